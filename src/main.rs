@@ -1,0 +1,5 @@
+//! The `tailwatch` command.
+
+fn main() -> std::process::ExitCode {
+    tailwatch::run_command_line()
+}

@@ -1,0 +1,86 @@
+//! The name of a series.
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+/// The name of an instrument: up to 128 bytes of text with no control characters.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Symbol(Arc<str>);
+
+/// Why some text cannot name a series.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SymbolError {
+    /// There is nothing but white space.
+    #[error("the symbol is empty")]
+    Empty,
+    /// The text is longer than 128 bytes.
+    #[error("the symbol is longer than {} bytes", Symbol::MAXIMUM_BYTES)]
+    TooLong,
+    /// The text holds a line break, an escape or the like.
+    #[error("the symbol holds a control character")]
+    ControlCharacter,
+}
+
+impl Symbol {
+    pub(crate) const MAXIMUM_BYTES: usize = 128;
+
+    /// The symbol as text.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl FromStr for Symbol {
+    type Err = SymbolError;
+
+    fn from_str(text: &str) -> Result<Self, SymbolError> {
+        let text = text.trim();
+        if text.is_empty() {
+            Err(SymbolError::Empty)
+        } else if text.len() > Self::MAXIMUM_BYTES {
+            Err(SymbolError::TooLong)
+        } else if text.chars().any(char::is_control) {
+            Err(SymbolError::ControlCharacter)
+        } else {
+            Ok(Self(text.into()))
+        }
+    }
+}
+
+impl TryFrom<String> for Symbol {
+    type Error = SymbolError;
+
+    fn try_from(text: String) -> Result<Self, SymbolError> {
+        text.parse()
+    }
+}
+
+impl std::borrow::Borrow<str> for Symbol {
+    fn borrow(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Display for Symbol {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(&self.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keeps_any_printable_text_and_refuses_the_rest() {
+        assert_eq!(" A\"B\\C ".parse::<Symbol>().unwrap().as_str(), "A\"B\\C");
+        assert_eq!(" ".parse::<Symbol>(), Err(SymbolError::Empty));
+        assert_eq!("A\nB".parse::<Symbol>(), Err(SymbolError::ControlCharacter));
+        assert_eq!("x".repeat(129).parse::<Symbol>(), Err(SymbolError::TooLong));
+    }
+}

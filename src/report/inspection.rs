@@ -1,0 +1,1 @@
+//! What the reader made of a file, as text and as JSON.

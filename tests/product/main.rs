@@ -1,0 +1,8 @@
+//! Black-box tests of the binary and the public library, in one program to keep builds quick.
+//!
+//! Tests marked `#[ignore]` need real market data or an outside program, and fail without it.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod files;
+mod support;
