@@ -1,0 +1,79 @@
+//! Small symmetric systems, held on the stack.
+
+/// The most unknowns that a system can have.
+pub(crate) const CAPACITY: usize = 6;
+pub(crate) type Vector = [f64; CAPACITY];
+pub(crate) type Matrix = [Vector; CAPACITY];
+
+pub(crate) fn dot(left: &Vector, right: &Vector) -> f64 {
+    left.iter().zip(right).map(|(left, right)| left * right).sum()
+}
+
+/// `base + factor·direction`.
+pub(crate) fn moved(base: &Vector, factor: f64, direction: &Vector) -> Vector {
+    std::array::from_fn(|index| base[index] + factor * direction[index])
+}
+
+/// The factors L·D·Lᵀ of a positive definite matrix.
+pub(crate) struct Cholesky {
+    size: usize,
+    lower: Matrix,
+    inverse_diagonal: Vector,
+}
+
+impl Cholesky {
+    /// Factors the leading `size` rows and columns, unless they are not clearly positive definite.
+    pub(crate) fn new(matrix: &Matrix, size: usize) -> Option<Self> {
+        let mut lower = [[0.0; CAPACITY]; CAPACITY];
+        let mut inverse_diagonal = [0.0; CAPACITY];
+        for row in 0..size {
+            let mut scaled = [0.0; CAPACITY];
+            let mut pivot = matrix[row][row];
+            for column in 0..row {
+                scaled[column] = matrix[row][column] - dot(&scaled, &lower[column]);
+                lower[row][column] = scaled[column] * inverse_diagonal[column];
+                pivot -= scaled[column] * lower[row][column];
+            }
+            if pivot.is_nan() || pivot <= 1e-12 * matrix[row][row].abs() {
+                return None;
+            }
+            inverse_diagonal[row] = 1.0 / pivot;
+        }
+        Some(Self { size, lower, inverse_diagonal })
+    }
+
+    pub(crate) fn solve(&self, right_side: &Vector) -> Vector {
+        let mut solution = [0.0; CAPACITY];
+        for row in 0..self.size {
+            solution[row] = right_side[row] - dot(&self.lower[row], &solution);
+        }
+        for (value, inverse) in solution.iter_mut().zip(&self.inverse_diagonal) {
+            *value *= inverse;
+        }
+        for row in (1..self.size).rev() {
+            solution = moved(&solution, -solution[row], &self.lower[row]);
+        }
+        solution
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::testing::assert_close;
+
+    #[test]
+    fn solves_a_definite_system_and_refuses_an_indefinite_one() {
+        let mut matrix = [[0.0; CAPACITY]; CAPACITY];
+        matrix[0][..3].copy_from_slice(&[4.0, 12.0, -16.0]);
+        matrix[1][..3].copy_from_slice(&[12.0, 37.0, -43.0]);
+        matrix[2][..3].copy_from_slice(&[-16.0, -43.0, 98.0]);
+        let right_side = [-20.0, -43.0, 192.0, 0.0, 0.0, 0.0];
+        let solution = Cholesky::new(&matrix, 3).unwrap().solve(&right_side);
+        for (actual, expected) in solution.into_iter().zip([1.0, 2.0, 3.0]) {
+            assert_close(actual, expected, 1e-12);
+        }
+        matrix[2][2] = 80.0;
+        assert!(Cholesky::new(&matrix, 3).is_none());
+    }
+}

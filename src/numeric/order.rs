@@ -1,0 +1,63 @@
+//! Order statistics.
+
+/// Leaves the `count` largest of `values` in `largest`, with the least of them last and the
+/// others in no particular order.
+///
+/// `guess` is a level that a little over `count` values are thought to reach, such as just below
+/// the last window's answer. A good guess saves most of the work; a bad one costs a pass.
+pub(crate) fn select_largest(
+    values: &[f64],
+    count: usize,
+    guess: Option<f64>,
+    largest: &mut Vec<f64>,
+) {
+    largest.clear();
+    if let Some(level) = guess {
+        largest.resize(values.len(), 0.0);
+        // Always writing, and only sometimes advancing, avoids a branch that cannot be predicted.
+        let mut kept = 0;
+        for &value in values {
+            largest[kept] = value;
+            kept += usize::from(value >= level);
+        }
+        largest.truncate(kept);
+    }
+    if largest.len() < count {
+        largest.clear();
+        largest.extend_from_slice(values);
+    }
+    if (1..=largest.len()).contains(&count) {
+        largest.select_nth_unstable_by(count - 1, |left, right| right.total_cmp(left));
+    }
+    largest.truncate(count);
+}
+
+pub(crate) fn sort_descending(values: &mut [f64]) {
+    values.sort_unstable_by(|left, right| right.total_cmp(left));
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::numeric::testing::seeded(200))]
+
+        #[test]
+        fn agrees_with_a_full_sort_whatever_the_guess(
+            values in prop::collection::vec((-20..20).prop_map(f64::from), 30..80),
+            count in 1..30_usize,
+            guess in prop::option::of(-25.0..25.0),
+        ) {
+            let mut sorted = values.clone();
+            sort_descending(&mut sorted);
+            let mut largest = Vec::new();
+            select_largest(&values, count, guess, &mut largest);
+            prop_assert_eq!(largest[count - 1], sorted[count - 1]);
+            sort_descending(&mut largest);
+            prop_assert_eq!(&largest[..], &sorted[..count]);
+        }
+    }
+}

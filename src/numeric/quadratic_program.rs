@@ -1,0 +1,75 @@
+//! The minimum of a convex quadratic under a few linear limits.
+
+use super::matrix::{CAPACITY, Cholesky, Vector, dot, moved};
+
+/// The limit `normal·step ≤ slack`, where `slack ≥ 0`, so that a step of zero is allowed.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Limit {
+    pub normal: Vector,
+    pub slack: f64,
+}
+
+/// Minimises gᵀd + ½dᵀHd by the primal active-set method (Nocedal and Wright, section 16.5).
+///
+/// `free_step` is −H⁻¹g. Every iterate is feasible and no worse than the last, so stopping early
+/// on a degenerate corner still gives a usable step.
+pub(super) fn solve(hessian: &Cholesky, free_step: &Vector, limits: &[Limit]) -> Vector {
+    let mut step = [0.0; CAPACITY];
+    let mut active = [0; CAPACITY];
+    let mut responses = [[0.0; CAPACITY]; CAPACITY];
+    let mut count = 0;
+    for _ in 0..4 * CAPACITY {
+        let mut schur = [[0.0; CAPACITY]; CAPACITY];
+        let mut excess = [0.0; CAPACITY];
+        for row in 0..count {
+            let limit = &limits[active[row]];
+            excess[row] = dot(&limit.normal, free_step) - limit.slack;
+            for column in 0..=row {
+                schur[row][column] = dot(&limit.normal, &responses[column]);
+            }
+        }
+        let Some(schur) = Cholesky::new(&schur, count) else { break };
+        let multipliers = schur.solve(&excess);
+        let target = (0..count)
+            .fold(*free_step, |target, row| moved(&target, -multipliers[row], &responses[row]));
+
+        let direction = moved(&target, -1.0, &step);
+        let (reach, blocking) = reach(limits, &active[..count], &step, &direction);
+        step = moved(&step, reach, &direction);
+        if let Some(index) = blocking {
+            if count == CAPACITY {
+                break;
+            }
+            active[count] = index;
+            responses[count] = hessian.solve(&limits[index].normal);
+            count += 1;
+            continue;
+        }
+        let weakest = (0..count).min_by(|&a, &b| multipliers[a].total_cmp(&multipliers[b]));
+        let Some(released) = weakest.filter(|&row| multipliers[row] < 0.0) else { break };
+        count -= 1;
+        active[released] = active[count];
+        responses[released] = responses[count];
+    }
+    step
+}
+
+/// How much of `direction` can be added to `step`, and the limit that stops it.
+fn reach(
+    limits: &[Limit],
+    active: &[usize],
+    step: &Vector,
+    direction: &Vector,
+) -> (f64, Option<usize>) {
+    let mut nearest = (1.0, None);
+    for (index, limit) in limits.iter().enumerate() {
+        let approach = dot(&limit.normal, direction);
+        if approach > 1e-13 && !active.contains(&index) {
+            let room = (limit.slack - dot(&limit.normal, step)).max(0.0);
+            if room < nearest.0 * approach {
+                nearest = (room / approach, Some(index));
+            }
+        }
+    }
+    nearest
+}

@@ -1,0 +1,300 @@
+//! A tail of any kind, fitted as the monitor fits it.
+
+use std::ops::RangeInclusive;
+
+use serde::{Deserialize, Serialize};
+
+use super::empirical::Empirical;
+use super::epd::Epd;
+use super::gpd::Gpd;
+use super::peaks::Peaks;
+use super::symmetric::Symmetric;
+use super::{Confidence, Risk, TailSize, hill};
+use crate::volatility::{Estimator, Filter, Likelihood, Mean, Sample, VolatilityModel};
+
+/// Below −½ the GPD's likelihood is irregular, and as ξ nears 1 the ES grows without limit.
+const SHAPES: RangeInclusive<f64> = -0.5..=0.9;
+
+/// The law of the largest losses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Tail {
+    /// The normal law, centred on zero.
+    Normal,
+    /// Student's t, centred on zero.
+    #[serde(rename = "t")]
+    #[value(name = "t")]
+    StudentT,
+    /// The sample itself.
+    Empirical,
+    /// Pareto's law, by Hill's estimator.
+    Hill,
+    /// The generalised Pareto distribution.
+    Gpd,
+    /// The extended Pareto distribution.
+    Epd,
+}
+
+/// Why a tail could not be fitted, or cannot give a risk measure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum TailError {
+    /// A loss is NaN or infinite.
+    #[error("a loss is not a finite number")]
+    NotFinite,
+    /// The sample is too short, or its largest losses are tied.
+    #[error("there are too few distinct losses to fit a tail to")]
+    TooFewLosses,
+    /// Hill's estimator and the EPD work on ratios to the threshold.
+    #[error("there are too few losses for this tail, which needs a threshold above zero")]
+    ThresholdNotPositive,
+    /// The search for the likelihood's maximum failed.
+    #[error("the tail fit did not converge")]
+    NoConvergence,
+    /// More than the fitted share of the sample lies beyond the VaR that was asked for.
+    #[error("the confidence lies outside the fitted tail; raise it, or fit a larger tail")]
+    OutsideTail,
+}
+
+/// What to fit to each window.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct TailRequest {
+    pub tail: Tail,
+    pub size: TailSize,
+    /// The largest tail probability that will be asked about.
+    pub widest: f64,
+}
+
+/// Memory that fits reuse. It carries nothing from one to the next.
+#[derive(Default)]
+pub(crate) struct TailScratch {
+    largest: Vec<f64>,
+    terms: Vec<f64>,
+    sample: Sample,
+}
+
+/// A fitted tail. Its shape ξ is kept between −0.5 and 0.9, so that the ES always exists.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct TailFit(Law);
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+enum Law {
+    /// With the search that found it, to start the next from.
+    Symmetric(Symmetric, Option<Box<Estimator>>),
+    Empirical(Empirical),
+    OverThreshold(Splice),
+}
+
+/// A law for the losses above a threshold.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+struct Splice {
+    threshold: f64,
+    exceedances: usize,
+    /// The share of the sample above the threshold, and the share above it or tied with it.
+    share: f64,
+    reach: f64,
+    law: ExcessLaw,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+enum ExcessLaw {
+    /// Also Pareto's law, which is the GPD with β = uξ.
+    Gpd(Gpd),
+    Epd(Epd),
+}
+
+impl Tail {
+    /// Fits the tail to `losses`; `size` matters to Hill's estimator, the GPD and the EPD.
+    ///
+    /// ```
+    /// use tailwatch::{Confidence, Tail, TailSize};
+    ///
+    /// // Exponential losses, whose 99% quantile is log(100).
+    /// let losses: Vec<f64> = (1..10_000).map(|rank| -(f64::from(rank) / 1e4).ln()).collect();
+    /// let risk = Tail::Gpd.fit(&losses, TailSize::Share(0.1))?.risk(Confidence::new(0.99)?)?;
+    /// assert!((risk.var - 100_f64.ln()).abs() < 0.05);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn fit(self, losses: &[f64], size: TailSize) -> Result<TailFit, TailError> {
+        if !losses.iter().all(|loss| loss.is_finite()) {
+            return Err(TailError::NotFinite);
+        }
+        let request = TailRequest { tail: self, size, widest: 0.5 };
+        request.fit(losses, None, &mut TailScratch::default())
+    }
+
+    pub(crate) fn has_threshold(self) -> bool {
+        matches!(self, Self::Hill | Self::Gpd | Self::Epd)
+    }
+}
+
+impl TailRequest {
+    /// Fits finite `losses`, starting from the last window's fit if there is one.
+    pub(crate) fn fit(
+        &self,
+        losses: &[f64],
+        previous: Option<&TailFit>,
+        scratch: &mut TailScratch,
+    ) -> Result<TailFit, TailError> {
+        if losses.len() < Sample::SHORTEST {
+            return Err(TailError::TooFewLosses);
+        }
+        let law = match self.tail {
+            Tail::Normal => fit_symmetric(losses, Likelihood::Normal, previous, scratch)?,
+            Tail::StudentT => fit_symmetric(losses, Likelihood::StudentT, previous, scratch)?,
+            Tail::Empirical => {
+                Law::Empirical(Empirical::new(losses, self.widest, &mut scratch.largest))
+            }
+            Tail::Hill | Tail::Gpd | Tail::Epd => {
+                let previous = previous.and_then(TailFit::splice);
+                Law::OverThreshold(self.fit_splice(losses, previous, scratch)?)
+            }
+        };
+        Ok(TailFit(law))
+    }
+
+    fn fit_splice(
+        &self,
+        losses: &[f64],
+        previous: Option<Splice>,
+        TailScratch { largest, terms, .. }: &mut TailScratch,
+    ) -> Result<Splice, TailError> {
+        let count = self.size.of(losses.len());
+        let peaks = Peaks::largest(losses, count, previous.map(|fit| fit.threshold), largest)?;
+        if self.tail != Tail::Gpd && peaks.threshold <= 0.0 {
+            return Err(TailError::ThresholdNotPositive);
+        }
+        let (last_gpd, last_epd) = match previous.map(|fit| fit.law) {
+            Some(ExcessLaw::Gpd(law)) => (Some(law), None),
+            Some(ExcessLaw::Epd(law)) => (None, Some(law)),
+            None => (None, None),
+        };
+        let law = match self.tail {
+            Tail::Hill => {
+                let shape = hill::shape(peaks).min(*SHAPES.end());
+                Some(ExcessLaw::Gpd(Gpd { shape, scale: shape * peaks.threshold }))
+            }
+            Tail::Epd => {
+                Epd::fit(peaks, Epd::DEFAULT_RHO, &SHAPES, last_epd, terms).map(ExcessLaw::Epd)
+            }
+            _ => Gpd::fit(peaks, &SHAPES, last_gpd, terms).map(ExcessLaw::Gpd),
+        };
+        Ok(Splice {
+            threshold: peaks.threshold,
+            exceedances: peaks.values.len(),
+            share: peaks.values.len() as f64 / losses.len() as f64,
+            reach: count as f64 / losses.len() as f64,
+            law: law.ok_or(TailError::NoConvergence)?,
+        })
+    }
+}
+
+/// A constant volatility under a likelihood is just that law with a fitted scale.
+fn fit_symmetric(
+    losses: &[f64],
+    likelihood: Likelihood,
+    previous: Option<&TailFit>,
+    TailScratch { terms, sample, .. }: &mut TailScratch,
+) -> Result<Law, TailError> {
+    let model = VolatilityModel::new(Filter::None, Mean::Zero, likelihood);
+    let mut estimator = match previous {
+        Some(TailFit(Law::Symmetric(_, Some(estimator)))) => estimator.clone(),
+        _ => Box::new(Estimator::new(model)),
+    };
+    sample.load(losses, Mean::Zero).map_err(|_| TailError::TooFewLosses)?;
+    let fit = estimator.fit(sample, 1.0, terms).map_err(|_| TailError::NoConvergence)?;
+    let law = Symmetric { deviation: fit.volatility(), degrees: fit.degrees_of_freedom() };
+    Ok(Law::Symmetric(law, Some(estimator)))
+}
+
+impl TailFit {
+    /// The normal law or Student's t with unit variance, as a filter's likelihood assumes it.
+    pub(crate) fn standard(degrees: Option<f64>) -> Self {
+        Self(Law::Symmetric(Symmetric { deviation: 1.0, degrees }, None))
+    }
+
+    /// VaR and ES.
+    pub fn risk(&self, confidence: Confidence) -> Result<Risk, TailError> {
+        let probability = confidence.tail_probability();
+        let (var, es) = match &self.0 {
+            Law::Symmetric(law, _) => law.measures(probability),
+            Law::Empirical(law) => (law.quantile(probability), law.shortfall(probability)),
+            Law::OverThreshold(splice) if probability > splice.reach * (1.0 + 1e-9) => {
+                return Err(TailError::OutsideTail);
+            }
+            Law::OverThreshold(splice) => splice.measures(probability),
+        };
+        let risk = Risk { confidence, var, es };
+        (var + es).is_finite().then_some(risk).ok_or(TailError::NoConvergence)
+    }
+
+    fn splice(&self) -> Option<Splice> {
+        if let Law::OverThreshold(splice) = self.0 { Some(splice) } else { None }
+    }
+
+    /// The threshold u, for the tails that have one.
+    pub fn threshold(&self) -> Option<f64> {
+        self.splice().map(|splice| splice.threshold)
+    }
+
+    /// The shape ξ, for the tails that have a threshold. The larger it is, the heavier the tail.
+    pub fn shape(&self) -> Option<f64> {
+        self.splice().map(|splice| match splice.law {
+            ExcessLaw::Gpd(law) => law.shape,
+            ExcessLaw::Epd(law) => law.shape,
+        })
+    }
+
+    /// Whether ξ rests on one of its bounds, so that the data ask for a tail beyond them.
+    pub fn is_shape_bounded(&self) -> bool {
+        self.shape().is_some_and(|shape| shape <= *SHAPES.start() || shape >= *SHAPES.end())
+    }
+
+    /// The fitted parameters, by name.
+    pub(crate) fn parameters(&self) -> Vec<(&'static str, f64)> {
+        match &self.0 {
+            Law::Symmetric(law, _) => {
+                let degrees = law.degrees.map(|degrees| ("degrees_of_freedom", degrees));
+                [("standard_deviation", law.deviation)].into_iter().chain(degrees).collect()
+            }
+            Law::Empirical(_) => Vec::new(),
+            Law::OverThreshold(splice) => {
+                let mut parameters = vec![
+                    ("threshold", splice.threshold),
+                    ("exceedances", splice.exceedances as f64),
+                ];
+                match splice.law {
+                    ExcessLaw::Gpd(Gpd { shape, scale }) => {
+                        parameters.extend([("shape", shape), ("scale", scale)]);
+                    }
+                    ExcessLaw::Epd(Epd { shape, delta, tau }) => {
+                        parameters.extend([("shape", shape), ("delta", delta), ("tau", tau)]);
+                    }
+                }
+                parameters
+            }
+        }
+    }
+}
+
+impl Splice {
+    fn quantile(&self, probability: f64) -> f64 {
+        let within = probability / self.share;
+        match self.law {
+            _ if within >= 1.0 => self.threshold,
+            ExcessLaw::Gpd(law) => self.threshold + law.quantile(within),
+            ExcessLaw::Epd(law) => self.threshold * law.quantile(within),
+        }
+    }
+
+    fn measures(&self, probability: f64) -> (f64, f64) {
+        let var = self.quantile(probability);
+        let beyond = match self.law {
+            ExcessLaw::Gpd(law) => self.threshold + law.mean_beyond(var - self.threshold),
+            ExcessLaw::Epd(law) => self.threshold * law.mean_beyond(var / self.threshold),
+        };
+        // Where the VaR falls on losses tied at the threshold, they make up the rest of the mass.
+        (var, var + (beyond - var) * (self.share / probability).min(1.0))
+    }
+}

@@ -1,0 +1,119 @@
+//! The generalised Pareto distribution (GPD) of the excesses over a threshold.
+
+use std::ops::RangeInclusive;
+
+use serde::{Deserialize, Serialize};
+
+use super::log_moments::mean_log;
+use super::peaks::Peaks;
+use crate::numeric::scalar::{self, Curve};
+
+/// An excess y is exceeded with probability (1 + ξy/β)^(−1/ξ), for a shape ξ and a scale β.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Gpd {
+    pub shape: f64,
+    pub scale: f64,
+}
+
+impl Gpd {
+    /// Maximum likelihood with ξ in `shapes`, which must lie above −1 and include 0.
+    ///
+    /// Given τ = ξ/β, the best ξ is the mean of log(1 + τy), or the nearest bound, which leaves a
+    /// search over τ alone (Grimshaw, 1993). It starts at `previous`, or at the moment estimate.
+    pub(crate) fn fit(
+        peaks: Peaks<'_>,
+        shapes: &RangeInclusive<f64>,
+        previous: Option<Self>,
+        buffer: &mut Vec<f64>,
+    ) -> Option<Self> {
+        let count = peaks.values.len() as f64;
+        buffer.clear();
+        buffer.extend(peaks.values.iter().map(|value| value - peaks.threshold));
+        let mean = buffer.iter().sum::<f64>() / count;
+        let (mut largest, mut squares) = (0.0, 0.0);
+        for excess in buffer.iter_mut() {
+            *excess /= mean;
+            largest = if *excess > largest { *excess } else { largest };
+            squares += *excess * *excess;
+        }
+        let profile = Profile { excesses: buffer, largest, shapes };
+
+        let range = (-(1.0 - 1e-9) / largest, 1e9);
+        let by_moments = (squares / count - 2.0) / (squares / count);
+        let warm = previous.map(|fit| fit.shape / fit.scale * mean);
+        let start = warm.filter(|&ratio| ratio > range.0).unwrap_or(by_moments.max(0.5 * range.0));
+        let ratio = scalar::minimize(&|ratio| profile.at(ratio).0, range, start)?;
+        let fit = profile.at(ratio).1;
+        (fit.scale > 0.0).then_some(Self { shape: fit.shape, scale: fit.scale * mean })
+    }
+
+    /// The excess that is exceeded with this probability: (β/ξ)(p^−ξ − 1).
+    pub(crate) fn quantile(self, probability: f64) -> f64 {
+        let exponential = -libm::log(probability);
+        let exponent = self.shape * exponential;
+        let growth = if exponent == 0.0 { 1.0 } else { libm::expm1(exponent) / exponent };
+        self.scale * exponential * growth
+    }
+
+    /// The mean of the excesses beyond `excess`; it exists only for ξ < 1.
+    pub(crate) fn mean_beyond(self, excess: f64) -> f64 {
+        (excess + self.scale) / (1.0 - self.shape)
+    }
+}
+
+/// The negative log-likelihood per excess as a function of τ, for excesses with a mean of one.
+pub(super) struct Profile<'a> {
+    pub excesses: &'a [f64],
+    pub largest: f64,
+    pub shapes: &'a RangeInclusive<f64>,
+}
+
+impl Profile<'_> {
+    /// log β + (1 + 1/ξ)·M, where M is the mean of log(1 + τy); and the best fit at this τ.
+    pub(super) fn at(&self, ratio: f64) -> (Curve, Gpd) {
+        let logs = mean_log(self.excesses, ratio);
+        let shape = logs.value.max(*self.shapes.start()).min(*self.shapes.end());
+        if shape != logs.value {
+            let (weight, scale) = (1.0 + 1.0 / shape, shape / ratio);
+            let curve = Curve {
+                value: libm::log(scale) + weight * logs.value,
+                slope: weight * logs.slope - 1.0 / ratio,
+                curvature: weight * logs.curvature + 1.0 / (ratio * ratio),
+            };
+            return (curve, Gpd { shape, scale });
+        }
+        let scale = if ratio.abs() * self.largest < 0.01 {
+            self.scale_near_zero(ratio)
+        } else {
+            let value = logs.value / ratio;
+            let slope = (logs.slope - value) / ratio;
+            Curve { value, slope, curvature: (logs.curvature - 2.0 * slope) / ratio }
+        };
+        let growth = scale.slope / scale.value;
+        let curve = Curve {
+            value: libm::log(scale.value) + logs.value + 1.0,
+            slope: growth + logs.slope,
+            curvature: scale.curvature / scale.value - growth * growth + logs.curvature,
+        };
+        (curve, Gpd { shape: ratio * scale.value, scale: scale.value })
+    }
+
+    /// β = M/τ = Σ (−τ)ʲ·mean(yʲ⁺¹)/(j+1), as a series because the quotient is 0/0 at τ = 0.
+    fn scale_near_zero(&self, ratio: f64) -> Curve {
+        let mut moments = [0.0; 9];
+        for &excess in self.excesses {
+            let mut power = excess;
+            for moment in &mut moments {
+                *moment += power;
+                power *= -excess;
+            }
+        }
+        let mut sum = Curve { value: 0.0, slope: 0.0, curvature: 0.0 };
+        for (order, moment) in moments.iter().enumerate().rev() {
+            sum.curvature = sum.curvature * ratio + 2.0 * sum.slope;
+            sum.slope = sum.slope * ratio + sum.value;
+            sum.value = sum.value * ratio + moment / ((order + 1) * self.excesses.len()) as f64;
+        }
+        sum
+    }
+}

@@ -1,0 +1,45 @@
+//! The one sum that the GPD and EPD likelihoods are made of.
+
+use crate::numeric::lanes::{Kernel, Lanes, LogSum, WIDTH, dispatch};
+use crate::numeric::scalar::Curve;
+
+/// The mean of log(1 + c·v) over the values v, and its derivatives by the coefficient c.
+pub(super) fn mean_log(values: &[f64], coefficient: f64) -> Curve {
+    dispatch(MeanLog { values, coefficient })
+}
+
+struct MeanLog<'a> {
+    values: &'a [f64],
+    coefficient: f64,
+}
+
+impl Kernel for MeanLog<'_> {
+    type Output = Curve;
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, zero: L) -> Curve {
+        let (one, coefficient) = (zero.splat(1.0), zero.splat(self.coefficient));
+        let (rows, rest) = self.values.as_chunks::<WIDTH>();
+        // A value of zero adds nothing to any of the sums.
+        let padded = [std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(0.0))];
+        let (mut logarithms, mut ratios, mut squares) = (LogSum::ZERO, zero, zero);
+        for block in rows.chunks(16).chain([&padded[..]]) {
+            let mut product = one;
+            for &row in block {
+                let value = zero.load(row);
+                let factor = one + coefficient * value;
+                let ratio = value / factor;
+                product = product * factor;
+                ratios = ratios + ratio;
+                squares = squares + ratio * ratio;
+            }
+            logarithms.add_logarithms(product.store());
+        }
+        let count = self.values.len() as f64;
+        Curve {
+            value: logarithms.total() / count,
+            slope: ratios.sum() / count,
+            curvature: -squares.sum() / count,
+        }
+    }
+}

@@ -1,0 +1,184 @@
+//! The search for a filter's parameters on one window after another.
+
+use serde::{Deserialize, Serialize};
+
+use super::filter::MEAN;
+use super::fit::Estimate;
+use super::{Filter, Sample, VolatilityError, VolatilityFit, VolatilityModel, likelihood};
+use crate::numeric::matrix::Vector;
+use crate::numeric::newton::{self, Outcome, Region};
+use crate::numeric::simplex;
+
+const MOST_EVALUATIONS: usize = 150;
+const MOST_SIMPLEX_STEPS: u64 = 300;
+/// A warm start that gains this much log-likelihood shows that the window changed abruptly.
+const ABRUPT_GAIN: f64 = 0.5;
+/// A maximum this far below the best in log-likelihood is no longer followed.
+const HOPELESS_GAP: f64 = 20.0;
+/// Refits between two cold starts, and the same on a window that is prone to several maxima.
+const PROBE_INTERVAL: u64 = 24;
+const WARY_PROBE_INTERVAL: u64 = 4;
+/// Prone are windows with a kurtosis above this, and those whose best fit gains less than this
+/// over a constant variance.
+const WARY_KURTOSIS: f64 = 12.0;
+const WARY_GAIN: f64 = 25.0;
+/// The order in which the cold starts take turns; slow drift is where a new maximum mostly appears.
+const PROBE_ORDER: [usize; 6] = [2, 1, 2, 0, 2, 3];
+
+/// Follows the likelihood's maximum as the window slides.
+///
+/// A warm start finds only the nearest maximum, and with weak clustering or an outlier there are
+/// several. So the runners-up are followed too while they are close, and new ones are looked for
+/// from the cold starts: one now and then, and all of them when the window has changed abruptly.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Estimator {
+    model: VolatilityModel,
+    /// The last window's maxima, best first, in the unit of the returns.
+    peaks: Vec<Vector>,
+    refits: u64,
+    probes: usize,
+    #[serde(skip, default = "most_evaluations")]
+    most_evaluations: usize,
+}
+
+fn most_evaluations() -> usize {
+    MOST_EVALUATIONS
+}
+
+impl Estimator {
+    pub(crate) fn new(model: VolatilityModel) -> Self {
+        Self { model, peaks: Vec::new(), refits: 0, probes: 0, most_evaluations: MOST_EVALUATIONS }
+    }
+
+    /// Makes searches fail, to test what becomes of a forecast then.
+    #[cfg(test)]
+    pub(crate) fn starve(&mut self, starved: bool) {
+        self.most_evaluations = if starved { 0 } else { MOST_EVALUATIONS };
+    }
+
+    pub(crate) fn model(&self) -> VolatilityModel {
+        self.model
+    }
+
+    /// Fits a window, and writes its residuals times `sign`, oldest first.
+    pub(crate) fn fit(
+        &mut self,
+        sample: &Sample,
+        sign: f64,
+        residuals: &mut Vec<f64>,
+    ) -> Result<VolatilityFit, VolatilityError> {
+        let estimate = self.estimate(sample)?;
+        Ok(VolatilityFit::new(self.model, sample, &estimate, sign, residuals))
+    }
+
+    pub(super) fn estimate(&mut self, sample: &Sample) -> Result<Estimate, VolatilityError> {
+        let model = self.model;
+        let mut search = Search {
+            model: &model,
+            sample,
+            region: model.region(),
+            most_evaluations: self.most_evaluations,
+            found: Vec::with_capacity(4),
+        };
+        let mut settled = !self.peaks.is_empty();
+        for (rank, &peak) in self.peaks.iter().enumerate() {
+            let gain = search.climb(&model.rescale(peak, 1.0 / sample.scale));
+            settled &= rank > 0 || gain.is_some_and(|gain| gain < ABRUPT_GAIN);
+        }
+        self.refits += 1;
+        let is_due = |interval: u64| self.refits.is_multiple_of(interval);
+        if !settled {
+            model.starts().for_each(|start| _ = search.climb(&start));
+        } else if is_due(PROBE_INTERVAL) || is_due(WARY_PROBE_INTERVAL) && search.is_rough() {
+            if let Some(start) = model.starts().nth(PROBE_ORDER[self.probes]) {
+                search.climb(&start);
+            }
+            self.probes = (self.probes + 1) % PROBE_ORDER.len();
+        }
+        if search.found.is_empty() {
+            search.climb_without_derivatives();
+        }
+
+        search.found.sort_by(|left, right| left.cost.total_cmp(&right.cost));
+        let best = *search.found.first().ok_or(VolatilityError::NoConvergence)?;
+        let close = search.found.iter().take(3).filter(|peak| peak.cost < best.cost + HOPELESS_GAP);
+        self.peaks.clear();
+        self.peaks.extend(close.map(|peak| model.rescale(peak.point, sample.scale)));
+        Ok(best)
+    }
+}
+
+/// The distinct maxima found on one window.
+struct Search<'a> {
+    model: &'a VolatilityModel,
+    sample: &'a Sample,
+    region: Region,
+    most_evaluations: usize,
+    found: Vec<Estimate>,
+}
+
+impl Search<'_> {
+    fn is_rough(&self) -> bool {
+        let constant_cost =
+            0.5 * self.sample.count as f64 * (1.0 + libm::log(std::f64::consts::TAU));
+        self.found.iter().any(|peak| peak.cost > constant_cost - WARY_GAIN)
+            || self.sample.kurtosis() > WARY_KURTOSIS
+    }
+
+    /// Climbs to the maximum above `start`, and gives the log-likelihood gained on the way.
+    fn climb(&mut self, start: &Vector) -> Option<f64> {
+        let mut first_cost = None;
+        let mut objective = |point: &Vector| {
+            let expansion = likelihood::expand(self.model, self.sample, point);
+            first_cost.get_or_insert(expansion.value);
+            expansion
+        };
+        let mut minimum =
+            newton::minimize(&mut objective, &self.region, start, self.most_evaluations);
+        if minimum.outcome != Outcome::Converged && self.model.filter == Filter::Tgarch {
+            // TGARCH's |e| has a kink wherever the mean meets a return, and its maximum may be on
+            // one. The other parameters are smooth there.
+            let mut region = self.region;
+            (region.lower[MEAN], region.upper[MEAN]) = (minimum.point[MEAN], minimum.point[MEAN]);
+            minimum =
+                newton::minimize(&mut objective, &region, &minimum.point, self.most_evaluations);
+        }
+        if minimum.outcome != Outcome::Converged {
+            return None;
+        }
+        let peak = Estimate { point: minimum.point, cost: minimum.value };
+        let is_same = |known: &&mut Estimate| {
+            known.point.iter().zip(&peak.point).all(|(left, right)| (left - right).abs() < 2e-3)
+                || (known.cost - peak.cost).abs() < 1e-6
+        };
+        match self.found.iter_mut().find(is_same) {
+            Some(known) if peak.cost < known.cost - 1e-6 => *known = peak,
+            Some(_) => {}
+            None => self.found.push(peak),
+        }
+        first_cost.map(|cost| cost - peak.cost)
+    }
+
+    /// The last resort: a simplex finds the neighbourhood, and Newton's method must confirm it.
+    fn climb_without_derivatives(&mut self) {
+        let (free, size) = self.region.free();
+        let Some(start) = self.model.starts().next() else { return };
+        // Searching over square roots keeps the parameters positive and opens up the small ones.
+        let place = |roots: &[f64]| {
+            let mut point = start;
+            for (&index, &root) in free.iter().zip(roots) {
+                point[index] = if index == MEAN { root } else { root * root };
+            }
+            self.region.nearest(&point)
+        };
+        let cost = |roots: &[f64]| likelihood::expand(self.model, self.sample, &place(roots)).value;
+        let roots: Vec<f64> = free[..size].iter().map(|&index| start[index].sqrt()).collect();
+        let steps = MOST_SIMPLEX_STEPS.min(2 * self.most_evaluations as u64);
+        if size > 0
+            && let Some(roots) = simplex::minimize(&cost, &roots, -0.1, steps)
+        {
+            let point = place(&roots);
+            self.climb(&point);
+        }
+    }
+}

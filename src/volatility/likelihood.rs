@@ -1,0 +1,230 @@
+//! The negative log-likelihood of a window, with its exact gradient and Hessian.
+//!
+//! With σ² = sᶜ (c is 1, or 2 for TGARCH) and q = e²/σ², one return contributes
+//! (c/2)·log s + G(q), where G is q/2 for the normal law and (ν+1)/2·log(1 + q/(ν−2)) for
+//! Student's t. The weight w = 2G′ is 1 or (ν+1)/(ν−2+q).
+
+use std::f64::consts::{PI, TAU};
+use std::marker::PhantomData;
+
+use statrs::function::gamma::digamma;
+
+use super::filter::{BETA, FALL, INVERSE_DEGREES, MEAN, OMEGA};
+use super::recursion::{Form, Recursion, Shock, State, for_each_parameter, with_form};
+use super::{Likelihood, Sample, VolatilityModel};
+use crate::numeric::distribution::trigamma;
+use crate::numeric::lanes::{Kernel, Lanes, LogSum, dispatch};
+use crate::numeric::matrix::{CAPACITY, Vector};
+use crate::numeric::newton::Expansion;
+
+/// How many factors can be multiplied with no risk of leaving the range of a float.
+const BLOCK_ROWS: usize = 16;
+
+pub(super) fn expand(model: &VolatilityModel, sample: &Sample, point: &Vector) -> Expansion {
+    with_form!(model, F => match model.likelihood {
+        Likelihood::Normal => dispatch(Evaluation::<F, false>::new(sample, point)),
+        Likelihood::StudentT => dispatch(Evaluation::<F, true>::new(sample, point)),
+    })
+}
+
+pub(super) struct Evaluation<'a, F, const STUDENT: bool> {
+    sample: &'a Sample,
+    point: &'a Vector,
+    form: PhantomData<F>,
+}
+
+impl<'a, F, const STUDENT: bool> Evaluation<'a, F, STUDENT> {
+    pub(super) fn new(sample: &'a Sample, point: &'a Vector) -> Self {
+        Self { sample, point, form: PhantomData }
+    }
+}
+
+impl<F: Form, const STUDENT: bool> Kernel for Evaluation<'_, F, STUDENT> {
+    type Output = Expansion;
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, zero: L) -> Expansion {
+        let degrees = if STUDENT { 1.0 / self.point[INVERSE_DEGREES] } else { 3.0 };
+        let recursion = Recursion::new(zero, self.sample, self.point);
+        let mut state = recursion.start::<F>();
+        let mut sums = Sums::new(zero, degrees);
+        let (mut log_levels, mut log_kernels) = (LogSum::ZERO, LogSum::ZERO);
+
+        let (full_rows, rows) = (self.sample.first_padded_row(), self.sample.returns.len());
+        let mut row = 0;
+        while row < rows {
+            if row < full_rows {
+                let end = full_rows.min(row + BLOCK_ROWS);
+                while row < end {
+                    let shock = recursion.shock::<F>(row);
+                    sums.add::<F, STUDENT>(&state, shock, None);
+                    recursion.advance::<F>(&mut state, shock);
+                    row += 1;
+                }
+            } else {
+                let shock = recursion.shock::<F>(row);
+                sums.add::<F, STUDENT>(&state, shock, Some(zero.load([1.0, 1.0, 1.0, 0.0])));
+                recursion.advance::<F>(&mut state, shock);
+                row += 1;
+            }
+            log_levels.add_logarithms(sums.levels.store());
+            sums.levels = zero.splat(1.0);
+            if STUDENT {
+                log_kernels.add_logarithms(sums.kernels.store());
+                sums.kernels = zero.splat(1.0);
+            }
+        }
+
+        let half_power = if F::ABSOLUTE { 1.0 } else { 0.5 };
+        let count = self.sample.count as f64;
+        let mut expansion = Expansion {
+            value: half_power * log_levels.total(),
+            gradient: [0.0; CAPACITY],
+            hessian: [[0.0; CAPACITY]; CAPACITY],
+        };
+        for_each_parameter!(F, row => {
+            expansion.gradient[row] = half_power * sums.gradient[row].sum();
+            for_each_parameter!(F, column => if column <= row {
+                let entry = half_power * sums.hessian[row][column].sum();
+                (expansion.hessian[row][column], expansion.hessian[column][row]) = (entry, entry);
+            });
+            if STUDENT {
+                expansion.hessian[row][INVERSE_DEGREES] = half_power * sums.with_degrees[row].sum();
+            }
+        });
+        if STUDENT {
+            let totals = [log_kernels.total(), sums.squares.sum(), sums.squares_by_degrees.sum()];
+            add_student_terms(&mut expansion, degrees, count, totals);
+        } else {
+            expansion.value += 0.5 * (sums.squares.sum() + count * libm::log(TAU));
+        }
+        expansion
+    }
+}
+
+/// Running totals. The derivatives lack a common factor of c/2.
+struct Sums<L> {
+    /// The product of s.
+    levels: L,
+    /// The product of 1 + q/(ν−2).
+    kernels: L,
+    /// Σ wq.
+    squares: L,
+    /// Σ q·∂w/∂ν.
+    squares_by_degrees: L,
+    gradient: [L; 5],
+    hessian: [[L; 5]; 5],
+    /// Mixed derivatives with ν.
+    with_degrees: [L; 5],
+    degrees: f64,
+}
+
+impl<L: Lanes> Sums<L> {
+    #[inline(always)]
+    fn new(zero: L, degrees: f64) -> Self {
+        Self {
+            levels: zero.splat(1.0),
+            kernels: zero.splat(1.0),
+            squares: zero,
+            squares_by_degrees: zero,
+            gradient: [zero; 5],
+            hessian: [[zero; 5]; 5],
+            with_degrees: [zero; 5],
+            degrees,
+        }
+    }
+
+    /// Adds one row; `keep` is zero in the lanes that are padding.
+    #[inline(always)]
+    fn add<F: Form, const STUDENT: bool>(
+        &mut self,
+        state: &State<L>,
+        shock: Shock<L>,
+        keep: Option<L>,
+    ) {
+        let one = state.level.splat(1.0);
+        // Every term below has a factor 1/s, so zeroing that removes a lane.
+        let (level, inverse) = match keep {
+            Some(keep) => (keep * state.level + (one - keep), keep / state.level),
+            None => (state.level, one / state.level),
+        };
+        let precision = if F::ABSOLUTE { inverse * inverse } else { inverse };
+        let square = shock.value * shock.value * precision;
+        self.levels = self.levels * level;
+
+        // w; w + q·∂w/∂q; ∂w/∂ν.
+        let (mut weight, mut marginal, mut weight_by_degrees) = (one, one, one);
+        if STUDENT {
+            let spread = one.splat(self.degrees - 2.0);
+            let damping = one / (spread + square);
+            weight = one.splat(self.degrees + 1.0) * damping;
+            marginal = weight * spread * damping;
+            weight_by_degrees = (square - one.splat(3.0)) * damping * damping;
+            self.kernels = self.kernels * (one + square * one.splat(1.0 / (self.degrees - 2.0)));
+            self.squares_by_degrees = self.squares_by_degrees + square * weight_by_degrees;
+        }
+        self.squares = self.squares + weight * square;
+
+        let surprise = one - weight * square;
+        let power = one.splat(if F::ABSOLUTE { 2.0 } else { 1.0 });
+        let by_level = surprise * inverse;
+        let by_level_twice = (power * marginal * square - surprise) * (inverse * inverse);
+        let by_level_and_degrees = square * weight_by_degrees * inverse;
+        // e·x/σ², and the mixed derivative by s and by the mean's direct effect on e.
+        let pull = shock.value * shock.regressor * precision;
+        let by_level_and_mean = (marginal + marginal) * pull * inverse;
+
+        for_each_parameter!(F, row => {
+            let first = state.first[row];
+            self.gradient[row] = self.gradient[row] + by_level * first;
+            if STUDENT {
+                self.with_degrees[row] = self.with_degrees[row] - by_level_and_degrees * first;
+            }
+            let weighted = by_level_twice * first;
+            for_each_parameter!(F, column => if column <= row {
+                let mut term = weighted * state.first[column];
+                if row == BETA {
+                    term = term + by_level * state.with_beta[column];
+                } else if column == MEAN && row != OMEGA {
+                    term = term + by_level * state.with_mean[row];
+                }
+                if column == MEAN {
+                    term = term + by_level_and_mean * first;
+                }
+                self.hessian[row][column] = self.hessian[row][column] + term;
+            });
+        });
+        if F::HAS_MEAN {
+            let factor = one.splat(if F::ABSOLUTE { 1.0 } else { 2.0 });
+            let direct = (marginal + marginal - weight) * shock.regressor * shock.regressor;
+            self.gradient[MEAN] = self.gradient[MEAN] - factor * weight * pull;
+            self.hessian[MEAN][MEAN] = self.hessian[MEAN][MEAN]
+                + by_level_and_mean * state.first[MEAN]
+                + factor * direct * precision;
+            self.with_degrees[MEAN] = self.with_degrees[MEAN] - factor * weight_by_degrees * pull;
+        }
+    }
+}
+
+/// Adds the terms in ν, and changes that variable to 1/ν.
+fn add_student_terms(expansion: &mut Expansion, degrees: f64, count: f64, totals: [f64; 3]) {
+    let [log_kernels, squares, squares_by_degrees] = totals;
+    let (spread, upper, lower) = (degrees - 2.0, 0.5 * (degrees + 1.0), 0.5 * degrees);
+    let constant = libm::lgamma(lower) - libm::lgamma(upper) + 0.5 * libm::log(PI * spread);
+    let constant_slope = 0.5 * (digamma(lower) - digamma(upper) + 1.0 / spread);
+    let constant_curvature = 0.25 * (trigamma(lower) - trigamma(upper)) - 0.5 / (spread * spread);
+
+    expansion.value += count * constant + upper * log_kernels;
+    let slope = count * constant_slope + 0.5 * (log_kernels - squares / spread);
+    let curvature = count * constant_curvature
+        + 0.5 * (squares / spread - squares / (degrees + 1.0) - squares_by_degrees) / spread;
+
+    let chain = -degrees * degrees;
+    for index in 0..INVERSE_DEGREES {
+        expansion.hessian[index][INVERSE_DEGREES] *= chain;
+        expansion.hessian[INVERSE_DEGREES][index] = expansion.hessian[index][INVERSE_DEGREES];
+    }
+    expansion.gradient[INVERSE_DEGREES] = chain * slope;
+    expansion.hessian[INVERSE_DEGREES][INVERSE_DEGREES] =
+        chain * (chain * curvature - 2.0 * degrees * slope);
+}

@@ -1,0 +1,236 @@
+//! The volatility recursion and its derivatives, on four stretches of a window at once.
+//!
+//! The recursion is linear in its state, so a stretch can be run from a state of zero and
+//! corrected afterwards: its true start only adds a term that decays as βⁿ. One cheap pass thus
+//! finds where each stretch starts, and the costly pass then runs all four side by side.
+
+use super::Sample;
+use super::filter::{BETA, FALL, MEAN, OMEGA, RISE};
+use crate::numeric::lanes::Lanes;
+use crate::numeric::matrix::Vector;
+
+/// Runs the statement for each parameter that the recursion has, unrolled at any optimisation
+/// level so that the state stays in registers.
+macro_rules! for_each_parameter {
+    ($form:ident, $index:ident => $body:expr) => {
+        for_each_parameter!(@ $form, $index, $body, 0 1 2 3 4)
+    };
+    (@ $form:ident, $index:ident, $body:expr, $($place:literal)*) => {{$({
+        let $index: usize = $place;
+        if ($place != MEAN || $form::HAS_MEAN) && ($place != FALL || $form::ASYMMETRIC) {
+            $body;
+        }
+    })*}};
+}
+pub(super) use for_each_parameter;
+
+/// The shape of a recursion, known at compile time.
+pub(super) trait Form {
+    /// The state is σ and the news |e|, in place of σ² and e².
+    const ABSOLUTE: bool;
+    const ASYMMETRIC: bool;
+    const HAS_MEAN: bool;
+}
+
+pub(super) struct FormOf<const ABSOLUTE: bool, const ASYMMETRIC: bool, const HAS_MEAN: bool>;
+
+impl<const ABSOLUTE: bool, const ASYMMETRIC: bool, const HAS_MEAN: bool> Form
+    for FormOf<ABSOLUTE, ASYMMETRIC, HAS_MEAN>
+{
+    const ABSOLUTE: bool = ABSOLUTE;
+    const ASYMMETRIC: bool = ASYMMETRIC;
+    const HAS_MEAN: bool = HAS_MEAN;
+}
+
+/// Evaluates the expression with `$form` naming the [`Form`] of a model.
+macro_rules! with_form {
+    ($model:expr, $form:ident => $body:expr) => {
+        with_form!(@ $model, $form, $body,
+            (false false false) (false true false) (true _ false)
+            (false false true) (false true true) (true _ true))
+    };
+    (@ $model:expr, $form:ident, $body:expr, $(($absolute:tt $asymmetric:tt $mean:tt))*) => {
+        match (
+            $model.filter == $crate::volatility::Filter::Tgarch,
+            $model.is_asymmetric(),
+            $model.mean != $crate::volatility::Mean::Zero,
+        ) {$(
+            ($absolute, $asymmetric, $mean) => {
+                type $form = $crate::volatility::recursion::FormOf<
+                    $absolute, { with_form!(@flag $asymmetric) }, $mean>;
+                $body
+            }
+        )*}
+    };
+    (@flag _) => { true };
+    (@flag $value:literal) => { $value };
+}
+pub(super) use with_form;
+
+/// The state s with its derivatives. Second derivatives not held here are zero.
+#[derive(Clone, Copy)]
+pub(super) struct State<L> {
+    pub level: L,
+    /// ∂s/∂θ.
+    pub first: [L; 5],
+    /// ∂²s/∂θ∂β.
+    pub with_beta: [L; 5],
+    /// ∂²s/∂θ∂m, for θ other than β.
+    pub with_mean: [L; 5],
+}
+
+/// One row of shocks e = r − m·x, with their regressors x.
+#[derive(Clone, Copy)]
+pub(super) struct Shock<L> {
+    pub value: L,
+    pub regressor: L,
+}
+
+pub(super) struct Recursion<'a, L> {
+    sample: &'a Sample,
+    point: &'a Vector,
+    parameters: [L; 5],
+    zero: L,
+}
+
+impl<'a, L: Lanes> Recursion<'a, L> {
+    #[inline(always)]
+    pub(super) fn new(zero: L, sample: &'a Sample, point: &'a Vector) -> Self {
+        let parameters = [
+            zero.splat(point[MEAN]),
+            zero.splat(point[OMEGA]),
+            zero.splat(point[RISE]),
+            zero.splat(point[FALL]),
+            zero.splat(point[BETA]),
+        ];
+        Self { sample, point, parameters, zero }
+    }
+
+    #[inline(always)]
+    pub(super) fn shock<F: Form>(&self, row: usize) -> Shock<L> {
+        let value = self.zero.load(self.sample.returns[row]);
+        if !F::HAS_MEAN {
+            return Shock { value, regressor: self.zero };
+        }
+        let regressor = self.zero.load(self.sample.regressors[row]);
+        Shock { value: value - self.parameters[MEAN] * regressor, regressor }
+    }
+
+    /// Moves the state on by one shock. A caller that reads only the level pays only for that,
+    /// since the compiler drops the rest.
+    #[inline(always)]
+    pub(super) fn advance<F: Form>(&self, state: &mut State<L>, shock: Shock<L>) {
+        let Shock { value, regressor } = shock;
+        let zero = self.zero;
+        let [_, omega, rise, fall, beta] = self.parameters;
+        let response = if F::ASYMMETRIC { value.if_negative(fall, rise) } else { rise };
+        // The news, and its first two derivatives by the mean parameter.
+        let (news, slope, curvature) = if F::ABSOLUTE {
+            let slope = value.if_negative(regressor, zero - regressor);
+            (value.if_negative(zero - value, value), slope, zero)
+        } else {
+            let twice = regressor + regressor;
+            (value * value, zero - twice * value, twice * regressor)
+        };
+
+        let mut input = [response * slope, zero.splat(1.0), news, zero, state.level];
+        let mut mean_input = [response * curvature, zero, slope, zero, zero];
+        if F::ASYMMETRIC {
+            input[RISE] = value.if_negative(zero, news);
+            input[FALL] = value.if_negative(news, zero);
+            mean_input[RISE] = value.if_negative(zero, slope);
+            mean_input[FALL] = value.if_negative(slope, zero);
+        }
+        for_each_parameter!(F, index => {
+            let first = state.first[index];
+            let feed = if index == BETA { first + first } else { first };
+            state.with_beta[index] = feed + beta * state.with_beta[index];
+            state.first[index] = input[index] + beta * first;
+            if F::HAS_MEAN && index != OMEGA && index != BETA {
+                state.with_mean[index] = mean_input[index] + beta * state.with_mean[index];
+            }
+        });
+        state.level = (omega + response * news) + beta * state.level;
+    }
+
+    /// The state at the first row of each stretch.
+    #[inline(always)]
+    pub(super) fn start<F: Form>(&self) -> State<L> {
+        let (zero, rows) = (self.zero, self.sample.returns.len());
+        let mut from_zero =
+            State { level: zero, first: [zero; 5], with_beta: [zero; 5], with_mean: [zero; 5] };
+        for row in 0..rows {
+            self.advance::<F>(&mut from_zero, self.shock::<F>(row));
+        }
+
+        // βⁿ and its first two derivatives.
+        let (beta, length) = (self.point[BETA], rows as f64);
+        let power = whole_power(beta, rows - 2);
+        let decay = zero.splat(power * beta * beta);
+        let decay_slope = zero.splat(length * power * beta);
+        let decay_curvature = zero.splat(length * (length - 1.0) * power);
+
+        // Each is found before those that it feeds.
+        let opening = self.opening::<F>();
+        let mut start = from_zero;
+        start.level = carry(opening.level, decay, from_zero.level);
+        for_each_parameter!(F, index => {
+            let (mut first, mut with_beta) = (from_zero.first[index], from_zero.with_beta[index]);
+            if index == BETA {
+                first = first + decay_slope * start.level;
+            }
+            start.first[index] = carry(opening.first[index], decay, first);
+            let feed = decay_slope * start.first[index];
+            with_beta = with_beta + feed;
+            if index == BETA {
+                with_beta = with_beta + feed + decay_curvature * start.level;
+            }
+            start.with_beta[index] = carry(opening.with_beta[index], decay, with_beta);
+            start.with_mean[index] =
+                carry(opening.with_mean[index], decay, from_zero.with_mean[index]);
+        });
+        start
+    }
+
+    /// s₁ = ω + (α + γ/2 + β)·v, where v is the mean square of the window's shocks, or its root.
+    /// The long-run level ω/(1 − α − β) would explode as persistence nears 1.
+    #[inline(always)]
+    fn opening<F: Form>(&self) -> State<f64> {
+        let [mut level, mut slope, mut curvature] = self.sample.mean_square_shock(self.point[MEAN]);
+        if F::ABSOLUTE {
+            level = level.sqrt();
+            slope /= 2.0 * level;
+            curvature = (0.5 * curvature - slope * slope) / level;
+        }
+        let (rise, fall) = if F::ASYMMETRIC { (0.5, 0.5) } else { (1.0, 0.0) };
+        let carried = rise * self.point[RISE] + fall * self.point[FALL] + self.point[BETA];
+        State {
+            level: self.point[OMEGA] + carried * level,
+            first: [carried * slope, 1.0, rise * level, fall * level, level],
+            with_beta: [slope, 0.0, 0.0, 0.0, 0.0],
+            with_mean: [carried * curvature, 0.0, rise * slope, fall * slope, 0.0],
+        }
+    }
+}
+
+/// The start of each stretch, when one ends at `decay` times its start plus `gained`.
+#[inline(always)]
+fn carry<L: Lanes>(opening: f64, decay: L, gained: L) -> L {
+    let (factor, amounts) = (decay.store()[0], gained.store());
+    let second = factor * opening + amounts[0];
+    let third = factor * second + amounts[1];
+    decay.load([opening, second, third, factor * third + amounts[2]])
+}
+
+/// By repeated squaring, since `powi` may round differently from one build to the next.
+fn whole_power(mut base: f64, mut exponent: usize) -> f64 {
+    let mut power = 1.0;
+    while exponent > 0 {
+        if exponent % 2 == 1 {
+            power *= base;
+        }
+        base *= base;
+        exponent /= 2;
+    }
+    power
+}

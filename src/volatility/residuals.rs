@@ -1,0 +1,63 @@
+//! A window's shocks divided by their volatility.
+
+use std::marker::PhantomData;
+
+use super::recursion::{Form, Recursion, with_form};
+use super::{Sample, VolatilityModel};
+use crate::numeric::lanes::{Kernel, Lanes, WIDTH, dispatch};
+use crate::numeric::matrix::Vector;
+
+/// Writes the residuals, oldest first and multiplied by `sign`, with σ held at `floor` or above.
+/// Gives the state for the period after the window.
+pub(super) fn standardize(
+    model: &VolatilityModel,
+    sample: &Sample,
+    point: &Vector,
+    (sign, floor): (f64, f64),
+    residuals: &mut Vec<f64>,
+) -> f64 {
+    with_form!(model, F => {
+        dispatch(Standardization::<F> { sample, point, sign, floor, residuals, form: PhantomData })
+    })
+}
+
+struct Standardization<'a, F> {
+    sample: &'a Sample,
+    point: &'a Vector,
+    sign: f64,
+    floor: f64,
+    residuals: &'a mut Vec<f64>,
+    form: PhantomData<F>,
+}
+
+impl<F: Form> Kernel for Standardization<'_, F> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, zero: L) -> f64 {
+        let rows = self.sample.returns.len();
+        self.residuals.resize(WIDTH * rows, 0.0);
+        let (first, rest) = self.residuals.split_at_mut(rows);
+        let (second, rest) = rest.split_at_mut(rows);
+        let (third, fourth) = rest.split_at_mut(rows);
+
+        let (sign, floor) = (zero.splat(self.sign), zero.splat(self.floor));
+        let recursion = Recursion::new(zero, self.sample, self.point);
+        let mut state = recursion.start::<F>();
+        let next_row = self.sample.first_padded_row();
+        let mut next_level = zero;
+        for row in 0..rows {
+            if row == next_row {
+                next_level = state.level;
+            }
+            let shock = recursion.shock::<F>(row);
+            let volatility = if F::ABSOLUTE { state.level } else { state.level.sqrt() };
+            let floored = (volatility - floor).if_negative(floor, volatility);
+            [first[row], second[row], third[row], fourth[row]] =
+                (sign * shock.value / floored).store();
+            recursion.advance::<F>(&mut state, shock);
+        }
+        self.residuals.truncate(self.sample.count);
+        next_level.store()[WIDTH - 1]
+    }
+}

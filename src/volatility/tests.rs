@@ -1,0 +1,293 @@
+use proptest::prelude::*;
+
+use super::filter::{BETA, FALL, INVERSE_DEGREES, MEAN, OMEGA, RISE};
+use super::recursion::with_form;
+use super::*;
+use crate::numeric::lanes::run_portable;
+use crate::numeric::matrix::{Cholesky, Vector};
+use crate::numeric::random::Random;
+use crate::numeric::testing::{assert_close, market_column, seeded};
+
+/// GJR returns with Student-t shocks, from `[ω, α, γ, β]`.
+pub(crate) fn simulate(parameters: [f64; 4], degrees: f64, count: usize, seed: u64) -> Vec<f64> {
+    let [omega, alpha, gamma, beta] = parameters;
+    let mut random = Random::new(seed);
+    let mut variance = omega / (1.0 - alpha - gamma / 2.0 - beta).max(0.01);
+    let mut next = || {
+        let shock = variance.sqrt() * random.standard_t(degrees);
+        let response = if shock < 0.0 { alpha + gamma } else { alpha };
+        variance = omega + response * shock * shock + beta * variance;
+        shock
+    };
+    (0..count).map(|_| next()).collect()
+}
+
+/// Returns like a stock index's.
+pub(crate) fn typical_returns(count: usize, seed: u64) -> Vec<f64> {
+    simulate([2e-6, 0.04, 0.08, 0.9], 6.0, count, seed)
+}
+
+fn all_models() -> Vec<VolatilityModel> {
+    let mut models = Vec::new();
+    for filter in [Filter::None, Filter::Ewma, Filter::Garch, Filter::Gjr, Filter::Tgarch] {
+        for mean in [Mean::Zero, Mean::Constant, Mean::Ar1] {
+            for likelihood in [Likelihood::Normal, Likelihood::StudentT] {
+                models.push(VolatilityModel::new(filter, mean, likelihood));
+            }
+        }
+    }
+    models
+}
+
+fn loaded(returns: &[f64], mean: Mean) -> Sample {
+    let mut sample = Sample::default();
+    sample.load(returns, mean).unwrap();
+    sample
+}
+
+/// The model as a textbook states it: the negative log-likelihood, the residuals and the next σ.
+fn plain(model: &VolatilityModel, returns: &[f64], point: &Vector) -> (f64, Vec<f64>, f64) {
+    let shocks: Vec<f64> = (0..returns.len())
+        .map(|time| match model.mean {
+            Mean::Constant => returns[time] - point[MEAN],
+            Mean::Ar1 if time > 0 => returns[time] - point[MEAN] * returns[time - 1],
+            _ => returns[time],
+        })
+        .collect();
+    let power = if model.filter == Filter::Tgarch { 1.0 } else { 2.0 };
+    let fall = point[if model.is_asymmetric() { FALL } else { RISE }];
+    let mean_square = shocks.iter().map(|shock| shock * shock).sum::<f64>() / shocks.len() as f64;
+    let carried = (point[RISE] + fall) / 2.0 + point[BETA];
+    let mut state = point[OMEGA] + carried * mean_square.powf(power / 2.0);
+    let (mut cost, mut residuals) = (0.0, Vec::new());
+    for shock in shocks {
+        let volatility = state.powf(1.0 / power);
+        let residual = shock / volatility;
+        let density = if model.likelihood == Likelihood::Normal {
+            crate::numeric::distribution::normal_density(residual)
+        } else {
+            let degrees = 1.0 / point[INVERSE_DEGREES];
+            let stretch = (degrees / (degrees - 2.0)).sqrt();
+            stretch * crate::numeric::distribution::t_density(stretch * residual, degrees)
+        };
+        cost -= (density / volatility).ln();
+        residuals.push(residual);
+        let response = if shock < 0.0 { fall } else { point[RISE] };
+        state = point[OMEGA] + response * shock.abs().powf(power) + point[BETA] * state;
+    }
+    (cost, residuals, state.powf(1.0 / power))
+}
+
+fn any_point() -> impl Strategy<Value = Vector> {
+    [-0.2..0.2, 0.02..0.5, 0.01..0.2, 0.01..0.2, 0.3..0.99, 0.02..0.35]
+}
+
+proptest! {
+    #![proptest_config(seeded(12))]
+
+    #[test]
+    fn the_kernels_agree_with_the_plain_recursion(
+        point in any_point(), count in 20..300_usize, seed: u64,
+    ) {
+        let returns = typical_returns(count, seed);
+        for model in all_models() {
+            let sample = loaded(&returns, model.mean);
+            let scaled: Vec<f64> = returns.iter().map(|value| value / sample.scale).collect();
+            let (cost, expected, volatility) = plain(&model, &scaled, &point);
+            assert_close(likelihood::expand(&model, &sample, &point).value, cost, 1e-11);
+
+            let mut residuals = Vec::new();
+            let estimate = fit::Estimate { point, cost };
+            let fit = VolatilityFit::new(model, &sample, &estimate, -1.0, &mut residuals);
+            assert_close(fit.volatility(), volatility * sample.scale, 1e-12);
+            prop_assert_eq!(residuals.len(), count);
+            prop_assert!(residuals.iter().zip(expected).all(|(a, b)| (a + b).abs() < 1e-11));
+        }
+    }
+
+    #[test]
+    fn analytic_derivatives_agree_with_numeric_ones(
+        point in any_point(), count in 20..300_usize, seed: u64,
+    ) {
+        const STEP: f64 = 1e-7;
+        let returns = typical_returns(count, seed);
+        for model in all_models() {
+            let sample = loaded(&returns, model.mean);
+            let at = |index: usize, step: f64| {
+                let mut point = point;
+                point[index] += step;
+                likelihood::expand(&model, &sample, &point)
+            };
+            let here = at(0, 0.0);
+            let agrees = |analytic: f64, above: f64, below: f64| {
+                (analytic - (above - below) / (2.0 * STEP)).abs() < 1e-3 + 1e-5 * analytic.abs()
+            };
+            for row in 0..6 {
+                let (above, below) = (at(row, STEP), at(row, -STEP));
+                prop_assert!(agrees(here.gradient[row], above.value, below.value), "{model:?} {row}");
+                for column in 0..6 {
+                    let (above, below) = (above.gradient[column], below.gradient[column]);
+                    let entry = here.hessian[row][column];
+                    prop_assert!(agrees(entry, above, below), "{model:?} {row} {column}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn the_vector_and_portable_paths_give_the_same_bits(point in any_point(), seed: u64) {
+        let returns = typical_returns(203, seed);
+        for model in all_models() {
+            let sample = loaded(&returns, model.mean);
+            let portable = with_form!(model, F => if model.likelihood == Likelihood::Normal {
+                run_portable(likelihood::Evaluation::<F, false>::new(&sample, &point))
+            } else {
+                run_portable(likelihood::Evaluation::<F, true>::new(&sample, &point))
+            });
+            prop_assert_eq!(likelihood::expand(&model, &sample, &point), portable);
+        }
+    }
+
+    #[test]
+    fn simulated_parameters_are_recovered(
+        alpha in 0.03..0.08_f64, gamma in -0.02..0.1_f64, degrees in 5.0..9.0, mean in -0.1..0.1_f64, seed: u64,
+    ) {
+        let shocks = simulate([0.05, alpha, gamma, 0.85], degrees, 60_000, seed);
+        let returns: Vec<f64> = shocks.iter().map(|shock| shock + mean).collect();
+        let model = VolatilityModel::new(Filter::Gjr, Mean::Constant, Likelihood::StudentT);
+        let fit = model.fit(&returns).unwrap();
+        prop_assert!((fit.mu() - mean).abs() < 0.012, "{fit:?}");
+        prop_assert!((fit.alpha() - alpha).abs() < 0.012, "{fit:?}");
+        prop_assert!((fit.gamma() - gamma).abs() < 0.018, "{fit:?}");
+        prop_assert!((fit.beta() - 0.85).abs() < 0.04, "{fit:?}");
+        assert_close(fit.degrees_of_freedom().unwrap(), degrees, 0.12);
+    }
+}
+
+#[test]
+fn a_simulated_tgarch_with_an_autoregressive_mean_is_recovered() {
+    let mut random = Random::new(5);
+    let (mut volatility, mut returns) = (1.0, vec![0.0]);
+    for time in 0..60_000 {
+        let shock: f64 = volatility * random.normal();
+        returns.push(0.2 * returns[time] + shock);
+        volatility = 0.04 + if shock < 0.0 { 0.14 } else { 0.04 } * shock.abs() + 0.88 * volatility;
+    }
+    let model = VolatilityModel::new(Filter::Tgarch, Mean::Ar1, Likelihood::Normal);
+    let fit = model.fit(&returns).unwrap();
+    let fitted = [fit.phi(), fit.omega(), fit.alpha(), fit.gamma(), fit.beta()];
+    for (fitted, truth) in fitted.into_iter().zip([0.2, 0.04, 0.04, 0.1, 0.88]) {
+        assert!((fitted - truth).abs() < 0.012, "{fit:?}");
+    }
+}
+
+/// From Python's `arch` 9.0.0 on the same returns, with its backcast set to their mean square.
+#[test]
+fn fits_of_the_wti_example_match_arch() {
+    let prices: Vec<f64> = include_str!("../../examples/data/wti.csv")
+        .lines()
+        .filter_map(|line| line.split_once(',')?.1.parse().ok())
+        .collect();
+    let recent = &prices[prices.len() - 2001..];
+    let returns: Vec<f64> =
+        recent.windows(2).map(|pair| 100.0 * (pair[1] / pair[0] - 1.0)).collect();
+    for (filter, likelihood, beta, log_likelihood) in [
+        (Filter::Garch, Likelihood::Normal, 0.940_868, -4114.42162),
+        (Filter::Garch, Likelihood::StudentT, 0.939_234, -4055.21986),
+        (Filter::Gjr, Likelihood::Normal, 0.953_462, -4093.22594),
+        (Filter::Gjr, Likelihood::StudentT, 0.955_968, -4043.92911),
+    ] {
+        let fit = VolatilityModel::new(filter, Mean::Zero, likelihood).fit(&returns).unwrap();
+        assert_close(fit.beta(), beta, 1e-5);
+        assert_close(fit.log_likelihood(), log_likelihood, 1e-8);
+    }
+}
+
+/// The benchmark of Fiorentini, Calzolari and Panattoni (1996).
+#[test]
+#[ignore = "needs market data"]
+fn the_dem_gbp_benchmark_is_met() {
+    let returns = market_column("daily/dem2gbp_returns.csv");
+    let model = VolatilityModel::new(Filter::Garch, Mean::Constant, Likelihood::Normal);
+    let fit = model.fit(&returns).unwrap();
+    assert_close(fit.mu(), -0.006_190_41, 2e-5);
+    assert_close(fit.omega(), 0.010_761_3, 2e-5);
+    assert_close(fit.alpha(), 0.153_134, 2e-5);
+    assert_close(fit.beta(), 0.805_974, 2e-5);
+    assert_close(fit.log_likelihood(), -1106.6079, 1e-7);
+
+    let sample = loaded(&returns, model.mean);
+    let point = Estimator::new(model).estimate(&sample).unwrap().point;
+    let mut hessian = likelihood::expand(&model, &sample, &point).hessian;
+    hessian[FALL][FALL] = 1.0;
+    let factors = Cholesky::new(&hessian, 5).unwrap();
+    let error = |index: usize| {
+        factors.solve(&std::array::from_fn(|place| f64::from(place == index)))[index].sqrt()
+    };
+    assert_close(error(MEAN) * sample.scale, 0.008_462_12, 1e-4);
+    assert_close(error(OMEGA) * sample.scale.powi(2), 0.002_852_71, 1e-4);
+    assert_close(error(RISE), 0.026_522_8, 1e-4);
+    assert_close(error(BETA), 0.033_552_7, 1e-4);
+}
+
+#[test]
+fn a_warm_fit_is_no_worse_than_a_cold_one() {
+    let returns = typical_returns(1060, 3);
+    for model in all_models() {
+        let mut estimator = Estimator::new(model);
+        for window in returns.windows(1000) {
+            let sample = loaded(window, model.mean);
+            let warm = estimator.estimate(&sample).unwrap();
+            let cold = Estimator::new(model).estimate(&sample).unwrap();
+            // TGARCH with a mean has a kink at every return, and small maxima between them.
+            let has_kinks = model.filter == Filter::Tgarch && model.mean != Mean::Zero;
+            let slack = if has_kinks { 1e-2 } else { 1e-6 };
+            assert!(warm.cost <= cold.cost + slack, "{model:?}: {warm:?} {cold:?}");
+        }
+    }
+}
+
+#[test]
+fn hostile_windows_give_a_finite_fit() {
+    let calm = simulate([1e-4, 0.0, 0.0, 0.0], 30.0, 1000, 9);
+    let changed = |change: &dyn Fn(usize, f64) -> f64| -> Vec<f64> {
+        calm.iter().enumerate().map(|(time, &value)| change(time, value)).collect()
+    };
+    let windows = [
+        changed(&|time, value| if time == 500 { -1.0 } else { value }),
+        changed(&|time, value| if time == 999 { -1.0 } else { value }),
+        changed(&|time, value| if time >= 500 { value * 5.0 } else { value }),
+        changed(&|time, value| if time % 10 < 7 { 0.0 } else { value }),
+        changed(&|time, value| if time > 10 { 0.0 } else { value }),
+        simulate([1e-7, 0.1, 0.0, 0.9], 8.0, 1000, 4),
+    ];
+    for (case, returns) in windows.iter().enumerate() {
+        let largest = returns.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
+        for model in all_models() {
+            let fit =
+                model.fit(returns).unwrap_or_else(|error| panic!("{case} {model:?}: {error}"));
+            assert!(fit.log_likelihood().is_finite(), "{case} {fit:?}");
+            assert!(fit.volatility() > 0.0 && fit.volatility() < 2.0 * largest, "{case} {fit:?}");
+        }
+    }
+}
+
+#[test]
+fn unusable_windows_are_refused_with_their_cause() {
+    let model = VolatilityModel::new(Filter::Garch, Mean::Zero, Likelihood::Normal);
+    assert_eq!(model.fit(&[0.01; 5]), Err(VolatilityError::TooShort));
+    assert_eq!(model.fit(&[0.0; 1000]), Err(VolatilityError::Flat));
+    assert_eq!(model.fit(&[0.01, f64::NAN].repeat(50)), Err(VolatilityError::NotFinite));
+}
+
+#[test]
+fn advancing_a_fit_follows_the_recursion() {
+    let returns = typical_returns(1001, 2);
+    for model in all_models() {
+        let mut fit = model.fit(&returns[..1000]).unwrap();
+        let rise = fit.alpha();
+        let point = [fit.mu() + fit.phi(), fit.omega(), rise, rise + fit.gamma(), fit.beta(), 0.1];
+        fit.advance(returns[1000]);
+        assert_close(fit.volatility(), plain(&model, &returns, &point).2, 1e-6);
+    }
+}
