@@ -1,15 +1,30 @@
-//! Conditional value at risk and expected shortfall for streams of prices.
+//! Conditional value at risk (VaR) and expected shortfall (ES) for streams of prices.
+//!
+//! A volatility filter turns returns into residuals, an extreme value tail is fitted to those, and
+//! the two together forecast the next period's loss (McNeil and Frey, 2000).
+//!
+//! - [`Engine`] takes [`Tick`]s and gives [`Forecast`]s. The daemon runs it too.
+//! - [`Backtest`] drives the same engine over history.
+//! - [`VolatilityModel::fit`] and [`Tail::fit`] are the two fits by themselves.
+//!
+//! VaR and ES are positive losses, in the unit of the returns.
 
+mod backtest;
 mod cli;
+mod daemon;
+mod engine;
 mod market;
 mod numeric;
 mod reader;
 mod report;
 mod tail;
+mod validation;
 mod volatility;
 
+pub use backtest::{Backtest, ForecastPeriod};
 #[doc(hidden)]
 pub use cli::run_command_line;
-pub use market::{Symbol, SymbolError, Tick, Time, TimeError};
+pub use engine::{Engine, Forecast, ForecastState, Settings, SettingsError};
+pub use market::{Rejection, Symbol, SymbolError, Tick, Time, TimeError};
 pub use tail::{Confidence, ConfidenceError, Risk, Tail, TailError, TailFit, TailSize};
 pub use volatility::{Filter, Likelihood, Mean, VolatilityError, VolatilityFit, VolatilityModel};

@@ -1,7 +1,14 @@
 //! The command line: one file per subcommand.
 
+mod backtest;
+mod check;
+mod config;
+mod demo;
+mod forecast;
+mod inputs;
 mod inspect;
 mod output;
+mod run;
 
 use std::process::ExitCode;
 
@@ -10,6 +17,16 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(name = "tailwatch", version, about = "Streaming value at risk and expected shortfall")]
 enum Command {
+    /// Run the daemon on a simulated market
+    Demo(demo::Arguments),
+    /// Run the daemon: ticks in, VaR and ES out as metrics
+    Run(run::Arguments),
+    /// Forecast every period of a file from its past, and judge the forecasts
+    Backtest(backtest::Arguments),
+    /// Forecast VaR and ES for the period after a file ends
+    Forecast(forecast::Arguments),
+    /// Check a configuration, and print it with every default filled in
+    Check(check::Arguments),
     /// Show how files are read, and what in them could spoil a VaR
     Inspect(inspect::Arguments),
 }
@@ -17,6 +34,11 @@ enum Command {
 /// Runs the `tailwatch` command with this process's arguments.
 pub fn run_command_line() -> ExitCode {
     let outcome = match Command::parse() {
+        Command::Demo(arguments) => demo::run(arguments),
+        Command::Run(arguments) => run::run(arguments),
+        Command::Backtest(arguments) => backtest::run(arguments),
+        Command::Forecast(arguments) => forecast::run(arguments),
+        Command::Check(arguments) => check::run(arguments),
         Command::Inspect(arguments) => inspect::run(arguments),
     };
     outcome.unwrap_or_else(|error| {

@@ -2,7 +2,9 @@
 
 use std::io::{ErrorKind, Write};
 
-use anyhow::Context;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, ensure};
 
 /// Prints a result. A reader that has gone away, such as `head`, is no error.
 pub(crate) fn print(text: &str) -> anyhow::Result<()> {
@@ -24,4 +26,16 @@ pub(crate) fn tell(line: impl std::fmt::Display) {
 
 pub(crate) fn warn(message: impl std::fmt::Display) {
     tell(format_args!("warning: {message}"));
+}
+
+/// Refuses, before any long work, an output file that has no folder or would destroy an input.
+pub(crate) fn check_destination(path: &Path, inputs: &[PathBuf]) -> anyhow::Result<()> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    let name = path.display();
+    ensure!(folder.is_none_or(Path::is_dir), "cannot write {name}: its folder does not exist");
+    let Ok(existing) = path.canonicalize() else { return Ok(()) };
+    let files = crate::reader::expand(inputs)?;
+    let is_input = files.iter().any(|file| file.canonicalize().is_ok_and(|file| file == existing));
+    ensure!(!is_input, "{name} is also an input, and would be overwritten; choose another name");
+    Ok(())
 }

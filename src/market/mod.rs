@@ -1,9 +1,22 @@
 //! Ticks, and how they become periods and returns.
 
+mod bar;
+mod calendar;
+mod duration;
+mod rejection;
+mod returns;
+mod sampler;
 mod symbol;
 mod tick;
 mod time;
 
+pub(crate) use bar::{Bar, BarLength};
+pub(crate) use calendar::{Calendar, Hours, Weekdays, Zone};
+pub(crate) use duration::Duration;
+pub use rejection::Rejection;
+pub(crate) use rejection::Tally;
+pub(crate) use returns::{ReturnKind, Side};
+pub(crate) use sampler::{Admitted, Sampler, Sampling};
 pub use symbol::{Symbol, SymbolError};
 pub use tick::Tick;
 pub(crate) use tick::ValueKind;

@@ -1,4 +1,7 @@
 //! Results as tables, JSON, CSV and HTML.
 
+pub(crate) mod backtest;
+pub(crate) mod forecast;
+pub(crate) mod forecasts_csv;
 pub(crate) mod inspection;
 pub(crate) mod text;

@@ -37,7 +37,8 @@ impl Epd {
         buffer: &mut Vec<f64>,
     ) -> Option<Self> {
         let hill = hill::shape(peaks);
-        let tau = rho / hill;
+        // An H beyond the bound would take τ towards 0, where δ can stretch the scale without limit.
+        let tau = rho / hill.min(*shapes.end());
         let powers = peaks.values.iter().map(|value| libm::pow(value / peaks.threshold, tau));
         buffer.clear();
         buffer.extend(powers.map(|power| 1.0 - power));

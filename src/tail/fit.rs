@@ -58,7 +58,7 @@ pub enum TailError {
 }
 
 /// What to fit to each window.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct TailRequest {
     pub tail: Tail,
     pub size: TailSize,

@@ -106,7 +106,7 @@ proptest! {
             .map(|_| 1.0 + (random.uniform().powf(-shape) - 1.0) / (1.0 + delta))
             .collect();
         let peaks = Peaks { threshold: 1.0, values: &values };
-        let fit = Epd::fit(peaks, -hill::shape(peaks), &(0.0..=0.9), None, &mut Vec::new()).unwrap();
+        let fit = Epd::fit(peaks, -hill::shape(peaks), &(0.0..=9.0), None, &mut Vec::new()).unwrap();
         prop_assert!((fit.shape - shape).abs() < 0.045, "{fit:?}");
         assert_close(fit.shape / (1.0 + fit.delta), shape / (1.0 + delta), 0.05);
     }
@@ -189,6 +189,11 @@ fn the_shape_is_bounded_and_flagged_at_both_ends() {
         assert_eq!((fit.shape(), fit.is_shape_bounded()), (Some(0.9), true));
         assert!(risk_at(&fit, 0.99).es > risk_at(&fit, 0.99).var);
     }
+
+    // On a peg the threshold falls among rounding noise, far below the few real losses.
+    let pegged: Vec<f64> =
+        grid().map(|share| if share > 0.93 { share } else { share * 1e-3 }).collect();
+    assert!(risk_at(&Tail::Epd.fit(&pegged, TailSize::Count(100)).unwrap(), 0.99).es < 10.0);
 }
 
 #[test]

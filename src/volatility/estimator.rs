@@ -56,10 +56,6 @@ impl Estimator {
         self.most_evaluations = if starved { 0 } else { MOST_EVALUATIONS };
     }
 
-    pub(crate) fn model(&self) -> VolatilityModel {
-        self.model
-    }
-
     /// Fits a window, and writes its residuals times `sign`, oldest first.
     pub(crate) fn fit(
         &mut self,

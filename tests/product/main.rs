@@ -4,5 +4,8 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod backtest;
+mod configuration;
+mod daemon;
 mod files;
 mod support;

@@ -1,10 +1,15 @@
 //! Running the binary and finding data.
 
+pub mod daemon;
+pub mod http;
+
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use serde_json::Value;
+
+pub const WTI: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/data/wti.csv");
 
 pub struct Outcome {
     pub code: i32,
@@ -63,7 +68,7 @@ pub fn market_data(name: &str) -> String {
         .map_or_else(|| PathBuf::from("../shared/data"), PathBuf::from);
     let path = folder.join(name);
     assert!(path.exists(), "{} is missing; set TAILWATCH_TEST_DATA", path.display());
-    text_of(&path)
+    text_of(&path.canonicalize().unwrap())
 }
 
 /// A folder that is removed when the test ends.
@@ -87,4 +92,29 @@ impl Scratch {
 
 fn text_of(path: &Path) -> String {
     path.to_str().unwrap().to_owned()
+}
+
+/// The first rows of the example prices, as date and price.
+pub fn wti_rows(count: usize) -> Vec<(String, String)> {
+    let text = std::fs::read_to_string(WTI).unwrap();
+    let rows = text.lines().skip(1).take(count).map(|line| line.split_once(',').unwrap());
+    rows.map(|(date, price)| (date.to_owned(), price.to_owned())).collect()
+}
+
+/// Rows of time and price as CSV ticks of one symbol.
+pub fn tick_csv(symbol: &str, rows: &[(String, String)]) -> String {
+    let lines = rows.iter().map(|(time, price)| format!("{time},{symbol},{price}\n"));
+    "time,symbol,price\n".to_owned() + &lines.collect::<String>()
+}
+
+/// Polls until there is an answer. The limit only keeps a broken test from hanging.
+#[track_caller]
+pub fn eventually<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
+    for _ in 0..6000 {
+        if let Some(answer) = attempt() {
+            return answer;
+        }
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
+    panic!("gave up waiting for {what}");
 }

@@ -1,0 +1,84 @@
+//! What a run over history had to leave out.
+
+use serde::Serialize;
+
+use crate::engine::Unready;
+use crate::market::{Rejection, Tick, Time};
+
+#[derive(Default, Serialize)]
+pub(crate) struct Omissions {
+    rejected: Vec<RejectedTicks>,
+    without_forecast: Vec<Stretch>,
+}
+
+#[derive(Serialize)]
+struct RejectedTicks {
+    reason: Rejection,
+    count: u64,
+    first_time: Time,
+    first_value: f64,
+    first_line: Option<u64>,
+}
+
+/// The periods that had no forecast for one reason.
+#[derive(Serialize)]
+struct Stretch {
+    #[serde(skip)]
+    cause: Unready,
+    reason: String,
+    periods: u64,
+    first: Time,
+    last: Time,
+}
+
+impl Omissions {
+    pub(crate) fn reject(&mut self, reason: Rejection, tick: &Tick, line: Option<u64>) {
+        match self.rejected.iter_mut().find(|known| known.reason == reason) {
+            Some(known) => known.count += 1,
+            None => self.rejected.push(RejectedTicks {
+                reason,
+                count: 1,
+                first_time: tick.time,
+                first_value: tick.value,
+                first_line: line,
+            }),
+        }
+    }
+
+    pub(super) fn lack_forecast(&mut self, cause: Unready, time: Time) {
+        match self.without_forecast.iter_mut().find(|known| known.cause == cause) {
+            Some(known) => (known.periods, known.last) = (known.periods + 1, time),
+            None => self.without_forecast.push(Stretch {
+                cause,
+                reason: cause.to_string(),
+                periods: 1,
+                first: time,
+                last: time,
+            }),
+        }
+    }
+
+    /// The ticks that were left out, which is the same under every model.
+    pub(crate) fn tick_warnings(&self) -> impl Iterator<Item = String> {
+        self.rejected.iter().map(|ticks| {
+            let RejectedTicks { reason, count, first_time, first_value, first_line } = ticks;
+            let line = first_line.map(|line| format!(", line {line}")).unwrap_or_default();
+            let rows =
+                if *count == 1 { "1 row (".to_owned() } else { format!("{count} rows (first ") };
+            format!("left out {rows}{first_value} at {first_time}{line}): {reason}")
+        })
+    }
+
+    /// The periods after the warm-up that had no forecast.
+    pub(crate) fn forecast_warnings(&self) -> impl Iterator<Item = String> {
+        let degenerate =
+            self.without_forecast.iter().filter(|stretch| stretch.cause != Unready::WarmingUp);
+        degenerate.map(|Stretch { reason, periods, first, last, .. }| {
+            format!("no forecast for {periods} of the periods from {first} to {last}: {reason}")
+        })
+    }
+
+    pub(super) fn warnings(&self) -> Vec<String> {
+        self.tick_warnings().chain(self.forecast_warnings()).collect()
+    }
+}

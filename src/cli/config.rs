@@ -1,0 +1,113 @@
+//! The configuration file, under the flags that override it.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, anyhow, ensure};
+use serde::Deserialize;
+
+use crate::daemon::DaemonConfig;
+use crate::engine::SettingsError;
+use crate::engine::settings::{Document, Instruments, Options, Pattern};
+use crate::reader::ReadOptions;
+
+const LARGEST_FILE: u64 = 16 << 20;
+
+/// The flags that mean the same on every command that runs the engine.
+#[derive(Default, clap::Args)]
+pub(super) struct Flags {
+    /// A TOML configuration file; flags override it
+    #[arg(long, value_name = "FILE", help_heading = None)]
+    pub config: Option<PathBuf>,
+    #[command(flatten)]
+    pub options: Options,
+    #[command(flatten)]
+    pub files: ReadOptions,
+}
+
+pub(super) struct Config {
+    /// The settings of every symbol, once for each model that was asked for.
+    models: Vec<Instruments>,
+    pub files: ReadOptions,
+    pub daemon: DaemonConfig,
+}
+
+/// The keys of an `[[instrument]]` that are not model options.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Instrument {
+    symbol: Pattern,
+}
+
+impl Flags {
+    pub(super) fn load(&self) -> anyhow::Result<Config> {
+        let Some(path) = &self.config else { return Ok(self.combine("")?) };
+        let text = read_text(path).with_context(|| format!("cannot read {}", path.display()))?;
+        let mut config = self.combine(&text).map_err(|error| match error.line() {
+            Some(_) => anyhow!("{}, {error}", path.display()),
+            None => anyhow!(error),
+        })?;
+        config.daemon.place_paths_in(path.parent().unwrap_or(Path::new("")));
+        Ok(config)
+    }
+
+    fn combine(&self, text: &str) -> Result<Config, SettingsError> {
+        let mut document = Document::parse(text)?;
+        let (shared, shared_keys) = document.take_options()?;
+        let mut entries = Vec::new();
+        for mut table in document.take_tables("instrument")? {
+            let (options, keys) = table.take_options()?;
+            entries.push((table.read::<Instrument>(Options::KEYS)?.symbol, options, keys));
+        }
+        let files = document.take_table::<ReadOptions>("files")?.unwrap_or_default();
+        let daemon: DaemonConfig =
+            document.read(&[Options::KEYS, &["instrument", "files"]].concat())?;
+
+        let mut models = Vec::new();
+        let choices = self.options.clone().or(shared.clone()).for_each_model();
+        for choice in &choices {
+            // A list of models applies to every instrument, so that they can be compared.
+            let mut flags = self.options.clone();
+            if choices.len() > 1 {
+                flags.model = choice.model.clone();
+            }
+            let resolve =
+                |own: Options| flags.clone().or(own).or(shared.clone()).resolve().map(Arc::new);
+            let default = resolve(Options::default()).map_err(|error| shared_keys.locate(error))?;
+            let mut patterns = Vec::new();
+            for (pattern, options, keys) in &entries {
+                let settings = resolve(options.clone()).map_err(|error| keys.locate(error))?;
+                patterns.push((pattern.clone(), settings));
+            }
+            models.push(Instruments { default, patterns });
+        }
+        Ok(Config { models, files: self.files.clone().or(files), daemon })
+    }
+}
+
+impl Config {
+    pub(super) fn models(&self) -> &[Instruments] {
+        &self.models
+    }
+
+    pub(super) fn single_model(&self) -> anyhow::Result<&Instruments> {
+        match &self.models[..] {
+            [only] => Ok(only),
+            _ => Err(anyhow!("name one model; only `backtest` takes several")),
+        }
+    }
+}
+
+/// UTF-8, or UTF-16 with a byte-order mark as Windows tools save it.
+fn read_text(path: &Path) -> anyhow::Result<String> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= LARGEST_FILE, "it is over 16 MiB, and so no configuration");
+    let (text, _, has_errors) = encoding_rs::UTF_8.decode(&bytes);
+    if has_errors || text.contains('\0') {
+        let line = 1 + text.lines().take_while(|line| !line.contains(['\u{fffd}', '\0'])).count();
+        anyhow::bail!("line {line} is not UTF-8 text; save the file as UTF-8");
+    }
+    Ok(text.into_owned())
+}

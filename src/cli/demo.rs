@@ -1,0 +1,39 @@
+//! `tailwatch demo`: the real daemon on a simulated market.
+
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use super::output;
+use crate::daemon::{self, Address, DaemonConfig, History, Plan, Simulation, Source};
+use crate::engine::settings::{Instruments, Written};
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    /// The address to serve on [default: 127.0.0.1:9871]
+    #[arg(long, value_name = "ADDRESS")]
+    listen: Option<Written<Address>>,
+    /// The same seed gives the same prices
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+}
+
+pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
+    let (simulation, history) = Simulation::with_history(arguments.seed, daemon::now());
+    let defaults = DaemonConfig::default();
+    let plan = Plan {
+        config: DaemonConfig { listen: arguments.listen.unwrap_or(defaults.listen), ..defaults },
+        instruments: Instruments::uniform(Arc::new(Simulation::SETTINGS.parse()?)),
+        history: History::Ticks(history),
+        sources: vec![Source::Simulation(Box::new(simulation))],
+        default_symbol: None,
+    };
+    daemon::run(plan, |address| {
+        // Serving goes on even if nobody reads this.
+        _ = output::print(&format!(
+            "Watching twelve simulated instruments; every two seconds stand for a trading day.\n\n  \
+             Forecasts  http://{address}/\n  JSON       http://{address}/api/v1/risk\n  \
+             Metrics    http://{address}/metrics\n\nPress Ctrl-C to stop.\n"
+        ));
+    })?;
+    Ok(ExitCode::SUCCESS)
+}

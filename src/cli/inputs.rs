@@ -1,0 +1,111 @@
+//! Reads the files named on a command line, and runs the engine over them.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use anyhow::{Context, ensure};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use rayon::prelude::*;
+
+use super::output;
+use crate::backtest::Backtest;
+use crate::engine::settings::Instruments;
+use crate::reader::{self, Dataset, ReadOptions};
+
+/// Less work than this is over before a progress bar could be read.
+const LONG_WORK: u64 = 20_000;
+const PROGRESS_STEP: u64 = 512;
+
+#[derive(clap::Args)]
+pub(super) struct Inputs {
+    /// Files of prices or returns, folders of them, or - for standard input
+    #[arg(required = true, value_name = "FILE")]
+    pub paths: Vec<PathBuf>,
+    /// Threads to use; the results do not depend on it [default: one per core]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+}
+
+/// Reads files and folders, and warns of what is doubtful in them.
+pub(super) fn read(paths: &[PathBuf], options: &ReadOptions) -> anyhow::Result<Vec<Dataset>> {
+    let files = reader::expand(paths)?;
+    let readings: Vec<_> = files.par_iter().map(|path| reader::read(path, options)).collect();
+    let mut datasets = Vec::new();
+    for (path, reading) in files.iter().zip(readings) {
+        match reading {
+            Err(error) if error.is_not_data() && !paths.contains(path) => {
+                output::warn(format_args!("passed over {error}"));
+            }
+            reading => {
+                let dataset = reading?;
+                dataset.skipped_summary().into_iter().for_each(output::warn);
+                dataset.warnings.iter().for_each(output::warn);
+                datasets.push(dataset);
+            }
+        }
+    }
+    ensure!(paths.is_empty() || !datasets.is_empty(), "none of the files holds prices or returns");
+    Ok(datasets)
+}
+
+impl Inputs {
+    pub(super) fn read(&self, options: &ReadOptions) -> anyhow::Result<Vec<Dataset>> {
+        let threads = self.threads.map_or(0, |count| count.get().min(1024));
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
+        pool.build_global().context("cannot start threads; lower --threads")?;
+        read(&self.paths, options)
+    }
+}
+
+/// Runs every series under every model, in that order, and warns of what was left out.
+pub(super) fn replay(
+    datasets: &[Dataset],
+    models: &[Instruments],
+) -> anyhow::Result<Vec<Backtest>> {
+    let mut jobs = Vec::new();
+    let mut files_of_symbols = BTreeMap::new();
+    for (dataset, series) in
+        datasets.iter().flat_map(|file| file.series.iter().map(move |series| (file, series)))
+    {
+        if let Some(other) = files_of_symbols.insert(&series.symbol, &dataset.name) {
+            let (symbol, name) = (&series.symbol, &dataset.name);
+            output::warn(format_args!(
+                "{other} and {name} both hold {symbol}; each is run by itself"
+            ));
+        }
+        jobs.extend(models.iter().map(|model| (series, model.settings(series.symbol.as_str()))));
+    }
+
+    let progress = progress_bar(jobs.iter().map(|(series, _)| series.count).sum());
+    let backtests = jobs.par_iter().with_max_len(1).map(|&(series, settings)| {
+        let rows = series.ticks().zip(1..).map(|(row, done): (_, u64)| {
+            if done.is_multiple_of(PROGRESS_STEP) {
+                progress.inc(PROGRESS_STEP);
+            }
+            row.map(|(tick, line)| (tick, Some(line)))
+        });
+        Backtest::replay(settings, series.symbol.clone(), rows)
+    });
+    let backtests: Vec<Backtest> = backtests.collect::<Result<_, _>>()?;
+    drop(progress);
+
+    for same_series in backtests.chunks(models.len()) {
+        let symbol = &same_series[0].next.symbol;
+        for warning in same_series[0].omissions.tick_warnings() {
+            output::warn(format_args!("{symbol}: {warning}"));
+        }
+    }
+    Ok(backtests)
+}
+
+/// Drawn on stderr, and only if that is a terminal.
+fn progress_bar(total: u64) -> ProgressBar {
+    let style = ProgressStyle::with_template("{wide_bar} {percent}%, {eta} left");
+    match style {
+        Ok(style) if total >= LONG_WORK => {
+            ProgressBar::new(total).with_style(style).with_finish(ProgressFinish::AndClear)
+        }
+        _ => ProgressBar::hidden(),
+    }
+}

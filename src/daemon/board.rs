@@ -1,0 +1,78 @@
+//! The engine's latest results, for readers who must never hold it up.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use crate::engine::{Forecast, Pulse, Score, Slot};
+use crate::market::{Symbol, Tally};
+
+/// What changes when a period closes.
+pub(crate) struct Standing {
+    pub forecast: Forecast,
+    pub scores: Vec<Score>,
+}
+
+#[derive(Clone)]
+pub(crate) struct SeriesView {
+    pub standing: Arc<Standing>,
+    pub pulse: Pulse,
+}
+
+/// Readers copy what they need under the lock, which costs a pointer per series, and work on that.
+#[derive(Default)]
+pub(crate) struct Board(Mutex<Contents>);
+
+#[derive(Default)]
+struct Contents {
+    /// In the order of the engine's slots.
+    series: Vec<SeriesView>,
+    places: BTreeMap<Symbol, usize>,
+    tallies: BTreeMap<Arc<str>, Tally>,
+}
+
+impl Board {
+    fn lock(&self) -> MutexGuard<'_, Contents> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Shows the slots at these places, which must be rising and include every new one.
+    pub(super) fn publish(&self, slots: &[Slot], places: impl Iterator<Item = usize>) {
+        let mut contents = self.lock();
+        for place in places {
+            let (slot, pulse) = (&slots[place], slots[place].pulse());
+            let renewed = || {
+                let standing =
+                    Standing { forecast: slot.forecast(), scores: slot.scores().to_vec() };
+                SeriesView { standing: Arc::new(standing), pulse }
+            };
+            match contents.series.get_mut(place) {
+                Some(view) if view.pulse.revision == pulse.revision => view.pulse = pulse,
+                Some(view) => *view = renewed(),
+                None => {
+                    let view = renewed();
+                    contents.places.insert(view.standing.forecast.symbol.clone(), place);
+                    contents.series.push(view);
+                }
+            }
+        }
+    }
+
+    pub(super) fn count(&self, source: &Arc<str>, tally: &Tally) {
+        self.lock().tallies.entry(Arc::clone(source)).or_default().add(tally);
+    }
+
+    /// Every series, by symbol.
+    pub(crate) fn all(&self) -> Vec<SeriesView> {
+        let contents = self.lock();
+        contents.places.values().map(|&place| contents.series[place].clone()).collect()
+    }
+
+    pub(crate) fn one(&self, symbol: &str) -> Option<SeriesView> {
+        let contents = self.lock();
+        contents.places.get(symbol).map(|&place| contents.series[place].clone())
+    }
+
+    pub(crate) fn tallies(&self) -> BTreeMap<Arc<str>, Tally> {
+        self.lock().tallies.clone()
+    }
+}

@@ -1,0 +1,81 @@
+//! Ticks posted over HTTP.
+
+use axum::Json;
+use axum::body::Bytes;
+use axum::extract::rejection::BytesRejection;
+use axum::extract::{Query, State};
+use axum::http::{HeaderMap, StatusCode, header};
+use serde::Deserialize;
+
+use super::{Refusal, Shared, off_thread};
+use crate::daemon::pipeline::Stopped;
+use crate::daemon::wire::{Decoder, LineSplitter, Rows};
+use crate::market::{Symbol, Tally};
+
+pub(super) const LARGEST_BODY: usize = 16 << 20;
+
+#[derive(Deserialize)]
+pub(super) struct Parameters {
+    /// For rows that name none.
+    symbol: Option<Symbol>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Format {
+    Csv,
+    JsonLines,
+    Json,
+}
+
+pub(super) async fn receive(
+    State(shared): State<Shared>,
+    Query(Parameters { symbol }): Query<Parameters>,
+    headers: HeaderMap,
+    body: Result<Bytes, BytesRejection>,
+) -> Result<Json<Tally>, Refusal> {
+    let format = format_of(&headers)?;
+    let body = body.map_err(|problem| match problem.status() {
+        status @ StatusCode::PAYLOAD_TOO_LARGE => {
+            Refusal(status, "the body is over 16 MiB; send it in parts".to_owned())
+        }
+        status => Refusal(status, problem.body_text()),
+    })?;
+    let runtime = tokio::runtime::Handle::current();
+    let rows = off_thread(move || runtime.block_on(decode(&body, format, symbol))).await?;
+    let rows = rows.map_err(|message| Refusal(StatusCode::BAD_REQUEST, message))?;
+    Ok(Json(shared.intake.send(rows).await?.await.map_err(|_| Stopped)?))
+}
+
+/// A page on another site cannot send any of these types without asking first, and is never allowed.
+fn format_of(headers: &HeaderMap) -> Result<Format, Refusal> {
+    let value = headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
+    let media_type = value.and_then(|value| value.split(';').next()).unwrap_or_default();
+    match media_type.trim().to_ascii_lowercase().as_str() {
+        "text/csv" => Ok(Format::Csv),
+        "application/x-ndjson" => Ok(Format::JsonLines),
+        "application/json" => Ok(Format::Json),
+        _ => Err(Refusal(
+            StatusCode::UNSUPPORTED_MEDIA_TYPE,
+            "set Content-Type to text/csv, application/x-ndjson or application/json".to_owned(),
+        )),
+    }
+}
+
+async fn decode(body: &[u8], format: Format, symbol: Option<Symbol>) -> Result<Rows, String> {
+    let (mut decoder, mut rows) = (Decoder::new(symbol), Rows::default());
+    if format == Format::Json {
+        let text = std::str::from_utf8(body).map_err(|_| "the body is not UTF-8 text")?;
+        let outcome = decoder.read_document(text, &mut rows);
+        return outcome.map(|()| rows).map_err(|error| format!("the body is not JSON: {error}"));
+    }
+    let mut lines = LineSplitter::default();
+    lines.extend(body);
+    lines.finish();
+    decoder.read_lines(&mut lines, &mut rows).await;
+    if format == Format::Csv && !decoder.has_header() && !rows.refused.is_empty() {
+        return Err("the body has no header; send UTF-8 text that starts with time,symbol,price \
+                    (or return, or bid,ask, in place of price)"
+            .to_owned());
+    }
+    Ok(rows)
+}

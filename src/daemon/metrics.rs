@@ -1,0 +1,150 @@
+//! The Prometheus exposition, built afresh from the board for each scrape.
+//!
+//! A number that is not known is left out: one NaN would spoil every `sum()` over it.
+
+use prometheus::TextEncoder;
+use prometheus::proto::{Counter, Gauge, LabelPair, Metric, MetricFamily, MetricType};
+
+use super::board::{Board, SeriesView};
+use crate::engine::{ForecastState, Score};
+use crate::market::Rejection;
+use crate::tail::Risk;
+
+pub(crate) fn render(board: &Board) -> String {
+    let mut page = Page { text: String::new(), series: &board.all() };
+    page.per_risk(
+        "value_at_risk",
+        "The next period's value at risk, as a positive loss.",
+        |risk| risk.var,
+    );
+    page.per_risk(
+        "expected_shortfall",
+        "The next period's expected shortfall, as a positive loss.",
+        |risk| risk.es,
+    );
+    page.per_series("volatility", "The standard deviation of the next period's return.", |view| {
+        view.standing.forecast.volatility
+    });
+    page.per_series(
+        "running_loss",
+        "The loss so far in the open period; without bars, in the last.",
+        |view| view.pulse.running_loss,
+    );
+    page.per_series("ready", "1 if the series has a forecast, else 0.", |view| {
+        Some(f64::from(view.standing.forecast.state == ForecastState::Ready))
+    });
+    page.per_series(
+        "last_tick_timestamp_seconds",
+        "The time that the last accepted tick gave.",
+        |view| view.pulse.last_tick?.unix_seconds(),
+    );
+    page.per_series("observations_total", "Returns closed.", |view| {
+        Some(view.standing.forecast.observations as f64)
+    });
+    page.per_series("fit_failures_total", "Refits that did not converge.", |view| {
+        Some(view.standing.forecast.failed_fits as f64)
+    });
+    page.per_score("var_breaches_total", "Closed periods whose loss exceeded the VaR.", |score| {
+        Some(score.breaches as f64)
+    });
+    page.per_score("forecasts_total", "Closed periods that had a forecast.", |score| {
+        Some(score.forecasts as f64)
+    });
+    let models = page
+        .series
+        .iter()
+        .map(|view| (vec![symbol(view), label("model", &view.standing.forecast.model)], 1.0));
+    page.family("model_info", "The model of each series.", models);
+
+    let tallies = board.tallies();
+    let accepted = tallies
+        .iter()
+        .map(|(source, tally)| (vec![label("source", source)], tally.accepted as f64));
+    page.family("ticks_total", "Ticks accepted.", accepted);
+    let rejected = tallies.iter().flat_map(|(source, tally)| {
+        Rejection::ALL.map(|reason| {
+            (
+                vec![label("source", source), label("reason", reason.name())],
+                tally.rejected(reason) as f64,
+            )
+        })
+    });
+    page.family("ticks_rejected_total", "Ticks rejected.", rejected);
+    let version = vec![label("version", env!("CARGO_PKG_VERSION"))];
+    page.family("build_info", "The running version.", [(version, 1.0)].into_iter());
+    page.text
+}
+
+/// Families are encoded one at a time, which keeps a large scrape's memory small.
+struct Page<'a> {
+    text: String,
+    series: &'a [SeriesView],
+}
+
+impl Page<'_> {
+    fn per_series(&mut self, name: &str, help: &str, value: impl Fn(&SeriesView) -> Option<f64>) {
+        let samples =
+            self.series.iter().filter_map(|view| Some((vec![symbol(view)], value(view)?)));
+        self.family(name, help, samples);
+    }
+
+    fn per_risk(&mut self, name: &str, help: &str, value: fn(&Risk) -> f64) {
+        let samples = self.series.iter().flat_map(|view| {
+            let risks = view.standing.forecast.risk.iter();
+            risks.map(move |risk| {
+                (vec![symbol(view), label("confidence", risk.confidence)], value(risk))
+            })
+        });
+        self.family(name, help, samples);
+    }
+
+    fn per_score(&mut self, name: &str, help: &str, value: fn(&Score) -> Option<f64>) {
+        let samples = self.series.iter().flat_map(|view| {
+            view.standing.scores.iter().filter_map(move |score| {
+                Some((vec![symbol(view), label("confidence", score.confidence)], value(score)?))
+            })
+        });
+        self.family(name, help, samples);
+    }
+
+    /// A name that ends in `_total` is a counter, and any other a gauge.
+    fn family(
+        &mut self,
+        name: &str,
+        help: &str,
+        samples: impl Iterator<Item = (Vec<LabelPair>, f64)>,
+    ) {
+        let is_counter = name.ends_with("_total");
+        let metrics = samples.filter(|sample| sample.1.is_finite()).map(|(labels, value)| {
+            let mut metric = Metric::from_label(labels);
+            if is_counter {
+                let mut counter = Counter::default();
+                counter.set_value(value);
+                metric.set_counter(counter);
+            } else {
+                let mut gauge = Gauge::default();
+                gauge.set_value(value);
+                metric.set_gauge(gauge);
+            }
+            metric
+        });
+        let mut family = MetricFamily::default();
+        family.set_name(format!("tailwatch_{name}"));
+        family.set_help(help.to_owned());
+        family.set_field_type(if is_counter { MetricType::COUNTER } else { MetricType::GAUGE });
+        family.set_metric(metrics.collect());
+        // The encoder refuses only a family with no samples, which is then rightly left out.
+        _ = TextEncoder::new().encode_utf8(&[family], &mut self.text);
+    }
+}
+
+fn label(name: &str, value: impl ToString) -> LabelPair {
+    let mut pair = LabelPair::default();
+    pair.set_name(name.to_owned());
+    pair.set_value(value.to_string());
+    pair
+}
+
+fn symbol(view: &SeriesView) -> LabelPair {
+    label("symbol", &view.standing.forecast.symbol)
+}

@@ -1,0 +1,99 @@
+//! Ticks as JSON objects.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use serde::de::{MapAccess, Visitor};
+use serde::{Deserialize, Deserializer};
+use serde_json::value::RawValue;
+
+use super::{Decoder, Field, Rows};
+use crate::market::{Rejection, Tick};
+
+/// An object's fields as text. Numbers are not converted, so a time in nanoseconds stays exact.
+#[derive(Default)]
+struct Object<'a>([Cow<'a, str>; 7]);
+
+#[derive(Deserialize)]
+struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
+
+/// A string's content, a number as it was written, or nothing for null.
+pub(super) fn scalar_text(value: &RawValue) -> serde_json::Result<Cow<'_, str>> {
+    match value.get() {
+        "null" => Ok(Cow::Borrowed("")),
+        text if text.starts_with(|first: char| first == '-' || first.is_ascii_digit()) => {
+            Ok(text.into())
+        }
+        text => serde_json::from_str(text).map(|Text(content)| content),
+    }
+}
+
+impl<'de> Deserialize<'de> for Object<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Self::default())
+    }
+}
+
+impl<'de> Visitor<'de> for Object<'de> {
+    type Value = Self;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("a tick")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<Self, A::Error> {
+        let mut ranks = [usize::MAX; 7];
+        while let Some((Text(key), value)) = entries.next_entry::<Text<'de>, &RawValue>()? {
+            if let Some((field, rank)) =
+                Field::named(&key).filter(|name| name.1 < ranks[name.0 as usize])
+            {
+                ranks[field as usize] = rank;
+                self.0[field as usize] = scalar_text(value).map_err(serde::de::Error::custom)?;
+            }
+        }
+        Ok(self)
+    }
+}
+
+impl Decoder {
+    pub(super) fn read_object(&mut self, text: &str) -> Result<Tick, Rejection> {
+        let text = without_bare_non_numbers(text);
+        let Object(fields) = serde_json::from_str(&text).map_err(|_| Rejection::Malformed)?;
+        self.assemble(&fields.each_ref().map(|field| field.as_ref()))
+    }
+
+    /// Reads a whole document: an array of ticks, or one tick after another.
+    pub(crate) fn read_document(&mut self, text: &str, rows: &mut Rows) -> serde_json::Result<()> {
+        let text = without_bare_non_numbers(text.trim_start_matches('\u{feff}'));
+        let items: Vec<&RawValue> = if text.trim_start().starts_with('[') {
+            serde_json::from_str(&text)?
+        } else {
+            serde_json::Deserializer::from_str(&text).into_iter().collect::<Result<_, _>>()?
+        };
+        for (item, number) in items.into_iter().zip(1..) {
+            rows.add(self.read_object(item.get()), number, item.get().as_bytes());
+        }
+        Ok(())
+    }
+}
+
+/// Python writes `NaN` and `Infinity`, which are not JSON. As null they cost one tick, and not the
+/// whole batch.
+fn without_bare_non_numbers(text: &str) -> Cow<'_, str> {
+    if !text.contains("NaN") && !text.contains("Infinity") {
+        return text.into();
+    }
+    let mut mended = String::with_capacity(text.len());
+    let (mut rest, mut in_string, mut escaped) = (text, false, false);
+    while let Some(character) = rest.chars().next() {
+        let word = ["NaN", "Infinity", "-Infinity"]
+            .into_iter()
+            .find(|word| !in_string && rest.starts_with(word));
+        let length = word.map_or(character.len_utf8(), str::len);
+        mended.push_str(if word.is_some() { "null" } else { &rest[..length] });
+        in_string ^= character == '"' && !escaped;
+        escaped = in_string && character == '\\' && !escaped;
+        rest = &rest[length..];
+    }
+    mended.into()
+}

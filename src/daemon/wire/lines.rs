@@ -1,0 +1,53 @@
+//! Cuts a stream of bytes into lines of bounded length.
+
+const LONGEST_LINE: usize = 64 << 10;
+
+pub(crate) enum Line<'a> {
+    Whole(&'a [u8]),
+    TooLong,
+}
+
+/// Framing comes before any parsing, so that a stray quote cannot swallow the lines after it.
+#[derive(Default)]
+pub(crate) struct LineSplitter {
+    buffer: Vec<u8>,
+    start: usize,
+    /// The rest of a line that was too long is being dropped.
+    skipping: bool,
+    /// The last line ended in CR, so an LF that follows belongs to it.
+    after_return: bool,
+}
+
+impl LineSplitter {
+    pub(crate) fn extend(&mut self, bytes: &[u8]) {
+        self.buffer.drain(..std::mem::take(&mut self.start));
+        self.buffer.extend_from_slice(bytes);
+    }
+
+    /// Ends a last line that lacks its line break.
+    pub(crate) fn finish(&mut self) {
+        self.extend(b"\n");
+    }
+
+    pub(crate) fn next(&mut self) -> Option<Line<'_>> {
+        loop {
+            let (start, rest) = (self.start, &self.buffer[self.start..]);
+            let Some(length) = memchr::memchr2(b'\n', b'\r', rest) else {
+                let is_newly_too_long = !self.skipping && rest.len() > LONGEST_LINE;
+                self.skipping |= is_newly_too_long;
+                if self.skipping {
+                    self.start = self.buffer.len();
+                }
+                return is_newly_too_long.then_some(Line::TooLong);
+            };
+            let ends_last_line = self.after_return && length == 0 && rest[0] == b'\n';
+            self.after_return = rest[length] == b'\r';
+            self.start += length + 1;
+            if std::mem::take(&mut self.skipping) || ends_last_line {
+                continue;
+            }
+            let line = &self.buffer[start..start + length];
+            return Some(if length > LONGEST_LINE { Line::TooLong } else { Line::Whole(line) });
+        }
+    }
+}

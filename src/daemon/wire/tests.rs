@@ -1,0 +1,87 @@
+use proptest::prelude::*;
+
+use super::*;
+
+fn decode(chunks: &[&[u8]]) -> Rows {
+    let (mut decoder, mut lines, mut rows) =
+        (Decoder::new(None), LineSplitter::default(), Rows::default());
+    tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(async {
+        for chunk in chunks {
+            lines.extend(chunk);
+            decoder.read_lines(&mut lines, &mut rows).await;
+        }
+        lines.finish();
+        decoder.read_lines(&mut lines, &mut rows).await;
+    });
+    rows
+}
+
+fn price(symbol: &str, value: f64) -> Tick {
+    Tick::from_price(symbol.parse().unwrap(), "2024-03-01".parse().unwrap(), value)
+}
+
+#[test]
+fn every_spelling_gives_the_same_tick() {
+    for text in [
+        "time,symbol,price\n2024-03-01,A,1.5",
+        "\u{feff}Symbol ; Date ; Last ; Close\r\n\r\n;;;\r\nA;2024-03-01;9; 1.5 \r\n",
+        "\"time\",\"symbol\",\"price\"\r\"2024-03-01\",\"A\",\"1.5\"\r",
+        "time,symbol,return\ntime\tsymbol\tbid\task\n2024-03-01\tA\t1\t2",
+        r#"{"time": "2024-03-01", "symbol": "\u0041", "price": 1.5, "extra": [1, {}]}"#,
+        r#"{"close": 9, "time": 20240301, "symbol": "A", "price": "1.5"}"#,
+    ] {
+        let rows = decode(&[text.as_bytes()]);
+        assert_eq!((rows.ticks, rows.refused), (vec![price("A", 1.5)], vec![]), "{text}");
+    }
+}
+
+#[test]
+fn a_bad_row_is_refused_by_reason_and_costs_no_other() {
+    let long = "x".repeat(70_000);
+    for (row, reason) in [
+        ("2024-03-01,\"A,1", Rejection::Malformed),
+        ("2024-03-01,A,\"12", Rejection::Malformed),
+        ("2024-03-01,A,1,234.50", Rejection::Malformed),
+        ("2024-03-01,A", Rejection::Malformed),
+        ("2024-03-01,A,cheap", Rejection::Malformed),
+        (&long, Rejection::Malformed),
+        ("{\"time\":", Rejection::Malformed),
+        ("2024-03-01,A,NaN", Rejection::NotFinite),
+        ("2024-03-01,A,", Rejection::NotFinite),
+        (r#"{"time":"2024-03-01","symbol":"A","price":-Infinity}"#, Rejection::NotFinite),
+        (r#"{"time":"2024-03-01","symbol":"A","price":1e999}"#, Rejection::NotFinite),
+        (r#"{"time":"2024-03-01","symbol":"A","bid":0,"ask":5}"#, Rejection::UnusablePrice),
+        ("03/01/2024,A,1", Rejection::BadTime),
+        ("2024-03-01,,1", Rejection::BadSymbol),
+    ] {
+        let text = format!("time,symbol,price\n{row}\n2024-03-01,\"B,C\",2\n");
+        let rows = decode(&text.as_bytes().chunks(1000).collect::<Vec<_>>());
+        assert_eq!((rows.ticks, rows.refused), (vec![price("B,C", 2.0)], vec![reason]), "{row}");
+    }
+}
+
+#[test]
+fn a_document_survives_pythons_nan() {
+    let text = r#"[{"time":"2024-03-01","symbol":"A","price":NaN}, 7,
+                   {"time":"2024-03-01","symbol":"\"NaN","price":2}]"#;
+    let mut rows = Rows::default();
+    Decoder::new(None).read_document(text, &mut rows).unwrap();
+    assert_eq!(rows.ticks, [price("\"NaN", 2.0)]);
+    assert_eq!(rows.refused, [Rejection::NotFinite, Rejection::Malformed]);
+}
+
+proptest! {
+    #![proptest_config(crate::numeric::testing::seeded(300))]
+
+    #[test]
+    fn how_the_bytes_are_cut_does_not_matter(
+        noise in r#"([-{}\[\]",:;\\ \r\n0-9eé.]|NaN|"time"|"price"|2024-03-01,A,1){0,40}"#,
+        size in 1..20_usize,
+    ) {
+        let text = format!("time,symbol,price\n{noise}\n2024-03-01,Z,3");
+        let whole = decode(&[text.as_bytes()]);
+        let cut = decode(&text.as_bytes().chunks(size).collect::<Vec<_>>());
+        prop_assert_eq!(whole.ticks.last(), Some(&price("Z", 3.0)));
+        prop_assert_eq!((whole.ticks, whole.quotes), (cut.ticks, cut.quotes));
+    }
+}

@@ -1,0 +1,18 @@
+//! What the engine has to tell, as data.
+
+use super::forecast::{Outlook, Unready};
+use crate::market::{Symbol, Time};
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Event {
+    Closed(Period),
+}
+
+/// A period that has closed, with the forecast that was made before it.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Period {
+    pub symbol: Symbol,
+    pub time: Time,
+    pub loss: f64,
+    pub outlook: Result<Outlook, Unready>,
+}

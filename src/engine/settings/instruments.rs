@@ -1,0 +1,70 @@
+//! Which settings apply to which symbol.
+
+use std::sync::Arc;
+
+use super::Settings;
+
+/// Symbols by name, where `*` stands for any text and `?` for one character.
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(transparent)]
+pub(crate) struct Pattern(pub String);
+
+impl Pattern {
+    pub(crate) fn matches(&self, symbol: &str) -> bool {
+        let pattern: Vec<char> = self.0.chars().collect();
+        let symbol: Vec<char> = symbol.chars().collect();
+        // Only the last `*` ever needs to take more text, which keeps this from being exponential.
+        let (mut wanted, mut seen, mut retry) = (0, 0, None);
+        while seen < symbol.len() {
+            match (pattern.get(wanted), retry) {
+                (Some('*'), _) => (wanted, retry) = (wanted + 1, Some((wanted + 1, seen))),
+                (Some(&next), _) if next == '?' || next == symbol[seen] => {
+                    (wanted, seen) = (wanted + 1, seen + 1);
+                }
+                (_, Some((after_star, start))) => {
+                    (wanted, seen, retry) = (after_star, start + 1, Some((after_star, start + 1)));
+                }
+                (_, None) => return false,
+            }
+        }
+        pattern[wanted..].iter().all(|&rest| rest == '*')
+    }
+}
+
+/// Settings for every symbol: those of the first pattern that matches it, or else the default.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Instruments {
+    pub default: Arc<Settings>,
+    pub patterns: Vec<(Pattern, Arc<Settings>)>,
+}
+
+impl Instruments {
+    pub(crate) fn uniform(settings: Arc<Settings>) -> Self {
+        Self { default: settings, patterns: Vec::new() }
+    }
+
+    pub(crate) fn settings(&self, symbol: &str) -> &Arc<Settings> {
+        let found = self.patterns.iter().find(|(pattern, _)| pattern.matches(symbol));
+        found.map_or(&self.default, |(_, settings)| settings)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pattern_matches_whole_symbols() {
+        for (pattern, symbol, expected) in [
+            ("EUR*", "EURUSD", true),
+            ("*USD", "USDUSD", true),
+            ("???USD", "EURUSD", true),
+            ("*.L*", "BP.L", true),
+            ("EUR", "EURUSD", false),
+            ("*USD", "USDJPY", false),
+            ("A?", "A", false),
+        ] {
+            assert_eq!(Pattern(pattern.to_owned()).matches(symbol), expected, "{pattern} {symbol}");
+        }
+    }
+}

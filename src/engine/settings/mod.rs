@@ -1,0 +1,283 @@
+//! Checked settings, and how they come from flags and TOML.
+
+mod document;
+mod instruments;
+mod model;
+mod options;
+mod written;
+
+use std::fmt;
+use std::str::FromStr;
+
+pub(crate) use document::Document;
+pub(crate) use instruments::{Instruments, Pattern};
+pub(crate) use model::Model;
+pub(crate) use options::Options;
+pub(crate) use written::{List, Written};
+
+use crate::market::{Calendar, ReturnKind, Sampling, Side, Zone};
+use crate::tail::{Confidence, Tail, TailRequest, TailSize};
+use crate::volatility::{Filter, Likelihood, Mean, Sample, VolatilityModel};
+
+const LONGEST_WINDOW: usize = 1_000_000;
+const MOST_LEVELS: usize = 32;
+
+/// How a series is sampled and modelled.
+///
+/// It parses from TOML with the configuration file's model keys, so that a program, the command
+/// line and the daemon share one vocabulary. Empty text gives the defaults.
+///
+/// ```
+/// let settings: tailwatch::Settings = "model = 'gjr-gpd'\nconfidence = [0.99]".parse()?;
+/// # Ok::<(), tailwatch::SettingsError>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Settings {
+    pub(crate) model: Model,
+    pub(crate) member: MemberSettings,
+    /// Rising.
+    pub(crate) levels: Vec<Confidence>,
+    pub(crate) min_history: usize,
+    pub(crate) refit_every: usize,
+    pub(crate) side: Side,
+    pub(crate) sampling: Sampling,
+    /// The same settings as a user would write them, with every default filled in.
+    pub(crate) resolved: Options,
+}
+
+/// One filter with its tail.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct MemberSettings {
+    pub volatility: VolatilityModel,
+    pub tail: TailRequest,
+    pub window: usize,
+}
+
+/// A setting that is unknown, not valid or at odds with another.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SettingsError {
+    line: Option<usize>,
+    /// The keys that could be to blame, the likeliest first.
+    keys: &'static [&'static str],
+    message: String,
+}
+
+impl SettingsError {
+    pub(crate) fn new(keys: &'static [&'static str], message: String) -> Self {
+        Self { line: None, keys, message }
+    }
+
+    pub(crate) fn line(&self) -> Option<usize> {
+        self.line
+    }
+}
+
+impl fmt::Display for SettingsError {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(line) = self.line {
+            write!(formatter, "line {line}: ")?;
+        }
+        formatter.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for SettingsError {}
+
+/// Returns an error that blames these keys, unless the condition holds.
+macro_rules! require {
+    ($condition:expr, $keys:expr, $($message:tt)*) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err(SettingsError::new(&$keys, format!($($message)*)));
+        }
+    };
+}
+
+impl FromStr for Settings {
+    type Err = SettingsError;
+
+    fn from_str(text: &str) -> Result<Self, SettingsError> {
+        let document = Document::parse(text)?;
+        document.read::<Options>(&[])?.resolve().map_err(|error| document.locate(error))
+    }
+}
+
+impl Options {
+    /// These options once for each model that they list.
+    pub(crate) fn for_each_model(&self) -> Vec<Self> {
+        let only = |&model| Self { model: Some(Written(List(vec![model]))), ..self.clone() };
+        match &self.model {
+            Some(Written(List(models))) if models.len() > 1 => models.iter().map(only).collect(),
+            _ => vec![self.clone()],
+        }
+    }
+
+    /// Fills in the defaults and checks the options against each other.
+    pub(crate) fn resolve(mut self) -> Result<Settings, SettingsError> {
+        let default_model = Model { filter: Filter::Garch, tail: Tail::Gpd };
+        let models = &self.model.get_or_insert(Written(List(vec![default_model]))).0.0;
+        require!(models.len() == 1, ["model"], "name one model; only `backtest` takes several");
+        let model = models[0];
+
+        let default_levels = vec![Confidence::P975, Confidence::P99];
+        let levels = &mut self.confidence.get_or_insert(Written(List(default_levels))).0.0;
+        levels.sort_by(|left, right| left.level().total_cmp(&right.level()));
+        let levels = levels.clone();
+        require!(
+            (1..=MOST_LEVELS).contains(&levels.len()),
+            ["confidence"],
+            "give 1 to {MOST_LEVELS} confidence levels"
+        );
+
+        let window = *self.window.get_or_insert(self.min_history.unwrap_or(0).max(1000));
+        let min_history = *self.min_history.get_or_insert(window.min(250));
+        let lengths = Sample::SHORTEST..=LONGEST_WINDOW;
+        let allowed = format!("from {} to {LONGEST_WINDOW} periods", Sample::SHORTEST);
+        require!(lengths.contains(&window), ["window", "min_history"], "window must be {allowed}");
+        require!(lengths.contains(&min_history), ["min_history"], "min_history must be {allowed}");
+        let refit_every = *self.refit_every.get_or_insert(1);
+        require!(refit_every > 0, ["refit_every"], "refit_every must be 1 or more");
+        let decay = *self.ewma_lambda.get_or_insert(VolatilityModel::DEFAULT_DECAY);
+        require!(
+            decay > 0.0 && decay < 1.0,
+            ["ewma_lambda"],
+            "ewma_lambda must lie between 0 and 1"
+        );
+
+        let member = MemberSettings {
+            volatility: VolatilityModel {
+                filter: model.filter,
+                mean: *self.mean.get_or_insert(Mean::Zero),
+                likelihood: *self.likelihood.get_or_insert(Likelihood::Normal),
+                decay,
+            },
+            tail: TailRequest {
+                tail: model.tail,
+                size: self.tail_size.get_or_insert(Written(TailSize::Share(0.1))).0,
+                widest: levels[0].tail_probability(),
+            },
+            window,
+        };
+        member.check(min_history, &levels)?;
+        let (side, sampling) = (*self.side.get_or_insert(Side::Long), self.sampling());
+        Ok(Settings {
+            model,
+            member,
+            levels,
+            min_history,
+            refit_every,
+            side,
+            sampling,
+            resolved: self,
+        })
+    }
+
+    fn sampling(&mut self) -> Sampling {
+        let zone = self.timezone.get_or_insert(Written(Zone(jiff::tz::TimeZone::UTC))).0.0.clone();
+        let mut holidays = self.holidays.clone().map_or_else(Vec::new, |dates| dates.0.0);
+        holidays.sort_unstable();
+        let hours = self.hours.map(|hours| hours.0).unwrap_or_default();
+        Sampling {
+            returns: *self.returns.get_or_insert(ReturnKind::Simple),
+            bar: self.bar.map(|length| length.0),
+            calendar: Calendar { zone, hours, days: self.days.map(|days| days.0), holidays },
+        }
+    }
+}
+
+impl MemberSettings {
+    /// Refuses a tail that cannot be fitted, or cannot answer, at some length of the window.
+    fn check(&self, min_history: usize, levels: &[Confidence]) -> Result<(), SettingsError> {
+        let (TailRequest { tail, size, widest }, window) = (self.tail, self.window);
+        if tail == Tail::Empirical {
+            let highest = levels[levels.len() - 1];
+            let needed = (1.0 / highest.tail_probability() - 1e-6).ceil() as usize;
+            require!(
+                needed <= window.min(min_history),
+                ["confidence", "min_history", "window", "model"],
+                "an empirical tail at confidence {highest} needs {needed} returns; raise min_history \
+                 and window to that, or choose a fitted tail such as gpd"
+            );
+        }
+        if !tail.has_threshold() {
+            return Ok(());
+        }
+        let largest = if let TailSize::Count(count) = size { count } else { 0 };
+        require!(
+            largest <= window / 2,
+            ["tail_size", "window"],
+            "a tail_size of {size} is more than half the window of {window}; lower it"
+        );
+        let shortest = window.min(min_history);
+        require!(
+            size.of(shortest) >= TailSize::LEAST,
+            ["tail_size", "min_history", "window"],
+            "a tail_size of {size} leaves under {} of the first {shortest} returns to fit; raise it, \
+             or raise min_history",
+            TailSize::LEAST
+        );
+        let share =
+            if let TailSize::Share(share) = size { share } else { largest as f64 / window as f64 };
+        require!(
+            widest <= share * (1.0 + 1e-9),
+            ["confidence", "tail_size", "window"],
+            "confidence {} lies outside the fitted tail, since tail_size is {size} of a window of \
+             {window}; raise the confidence or the tail_size",
+            levels[0]
+        );
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keys_and_lists_have_more_than_one_spelling() {
+        let plain: Settings =
+            "min_history = 300\nconfidence = [0.95, 0.99]\ntail_size = 80".parse().unwrap();
+        let other =
+            "\u{feff}min-history = 300\r\nconfidence = '0.99, 0.95'\r\ntail-size = '80'".parse();
+        assert_eq!(other, Ok(plain));
+        assert_eq!(
+            "holidays = [2024-12-25]".parse::<Settings>(),
+            "holidays = '2024-12-25'".parse()
+        );
+    }
+
+    #[test]
+    fn the_resolved_settings_read_back_as_themselves() {
+        let text = "bar = '60m'\nhours = '17:00'\ndays = 'sun-thu'\ntimezone = 'asia/tokyo'\nlikelihood = 't'";
+        let settings: Settings = text.parse().unwrap();
+        assert_eq!(toml::to_string(&settings.resolved).unwrap().parse(), Ok(settings));
+    }
+
+    #[test]
+    fn a_bad_setting_is_refused_with_its_line_and_a_remedy() {
+        for (setting, remedy) in [
+            ("windw = 500", "did you mean `window`?"),
+            ("window = 'long'", "expected a whole number"),
+            ("window = 3", "from 20 to"),
+            ("model = 'garch-gdp'", "one of normal, t,"),
+            ("model = 'garch-gpd,ewma-t'", "only `backtest`"),
+            ("confidence = 99", "write 0.99"),
+            ("confidence = []", "1 to 32"),
+            ("confidence = 0.8", "outside the fitted tail"),
+            ("tail_size = 0.1", "like 10%"),
+            ("tail_size = 900", "more than half"),
+            ("tail_size = '1%'", "raise min_history"),
+            ("mean = 'ar2'", "`zero`, `constant`, `ar1`"),
+            ("ewma_lambda = nan", "between 0 and 1"),
+            ("refit_every = 0", "1 or more"),
+            ("bar = '1w'", "from 1s to 1d"),
+            ("timezone = 'EDT'", "IANA"),
+            ("hours = '9-5'", "09:30-16:00"),
+            ("confidence = 0.999\nmodel = 'none-empirical'", "needs 1000 returns"),
+        ] {
+            let error =
+                format!("# settings\n{setting}").parse::<Settings>().unwrap_err().to_string();
+            assert!(error.starts_with("line 2: ") && error.contains(remedy), "{error}");
+        }
+    }
+}

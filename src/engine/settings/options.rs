@@ -1,0 +1,77 @@
+//! Settings as users give them: each may be left out, and is both a flag and a TOML key.
+
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+
+use super::{List, Model, Written};
+use crate::market::{BarLength, Hours, ReturnKind, Side, Weekdays, Zone};
+use crate::tail::{Confidence, TailSize};
+use crate::volatility::{Likelihood, Mean};
+
+/// Declares the options once, with the method that layers one set over another.
+macro_rules! options {
+    ($($(#[$attribute:meta])* $name:ident: $kind:ty,)*) => {
+        #[derive(Clone, Debug, Default, PartialEq, clap::Args, Serialize, Deserialize)]
+        #[command(next_help_heading = "Model")]
+        #[serde(default, deny_unknown_fields)]
+        pub(crate) struct Options {
+            $($(#[$attribute])* #[arg(long)] pub $name: Option<$kind>,)*
+        }
+
+        impl Options {
+            pub(crate) const KEYS: &[&str] = &[$(stringify!($name)),*];
+
+            /// These options, with `fallback` filling in what they leave out.
+            pub(crate) fn or(self, fallback: Self) -> Self {
+                Self { $($name: self.$name.or(fallback.$name)),* }
+            }
+        }
+    };
+}
+
+options! {
+    /// FILTER-TAIL, with FILTER none, ewma, garch, gjr or tgarch and TAIL normal, t, empirical,
+    /// hill, gpd or epd; `backtest` takes a comma list [default: garch-gpd]
+    model: Written<List<Model>>,
+    /// Confidence levels, as a comma list [default: 0.975,0.99]
+    #[arg(value_name = "LEVELS")]
+    confidence: Written<List<Confidence>>,
+    /// Periods that a model is fitted to; the window grows to this [default: 1000]
+    #[arg(value_name = "PERIODS")]
+    window: usize,
+    /// Returns seen before the first forecast [default: 250]
+    #[arg(value_name = "PERIODS")]
+    min_history: usize,
+    /// Largest losses that the tail is fitted to: a count or a share [default: 10%]
+    #[arg(value_name = "SIZE")]
+    tail_size: Written<TailSize>,
+    /// Periods between two fits; volatility still follows every return [default: 1]
+    #[arg(value_name = "PERIODS")]
+    refit_every: usize,
+    /// The expected return [default: zero]
+    mean: Mean,
+    /// The law under which the filter is fitted [default: normal]
+    likelihood: Likelihood,
+    /// The decay of the ewma filter [default: 0.94]
+    #[arg(value_name = "LAMBDA")]
+    ewma_lambda: f64,
+    /// How prices become returns [default: simple]
+    returns: ReturnKind,
+    /// The position whose losses are forecast [default: long]
+    side: Side,
+    /// Sample ticks into periods of this length, like 5m, 1h or 1d [default: each tick is a period]
+    #[arg(value_name = "LENGTH", help_heading = "Periods")]
+    bar: Written<BarLength>,
+    /// The IANA zone of the trading hours, and of times written without one [default: UTC]
+    #[arg(value_name = "ZONE", help_heading = "Periods")]
+    timezone: Written<Zone>,
+    /// Trading hours like 09:30-16:00, or a daily cut-off like 17:00 [default: all day]
+    #[arg(help_heading = "Periods")]
+    hours: Written<Hours>,
+    /// Trading days, like mon-fri [default: every day]
+    #[arg(help_heading = "Periods")]
+    days: Written<Weekdays>,
+    /// Dates on which the market is closed, as a comma list
+    #[arg(value_name = "DATES", help_heading = "Periods")]
+    holidays: Written<List<Date>>,
+}

@@ -1,0 +1,49 @@
+//! How prices become returns, and returns become losses.
+
+use serde::{Deserialize, Serialize};
+
+/// How the move from one price to the next is measured.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum ReturnKind {
+    /// new/old − 1
+    Simple,
+    /// log(new/old)
+    Log,
+    /// new − old, for prices that can reach zero or below
+    Absolute,
+}
+
+impl ReturnKind {
+    pub(crate) fn between(self, old: f64, new: f64) -> f64 {
+        match self {
+            Self::Simple => new / old - 1.0,
+            Self::Log => libm::log(new / old),
+            Self::Absolute => new - old,
+        }
+    }
+
+    /// The return over two spans in a row.
+    pub(crate) fn compound(self, first: f64, second: f64) -> f64 {
+        if self == Self::Simple { first + second + first * second } else { first + second }
+    }
+
+    pub(crate) fn is_relative(self) -> bool {
+        self != Self::Absolute
+    }
+}
+
+/// Whether a fall or a rise is the loss.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Side {
+    Long,
+    Short,
+}
+
+impl Side {
+    pub(crate) fn loss(self, period_return: f64) -> f64 {
+        // Subtracting from zero, unlike negating, never gives −0.
+        if self == Self::Long { 0.0 - period_return } else { period_return }
+    }
+}

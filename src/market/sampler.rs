@@ -1,0 +1,153 @@
+//! Turns one instrument's ticks into one return per period.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Bar, BarLength, Calendar, Rejection, ReturnKind, Tick, Time, TimeForm, ValueKind};
+
+/// Beyond these sizes a value is an error, and its ratios and squares could overflow.
+const LARGEST_VALUE: f64 = 1e30;
+const SMALLEST_PRICE: f64 = 1e-30;
+/// How many different values can share one time.
+const MOST_AT_ONE_TIME: usize = 4096;
+
+/// The rules by which ticks become returns.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Sampling {
+    pub returns: ReturnKind,
+    /// If absent, each tick is a period.
+    pub bar: Option<BarLength>,
+    pub calendar: Calendar,
+}
+
+/// A tick that has passed every check.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Admitted {
+    pub time: Time,
+    /// Its place in the order of ticks, in nanoseconds.
+    pub moment: i64,
+    /// If absent, the tick is a whole period by itself.
+    pub bar: Option<Bar>,
+    pub is_price: bool,
+    pub value: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Sampler {
+    latest: Option<(Time, i64)>,
+    /// The values taken at the latest moment, by which a batch that is sent again is known.
+    latest_values: Vec<f64>,
+    open: Option<Bar>,
+    closed_until: i64,
+    /// The price at the last close, and the latest price.
+    base: Option<f64>,
+    price: Option<f64>,
+    /// The return since the last close.
+    running: Option<f64>,
+}
+
+impl Sampler {
+    pub(crate) fn new() -> Self {
+        Self {
+            latest: None,
+            latest_values: Vec::new(),
+            open: None,
+            closed_until: i64::MIN,
+            base: None,
+            price: None,
+            running: None,
+        }
+    }
+
+    /// Checks a tick and finds its period. A rejected tick leaves no trace.
+    pub(crate) fn admit(&mut self, tick: &Tick, rules: &Sampling) -> Result<Admitted, Rejection> {
+        let is_price = tick.kind == ValueKind::Price;
+        if tick.value.is_nan() || tick.value.abs() > LARGEST_VALUE {
+            return Err(Rejection::NotFinite);
+        }
+        if is_price && rules.returns.is_relative() && tick.value < SMALLEST_PRICE {
+            return Err(Rejection::UnusablePrice);
+        }
+        let time = tick.time.in_zone(&rules.calendar.zone);
+        let (moment, bar) = self.place(time, rules)?;
+
+        let latest_moment = self.latest.map_or(i64::MIN, |latest| latest.1);
+        if moment == latest_moment {
+            let is_second_close = is_price && time.form() == TimeForm::Date;
+            let is_full = self.latest_values.len() == MOST_AT_ONE_TIME;
+            if is_second_close || is_full || self.latest_values.contains(&tick.value) {
+                return Err(Rejection::Duplicate);
+            }
+        }
+        if moment < latest_moment.max(self.closed_until) {
+            return Err(Rejection::Late);
+        }
+        if moment > latest_moment {
+            self.latest_values.clear();
+        }
+        self.latest_values.push(tick.value);
+        self.latest = Some((time, moment));
+        let value = if tick.kind == ValueKind::Loss { 0.0 - tick.value } else { tick.value };
+        Ok(Admitted { time, moment, bar, is_price, value })
+    }
+
+    fn place(&self, time: Time, rules: &Sampling) -> Result<(i64, Option<Bar>), Rejection> {
+        let (moment, calendar) = (time.nanoseconds(), &rules.calendar);
+        match (time.form(), rules.bar) {
+            (TimeForm::Row | TimeForm::Date, Some(length)) if length.intraday().is_some() => {
+                Err(Rejection::NoTimeOfDay)
+            }
+            (TimeForm::Row, _) => Ok((moment, None)),
+            (TimeForm::Date, None) if !calendar.has_closures() => Ok((moment, None)),
+            (TimeForm::Date, length) => {
+                let session = time.civil().and_then(|reading| calendar.session_on(reading.date()));
+                let session = session.ok_or(Rejection::OutsideHours)?;
+                // Among daily bars, a date's close stands after every tick of its session.
+                Ok((if length.is_some() { session.end - 1 } else { moment }, None))
+            }
+            (_, None) if calendar.has_closures() && calendar.session_at(moment).is_none() => {
+                Err(Rejection::OutsideHours)
+            }
+            (_, None) => Ok((moment, None)),
+            (_, Some(length)) => {
+                let open = self.open.filter(|bar| (bar.start..bar.end).contains(&moment));
+                let bar = open.or_else(|| Bar::at(moment, length, calendar));
+                Ok((moment, Some(bar.ok_or(Rejection::OutsideHours)?)))
+            }
+        }
+    }
+
+    /// Takes a tick into the open period. An earlier period must have been closed first.
+    pub(crate) fn record(&mut self, tick: &Admitted, returns: ReturnKind) {
+        self.open = tick.bar;
+        if tick.is_price {
+            self.price = Some(tick.value);
+            self.running = self.base.map(|base| returns.between(base, tick.value)).or(self.running);
+        } else {
+            // A later price must not be measured from before this return.
+            (self.base, self.price) = (None, None);
+            let total = self.running.map_or(tick.value, |sum| returns.compound(sum, tick.value));
+            self.running = Some(total.clamp(-LARGEST_VALUE, LARGEST_VALUE));
+        }
+    }
+
+    /// Ends the open period and gives its return. The first price only sets the base, and gives none.
+    pub(crate) fn close(&mut self) -> Option<f64> {
+        if let Some(bar) = self.open.take() {
+            self.closed_until = bar.end;
+        }
+        self.base = self.price;
+        self.running.take()
+    }
+
+    pub(crate) fn open_bar(&self) -> Option<Bar> {
+        self.open
+    }
+
+    pub(crate) fn running_return(&self) -> Option<f64> {
+        self.running
+    }
+
+    pub(crate) fn latest_time(&self) -> Option<Time> {
+        self.latest.map(|latest| latest.0)
+    }
+}

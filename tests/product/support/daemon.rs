@@ -1,0 +1,79 @@
+//! A running daemon, on a free loopback port.
+
+use std::process::{Child, Command, Stdio};
+
+use serde_json::Value;
+
+use super::http::{self, Response};
+use super::{Scratch, command, eventually};
+
+/// Killed when it is dropped.
+pub struct Daemon {
+    pub child: Child,
+    pub address: String,
+    folder: Scratch,
+}
+
+impl Daemon {
+    /// Starts `tailwatch` with these arguments in a folder of its own, and waits until it is ready.
+    pub fn start(arguments: &[&str]) -> Self {
+        let folder = Scratch::new();
+        let log = std::fs::File::create(folder.path("log")).unwrap();
+        let child = command()
+            .args(arguments)
+            .args(["--listen", "127.0.0.1:0"])
+            .current_dir(folder.path(""))
+            .stdin(Stdio::piped())
+            .stdout(log.try_clone().unwrap())
+            .stderr(log)
+            .spawn()
+            .unwrap();
+        let mut daemon = Self { child, address: String::new(), folder };
+        daemon.address = eventually("the daemon's address", || {
+            assert!(daemon.child.try_wait().unwrap().is_none(), "{}", daemon.log());
+            Some(daemon.log().split_once("http://")?.1.split_once('/')?.0.to_owned())
+        });
+        eventually("readiness", || (daemon.get("/readyz").status == 200).then_some(()));
+        daemon
+    }
+
+    pub fn log(&self) -> String {
+        std::fs::read_to_string(self.folder.path("log")).unwrap()
+    }
+
+    pub fn get(&self, path: &str) -> Response {
+        http::request(&self.address, &format!("GET {path}"), &[], b"").unwrap()
+    }
+
+    pub fn post(&self, path: &str, content_type: &str, body: &str) -> Response {
+        let header = format!("Content-Type: {content_type}");
+        http::request(&self.address, &format!("POST {path}"), &[&header], body.as_bytes()).unwrap()
+    }
+
+    /// Posts CSV ticks, and gives the receipt.
+    pub fn send(&self, csv: &str) -> Value {
+        self.post("/api/v1/ticks", "text/csv", csv).json()
+    }
+
+    /// One sample's value, by its name and labels as they are printed after `tailwatch_`.
+    pub fn metric(&self, sample: &str) -> Option<f64> {
+        let prefix = format!("tailwatch_{sample} ");
+        self.get("/metrics").body.lines().find_map(|line| line.strip_prefix(&prefix)?.parse().ok())
+    }
+
+    pub fn signal(&self, name: &str) {
+        let kill = format!("kill -{name} {}", self.child.id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    }
+
+    pub fn exit_code(&mut self) -> Option<i32> {
+        eventually("the daemon's exit", || self.child.try_wait().unwrap()).code()
+    }
+}
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        _ = self.child.kill();
+        _ = self.child.wait();
+    }
+}
