@@ -1,15 +1,23 @@
 //! Drives the engine over history. Results are data; `report` shows them.
 
+mod assessment;
+mod comparison;
+pub(crate) mod external;
 mod judgement;
 mod omissions;
 mod record;
+mod span;
+mod verdict;
 
 use std::convert::Infallible;
 use std::sync::Arc;
 
-pub(crate) use judgement::Judgement;
+pub(crate) use assessment::Assessment;
+pub(crate) use judgement::{Judgement, Stretch, rolling_breaches};
 pub(crate) use omissions::Omissions;
 pub(crate) use record::Record;
+pub(crate) use span::Span;
+pub(crate) use verdict::{Gate, Grade};
 
 use crate::engine::settings::Instruments;
 use crate::engine::{Engine, Event, Forecast, Settings};
@@ -34,6 +42,7 @@ pub struct Backtest {
     pub(crate) record: Record,
     pub(crate) omissions: Omissions,
     pub(crate) next: Forecast,
+    closed: i64,
 }
 
 /// A period's loss, with the forecast that was made before it.
@@ -65,7 +74,7 @@ impl Backtest {
         let replay = |ticks: Vec<Tick>| {
             let symbol = ticks[0].symbol.clone();
             let rows = ticks.into_iter().map(|tick| Ok::<_, Infallible>((tick, None)));
-            let Ok(backtest) = Self::replay(&settings, symbol, rows);
+            let Ok(backtest) = Self::replay(&settings, symbol, rows, &Span::default());
             backtest
         };
         streams.into_iter().map(replay).collect()
@@ -76,11 +85,17 @@ impl Backtest {
         settings: &Arc<Settings>,
         symbol: crate::market::Symbol,
         rows: impl Iterator<Item = Result<(Tick, Option<u64>), E>>,
+        span: &Span,
     ) -> Result<Self, E> {
         let mut engine = Engine::with_instruments(Instruments::uniform(Arc::clone(settings)), 1);
         let mut backtest = Self {
-            record: Record::new(settings.levels.clone()),
+            record: Record::new(
+                symbol.clone(),
+                settings.model.to_string(),
+                settings.levels.clone(),
+            ),
             omissions: Omissions::default(),
+            closed: 0,
             next: Forecast::before_any_tick(symbol, settings),
         };
         let mut events = Vec::new();
@@ -89,20 +104,23 @@ impl Backtest {
             if let Err(reason) = engine.take(&tick, &mut events) {
                 backtest.omissions.reject(reason, &tick, line);
             }
-            backtest.absorb(&mut events);
+            backtest.absorb(&mut events, span, settings);
         }
         engine.close_bars(&mut events);
-        backtest.absorb(&mut events);
+        backtest.absorb(&mut events, span, settings);
         if let Some(slot) = engine.slots().first() {
             backtest.next = slot.forecast();
         }
+        backtest.record.is_fraction = backtest.next.is_fraction;
         Ok(backtest)
     }
 
-    fn absorb(&mut self, events: &mut Vec<Event>) {
+    fn absorb(&mut self, events: &mut Vec<Event>, span: &Span, settings: &Settings) {
         for Event::Closed(period) in events.drain(..) {
+            self.closed += 1;
             match &period.outlook {
-                Ok(outlook) => self.record.push(period.time, period.loss, outlook),
+                _ if !span.contains(period.time, &settings.sampling.calendar.zone) => {}
+                Ok(outlook) => self.record.push_forecast(self.closed, &period, outlook),
                 Err(reason) => self.omissions.lack_forecast(*reason, period.time),
             }
         }

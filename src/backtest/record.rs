@@ -1,42 +1,75 @@
 //! Forecasts beside the losses that followed them.
 
 use super::ForecastPeriod;
-use crate::engine::Outlook;
-use crate::market::Time;
+use crate::engine::{Outlook, Period};
+use crate::market::{Symbol, Time};
 use crate::tail::{Confidence, Risk};
 
+/// The columns that only a model run here can fill are empty for forecasts made elsewhere.
 pub(crate) struct Record {
+    pub symbol: Symbol,
+    pub model: String,
+    /// Rising.
     pub levels: Vec<Confidence>,
+    /// If not, each `es` is only a copy of its `var`.
+    pub has_es: bool,
+    pub is_fraction: bool,
+    /// Rising, and equal for the same period under different models.
+    pub keys: Vec<i64>,
     pub times: Vec<Time>,
     pub losses: Vec<f64>,
-    pub volatilities: Vec<f64>,
     /// For each period in turn, one for each level.
-    risks: Vec<Risk>,
+    pub(super) risks: Vec<Risk>,
+    pub volatilities: Vec<f64>,
+    pub shapes: Vec<Option<f64>>,
+    /// The forecast probability of a larger loss; 1 stands for any beyond the lowest level.
+    pub tail_probabilities: Vec<f64>,
 }
 
 impl Record {
-    pub(super) fn new(levels: Vec<Confidence>) -> Self {
+    pub(super) fn new(symbol: Symbol, model: String, levels: Vec<Confidence>) -> Self {
         Self {
+            symbol,
+            model,
             levels,
+            has_es: true,
+            is_fraction: false,
+            keys: Vec::new(),
             times: Vec::new(),
             losses: Vec::new(),
-            volatilities: Vec::new(),
             risks: Vec::new(),
+            volatilities: Vec::new(),
+            shapes: Vec::new(),
+            tail_probabilities: Vec::new(),
         }
     }
 
-    pub(super) fn push(&mut self, time: Time, loss: f64, outlook: &Outlook) {
+    pub(super) fn push(&mut self, key: i64, time: Time, loss: f64, risks: &[Risk]) {
+        self.keys.push(key);
         self.times.push(time);
         self.losses.push(loss);
-        self.volatilities.push(outlook.volatility);
-        self.risks.extend_from_slice(&outlook.risk);
+        self.risks.extend_from_slice(risks);
     }
 
+    pub(super) fn push_forecast(&mut self, key: i64, period: &Period, outlook: &Outlook) {
+        self.push(key, period.time, period.loss, &outlook.risk);
+        self.volatilities.push(outlook.volatility);
+        self.shapes.push(outlook.shape);
+        self.tail_probabilities.push(period.tail_probability.unwrap_or(1.0));
+    }
+
+    /// Every period's forecast at one of the levels.
+    pub(crate) fn risks_at(&self, level: usize) -> Vec<Risk> {
+        self.risks.iter().skip(level).step_by(self.levels.len()).copied().collect()
+    }
+
+    /// The periods of a model run here.
     pub(crate) fn periods(&self) -> impl Iterator<Item = ForecastPeriod<'_>> {
-        self.risks.chunks(self.levels.len()).enumerate().map(|(index, risk)| ForecastPeriod {
+        let periods = self.risks.chunks(self.levels.len()).zip(&self.volatilities).enumerate();
+        periods.map(|(index, (risk, &volatility))| ForecastPeriod {
             time: self.times[index],
             loss: self.losses[index],
-            volatility: self.volatilities[index],
+            volatility,
             risk,
         })
     }

@@ -5,21 +5,21 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::Context;
+use rayon::prelude::*;
 
-use super::config::Flags;
+use super::config::{Flags, Resolved};
 use super::inputs::{self, Inputs};
+use super::judging::Judging;
 use super::output;
-use crate::backtest::Backtest;
-use crate::report::backtest::Results;
+use crate::backtest::{Assessment, Backtest};
 use crate::report::forecasts_csv::ForecastsCsv;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
     inputs: Inputs,
-    /// Print JSON in place of a table
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    judging: Judging,
     /// Write every forecast, beside its loss, to a CSV file
     #[arg(long, value_name = "OUT.csv")]
     forecasts: Option<PathBuf>,
@@ -29,10 +29,14 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let config = arguments.flags.load()?;
-    if let Some(path) = &arguments.forecasts {
+    for path in [&arguments.forecasts, &arguments.judging.report].into_iter().flatten() {
         output::check_destination(path, &arguments.inputs.paths)?;
     }
-    let backtests = inputs::replay(&arguments.inputs.read(&config.files)?, config.models())?;
+    let backtests = inputs::replay(
+        &arguments.inputs.read(&config.files)?,
+        config.models(),
+        &arguments.judging.span,
+    )?;
     for Backtest { omissions, next, .. } in &backtests {
         for warning in omissions.forecast_warnings() {
             output::warn(format_args!("{}, {}: {warning}", next.symbol, next.model));
@@ -42,13 +46,14 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
         write_forecasts(path, &backtests)
             .with_context(|| format!("cannot write {}", path.display()))?;
     }
-    let results = Results::new(&backtests);
-    if arguments.json {
-        output::print_json(&results)?;
-    } else {
-        output::print(&results.table())?;
-    }
-    Ok(ExitCode::SUCCESS)
+    let series: Vec<_> =
+        backtests.par_chunks(config.models().len()).map(Assessment::of_backtests).collect();
+    let settings = config
+        .models()
+        .iter()
+        .map(|model| toml::to_string(&Resolved::new(model, &config.files, None)));
+    let settings = settings.collect::<Result<Vec<_>, _>>()?.join("\n# and:\n");
+    arguments.judging.conclude("Backtest of VaR and ES", &series, &arguments.inputs.paths, settings)
 }
 
 fn write_forecasts(path: &Path, backtests: &[Backtest]) -> anyhow::Result<()> {

@@ -2,13 +2,8 @@
 
 use std::process::ExitCode;
 
-use serde::Serialize;
-
-use super::config::Flags;
+use super::config::{Flags, Resolved};
 use super::{inputs, output};
-use crate::daemon::DaemonConfig;
-use crate::engine::settings::{Options, Pattern};
-use crate::reader::ReadOptions;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -19,37 +14,11 @@ pub(super) struct Arguments {
     flags: Flags,
 }
 
-#[derive(Serialize)]
-struct Resolved<'a> {
-    #[serde(flatten)]
-    options: &'a Options,
-    #[serde(flatten)]
-    daemon: &'a DaemonConfig,
-    files: &'a ReadOptions,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    instrument: Vec<Instrument<'a>>,
-}
-
-#[derive(Serialize)]
-struct Instrument<'a> {
-    symbol: &'a Pattern,
-    #[serde(flatten)]
-    options: &'a Options,
-}
-
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let config = arguments.flags.load()?;
     let instruments = config.single_model()?;
     inputs::read(&config.daemon.history, &config.files)?;
-    let patterns = instruments.patterns.iter();
-    let resolved = Resolved {
-        options: &instruments.default.resolved,
-        daemon: &config.daemon,
-        files: &config.files,
-        instrument: patterns
-            .map(|(symbol, own)| Instrument { symbol, options: &own.resolved })
-            .collect(),
-    };
+    let resolved = Resolved::new(instruments, &config.files, Some(&config.daemon));
     if arguments.json {
         output::print_json(&resolved)?;
     } else {

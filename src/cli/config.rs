@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, anyhow, ensure};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use crate::daemon::DaemonConfig;
 use crate::engine::SettingsError;
@@ -40,6 +40,44 @@ struct Instrument {
     symbol: Pattern,
 }
 
+/// A configuration as it would be written, with every default filled in.
+#[derive(Serialize)]
+pub(super) struct Resolved<'a> {
+    #[serde(flatten)]
+    options: &'a Options,
+    #[serde(flatten)]
+    daemon: Option<&'a DaemonConfig>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    files: Option<&'a ReadOptions>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    instrument: Vec<ResolvedInstrument<'a>>,
+}
+
+#[derive(Serialize)]
+struct ResolvedInstrument<'a> {
+    symbol: &'a Pattern,
+    #[serde(flatten)]
+    options: &'a Options,
+}
+
+impl<'a> Resolved<'a> {
+    pub(super) fn new(
+        model: &'a Instruments,
+        files: &'a ReadOptions,
+        daemon: Option<&'a DaemonConfig>,
+    ) -> Self {
+        let patterns = model.patterns.iter();
+        Self {
+            options: &model.default.resolved,
+            daemon,
+            files: Some(files).filter(|&files| *files != ReadOptions::default()),
+            instrument: patterns
+                .map(|(symbol, own)| ResolvedInstrument { symbol, options: &own.resolved })
+                .collect(),
+        }
+    }
+}
+
 impl Flags {
     pub(super) fn load(&self) -> anyhow::Result<Config> {
         let Some(path) = &self.config else { return Ok(self.combine("")?) };
@@ -64,7 +102,7 @@ impl Flags {
         let daemon: DaemonConfig =
             document.read(&[Options::KEYS, &["instrument", "files"]].concat())?;
 
-        let mut models = Vec::new();
+        let mut models: Vec<Instruments> = Vec::new();
         let choices = self.options.clone().or(shared.clone()).for_each_model();
         for choice in &choices {
             // A list of models applies to every instrument, so that they can be compared.
@@ -81,6 +119,16 @@ impl Flags {
                 patterns.push((pattern.clone(), settings));
             }
             models.push(Instruments { default, patterns });
+        }
+        let unused = |window| {
+            models
+                .iter()
+                .all(|model| model.default.members.iter().all(|member| member.window != window))
+        };
+        if self.options.window.is_some_and(unused) && entries.is_empty() {
+            super::output::warn(
+                "--window has no effect, since each member of blend has its own; set --members or --model",
+            );
         }
         Ok(Config { models, files: self.files.clone().or(files), daemon })
     }

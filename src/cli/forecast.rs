@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use super::config::Flags;
 use super::inputs::{self, Inputs};
 use super::output;
-use crate::backtest::Backtest;
+use crate::backtest::{Backtest, Span};
 use crate::engine::Risks;
 use crate::report::forecast;
 
@@ -24,7 +24,8 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let config = arguments.flags.load()?;
     let model = std::slice::from_ref(config.single_model()?);
     // The whole file is replayed, since each fit starts from the last, as it does live.
-    let backtests = inputs::replay(&arguments.inputs.read(&config.files)?, model)?;
+    let backtests =
+        inputs::replay(&arguments.inputs.read(&config.files)?, model, &Span::default())?;
     let forecasts: Vec<_> = backtests.iter().map(Backtest::next).collect();
     if arguments.json {
         output::print_json(&Risks::new(forecasts))?;

@@ -9,7 +9,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rayon::prelude::*;
 
 use super::output;
-use crate::backtest::Backtest;
+use crate::backtest::{Backtest, Span};
 use crate::engine::settings::Instruments;
 use crate::reader::{self, Dataset, ReadOptions};
 
@@ -62,6 +62,7 @@ impl Inputs {
 pub(super) fn replay(
     datasets: &[Dataset],
     models: &[Instruments],
+    span: &Span,
 ) -> anyhow::Result<Vec<Backtest>> {
     let mut jobs = Vec::new();
     let mut files_of_symbols = BTreeMap::new();
@@ -85,7 +86,7 @@ pub(super) fn replay(
             }
             row.map(|(tick, line)| (tick, Some(line)))
         });
-        Backtest::replay(settings, series.symbol.clone(), rows)
+        Backtest::replay(settings, series.symbol.clone(), rows, span)
     });
     let backtests: Vec<Backtest> = backtests.collect::<Result<_, _>>()?;
     drop(progress);

@@ -7,7 +7,9 @@ mod demo;
 mod forecast;
 mod inputs;
 mod inspect;
+mod judging;
 mod output;
+mod provenance;
 mod run;
 
 use std::process::ExitCode;

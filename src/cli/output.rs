@@ -3,6 +3,7 @@
 use std::io::{ErrorKind, Write};
 
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Context, ensure};
 
@@ -24,8 +25,16 @@ pub(crate) fn tell(line: impl std::fmt::Display) {
     let _ = writeln!(std::io::stderr(), "{line}");
 }
 
+static WARNINGS: Mutex<Vec<String>> = Mutex::new(Vec::new());
+
 pub(crate) fn warn(message: impl std::fmt::Display) {
     tell(format_args!("warning: {message}"));
+    WARNINGS.lock().unwrap_or_else(PoisonError::into_inner).push(message.to_string());
+}
+
+/// Every warning so far, since a report must show them too.
+pub(crate) fn warnings() -> Vec<String> {
+    WARNINGS.lock().unwrap_or_else(PoisonError::into_inner).clone()
 }
 
 /// Refuses, before any long work, an output file that has no folder or would destroy an input.

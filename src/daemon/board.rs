@@ -3,18 +3,12 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::engine::{Forecast, Pulse, Score, Slot};
+use crate::engine::{Forecast, Pulse, Slot};
 use crate::market::{Symbol, Tally};
-
-/// What changes when a period closes.
-pub(crate) struct Standing {
-    pub forecast: Forecast,
-    pub scores: Vec<Score>,
-}
 
 #[derive(Clone)]
 pub(crate) struct SeriesView {
-    pub standing: Arc<Standing>,
+    pub forecast: Arc<Forecast>,
     pub pulse: Pulse,
 }
 
@@ -40,17 +34,13 @@ impl Board {
         let mut contents = self.lock();
         for place in places {
             let (slot, pulse) = (&slots[place], slots[place].pulse());
-            let renewed = || {
-                let standing =
-                    Standing { forecast: slot.forecast(), scores: slot.scores().to_vec() };
-                SeriesView { standing: Arc::new(standing), pulse }
-            };
+            let renewed = || SeriesView { forecast: Arc::new(slot.forecast()), pulse };
             match contents.series.get_mut(place) {
                 Some(view) if view.pulse.revision == pulse.revision => view.pulse = pulse,
                 Some(view) => *view = renewed(),
                 None => {
                     let view = renewed();
-                    contents.places.insert(view.standing.forecast.symbol.clone(), place);
+                    contents.places.insert(view.forecast.symbol.clone(), place);
                     contents.series.push(view);
                 }
             }

@@ -6,7 +6,7 @@ use prometheus::TextEncoder;
 use prometheus::proto::{Counter, Gauge, LabelPair, Metric, MetricFamily, MetricType};
 
 use super::board::{Board, SeriesView};
-use crate::engine::{ForecastState, Score};
+use crate::engine::{ForecastState, ScoreSummary};
 use crate::market::Rejection;
 use crate::tail::Risk;
 
@@ -23,7 +23,7 @@ pub(crate) fn render(board: &Board) -> String {
         |risk| risk.es,
     );
     page.per_series("volatility", "The standard deviation of the next period's return.", |view| {
-        view.standing.forecast.volatility
+        view.forecast.volatility
     });
     page.per_series(
         "running_loss",
@@ -31,7 +31,7 @@ pub(crate) fn render(board: &Board) -> String {
         |view| view.pulse.running_loss,
     );
     page.per_series("ready", "1 if the series has a forecast, else 0.", |view| {
-        Some(f64::from(view.standing.forecast.state == ForecastState::Ready))
+        Some(f64::from(view.forecast.state == ForecastState::Ready))
     });
     page.per_series(
         "last_tick_timestamp_seconds",
@@ -39,10 +39,10 @@ pub(crate) fn render(board: &Board) -> String {
         |view| view.pulse.last_tick?.unix_seconds(),
     );
     page.per_series("observations_total", "Returns closed.", |view| {
-        Some(view.standing.forecast.observations as f64)
+        Some(view.forecast.observations as f64)
     });
     page.per_series("fit_failures_total", "Refits that did not converge.", |view| {
-        Some(view.standing.forecast.failed_fits as f64)
+        Some(view.forecast.failed_fits as f64)
     });
     page.per_score("var_breaches_total", "Closed periods whose loss exceeded the VaR.", |score| {
         Some(score.breaches as f64)
@@ -50,10 +50,23 @@ pub(crate) fn render(board: &Board) -> String {
     page.per_score("forecasts_total", "Closed periods that had a forecast.", |score| {
         Some(score.forecasts as f64)
     });
+    page.per_score(
+        "traffic_light",
+        "The Basel light over the last 250 forecasts: 0 green, 1 yellow, 2 red.",
+        |score| score.traffic_light.map(|light| f64::from(light as u8)),
+    );
+    page.per_score(
+        "e_value",
+        "The sequential test's evidence that risk is understated.",
+        |score| Some(score.e_value),
+    );
+    page.per_score("model_failing", "1 while the e-value is 100 or more, else 0.", |score| {
+        Some(f64::from(score.failing))
+    });
     let models = page
         .series
         .iter()
-        .map(|view| (vec![symbol(view), label("model", &view.standing.forecast.model)], 1.0));
+        .map(|view| (vec![symbol(view), label("model", &view.forecast.model)], 1.0));
     page.family("model_info", "The model of each series.", models);
 
     let tallies = board.tallies();
@@ -90,7 +103,7 @@ impl Page<'_> {
 
     fn per_risk(&mut self, name: &str, help: &str, value: fn(&Risk) -> f64) {
         let samples = self.series.iter().flat_map(|view| {
-            let risks = view.standing.forecast.risk.iter();
+            let risks = view.forecast.risk.iter();
             risks.map(move |risk| {
                 (vec![symbol(view), label("confidence", risk.confidence)], value(risk))
             })
@@ -98,9 +111,9 @@ impl Page<'_> {
         self.family(name, help, samples);
     }
 
-    fn per_score(&mut self, name: &str, help: &str, value: fn(&Score) -> Option<f64>) {
+    fn per_score(&mut self, name: &str, help: &str, value: fn(&ScoreSummary) -> Option<f64>) {
         let samples = self.series.iter().flat_map(|view| {
-            view.standing.scores.iter().filter_map(move |score| {
+            view.forecast.backtest.iter().filter_map(move |score| {
                 Some((vec![symbol(view), label("confidence", score.confidence)], value(score)?))
             })
         });
@@ -146,5 +159,5 @@ fn label(name: &str, value: impl ToString) -> LabelPair {
 }
 
 fn symbol(view: &SeriesView) -> LabelPair {
-    label("symbol", &view.standing.forecast.symbol)
+    label("symbol", &view.forecast.symbol)
 }

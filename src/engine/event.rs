@@ -14,5 +14,7 @@ pub(crate) struct Period {
     pub symbol: Symbol,
     pub time: Time,
     pub loss: f64,
+    /// The forecast probability of a larger loss, if the loss breached the lowest level.
+    pub tail_probability: Option<f64>,
     pub outlook: Result<Outlook, Unready>,
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::member::Fit;
+use super::score::ScoreSummary;
 use super::series::Series;
 use super::settings::Settings;
 use crate::market::{Symbol, Time};
@@ -16,6 +17,8 @@ pub(crate) struct Outlook {
     pub volatility: f64,
     /// One for each level of the settings.
     pub risk: Vec<Risk>,
+    /// The tail's ξ, if it has one; in a blend, the members' weighted mean.
+    pub shape: Option<f64>,
 }
 
 /// Why there is no forecast.
@@ -75,6 +78,10 @@ pub struct Forecast {
     pub failed_fits: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) fit: Option<FitSummary>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) members: Vec<MemberForecast>,
+    /// How the forecasts so far have fared.
+    pub(crate) backtest: Vec<ScoreSummary>,
     /// Whether the numbers are known to be fractions of a price, and so can be shown in percent.
     #[serde(skip)]
     pub(crate) is_fraction: bool,
@@ -97,6 +104,19 @@ impl<'a> Risks<'a> {
     pub(crate) fn new(forecasts: impl IntoIterator<Item = &'a Forecast>) -> Self {
         Self { series: forecasts.into_iter().collect(), portfolios: [] }
     }
+}
+
+/// One member's own forecast, and its share in the blend.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct MemberForecast {
+    pub model: String,
+    pub weight: f64,
+    pub volatility: Option<f64>,
+    pub risk: Vec<Risk>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fit: Option<FitSummary>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]

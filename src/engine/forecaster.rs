@@ -4,8 +4,8 @@ use std::cell::RefCell;
 
 use serde::{Deserialize, Serialize};
 
-use super::forecast::{FitSummary, Outlook, Unready};
-use super::member::Member;
+use super::blend::Blend;
+use super::forecast::{Outlook, Unready};
 use super::settings::Settings;
 use crate::numeric::window::Window;
 
@@ -27,17 +27,17 @@ pub(super) struct Forecaster {
     pub observations: u64,
     pub latest: Option<f64>,
     unchanged_for: u64,
-    pub member: Member,
+    pub blend: Blend,
 }
 
 impl Forecaster {
     pub(super) fn new(settings: &Settings) -> Self {
         Self {
-            returns: Window::new(settings.member.window),
+            returns: Window::new(settings.longest_window()),
             observations: 0,
             latest: None,
             unchanged_for: 0,
-            member: Member::new(&settings.member),
+            blend: Blend::new(settings),
         }
     }
 
@@ -52,15 +52,16 @@ impl Forecaster {
         if self.observations >= settings.min_history as u64 {
             RETURNS.with_borrow_mut(|returns| {
                 self.returns.copy_into(returns);
-                if returns.len() >= RESTART.min(settings.min_history).min(settings.member.window) {
-                    self.member.update(returns, &settings.member, settings);
+                if returns.len() >= RESTART.min(settings.min_history).min(settings.longest_window())
+                {
+                    self.blend.update(returns, settings);
                 }
             });
         }
     }
 
     pub(super) fn outlook(&self, settings: &Settings) -> Result<Outlook, Unready> {
-        match self.member.outlook(settings) {
+        match self.blend.outlook(settings) {
             _ if self.observations < settings.min_history as u64 => Err(Unready::WarmingUp),
             _ if self.unchanged_for >= FROZEN.min(self.observations) => Err(Unready::Flat),
             Err(Unready::WarmingUp) => Err(Unready::NoLosses),
@@ -68,27 +69,8 @@ impl Forecaster {
         }
     }
 
-    pub(super) fn failed_fits(&self) -> u64 {
-        self.member.failed_fits
-    }
-
-    pub(super) fn fit(&self) -> Option<FitSummary> {
-        self.member.fit.as_ref().ok().map(FitSummary::of)
-    }
-
-    pub(super) fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
-        let Ok(fit) = &self.member.fit else { return warnings };
-        if self.member.failing_for > 0 {
-            let count = self.member.failing_for;
-            warnings
-                .push(format!("the last good fit is in use, after {count} that did not converge"));
-        }
-        if let Some(shape) = fit.tail.shape().filter(|_| fit.tail.is_shape_bounded()) {
-            let effect =
-                if shape > 0.0 { "the true ES may be far larger" } else { "losses look capped" };
-            warnings.push(format!("the tail's shape is held at its bound of {shape}: {effect}"));
-        }
+    pub(super) fn warnings(&self, settings: &Settings) -> Vec<String> {
+        let mut warnings = self.blend.warnings(settings);
         if self.unchanged_for >= LONGEST_CALM {
             let count = self.unchanged_for;
             warnings.push(format!("nothing has moved for {count} periods; if the feed is stale, the risk is understated"));

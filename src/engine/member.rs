@@ -4,8 +4,9 @@ use std::cell::RefCell;
 
 use serde::{Deserialize, Serialize};
 
-use super::forecast::{Outlook, Unready};
-use super::settings::{MemberSettings, Settings};
+use super::forecast::Unready;
+use super::settings::{LEARNING_LEVEL, MemberSettings, Settings};
+use crate::numeric::order::largest_size;
 use crate::tail::{Confidence, Risk, Tail, TailError, TailFit, TailScratch};
 use crate::volatility::{Estimator, Likelihood, Sample, VolatilityError, VolatilityFit};
 
@@ -38,6 +39,50 @@ pub(super) struct Fit {
     pub tail: TailFit,
     /// The risk of z at each level.
     standard: Vec<Risk>,
+    /// The same at the level where a blend learns its weights.
+    learning: Option<Risk>,
+    /// The size of the largest return that the fit has seen.
+    largest_move: f64,
+}
+
+impl Fit {
+    /// The next loss is the first of these plus the second times z.
+    fn placement(&self, settings: &Settings) -> (f64, f64) {
+        (settings.side.loss(self.volatility.expected_return()), self.volatility.volatility())
+    }
+
+    pub(super) fn risks(&self, settings: &Settings) -> impl Iterator<Item = Risk> {
+        let (mean, volatility) = self.placement(settings);
+        self.standard.iter().map(move |risk| self.capped(risk.transformed(mean, volatility)))
+    }
+
+    pub(super) fn learning_risk(&self, settings: &Settings) -> Option<Risk> {
+        let (mean, volatility) = self.placement(settings);
+        self.learning.map(|risk| self.capped(risk.transformed(mean, volatility)))
+    }
+
+    /// Schmitter's (2005) upper limit sd·√((1 − a)/a) for a standard deviation of half the largest
+    /// move, and no less than three such moves. Only a peg that wakes up reaches it: residuals from
+    /// when σ was tiny are then multiplied by a σ that is large.
+    fn ceiling(&self, confidence: Confidence) -> f64 {
+        self.largest_move
+            * (0.5 * (confidence.level() / confidence.tail_probability()).sqrt()).max(3.0)
+    }
+
+    fn capped(&self, risk: Risk) -> Risk {
+        let ceiling = self.ceiling(risk.confidence);
+        Risk { var: risk.var.min(ceiling), es: risk.es.min(ceiling), ..risk }
+    }
+
+    pub(super) fn is_capped(&self, settings: &Settings) -> bool {
+        self.risks(settings).any(|risk| risk.es == self.ceiling(risk.confidence))
+    }
+
+    /// The next loss that is exceeded with this probability.
+    pub(super) fn quantile(&self, probability: f64, settings: &Settings) -> f64 {
+        let (mean, volatility) = self.placement(settings);
+        mean + volatility * self.tail.quantile(probability)
+    }
 }
 
 impl Member {
@@ -67,6 +112,7 @@ impl Member {
         }
         if let (Ok(fit), Some(&latest)) = (&mut self.fit, returns.last()) {
             fit.volatility.advance(latest);
+            fit.largest_move = fit.largest_move.max(latest.abs());
         }
     }
 
@@ -92,18 +138,25 @@ impl Member {
             return Err(Unready::Collapsed);
         }
         let standard = settings.levels.iter().map(|&level| tail.risk(level));
-        Ok(Fit { volatility, standard: standard.collect::<Result<_, _>>()?, tail })
+        let learning =
+            (settings.members.len() > 1).then(|| tail.risk(LEARNING_LEVEL)).transpose()?;
+        Ok(Fit {
+            volatility,
+            standard: standard.collect::<Result<_, _>>()?,
+            learning,
+            tail,
+            largest_move: largest_size(window),
+        })
     }
 
-    pub(super) fn outlook(&self, settings: &Settings) -> Result<Outlook, Unready> {
+    /// The fit, if it gives a positive VaR at every level.
+    pub(super) fn usable_fit(&self, settings: &Settings) -> Result<&Fit, Unready> {
         let fit = self.fit.as_ref().map_err(|&reason| reason)?;
-        let mean = settings.side.loss(fit.volatility.expected_return());
-        let volatility = fit.volatility.volatility();
-        let risk: Vec<Risk> =
-            fit.standard.iter().map(|risk| risk.transformed(mean, volatility)).collect();
         // A VaR that is all rounding error is zero too.
-        if risk.iter().all(|risk| risk.var > 1e-9 * volatility && risk.es.is_finite()) {
-            Ok(Outlook { volatility, risk })
+        let least = 1e-9 * fit.volatility.volatility();
+        let mut risks = fit.risks(settings).chain(fit.learning_risk(settings));
+        if risks.all(|risk| risk.var > least && risk.es.is_finite()) {
+            Ok(fit)
         } else {
             Err(Unready::NoLosses)
         }

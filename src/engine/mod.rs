@@ -3,10 +3,12 @@
 //! It holds no clock, channel or file, and no result depends on a thread or on a hash order. The
 //! daemon and the backtest both drive it, and so give the same bits.
 
+mod blend;
 mod event;
 mod forecast;
 mod forecaster;
 mod member;
+mod score;
 mod series;
 pub(crate) mod settings;
 #[cfg(test)]
@@ -15,11 +17,12 @@ mod tests;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-pub(crate) use event::Event;
+pub(crate) use event::{Event, Period};
 pub use forecast::{Forecast, ForecastState};
 pub(crate) use forecast::{Outlook, Risks, Unready};
+pub(crate) use score::ScoreSummary;
+pub(crate) use series::Pulse;
 use series::Series;
-pub(crate) use series::{Pulse, Score};
 use settings::Instruments;
 pub use settings::{Settings, SettingsError};
 
@@ -114,9 +117,5 @@ impl Slot {
 
     pub(crate) fn pulse(&self) -> Pulse {
         self.series.pulse(&self.settings)
-    }
-
-    pub(crate) fn scores(&self) -> &[Score] {
-        self.series.scores()
     }
 }

@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::event::{Event, Period};
 use super::forecast::{Forecast, ForecastState, Outlook, Unready};
 use super::forecaster::Forecaster;
-use super::settings::Settings;
+use super::score::Score;
+use super::settings::{Model, Settings};
 use crate::market::{Rejection, Sampler, Symbol, Tick, Time};
-use crate::tail::Confidence;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Series {
@@ -19,14 +19,6 @@ pub(super) struct Series {
     as_of: Option<Time>,
     has_only_prices: bool,
     revision: u64,
-}
-
-/// How the forecasts at one level have fared since the start.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Score {
-    pub confidence: Confidence,
-    pub forecasts: u64,
-    pub breaches: u64,
 }
 
 /// What changes with every tick.
@@ -41,13 +33,12 @@ pub(crate) struct Pulse {
 
 impl Series {
     pub(super) fn new(symbol: Symbol, settings: &Settings) -> Self {
-        let score = |&confidence| Score { confidence, forecasts: 0, breaches: 0 };
         Self {
             symbol,
             sampler: Sampler::new(),
             forecaster: Forecaster::new(settings),
             outlook: Err(Unready::WarmingUp),
-            scores: settings.levels.iter().map(score).collect(),
+            scores: settings.levels.iter().map(|&level| Score::new(level)).collect(),
             as_of: None,
             has_only_prices: true,
             revision: 0,
@@ -84,19 +75,23 @@ impl Series {
         self.revision += 1;
         let Some(period_return) = self.sampler.close() else { return };
         let loss = settings.side.loss(period_return);
+        let is_breach = self.outlook.as_ref().is_ok_and(|known| known.risk[0].is_breached_by(loss));
+        let tail_probability =
+            is_breach.then(|| self.forecaster.blend.tail_probability(loss, settings));
         self.forecaster.push(period_return, settings);
         let outlook = std::mem::replace(&mut self.outlook, self.forecaster.outlook(settings));
         for (score, risk) in
             self.scores.iter_mut().zip(outlook.iter().flat_map(|known| &known.risk))
         {
-            score.forecasts += 1;
-            score.breaches += u64::from(risk.is_breached_by(loss));
+            score.record(*risk, loss);
         }
-        events.push(Event::Closed(Period { symbol: self.symbol.clone(), time, loss, outlook }));
-    }
-
-    pub(super) fn scores(&self) -> &[Score] {
-        &self.scores
+        events.push(Event::Closed(Period {
+            symbol: self.symbol.clone(),
+            time,
+            loss,
+            tail_probability,
+            outlook,
+        }));
     }
 
     pub(super) fn pulse(&self, settings: &Settings) -> Pulse {
@@ -125,6 +120,9 @@ impl Series {
             Err(reason) => (ForecastState::Degenerate, Some(reason.to_string())),
         };
         let outlook = self.outlook.as_ref().ok();
+        let mut members =
+            outlook.map_or_else(Vec::new, |_| self.forecaster.blend.members(settings));
+        let only = if settings.model == Model::Blend { None } else { members.pop() };
         Forecast {
             symbol: self.symbol.clone(),
             state,
@@ -134,9 +132,11 @@ impl Series {
             observations,
             volatility: outlook.map(|outlook| outlook.volatility),
             risk: outlook.map_or_else(Vec::new, |outlook| outlook.risk.clone()),
-            warnings: self.forecaster.warnings(),
-            failed_fits: self.forecaster.failed_fits(),
-            fit: outlook.and_then(|_| self.forecaster.fit()),
+            warnings: outlook.map_or_else(Vec::new, |_| self.forecaster.warnings(settings)),
+            failed_fits: self.forecaster.blend.failed_fits(),
+            fit: only.and_then(|member| member.fit),
+            members,
+            backtest: self.scores.iter().map(Score::summary).collect(),
             is_fraction: self.has_only_prices && settings.sampling.returns.is_relative(),
         }
     }

@@ -29,7 +29,7 @@ fn measures(backtest: &Backtest) -> Vec<f64> {
 
 /// Every filter and every tail, with means and likelihoods in turn.
 fn every_model() -> Vec<String> {
-    let mut models = Vec::new();
+    let mut models = vec!["model = 'blend'".to_owned()];
     for filter in ["none", "ewma", "garch", "gjr", "tgarch"] {
         for tail in ["normal", "t", "empirical", "hill", "gpd", "epd"] {
             let turn = models.len() + models.len() / 6;
@@ -101,7 +101,7 @@ proptest! {
 #[test]
 fn a_true_model_is_breached_at_its_stated_rate() {
     let backtest = backtest("model = 'gjr-gpd'\nrefit_every = 10", &typical_returns(40_000, 1));
-    for level in backtest.record.judge() {
+    for level in crate::backtest::Assessment::of(&backtest.record).levels {
         assert_close(level.breaches as f64, level.expected, 0.13);
     }
 }
@@ -136,7 +136,7 @@ fn a_short_history_says_how_much_is_missing() {
 fn a_flat_series_is_degenerate_and_recovers_when_it_moves() {
     let moving = typical_returns(700, 1);
     let returns = [vec![0.0; 1000], moving.clone()].concat();
-    for model in ["garch-gpd", "ewma-epd", "tgarch-t", "none-empirical"] {
+    for model in ["blend", "garch-gpd", "ewma-epd", "tgarch-t", "none-empirical"] {
         let settings = format!("model = '{model}'");
         let flat = backtest(&settings, &returns[..1000]).next;
         assert_eq!((flat.state, flat.risk.len()), (ForecastState::Degenerate, 0));
@@ -164,7 +164,52 @@ fn mostly_zero_returns_give_a_sane_forecast() {
         .for_each(|(_, value)| *value = 0.0);
     let forecasts = measures(&backtest("", &returns));
     assert_eq!(forecasts.len(), 4 * 1050);
-    assert!(forecasts.iter().all(|value| (0.002..0.2).contains(value)));
+    assert_eq!(forecasts.iter().find(|value| !(0.002..0.2).contains(*value)), None);
+}
+
+#[test]
+fn a_blend_is_the_weighted_mean_of_its_members_and_learns_which_to_trust() {
+    let settings = "members = 'gjr-gpd,none-normal'\nrefit_every = 5";
+    let clustered = crate::volatility::tests::simulate([2e-6, 0.2, 0.0, 0.78], 6.0, 3000, 1);
+    let Forecast { risk, members, .. } = backtest(settings, &clustered).next;
+    assert_close(members[0].weight + members[1].weight, 1.0, 1e-12);
+    assert!(members[0].weight > 0.75, "{members:?}");
+    assert_close(
+        risk[1].es,
+        members.iter().map(|member| member.weight * member.risk[1].es).sum(),
+        1e-12,
+    );
+
+    let alone = backtest(&format!("{settings}\nconfidence = 0.99"), &clustered).next;
+    assert_eq!(alone.risk[0], risk[1]);
+}
+
+#[test]
+fn a_blend_neither_collapses_on_a_peg_nor_explodes_when_it_ends() {
+    let mut returns = typical_returns(4000, 1);
+    returns[500..3500].iter_mut().for_each(|value| *value *= 1e-4);
+    let pegged = backtest("refit_every = 5", &returns[..3500]).next;
+    assert!(pegged.risk[0].es > 1e-4 && pegged.warnings.concat().contains("floor"), "{pegged:?}");
+    let largest = crate::numeric::order::largest_size(&returns);
+    assert!(
+        measures(&backtest("refit_every = 5", &returns))
+            .iter()
+            .all(|&value| value <= 5.0 * largest)
+    );
+}
+
+#[test]
+fn a_breachs_probability_is_that_of_the_forecast_law() {
+    let backtest = backtest("model = 'ewma-normal'", &typical_returns(1000, 1));
+    let breaches = backtest
+        .periods()
+        .zip(&backtest.record.tail_probabilities)
+        .filter(|(period, _)| period.loss > period.risk[0].var);
+    let checked = breaches.inspect(|(period, probability)| {
+        let normal = crate::numeric::distribution::normal_survival(period.loss / period.volatility);
+        assert_close(**probability, normal.max(1e-9), 1e-8);
+    });
+    assert!(checked.count() > 10);
 }
 
 #[test]
@@ -179,7 +224,7 @@ fn a_failed_fit_keeps_the_last_good_one_and_is_shown() {
     let mut ticks = return_ticks(&typical_returns(400, 1)).into_iter();
     let mut run = |count: usize, then_starved: bool| {
         ticks.by_ref().take(count).for_each(|tick| engine.push(&tick).unwrap());
-        engine.slots[0].series.forecaster.member.starve(then_starved);
+        engine.slots[0].series.forecaster.blend.members[0].starve(then_starved);
         engine.forecast("A").unwrap()
     };
     let (good, failing, mended) = (run(300, true), run(3, false), run(1, false));

@@ -113,6 +113,11 @@ impl Time {
         self.form
     }
 
+    /// Nanoseconds since 1970, unless this is only a row's place. A time without a zone counts as UTC.
+    pub fn unix_nanoseconds(self) -> Option<i64> {
+        (self.form != TimeForm::Row).then_some(self.nanoseconds)
+    }
+
     /// Seconds since 1970, unless this is only a row number.
     pub(crate) fn unix_seconds(self) -> Option<f64> {
         let whole = self.nanoseconds.div_euclid(NANOSECONDS_PER_SECOND);

@@ -8,6 +8,10 @@ pub(crate) fn normal_density(x: f64) -> f64 {
     libm::exp(-0.5 * x * x) / TAU.sqrt()
 }
 
+pub(crate) fn normal_survival(x: f64) -> f64 {
+    0.5 * libm::erfc(x / SQRT_2)
+}
+
 /// The level that a standard normal variable exceeds with this probability.
 pub(crate) fn normal_upper_quantile(probability: f64) -> f64 {
     SQRT_2 * erf::erfc_inv(2.0 * probability)
@@ -45,6 +49,15 @@ pub(crate) fn t_upper_quantile(probability: f64, degrees: f64) -> f64 {
 
 pub(crate) fn chi_square_survival(x: f64, degrees: f64) -> f64 {
     if x <= 0.0 { 1.0 } else { gamma::checked_gamma_ur(0.5 * degrees, 0.5 * x).unwrap_or(f64::NAN) }
+}
+
+/// The logarithm of the number of ways to choose `chosen` of `total`.
+pub(crate) fn log_choose(total: u64, chosen: u64) -> f64 {
+    let log_factorial = |number: u64| libm::lgamma(number as f64 + 1.0);
+    if chosen > total {
+        return f64::NEG_INFINITY;
+    }
+    log_factorial(total) - log_factorial(chosen) - log_factorial(total - chosen)
 }
 
 /// The probability of at most `successes` in `trials`.

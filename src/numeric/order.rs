@@ -32,6 +32,18 @@ pub(crate) fn select_largest(
     largest.truncate(count);
 }
 
+/// The largest absolute value, in eight running maxima that need not wait for each other.
+pub(crate) fn largest_size(values: &[f64]) -> f64 {
+    let (rows, rest) = values.as_chunks::<8>();
+    let mut largest = [0.0; 8];
+    for row in rows {
+        for (largest, value) in largest.iter_mut().zip(row) {
+            *largest = if value.abs() > *largest { value.abs() } else { *largest };
+        }
+    }
+    largest.iter().chain(rest).fold(0.0, |largest, value| largest.max(value.abs()))
+}
+
 pub(crate) fn sort_descending(values: &mut [f64]) {
     values.sort_unstable_by(|left, right| right.total_cmp(left));
 }

@@ -18,6 +18,15 @@ impl Random {
         ((self.0.next_u64() >> 12) as f64 + 0.5) / (1_u64 << 52) as f64
     }
 
+    /// Uniform among the whole numbers below `count`.
+    pub(crate) fn below(&mut self, count: usize) -> usize {
+        ((u128::from(self.0.next_u64()) * count as u128) >> 64) as usize
+    }
+
+    pub(crate) fn exponential(&mut self) -> f64 {
+        -libm::log(self.uniform())
+    }
+
     pub(crate) fn normal(&mut self) -> f64 {
         normal_upper_quantile(self.uniform())
     }

@@ -1,89 +1,220 @@
-//! Judged backtests, as a table and as JSON.
-
-use serde::Serialize;
+//! Judged backtests as text: in full for one series, and a line per level for many.
 
 use super::{forecast, text};
-use crate::backtest::{Backtest, Judgement, Omissions};
-use crate::engine::Forecast;
-use crate::market::Symbol;
+use crate::backtest::{Assessment, Grade, Judgement, Stretch};
 use crate::validation::TestResult;
 
-#[derive(Serialize)]
-pub(crate) struct Results<'a> {
-    results: Vec<Judged<'a>>,
-}
+const LEGEND: &str =
+    "  Tests show p-values; * marks one under 0.05, which a true model also gets now and then.\n";
 
-#[derive(Serialize)]
-struct Judged<'a> {
-    symbol: &'a Symbol,
-    model: &'a str,
-    forecasts: usize,
-    levels: Vec<Judgement>,
-    next: &'a Forecast,
-    #[serde(flatten)]
-    omissions: &'a Omissions,
-}
-
-impl<'a> Results<'a> {
-    pub(crate) fn new(backtests: &'a [Backtest]) -> Self {
-        let judge = |backtest: &'a Backtest| Judged {
-            symbol: &backtest.next.symbol,
-            model: &backtest.next.model,
-            forecasts: backtest.record.times.len(),
-            levels: backtest.record.judge(),
-            next: &backtest.next,
-            omissions: &backtest.omissions,
-        };
-        Self { results: backtests.iter().map(judge).collect() }
+/// Each entry of `series` holds one series' models.
+pub(crate) fn text(series: &[Vec<Assessment<'_>>]) -> String {
+    let all: Vec<&Assessment<'_>> = series.iter().flatten().collect();
+    let mut sections = vec![verdicts(&all)];
+    if let [models] = series {
+        sections.extend(models.iter().map(details));
+        sections.push(LEGEND.to_owned());
+        sections.extend(ranking(models).map(|table| table.text()));
+    } else {
+        sections.push(overview(&all));
     }
+    let next: Vec<_> = all.iter().filter_map(|assessment| assessment.next).collect();
+    if !next.is_empty() {
+        sections.push(forecast::table(&next));
+    }
+    sections.join("\n")
+}
 
-    pub(crate) fn table(&self) -> String {
-        let header = [
-            "symbol",
-            "model",
-            "level",
-            "forecasts",
-            "breaches",
-            "expected",
-            "Kupiec",
-            "independence",
-            "joint",
-            "light",
-            "FZ0",
-        ];
-        let mut rows = Vec::new();
-        for result in &self.results {
-            rows.extend(result.levels.iter().map(|level| {
-                vec![
-                    result.symbol.to_string(),
-                    result.model.to_owned(),
-                    level.confidence.percent(),
-                    text::count(result.forecasts as u64),
-                    text::count(level.breaches),
-                    format!("{:.1}", level.expected),
-                    p_value(level.tests.kupiec),
-                    p_value(level.tests.independence),
-                    p_value(level.tests.conditional_coverage),
-                    level.traffic_light.map_or("-", |light| light.name()).to_owned(),
-                    level.fz0.map_or("-".to_owned(), |score| format!("{score:.4}")),
-                ]
-            }));
+/// Such as "38 pass, 2 warn, 1 fail".
+pub(super) fn tally(all: &[&Assessment<'_>]) -> String {
+    let counts =
+        [Grade::Pass, Grade::Warn, Grade::Fail, Grade::Unknown].into_iter().filter_map(|grade| {
+            let count = all.iter().filter(|assessment| assessment.verdict.grade == grade).count();
+            (count > 0).then(|| format!("{count} {}", grade.name().to_lowercase()))
+        });
+    counts.collect::<Vec<_>>().join(", ")
+}
+
+fn verdicts(all: &[&Assessment<'_>]) -> String {
+    let is_long = all.len() > 8;
+    let mut text = if is_long { format!("Verdict: {}.\n\n", tally(all)) } else { String::new() };
+    for Assessment { symbol, model, verdict, .. } in
+        all.iter().filter(|one| !is_long || one.verdict.grade != Grade::Pass)
+    {
+        text += &format!("{}  {symbol}, {model}: {}\n", verdict.grade.name(), verdict.summary);
+        for finding in &verdict.findings {
+            text += &format!("      {finding}\n");
         }
-        let next: Vec<_> = self.results.iter().map(|result| result.next).collect();
-        format!(
-            "Backtest\n\n{}\n  Tests show p-values; * marks a rejection at 5%. The light is Basel's, \
-             over the last 250\n  forecasts. FZ0 scores VaR and ES together; lower is better.\n\n{}",
-            text::table(&header, &[0, 1, 9], rows),
-            forecast::table(&next)
-        )
+    }
+    text
+}
+
+/// Cells that are shown alike in the terminal and in the HTML report.
+#[derive(serde::Serialize)]
+pub(super) struct Table {
+    pub title: String,
+    pub header: Vec<String>,
+    /// The columns from this one on hold numbers.
+    pub first_number: usize,
+    pub rows: Vec<Vec<String>>,
+    pub note: String,
+}
+
+impl Table {
+    fn text(self) -> String {
+        let header: Vec<&str> = self.header.iter().map(String::as_str).collect();
+        let note = self.note.lines().map(|line| format!("  {line}\n")).collect::<String>();
+        let table = text::table(&header, &(0..self.first_number).collect::<Vec<_>>(), self.rows);
+        format!("{}\n\n{table}{}{note}", self.title, if note.is_empty() { "" } else { "\n" })
     }
 }
 
-fn p_value(test: TestResult) -> String {
+fn details(assessment: &Assessment<'_>) -> String {
+    if assessment.forecasts == 0 { String::new() } else { statistics(assessment).text() }
+}
+
+pub(super) fn statistics(assessment: &Assessment<'_>) -> Table {
+    let Assessment { symbol, model, forecasts, levels, .. } = assessment;
+    let mut rows = Vec::new();
+    let mut row = |question: &str, name: &str, cell: &dyn Fn(&Judgement) -> Option<String>| {
+        if levels.iter().any(|level| cell(level).is_some()) {
+            let cells = levels.iter().map(|level| cell(level).unwrap_or("-".to_owned()));
+            rows.push([question, name].map(str::to_owned).into_iter().chain(cells).collect());
+        }
+    };
+    let light =
+        |stretch: &Stretch| format!("{} {}", stretch.breaches, stretch.traffic_light.name());
+    row("Breaches", "observed", &|level| Some(text::count(level.breaches)));
+    row("", "expected", &|level| Some(format!("{:.1}", level.expected)));
+    row("Basel light", "last 250", &|level| Some(light(&level.basel.as_ref()?.last)));
+    row("", "add-on", &|level| Some(format!("{:.2}", level.basel.as_ref()?.last.add_on?)));
+    row("", "worst 250", &|level| Some(light(&level.basel.as_ref()?.worst)));
+    row("", "add-on then", &|level| Some(format!("{:.2}", level.basel.as_ref()?.worst.add_on?)));
+    row("", "worst 250 ended", &|level| Some(level.basel.as_ref()?.worst.to.to_string()));
+    row("FRTB desk limit", "last 250", &|level| {
+        let desk = level.frtb.as_ref()?;
+        Some(format!(
+            "{} of {} {}",
+            desk.breaches,
+            desk.limit,
+            if desk.passed { "ok" } else { "exceeded" }
+        ))
+    });
+    let mut absences = Vec::new();
+    for (index, (question, name, _)) in levels[0].tests.described().into_iter().enumerate() {
+        row(question, name, &|level| Some(p_value(level.tests.described()[index].2)));
+        let reason = levels.iter().find_map(|level| level.tests.described()[index].2.reason);
+        absences.extend(reason.map(|reason| (reason, name)));
+    }
+    row("Scores, lower is better", "quantile loss", &|level| {
+        Some(text::significant(level.quantile_loss?, 4))
+    });
+    row("", "FZ0", &|level| Some(format!("{:.4}", level.fz0?)));
+
+    let explain = |alike: &[(&str, &str)]| {
+        let names: Vec<&str> = alike.iter().map(|absence| absence.1).collect();
+        format!("No result for {}: {}.\n", names.join(", "), alike[0].0)
+    };
+    let span = assessment.from.zip(assessment.to).map(|(from, to)| format!(" from {from} to {to}"));
+    Table {
+        title: format!(
+            "{symbol}, {model}: {} forecasts{}",
+            text::count(*forecasts as u64),
+            span.unwrap_or_default()
+        ),
+        header: [String::new(), String::new()]
+            .into_iter()
+            .chain(levels.iter().map(|level| level.confidence.percent()))
+            .collect(),
+        first_number: 2,
+        rows,
+        note: absences.chunk_by(|left, right| left.0 == right.0).map(explain).collect(),
+    }
+}
+
+pub(super) fn ranking(models: &[Assessment<'_>]) -> Option<Table> {
+    let standings = models.iter().flat_map(|model| {
+        model.levels.iter().filter_map(move |level| {
+            Some((level.confidence, level.comparison.as_ref()?, model.model))
+        })
+    });
+    let mut standings: Vec<_> = standings.collect();
+    standings.sort_by(|left, right| left.0.order(&right.0).then(left.1.rank.cmp(&right.1.rank)));
+    let first = standings.first()?.1;
+    let rows = standings.iter().map(|(confidence, standing, model)| {
+        vec![
+            confidence.percent(),
+            (*model).to_owned(),
+            standing.rank.to_string(),
+            text::significant(standing.mean_score, 5),
+            p_value(standing.diebold_mariano),
+            format!(
+                "{:.3} {}",
+                standing.confidence_set_p_value,
+                if standing.in_confidence_set { " in" } else { "out" }
+            ),
+        ]
+    });
+    let score = if first.score == "fz0" { "FZ0" } else { "quantile loss" };
+    Some(Table {
+        title: format!("Ranking over the {} periods that every model forecast", text::count(first.periods as u64)),
+        header: ["level", "model", "rank", score, "Diebold–Mariano", "confidence set"].map(str::to_owned).to_vec(),
+        first_number: 2,
+        rows: rows.collect(),
+        note: "Diebold–Mariano tests each model against the best. Models in the 90% confidence set cannot\nbe told from the best.".to_owned(),
+    })
+}
+
+fn overview(all: &[&Assessment<'_>]) -> String {
+    let mut header = vec![
+        "symbol",
+        "model",
+        "verdict",
+        "level",
+        "forecasts",
+        "breaches",
+        "expected",
+        "Kupiec",
+        "indep.",
+        "ES Z2",
+        "light",
+        "FZ0",
+    ];
+    let is_ranked = all.iter().flat_map(|one| &one.levels).any(|level| level.comparison.is_some());
+    header.extend(is_ranked.then_some("rank"));
+    let mut rows = Vec::new();
+    for assessment in all {
+        for level in &assessment.levels {
+            let mut row = vec![
+                assessment.symbol.to_string(),
+                assessment.model.to_owned(),
+                assessment.verdict.grade.name().to_owned(),
+                level.confidence.percent(),
+                text::count(assessment.forecasts as u64),
+                text::count(level.breaches),
+                format!("{:.1}", level.expected),
+                p_value(level.tests.kupiec),
+                p_value(level.tests.independence),
+                p_value(level.tests.acerbi_szekely_z2),
+                level.traffic_light.map_or("-", |light| light.name()).to_owned(),
+                level.fz0.map_or("-".to_owned(), |score| format!("{score:.4}")),
+            ];
+            row.extend(level.comparison.as_ref().map(|standing| standing.rank.to_string()));
+            rows.push(row);
+        }
+    }
+    format!(
+        "{}\n{LEGEND}  The light is Basel's, over the last 250 forecasts; a lower FZ0 is better.\n  \
+         For every test, run one series alone or use --json or --report.\n",
+        text::table(&header, &[0, 1, 2, 10], rows)
+    )
+}
+
+pub(super) fn p_value(test: TestResult) -> String {
     match test.p_value {
-        Some(..0.001) => "<0.001*".to_owned(),
-        Some(value @ ..0.05) => format!("{value:.3}*"),
-        Some(value) => format!("{value:.3} "),
-        None => "- ".to_owned(),
+        Some(..0.001) => "*<0.001".to_owned(),
+        Some(value @ ..0.05) => format!("*{value:.3}"),
+        Some(value) => format!("{value:.3}"),
+        None => "-".to_owned(),
     }
 }

@@ -2,6 +2,7 @@
 
 use super::text;
 use crate::engine::Forecast;
+use crate::tail::Confidence;
 
 /// A loss in percent where it is known to be a share of the price, and else as it is.
 pub(crate) fn amount(value: f64, is_fraction: bool) -> String {
@@ -15,7 +16,7 @@ pub(crate) fn amount(value: f64, is_fraction: bool) -> String {
 pub(crate) fn table(forecasts: &[&Forecast]) -> String {
     let mut levels: Vec<_> =
         forecasts.iter().flat_map(|forecast| &forecast.risk).map(|risk| risk.confidence).collect();
-    levels.sort_by(|left, right| left.level().total_cmp(&right.level()));
+    levels.sort_by(Confidence::order);
     levels.dedup();
     let measures = levels
         .iter()

@@ -3,5 +3,6 @@
 pub(crate) mod backtest;
 pub(crate) mod forecast;
 pub(crate) mod forecasts_csv;
+pub(crate) mod html;
 pub(crate) mod inspection;
 pub(crate) mod text;

@@ -64,6 +64,8 @@ pub(crate) struct TailRequest {
     pub size: TailSize,
     /// The largest tail probability that will be asked about.
     pub widest: f64,
+    /// Whether a GPD's shape is drawn towards the usual one, the more so the fewer losses it rests on.
+    pub shrinks: bool,
 }
 
 /// Memory that fits reuse. It carries nothing from one to the next.
@@ -95,6 +97,8 @@ struct Splice {
     share: f64,
     reach: f64,
     law: ExcessLaw,
+    /// The law before any shrinking.
+    fitted: ExcessLaw,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -120,7 +124,7 @@ impl Tail {
         if !losses.iter().all(|loss| loss.is_finite()) {
             return Err(TailError::NotFinite);
         }
-        let request = TailRequest { tail: self, size, widest: 0.5 };
+        let request = TailRequest { tail: self, size, widest: 0.5, shrinks: false };
         request.fit(losses, None, &mut TailScratch::default())
     }
 
@@ -165,7 +169,7 @@ impl TailRequest {
         if self.tail != Tail::Gpd && peaks.threshold <= 0.0 {
             return Err(TailError::ThresholdNotPositive);
         }
-        let (last_gpd, last_epd) = match previous.map(|fit| fit.law) {
+        let (last_gpd, last_epd) = match previous.map(|fit| fit.fitted) {
             Some(ExcessLaw::Gpd(law)) => (Some(law), None),
             Some(ExcessLaw::Epd(law)) => (None, Some(law)),
             None => (None, None),
@@ -180,12 +184,20 @@ impl TailRequest {
             }
             _ => Gpd::fit(peaks, &SHAPES, last_gpd, terms).map(ExcessLaw::Gpd),
         };
+        let fitted = law.ok_or(TailError::NoConvergence)?;
+        let law = match fitted {
+            ExcessLaw::Gpd(law) if self.shrinks && self.tail == Tail::Gpd => {
+                ExcessLaw::Gpd(law.shrunk(peaks.values.len()))
+            }
+            law => law,
+        };
         Ok(Splice {
             threshold: peaks.threshold,
             exceedances: peaks.values.len(),
             share: peaks.values.len() as f64 / losses.len() as f64,
             reach: count as f64 / losses.len() as f64,
-            law: law.ok_or(TailError::NoConvergence)?,
+            law,
+            fitted,
         })
     }
 }
@@ -229,6 +241,15 @@ impl TailFit {
         (var + es).is_finite().then_some(risk).ok_or(TailError::NoConvergence)
     }
 
+    /// The loss that is exceeded with this probability, which must lie inside the tail.
+    pub(crate) fn quantile(&self, probability: f64) -> f64 {
+        match &self.0 {
+            Law::Symmetric(law, _) => law.measures(probability).0,
+            Law::Empirical(law) => law.quantile(probability),
+            Law::OverThreshold(splice) => splice.quantile(probability),
+        }
+    }
+
     fn splice(&self) -> Option<Splice> {
         if let Law::OverThreshold(splice) = self.0 { Some(splice) } else { None }
     }
@@ -240,15 +261,18 @@ impl TailFit {
 
     /// The shape ξ, for the tails that have a threshold. The larger it is, the heavier the tail.
     pub fn shape(&self) -> Option<f64> {
-        self.splice().map(|splice| match splice.law {
-            ExcessLaw::Gpd(law) => law.shape,
-            ExcessLaw::Epd(law) => law.shape,
-        })
+        self.splice().map(|splice| splice.law.shape())
     }
 
     /// Whether ξ rests on one of its bounds, so that the data ask for a tail beyond them.
     pub fn is_shape_bounded(&self) -> bool {
-        self.shape().is_some_and(|shape| shape <= *SHAPES.start() || shape >= *SHAPES.end())
+        self.bounded_shape().is_some()
+    }
+
+    /// The bound that the fitted ξ rests on, if any.
+    pub(crate) fn bounded_shape(&self) -> Option<f64> {
+        let shape = self.splice()?.fitted.shape();
+        (shape <= *SHAPES.start() || shape >= *SHAPES.end()).then_some(shape)
     }
 
     /// The fitted parameters, by name.
@@ -274,6 +298,15 @@ impl TailFit {
                 }
                 parameters
             }
+        }
+    }
+}
+
+impl ExcessLaw {
+    fn shape(self) -> f64 {
+        match self {
+            Self::Gpd(law) => law.shape,
+            Self::Epd(law) => law.shape,
         }
     }
 }

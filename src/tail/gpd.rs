@@ -47,6 +47,16 @@ impl Gpd {
         (fit.scale > 0.0).then_some(Self { shape: fit.shape, scale: fit.scale * mean })
     }
 
+    /// Moves ξ towards 0.1, which is usual for the residuals of daily returns, as if 100 more
+    /// excesses had shown that shape. β(1 + ξ) stays, since its estimate is uncorrelated with ξ's.
+    pub(crate) fn shrunk(self, exceedances: usize) -> Self {
+        const USUAL_SHAPE: f64 = 0.1;
+        const PRIOR_EXCEEDANCES: f64 = 100.0;
+        let trust = exceedances as f64 / (exceedances as f64 + PRIOR_EXCEEDANCES);
+        let shape = USUAL_SHAPE + trust * (self.shape - USUAL_SHAPE);
+        Self { shape, scale: self.scale * (1.0 + self.shape) / (1.0 + shape) }
+    }
+
     /// The excess that is exceeded with this probability: (β/ξ)(p^−ξ − 1).
     pub(crate) fn quantile(self, probability: f64) -> f64 {
         let exponential = -libm::log(probability);

@@ -14,5 +14,7 @@ mod tests;
 
 pub use fit::{Tail, TailError, TailFit};
 pub(crate) use fit::{TailRequest, TailScratch};
+pub(crate) use gpd::Gpd;
 pub use peaks::TailSize;
 pub use risk::{Confidence, ConfidenceError, Risk};
+pub(crate) use symmetric::Symmetric;

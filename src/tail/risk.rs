@@ -35,6 +35,10 @@ impl Confidence {
         1.0 - self.0
     }
 
+    pub(crate) fn order(&self, other: &Self) -> std::cmp::Ordering {
+        self.0.total_cmp(&other.0)
+    }
+
     /// For people: `97.5%`.
     pub(crate) fn percent(self) -> String {
         format!("{}%", (self.0 * 1e10).round() / 1e8)

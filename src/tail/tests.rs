@@ -115,7 +115,7 @@ proptest! {
     fn a_warm_fit_is_the_cold_fit(degrees in 2.5..30.0, seed: u64) {
         let losses = t_losses(degrees, 330, seed);
         for tail in [Tail::StudentT, Tail::Gpd, Tail::Epd] {
-            let request = TailRequest { tail, size: TailSize::Share(0.1), widest: 0.1 };
+            let request = TailRequest { tail, size: TailSize::Share(0.1), widest: 0.1, shrinks: false };
             let mut warm = None;
             for window in losses.windows(300) {
                 let fit = request.fit(window, warm.as_ref(), &mut TailScratch::default()).unwrap();

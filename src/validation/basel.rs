@@ -37,6 +37,49 @@ impl TrafficLight {
     }
 }
 
+/// The addition to the capital multiplier, which is set only for 250 forecasts at 99%.
+pub(crate) fn add_on(breaches: u64, forecasts: u64, confidence: Confidence) -> Option<f64> {
+    const FROM_FIVE: [f64; 6] = [0.40, 0.50, 0.65, 0.75, 0.85, 1.0];
+    let amount = breaches.checked_sub(5).map_or(0.0, |beyond| FROM_FIVE[beyond.min(5) as usize]);
+    (forecasts == SPAN as u64 && confidence == Confidence::P99).then_some(amount)
+}
+
+/// The most breaches in 250 days that a trading desk may have under the FRTB.
+pub(crate) fn desk_limit(confidence: Confidence) -> Option<u64> {
+    [(Confidence::P99, 12), (Confidence::P975, 30)]
+        .into_iter()
+        .find(|limit| limit.0 == confidence)
+        .map(|limit| limit.1)
+}
+
+/// Which of the last 250 forecasts were breached.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct RollingCount {
+    bits: [u64; 4],
+    seen: u64,
+}
+
+impl RollingCount {
+    pub(crate) fn push(&mut self, is_breach: bool) {
+        let place = self.seen % SPAN as u64;
+        let word = &mut self.bits[place as usize / 64];
+        *word = *word & !(1 << (place % 64)) | u64::from(is_breach) << (place % 64);
+        self.seen += 1;
+    }
+
+    pub(crate) fn breaches(&self) -> u64 {
+        self.bits.iter().map(|word| u64::from(word.count_ones())).sum()
+    }
+
+    pub(crate) fn forecasts(&self) -> u64 {
+        self.seen.min(SPAN as u64)
+    }
+
+    pub(crate) fn light(&self, confidence: Confidence) -> Option<TrafficLight> {
+        (self.seen > 0).then(|| TrafficLight::of(self.breaches(), self.forecasts(), confidence))
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::TrafficLight::{Green, Red, Yellow};
@@ -48,5 +91,24 @@ mod tests {
             [0, 4, 5, 9, 10, 250].map(|count| TrafficLight::of(count, 250, Confidence::P99));
         assert_eq!(lights, [Green, Green, Yellow, Yellow, Red, Red]);
         assert_eq!(TrafficLight::of(0, 3, Confidence::P99), Green);
+        let add_ons =
+            [4, 5, 7, 9, 10, 40].map(|count| add_on(count, 250, Confidence::P99).unwrap());
+        assert_eq!(add_ons, [0.0, 0.4, 0.65, 0.85, 1.0, 1.0]);
+        assert_eq!(add_on(5, 250, Confidence::P975), None);
+    }
+
+    #[test]
+    fn a_breach_counts_for_exactly_250_forecasts() {
+        let mut recent = RollingCount::default();
+        let counts: Vec<u64> = (0..600)
+            .map(|day| {
+                recent.push(day == 100 || day == 349);
+                recent.breaches()
+            })
+            .collect();
+        assert_eq!(
+            [counts[99], counts[100], counts[349], counts[350], counts[598], counts[599]],
+            [0, 1, 2, 1, 1, 0]
+        );
     }
 }

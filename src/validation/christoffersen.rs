@@ -1,62 +1,176 @@
 //! Christoffersen's (1998) tests: do breaches come in runs?
 
-use super::{TestResult, kupiec, log_ratio_term};
-use crate::tail::Confidence;
+use super::{Breaches, TestResult, kupiec, log_ratio_term};
+use crate::numeric::distribution::log_choose;
 
-/// The likelihood ratio of a two-state Markov chain against independent breaches: 2Σ nᵢⱼ·log(nᵢⱼ/eᵢⱼ)
-/// over the counts n of each transition and their expectations e, against χ² with one degree.
-pub(crate) fn independence(breaches: &[bool]) -> TestResult {
-    if breaches.len() < 2 {
-        return TestResult::absent("there are fewer than two forecasts");
+/// With fewer breaches than this χ² is a poor guide, and the p-value is found exactly.
+const FEW: u64 = 50;
+
+/// All that the statistics depend on.
+#[derive(Clone, Copy)]
+struct Pattern {
+    forecasts: u64,
+    breaches: u64,
+    runs: u64,
+    /// 1 if the first, or the last, forecast was breached.
+    first: u64,
+    last: u64,
+}
+
+impl Pattern {
+    fn of(breaches: &Breaches) -> Self {
+        Self {
+            forecasts: breaches.forecasts as u64,
+            breaches: breaches.count(),
+            runs: breaches.count() - breaches.close_pairs(1).count() as u64,
+            first: u64::from(breaches.places.first() == Some(&0)),
+            last: u64::from(
+                breaches.places.last().is_some_and(|last| last + 1 == breaches.forecasts),
+            ),
+        }
     }
-    let mut counts = [[0.0; 2]; 2];
-    for pair in breaches.windows(2) {
-        counts[usize::from(pair[0])][usize::from(pair[1])] += 1.0;
+
+    /// Every pattern with this many breaches, and the logarithm of how many sequences have it.
+    fn all(forecasts: u64, breaches: u64) -> impl Iterator<Item = (Self, f64)> {
+        let log_splits = |items: u64, parts: u64| match (items, parts) {
+            (0, 0) => 0.0,
+            (0, _) | (_, 0) => f64::NEG_INFINITY,
+            _ => log_choose(items - 1, parts - 1),
+        };
+        let shapes = (0..=breaches)
+            .flat_map(|runs| [(runs, 0, 0), (runs, 0, 1), (runs, 1, 0), (runs, 1, 1)]);
+        shapes.filter(|&(runs, first, last)| runs >= first.max(last)).filter_map(
+            move |(runs, first, last)| {
+                let ways = log_splits(breaches, runs)
+                    + log_splits(forecasts - breaches, runs + 1 - first - last);
+                ways.is_finite().then_some((Self { forecasts, breaches, runs, first, last }, ways))
+            },
+        )
     }
-    let total = (breaches.len() - 1) as f64;
-    let mut half = 0.0;
-    for (from, to) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
-        let expected =
-            (counts[from][0] + counts[from][1]) * (counts[0][to] + counts[1][to]) / total;
-        half += log_ratio_term(counts[from][to], expected);
+
+    /// 2Σ nᵢⱼ·log(nᵢⱼ/eᵢⱼ), over the counts n of each transition and their expectations e.
+    fn independence(self) -> f64 {
+        let (starts, ends, stays) =
+            (self.runs - self.first, self.runs - self.last, self.breaches - self.runs);
+        let total = self.forecasts - 1;
+        let counts = [[total - starts - ends - stays, starts], [ends, stays]]
+            .map(|row| row.map(|count| count as f64));
+        let term = |(from, to): (usize, usize)| {
+            let expected = (counts[from][0] + counts[from][1]) * (counts[0][to] + counts[1][to])
+                / total as f64;
+            log_ratio_term(counts[from][to], expected)
+        };
+        2.0 * [(0, 0), (0, 1), (1, 0), (1, 1)].into_iter().map(term).sum::<f64>()
     }
-    TestResult::chi_square(2.0 * half, 1.0)
+}
+
+const TOO_SHORT: &str = "there are fewer than two forecasts";
+
+/// The likelihood ratio of a two-state Markov chain against independent breaches, against χ² with
+/// one degree of freedom. The exact p-value is over all orders of the same number of breaches, so
+/// that a wrong rate cannot pass for dependence.
+pub(crate) fn independence(breaches: &Breaches) -> TestResult {
+    if breaches.forecasts < 2 {
+        return TestResult::absent(TOO_SHORT);
+    }
+    let observed = Pattern::of(breaches);
+    let result = TestResult::chi_square(observed.independence(), 1.0);
+    if observed.breaches >= FEW {
+        return result;
+    }
+    let orders = log_choose(observed.forecasts, observed.breaches);
+    result.refined(|statistic| {
+        let patterns = Pattern::all(observed.forecasts, observed.breaches);
+        patterns
+            .filter(|(pattern, _)| pattern.independence() >= statistic)
+            .map(|(_, ways)| libm::exp(ways - orders))
+            .sum()
+    })
 }
 
 /// The sum of Kupiec's statistic and the independence statistic, against χ² with two degrees.
-pub(crate) fn conditional_coverage(breaches: &[bool], confidence: Confidence) -> TestResult {
-    let count = breaches.iter().filter(|&&breach| breach).count() as u64;
-    let independence = independence(breaches);
-    match (kupiec::test(count, breaches.len() as u64, confidence).statistic, independence.statistic)
-    {
-        (Some(rate), Some(runs)) => TestResult::chi_square(rate + runs, 2.0),
-        _ => independence,
+pub(crate) fn conditional_coverage(breaches: &Breaches) -> TestResult {
+    if breaches.forecasts < 2 {
+        return TestResult::absent(TOO_SHORT);
     }
+    let (forecasts, confidence) = (breaches.forecasts as u64, breaches.confidence);
+    let joint = |pattern: Pattern| {
+        kupiec::statistic(pattern.breaches, forecasts, confidence) + pattern.independence()
+    };
+    let result = TestResult::chi_square(joint(Pattern::of(breaches)), 2.0);
+    if breaches.expected() >= FEW as f64 || breaches.count() >= FEW {
+        return result;
+    }
+    let (hit, miss) = (libm::log(confidence.tail_probability()), libm::log(confidence.level()));
+    result.refined(|statistic| {
+        // Counts beyond three times FEW have no probability to speak of.
+        let patterns =
+            (0..=forecasts.min(3 * FEW)).flat_map(|count| Pattern::all(forecasts, count));
+        let probability = |(pattern, ways): (Pattern, f64)| {
+            let log_probability =
+                ways + pattern.breaches as f64 * hit + (forecasts - pattern.breaches) as f64 * miss;
+            if log_probability > -200.0 && joint(pattern) >= statistic {
+                libm::exp(log_probability)
+            } else {
+                0.0
+            }
+        };
+        patterns.map(probability).sum()
+    })
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::numeric::testing::assert_close;
+    use crate::tail::Confidence;
+
+    fn of(breached: &[bool], level: f64) -> Breaches {
+        Breaches::new(breached.iter().copied(), Confidence::new(level).unwrap())
+    }
 
     /// The example in MathWorks' documentation: 57 breaches in 1,043, transitions 932/53/53/4.
     #[test]
     fn matches_the_mathworks_example() {
-        let mut breaches = vec![false; 1043];
+        let mut breached = vec![false; 1043];
         for run in 0..53 {
-            breaches[10 + 15 * run] = true;
-            breaches[11 + 15 * run] = run < 4;
+            breached[10 + 15 * run] = true;
+            breached[11 + 15 * run] = run < 4;
         }
-        let confidence = Confidence::new(0.95).unwrap();
-        assert_close(kupiec::test(57, 1043, confidence).statistic.unwrap(), 0.46147, 2e-5);
+        let breaches = of(&breached, 0.95);
+        assert_close(kupiec::statistic(57, 1043, breaches.confidence), 0.46147, 2e-5);
         assert_close(independence(&breaches).statistic.unwrap(), 0.25866, 2e-5);
-        assert_close(conditional_coverage(&breaches, confidence).statistic.unwrap(), 0.72013, 2e-5);
+        assert_close(conditional_coverage(&breaches).statistic.unwrap(), 0.72013, 2e-5);
+    }
+
+    #[test]
+    fn exact_p_values_agree_with_counting_every_sequence() {
+        let sequence =
+            |bits: u32| of(&(0..10).map(|day| bits >> day & 1 == 1).collect::<Vec<_>>(), 0.8);
+        let all: Vec<_> = (0..1024)
+            .map(sequence)
+            .map(|one| (one.count(), independence(&one), conditional_coverage(&one)))
+            .collect();
+        for observed in [0, 0b11, 0b10_0111_0000, 0b1_0101_0001, 1023].map(|bits| all[bits]) {
+            let reaches = |one: TestResult, other: TestResult| {
+                one.statistic.unwrap() >= other.statistic.unwrap() - 1e-9
+            };
+            let alike = || all.iter().filter(|one| one.0 == observed.0);
+            let share = alike().filter(|one| reaches(one.1, observed.1)).count() as f64
+                / alike().count() as f64;
+            assert_close(observed.1.p_value.unwrap(), share, 1e-9);
+            let extreme = all.iter().filter(|one| reaches(one.2, observed.2));
+            let probability = extreme
+                .map(|one| 0.2_f64.powi(one.0 as i32) * 0.8_f64.powi(10 - one.0 as i32))
+                .sum();
+            assert_close(observed.2.p_value.unwrap(), probability, 1e-9);
+        }
     }
 
     #[test]
     fn no_breaches_or_nothing_else_show_no_dependence() {
-        assert_eq!(independence(&[false; 20_000]).statistic, Some(0.0));
-        assert_eq!(independence(&[true; 250]).statistic, Some(0.0));
-        assert!(conditional_coverage(&[true], Confidence::P99).reason.is_some());
+        assert_eq!(independence(&of(&[false; 20_000], 0.99)).statistic, Some(0.0));
+        assert_eq!(independence(&of(&[true; 250], 0.99)).statistic, Some(0.0));
+        assert!(conditional_coverage(&of(&[true], 0.99)).reason.is_some());
     }
 }

@@ -1,18 +1,21 @@
 //! Kupiec's (1995) test of the breach rate.
 
-use super::{TestResult, log_ratio_term};
+use super::{NO_FORECASTS, TestResult, log_ratio_term};
 use crate::tail::Confidence;
 
 /// LR = 2[x·log(x/(na)) + (n−x)·log((n−x)/(n(1−a)))] for x breaches in n forecasts at tail
 /// probability a, against χ² with one degree of freedom.
 pub(crate) fn test(breaches: u64, forecasts: u64, confidence: Confidence) -> TestResult {
     if forecasts == 0 {
-        return TestResult::absent("there are no forecasts");
+        return TestResult::absent(NO_FORECASTS);
     }
+    TestResult::chi_square(statistic(breaches, forecasts, confidence), 1.0)
+}
+
+pub(super) fn statistic(breaches: u64, forecasts: u64, confidence: Confidence) -> f64 {
     let (breaches, forecasts) = (breaches as f64, forecasts as f64);
-    let half = log_ratio_term(breaches, forecasts * confidence.tail_probability())
-        + log_ratio_term(forecasts - breaches, forecasts * confidence.level());
-    TestResult::chi_square(2.0 * half, 1.0)
+    2.0 * (log_ratio_term(breaches, forecasts * confidence.tail_probability())
+        + log_ratio_term(forecasts - breaches, forecasts * confidence.level()))
 }
 
 #[cfg(test)]

@@ -9,6 +9,11 @@ pub(crate) fn fz0(risk: Risk, loss: f64) -> f64 {
     (excess + risk.var) / risk.es + libm::log(risk.es) - 1.0
 }
 
+/// The quantile score of VaR alone: ([L > VaR] − a)(L − VaR).
+pub(crate) fn quantile_loss(risk: Risk, loss: f64) -> f64 {
+    (f64::from(risk.is_breached_by(loss)) - risk.confidence.tail_probability()) * (loss - risk.var)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -16,9 +21,11 @@ mod tests {
     use crate::tail::Confidence;
 
     #[test]
-    fn fz0_matches_a_worked_example() {
+    fn the_scores_match_a_worked_example() {
         let risk = Risk { confidence: Confidence::P975, var: 2.0, es: 2.5 };
         assert_close(fz0(risk, 1.0), 0.716_290_73, 1e-8);
         assert_close(fz0(risk, 3.0), 16.716_290_73, 1e-8);
+        assert_close(quantile_loss(risk, 1.0), 0.025, 1e-12);
+        assert_close(quantile_loss(risk, 3.0), 0.975, 1e-12);
     }
 }

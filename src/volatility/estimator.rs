@@ -72,7 +72,7 @@ impl Estimator {
         let mut search = Search {
             model: &model,
             sample,
-            region: model.region(),
+            region: model.region(sample),
             most_evaluations: self.most_evaluations,
             found: Vec::with_capacity(4),
         };

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Sample;
 use crate::numeric::matrix::{CAPACITY, Vector};
 use crate::numeric::newton::Region;
 
@@ -85,7 +86,7 @@ impl VolatilityModel {
     }
 
     /// The parameters allowed for returns scaled to a mean square of one. Persistence is at most 1.
-    pub(super) fn region(&self) -> Region {
+    pub(super) fn region(&self, sample: &Sample) -> Region {
         let mut region =
             Region { lower: [0.0; CAPACITY], upper: [0.0; CAPACITY], weights: [0.0; CAPACITY] };
         let mut allow = |index: usize, lower: f64, upper: f64, weight: f64| {
@@ -99,7 +100,11 @@ impl VolatilityModel {
             Mean::Ar1 => allow(MEAN, -0.999, 0.999, 0.0),
         }
         if self.likelihood == Likelihood::StudentT {
-            allow(INVERSE_DEGREES, 1.0 / 500.0, 1.0 / 2.1, 0.0);
+            // With a share p of zero returns, the likelihood is unbounded as σ → 0 unless
+            // ν > p/(1 − p). Staying well above that keeps σ from collapsing.
+            let zeros = sample.share_of_zeros();
+            let least_degrees = (6.0 * zeros / (1.0 - zeros)).clamp(2.1, 500.0);
+            allow(INVERSE_DEGREES, 1.0 / 500.0, 1.0 / least_degrees, 0.0);
         }
         let least_omega = if self.filter == Filter::Tgarch { 1e-5 } else { 1e-8 };
         allow(OMEGA, least_omega, 100.0, 0.0);

@@ -65,6 +65,11 @@ impl Sample {
         Ok(())
     }
 
+    pub(super) fn share_of_zeros(&self) -> f64 {
+        let moves = self.returns.as_flattened().iter().filter(|&&value| value != 0.0).count();
+        1.0 - moves as f64 / self.count as f64
+    }
+
     pub(super) fn kurtosis(&self) -> f64 {
         let mut sums = [0.0; WIDTH];
         for row in &self.returns {

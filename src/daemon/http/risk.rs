@@ -14,8 +14,7 @@ async fn with_forecasts(
     respond: fn(Vec<&Forecast>) -> Response,
 ) -> Result<Response, Refusal> {
     shared.warmed_up().await?;
-    let work =
-        move || respond(shared.board.all().iter().map(|view| &view.standing.forecast).collect());
+    let work = move || respond(shared.board.all().iter().map(|view| &*view.forecast).collect());
     Ok(off_thread(work).await?)
 }
 
@@ -44,7 +43,7 @@ pub(super) async fn one(
 ) -> Result<Response, Refusal> {
     shared.warmed_up().await?;
     match shared.board.one(&symbol) {
-        Some(view) => Ok(Json(&view.standing.forecast).into_response()),
+        Some(view) => Ok(Json(&*view.forecast).into_response()),
         None => {
             Err(Refusal(StatusCode::NOT_FOUND, format!("no tick has been accepted for {symbol}")))
         }

@@ -11,16 +11,20 @@ use std::str::FromStr;
 
 pub(crate) use document::Document;
 pub(crate) use instruments::{Instruments, Pattern};
-pub(crate) use model::Model;
+pub(crate) use model::{MemberChoice, Model};
 pub(crate) use options::Options;
 pub(crate) use written::{List, Written};
 
 use crate::market::{Calendar, ReturnKind, Sampling, Side, Zone};
 use crate::tail::{Confidence, Tail, TailRequest, TailSize};
-use crate::volatility::{Filter, Likelihood, Mean, Sample, VolatilityModel};
+use crate::volatility::{Likelihood, Mean, Sample, VolatilityModel};
 
 const LONGEST_WINDOW: usize = 1_000_000;
 const MOST_LEVELS: usize = 32;
+const MOST_MEMBERS: usize = 16;
+/// A blend's weights are learned at one fixed level, so that the forecast at a level does not
+/// depend on which others were asked for.
+pub(crate) const LEARNING_LEVEL: Confidence = Confidence::P975;
 
 /// How a series is sampled and modelled.
 ///
@@ -34,7 +38,8 @@ const MOST_LEVELS: usize = 32;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
     pub(crate) model: Model,
-    pub(crate) member: MemberSettings,
+    /// One, unless the model is a blend.
+    pub(crate) members: Vec<MemberSettings>,
     /// Rising.
     pub(crate) levels: Vec<Confidence>,
     pub(crate) min_history: usize,
@@ -48,6 +53,7 @@ pub struct Settings {
 /// One filter with its tail.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct MemberSettings {
+    pub name: String,
     pub volatility: VolatilityModel,
     pub tail: TailRequest,
     pub window: usize,
@@ -114,14 +120,13 @@ impl Options {
 
     /// Fills in the defaults and checks the options against each other.
     pub(crate) fn resolve(mut self) -> Result<Settings, SettingsError> {
-        let default_model = Model { filter: Filter::Garch, tail: Tail::Gpd };
-        let models = &self.model.get_or_insert(Written(List(vec![default_model]))).0.0;
+        let models = &self.model.get_or_insert(Written(List(vec![Model::Blend]))).0.0;
         require!(models.len() == 1, ["model"], "name one model; only `backtest` takes several");
         let model = models[0];
 
         let default_levels = vec![Confidence::P975, Confidence::P99];
         let levels = &mut self.confidence.get_or_insert(Written(List(default_levels))).0.0;
-        levels.sort_by(|left, right| left.level().total_cmp(&right.level()));
+        levels.sort_by(Confidence::order);
         let levels = levels.clone();
         require!(
             (1..=MOST_LEVELS).contains(&levels.len()),
@@ -131,38 +136,67 @@ impl Options {
 
         let window = *self.window.get_or_insert(self.min_history.unwrap_or(0).max(1000));
         let min_history = *self.min_history.get_or_insert(window.min(250));
-        let lengths = Sample::SHORTEST..=LONGEST_WINDOW;
-        let allowed = format!("from {} to {LONGEST_WINDOW} periods", Sample::SHORTEST);
-        require!(lengths.contains(&window), ["window", "min_history"], "window must be {allowed}");
-        require!(lengths.contains(&min_history), ["min_history"], "min_history must be {allowed}");
+        check_length(window, &["window", "min_history"])?;
+        check_length(min_history, &["min_history"])?;
         let refit_every = *self.refit_every.get_or_insert(1);
         require!(refit_every > 0, ["refit_every"], "refit_every must be 1 or more");
-        let decay = *self.ewma_lambda.get_or_insert(VolatilityModel::DEFAULT_DECAY);
+
+        let mut asked = levels.clone();
+        let choices = match model {
+            Model::Single(pairing) => vec![MemberChoice::plain(pairing)],
+            Model::Blend => {
+                asked.push(LEARNING_LEVEL);
+                asked.sort_by(Confidence::order);
+                self.members.get_or_insert(Written(List(MemberChoice::default_blend()))).0.0.clone()
+            }
+        };
+        require!(
+            (1..=MOST_MEMBERS).contains(&choices.len()),
+            ["members"],
+            "give 1 to {MOST_MEMBERS} members"
+        );
+        let mut members = Vec::new();
+        for choice in choices {
+            let tail_size = match self.tail_size.get_or_insert(Written(TailSize::Share(0.1))).0 {
+                // A count suits the shared window; a member with its own takes the same share.
+                TailSize::Count(count) if choice.window.is_some() && count <= window / 2 => {
+                    TailSize::Share(count as f64 / window as f64)
+                }
+                size => size,
+            };
+            let member = MemberSettings {
+                name: choice.to_string(),
+                volatility: VolatilityModel {
+                    filter: choice.pairing.filter,
+                    mean: choice.mean.unwrap_or(*self.mean.get_or_insert(Mean::Zero)),
+                    likelihood: choice
+                        .likelihood
+                        .unwrap_or(*self.likelihood.get_or_insert(Likelihood::Normal)),
+                    decay: choice
+                        .ewma_lambda
+                        .unwrap_or(*self.ewma_lambda.get_or_insert(VolatilityModel::DEFAULT_DECAY)),
+                },
+                tail: TailRequest {
+                    tail: choice.pairing.tail,
+                    size: choice.tail_size.unwrap_or(tail_size),
+                    widest: asked[0].tail_probability(),
+                    shrinks: model == Model::Blend,
+                },
+                window: choice.window.unwrap_or(window),
+            };
+            member.check(min_history, &asked)?;
+            members.push(member);
+        }
+        let decay = self.ewma_lambda.unwrap_or(VolatilityModel::DEFAULT_DECAY);
         require!(
             decay > 0.0 && decay < 1.0,
             ["ewma_lambda"],
             "ewma_lambda must lie between 0 and 1"
         );
-
-        let member = MemberSettings {
-            volatility: VolatilityModel {
-                filter: model.filter,
-                mean: *self.mean.get_or_insert(Mean::Zero),
-                likelihood: *self.likelihood.get_or_insert(Likelihood::Normal),
-                decay,
-            },
-            tail: TailRequest {
-                tail: model.tail,
-                size: self.tail_size.get_or_insert(Written(TailSize::Share(0.1))).0,
-                widest: levels[0].tail_probability(),
-            },
-            window,
-        };
-        member.check(min_history, &levels)?;
         let (side, sampling) = (*self.side.get_or_insert(Side::Long), self.sampling());
         Ok(Settings {
             model,
-            member,
+            members,
             levels,
             min_history,
             refit_every,
@@ -185,10 +219,37 @@ impl Options {
     }
 }
 
+fn check_length(periods: usize, keys: &'static [&'static str]) -> Result<(), SettingsError> {
+    if (Sample::SHORTEST..=LONGEST_WINDOW).contains(&periods) {
+        return Ok(());
+    }
+    Err(SettingsError::new(
+        keys,
+        format!(
+            "{}: {periods} periods is not from {} to {LONGEST_WINDOW}",
+            keys[0],
+            Sample::SHORTEST
+        ),
+    ))
+}
+
+impl Settings {
+    pub(crate) fn longest_window(&self) -> usize {
+        self.members.iter().map(|member| member.window).max().unwrap_or(0)
+    }
+}
+
 impl MemberSettings {
     /// Refuses a tail that cannot be fitted, or cannot answer, at some length of the window.
     fn check(&self, min_history: usize, levels: &[Confidence]) -> Result<(), SettingsError> {
-        let (TailRequest { tail, size, widest }, window) = (self.tail, self.window);
+        let (TailRequest { tail, size, widest, .. }, window) = (self.tail, self.window);
+        check_length(window, &["members"])?;
+        let decay = self.volatility.decay;
+        require!(
+            decay > 0.0 && decay < 1.0,
+            ["ewma_lambda", "members"],
+            "ewma_lambda must lie between 0 and 1"
+        );
         if tail == Tail::Empirical {
             let highest = levels[levels.len() - 1];
             let needed = (1.0 / highest.tail_probability() - 1e-6).ceil() as usize;
@@ -262,6 +323,8 @@ mod tests {
             ("model = 'garch-gdp'", "one of normal, t,"),
             ("model = 'garch-gpd,ewma-t'", "only `backtest`"),
             ("confidence = 99", "write 0.99"),
+            ("members = ['gjr-gpd windw=9']", "KEY=VALUE"),
+            ("members = ['gjr-gpd window=9']", "from 20 to"),
             ("confidence = []", "1 to 32"),
             ("confidence = 0.8", "outside the fitted tail"),
             ("tail_size = 0.1", "like 10%"),

@@ -5,18 +5,36 @@ use std::str::FromStr;
 
 use clap::ValueEnum;
 
-use crate::tail::Tail;
-use crate::volatility::Filter;
+use crate::tail::{Tail, TailSize};
+use crate::volatility::{Filter, Likelihood, Mean};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Model {
+    Blend,
+    Single(Pairing),
+}
+
+/// One member of a blend, written like `tgarch-gpd window=500 likelihood=t`. What it leaves out
+/// comes from the options of the same name.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct MemberChoice {
+    pub pairing: Pairing,
+    pub window: Option<usize>,
+    pub mean: Option<Mean>,
+    pub likelihood: Option<Likelihood>,
+    pub ewma_lambda: Option<f64>,
+    pub tail_size: Option<TailSize>,
+}
 
 /// A filter with a tail, named like `garch-gpd`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Model {
+pub(crate) struct Pairing {
     pub filter: Filter,
     pub tail: Tail,
 }
 
 /// The name that users write for a choice.
-pub(super) fn name_of(choice: &impl ValueEnum) -> String {
+fn name_of(choice: &impl ValueEnum) -> String {
     choice.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
 }
 
@@ -24,7 +42,7 @@ fn choices<T: ValueEnum>() -> String {
     T::value_variants().iter().map(name_of).collect::<Vec<_>>().join(", ")
 }
 
-impl FromStr for Model {
+impl FromStr for Pairing {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -34,13 +52,108 @@ impl FromStr for Model {
         });
         model.ok_or_else(|| {
             let (filters, tails) = (choices::<Filter>(), choices::<Tail>());
-            format!("a model is FILTER-TAIL, with FILTER one of {filters} and TAIL one of {tails}")
+            format!("a model is blend or FILTER-TAIL, with FILTER one of {filters} and TAIL one of {tails}")
         })
+    }
+}
+
+impl fmt::Display for Pairing {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{}-{}", name_of(&self.filter), name_of(&self.tail))
+    }
+}
+
+impl FromStr for Model {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if text.trim().eq_ignore_ascii_case("blend") {
+            Ok(Self::Blend)
+        } else {
+            text.parse().map(Self::Single)
+        }
     }
 }
 
 impl fmt::Display for Model {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{}-{}", name_of(&self.filter), name_of(&self.tail))
+        match self {
+            Self::Blend => formatter.write_str("blend"),
+            Self::Single(pairing) => pairing.fmt(formatter),
+        }
+    }
+}
+
+impl MemberChoice {
+    pub(super) fn plain(pairing: Pairing) -> Self {
+        Self {
+            pairing,
+            window: None,
+            mean: None,
+            likelihood: None,
+            ewma_lambda: None,
+            tail_size: None,
+        }
+    }
+
+    /// Two long memories that differ in how hard a large shock counts, a short and robust one, and
+    /// one with nothing to fit. docs/accuracy.md says how they were chosen.
+    pub(super) fn default_blend() -> Vec<Self> {
+        let member = |filter, window| Self {
+            window: Some(window),
+            ..Self::plain(Pairing { filter, tail: Tail::Gpd })
+        };
+        vec![
+            member(Filter::Gjr, 2500),
+            member(Filter::Tgarch, 2500),
+            Self { likelihood: Some(Likelihood::StudentT), ..member(Filter::Tgarch, 500) },
+            Self { ewma_lambda: Some(0.96), ..member(Filter::Ewma, 2500) },
+        ]
+    }
+
+    fn set(&mut self, setting: &str) -> Option<()> {
+        let (key, value) = setting.split_once('=')?;
+        match key.replace('-', "_").as_str() {
+            "window" => self.window = Some(value.parse().ok()?),
+            "mean" => self.mean = Some(Mean::from_str(value, true).ok()?),
+            "likelihood" => self.likelihood = Some(Likelihood::from_str(value, true).ok()?),
+            "ewma_lambda" => self.ewma_lambda = Some(value.parse().ok()?),
+            "tail_size" => self.tail_size = Some(value.parse().ok()?),
+            _ => return None,
+        }
+        Some(())
+    }
+}
+
+impl FromStr for MemberChoice {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let mut words = text.split_whitespace();
+        let pairing = words.next().unwrap_or_default().parse();
+        let mut member = Self::plain(
+            pairing.map_err(|error: String| error.replace("model is blend or", "member is"))?,
+        );
+        for word in words {
+            member.set(word).ok_or_else(|| {
+                format!("cannot use `{word}`; write KEY=VALUE for window, mean, likelihood, ewma_lambda or tail_size")
+            })?;
+        }
+        Ok(member)
+    }
+}
+
+impl fmt::Display for MemberChoice {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.pairing.fmt(formatter)?;
+        let settings = [
+            ("window", self.window.map(|periods| periods.to_string())),
+            ("mean", self.mean.as_ref().map(name_of)),
+            ("likelihood", self.likelihood.as_ref().map(name_of)),
+            ("ewma_lambda", self.ewma_lambda.map(|decay| decay.to_string())),
+            ("tail_size", self.tail_size.map(|size| size.to_string())),
+        ];
+        let mut given = settings.into_iter().filter_map(|(key, value)| Some((key, value?)));
+        given.try_for_each(|(key, value)| write!(formatter, " {key}={value}"))
     }
 }

@@ -3,7 +3,7 @@
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::{List, Model, Written};
+use super::{List, MemberChoice, Model, Written};
 use crate::market::{BarLength, Hours, ReturnKind, Side, Weekdays, Zone};
 use crate::tail::{Confidence, TailSize};
 use crate::volatility::{Likelihood, Mean};
@@ -30,13 +30,16 @@ macro_rules! options {
 }
 
 options! {
-    /// FILTER-TAIL, with FILTER none, ewma, garch, gjr or tgarch and TAIL normal, t, empirical,
-    /// hill, gpd or epd; `backtest` takes a comma list [default: garch-gpd]
+    /// blend, or FILTER-TAIL with FILTER none, ewma, garch, gjr or tgarch and TAIL normal, t,
+    /// empirical, hill, gpd or epd; `backtest` takes a comma list [default: blend]
     model: Written<List<Model>>,
+    /// The members of blend, as a comma list like "gjr-gpd window=2500,ewma-gpd"
+    members: Written<List<MemberChoice>>,
     /// Confidence levels, as a comma list [default: 0.975,0.99]
     #[arg(value_name = "LEVELS")]
     confidence: Written<List<Confidence>>,
-    /// Periods that a model is fitted to; the window grows to this [default: 1000]
+    /// Periods that a model is fitted to; the window grows to this [default: 1000; the
+    /// members of blend have their own]
     #[arg(value_name = "PERIODS")]
     window: usize,
     /// Returns seen before the first forecast [default: 250]

@@ -1,0 +1,144 @@
+//! Compares models with `garch-gpd` on every price series in a folder, and prints the table of
+//! docs/accuracy.md. Files are clean CSV with the header `date,close`; others are passed over.
+//!
+//! `cargo run --release --example accuracy -- FOLDER [MODEL…]`
+//!
+//! A model is a name, or TOML settings such as `members = 'gjr-gpd,ewma-gpd'`. The scores and tests
+//! are worked out here from the forecasts alone, apart from the library's own.
+
+use std::collections::BTreeMap;
+use std::error::Error;
+
+use rayon::prelude::*;
+use tailwatch::{Backtest, Settings, Tick};
+
+type Outcome<T> = Result<T, Box<dyn Error + Send + Sync>>;
+
+const BASELINE: &str = "garch-gpd";
+/// The 5% critical value of χ² with one degree of freedom.
+const CRITICAL: f64 = 3.841_458_8;
+
+/// By the number of the return, counted from 1: FZ0 at 97.5%, and whether 99% was breached.
+type Scores = BTreeMap<usize, (f64, bool)>;
+
+fn main() -> Outcome<()> {
+    let mut arguments = std::env::args().skip(1);
+    let series = read_folder(&arguments.next().ok_or("name a folder of price files")?)?;
+    let mut models: Vec<String> = arguments.collect();
+    if models.is_empty() {
+        models.push("blend".to_owned());
+        for filter in ["tgarch", "gjr", "garch", "ewma", "none"] {
+            models.extend(
+                ["gpd", "epd", "hill", "empirical", "t", "normal"]
+                    .map(|tail| format!("{filter}-{tail}")),
+            );
+        }
+    }
+    let run = |model: &str| -> Outcome<Vec<Scores>> {
+        let text =
+            if model.contains('=') { model.to_owned() } else { format!("model = '{model}'") };
+        let settings: Settings = text.parse()?;
+        Ok(series.par_iter().map(|ticks| score(&settings, ticks)).collect())
+    };
+    let baseline = run(BASELINE)?;
+    println!("{} series\n", series.len());
+    println!(
+        "| Model | FZ0 change | Better on | Worst | Kupiec | Independence | Early change | Early better on |"
+    );
+    println!("|---|--:|--:|--:|--:|--:|--:|--:|");
+    for model in &models {
+        let scores = run(model)?;
+        let changes = |returns: std::ops::Range<usize>| {
+            let mut changes: Vec<f64> = scores
+                .iter()
+                .zip(&baseline)
+                .filter_map(|(own, base)| mean_change(own, base, returns.clone()))
+                .collect();
+            changes.sort_by(f64::total_cmp);
+            let at = |index: usize| changes.get(index).copied().unwrap_or(f64::NAN);
+            let last = changes.len().saturating_sub(1);
+            (
+                (at(last / 2) + at(changes.len() / 2)) / 2.0,
+                changes.partition_point(|&change| change < 0.0),
+                at(last),
+            )
+        };
+        let ((median, better, worst), (early, early_better, _)) =
+            (changes(1001..usize::MAX), changes(251..1001));
+        let passes = |test: fn(&[bool]) -> f64| {
+            let breaches = scores
+                .iter()
+                .map(|own| own.range(1001..).map(|(_, score)| score.1).collect::<Vec<_>>());
+            breaches.filter(|breaches| !breaches.is_empty() && test(breaches) < CRITICAL).count()
+        };
+        let (kupiec, independence) = (passes(kupiec), passes(independence));
+        println!(
+            "| `{model}` | {median:+.4} | {better} | {worst:+.2} | {kupiec} | {independence} | {early:+.4} | {early_better} |"
+        );
+    }
+    Ok(())
+}
+
+fn read_folder(folder: &str) -> Outcome<Vec<Vec<Tick>>> {
+    let mut series = Vec::new();
+    for entry in std::fs::read_dir(folder)? {
+        let text = std::fs::read_to_string(entry?.path()).unwrap_or_default();
+        let Some(rows) = text.strip_prefix("date,close") else { continue };
+        let prices = rows
+            .lines()
+            .filter_map(|row| row.split_once(',')?.1.parse().ok())
+            .filter(|&price| price > 0.0);
+        // The number of the return stands in for the time, so that it comes back with each forecast.
+        let tick = |(price, number): (f64, i64)| -> Outcome<Tick> {
+            Ok(Tick::from_price(
+                "series".parse()?,
+                tailwatch::Time::from_unix_nanoseconds(number)?,
+                price,
+            ))
+        };
+        series.push(prices.zip(0..).map(tick).collect::<Outcome<_>>()?);
+    }
+    Ok(series)
+}
+
+fn score(settings: &Settings, ticks: &[Tick]) -> Scores {
+    let backtests = Backtest::run(settings, ticks.iter().cloned());
+    let scored = backtests.iter().flat_map(Backtest::periods).filter_map(|period| {
+        let [low, high] = period.risk else { return None };
+        let fz0 = ((period.loss - low.var).max(0.0) / 0.025 + low.var) / low.es + low.es.ln() - 1.0;
+        Some((
+            usize::try_from(period.time.unix_nanoseconds()?).ok()?,
+            (fz0, period.loss > high.var),
+        ))
+    });
+    scored.collect()
+}
+
+/// Over the periods that both models forecast.
+fn mean_change(own: &Scores, base: &Scores, returns: std::ops::Range<usize>) -> Option<f64> {
+    let changes: Vec<f64> = own
+        .range(returns)
+        .filter_map(|(number, score)| Some(score.0 - base.get(number)?.0))
+        .collect();
+    (!changes.is_empty()).then(|| changes.iter().sum::<f64>() / changes.len() as f64)
+}
+
+fn deviance(observed: usize, expected: f64) -> f64 {
+    if observed == 0 { 0.0 } else { 2.0 * observed as f64 * (observed as f64 / expected).ln() }
+}
+
+fn kupiec(breaches: &[bool]) -> f64 {
+    let (count, total) = (breaches.iter().filter(|&&breach| breach).count(), breaches.len());
+    deviance(count, 0.01 * total as f64) + deviance(total - count, 0.99 * total as f64)
+}
+
+fn independence(breaches: &[bool]) -> f64 {
+    let count =
+        |test: &dyn Fn(&[bool]) -> bool| breaches.windows(2).filter(|pair| test(pair)).count();
+    let term = |(from, to): (bool, bool)| {
+        let expected = (count(&|pair| pair[0] == from) * count(&|pair| pair[1] == to)) as f64
+            / count(&|_| true) as f64;
+        deviance(count(&|pair| pair == [from, to]), expected)
+    };
+    [(false, false), (false, true), (true, false), (true, true)].map(term).iter().sum()
+}

@@ -1,0 +1,87 @@
+//! Records, judged and compared.
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::verdict::Verdict;
+use super::{Backtest, Gate, Grade, Judgement, Omissions, Record, comparison};
+use crate::engine::Forecast;
+use crate::market::{Symbol, Time};
+use crate::validation::basel::TrafficLight;
+
+/// One series under one model. It serialises as one of the `results` that the commands print.
+#[derive(Serialize)]
+pub(crate) struct Assessment<'a> {
+    #[serde(skip)]
+    pub record: &'a Record,
+    pub symbol: &'a Symbol,
+    pub model: &'a str,
+    pub verdict: Verdict,
+    pub forecasts: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub from: Option<Time>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub to: Option<Time>,
+    pub levels: Vec<Judgement>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub next: Option<&'a Forecast>,
+    #[serde(flatten)]
+    pub omissions: Option<&'a Omissions>,
+}
+
+impl<'a> Assessment<'a> {
+    pub(crate) fn of(record: &'a Record) -> Self {
+        let levels: Vec<_> =
+            (0..record.levels.len()).map(|level| Judgement::of(record, level)).collect();
+        Self {
+            record,
+            symbol: &record.symbol,
+            model: &record.model,
+            verdict: Verdict::of(record.times.len(), &levels),
+            forecasts: record.times.len(),
+            from: record.times.first().copied(),
+            to: record.times.last().copied(),
+            levels,
+            next: None,
+            omissions: None,
+        }
+    }
+
+    /// Judges the models of one series, and ranks them.
+    pub(crate) fn compared(records: &[&'a Record]) -> Vec<Self> {
+        let mut all: Vec<Self> = records.par_iter().map(|record| Self::of(record)).collect();
+        for &confidence in records.first().map_or(&[][..], |record| &record.levels) {
+            for (assessment, standing) in
+                all.iter_mut().zip(comparison::compare(records, confidence).into_iter().flatten())
+            {
+                if let Some(level) =
+                    assessment.levels.iter_mut().find(|level| level.confidence == confidence)
+                {
+                    level.comparison = Some(standing);
+                }
+            }
+        }
+        all
+    }
+
+    pub(crate) fn of_backtests(backtests: &'a [Backtest]) -> Vec<Self> {
+        let mut all =
+            Self::compared(&backtests.iter().map(|backtest| &backtest.record).collect::<Vec<_>>());
+        for (assessment, backtest) in all.iter_mut().zip(backtests) {
+            (assessment.next, assessment.omissions) =
+                (Some(&backtest.next), Some(&backtest.omissions));
+        }
+        all
+    }
+
+    pub(crate) fn trips(&self, gate: Gate) -> bool {
+        let light = self.levels.iter().filter_map(|level| level.traffic_light).max();
+        self.verdict.grade == Grade::Unknown
+            || match gate {
+                Gate::Fail => self.verdict.grade == Grade::Fail,
+                Gate::Warn => self.verdict.grade >= Grade::Warn,
+                Gate::Red => light >= Some(TrafficLight::Red),
+                Gate::Yellow => light >= Some(TrafficLight::Yellow),
+            }
+    }
+}

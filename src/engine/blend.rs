@@ -1,0 +1,196 @@
+//! Several members' forecasts, averaged with weights learned from their past losses.
+//!
+//! A single model is a blend of one.
+
+use serde::{Deserialize, Serialize};
+
+use super::forecast::{FitSummary, MemberForecast, Outlook, Unready};
+use super::member::{Fit, Member};
+use super::settings::{MemberSettings, Model, Settings};
+use crate::numeric::scalar;
+use crate::tail::Risk;
+use crate::validation::scoring::fz0;
+
+/// How fast weight moves to the members that have scored best.
+const LEARNING_RATE: f64 = 0.03;
+/// How much of its regret a member keeps from one period to the next: a half-life of 346 periods.
+const MEMORY: f64 = 0.998;
+/// The most regret that one period can bring, so that one crash cannot silence a member for years.
+const LARGEST_REGRET: f64 = 30.0;
+/// A blend's ES is at least this share of the mean absolute return since the start. A peg that has
+/// held for a whole window can still break; no freely moving price comes near this floor.
+const ES_FLOOR: f64 = 0.25;
+/// Smaller probabilities than this are not told apart.
+const LEAST_PROBABILITY: f64 = 1e-9;
+
+/// A member's weight is proportional to exp(−rate·regret), where its regret is the discounted sum
+/// of how far its FZ0 score fell behind each period's best (Freund and Schapire's Hedge, 1997).
+#[derive(Serialize, Deserialize)]
+pub(super) struct Blend {
+    pub members: Vec<Member>,
+    regrets: Vec<f64>,
+    /// They sum to one, and are zero for members that have no forecast.
+    weights: Vec<f64>,
+    /// The sum of the absolute returns that were fitted to, and their number.
+    total_size: f64,
+    moves: usize,
+}
+
+impl Blend {
+    pub(super) fn new(settings: &Settings) -> Self {
+        let zeros = vec![0.0; settings.members.len()];
+        let members = settings.members.iter().map(Member::new).collect();
+        Self { members, regrets: zeros.clone(), weights: zeros, total_size: 0.0, moves: 0 }
+    }
+
+    /// Takes in the last of `returns`.
+    pub(super) fn update(&mut self, returns: &[f64], settings: &Settings) {
+        let unseen = &returns[if self.moves == 0 { 0 } else { returns.len() - 1 }..];
+        self.total_size += unseen.iter().map(|value| value.abs()).sum::<f64>();
+        self.moves += unseen.len();
+        if let (Some(&latest), 2..) = (returns.last(), self.members.len()) {
+            self.learn(settings.side.loss(latest), settings);
+        }
+        for (member, own) in self.members.iter_mut().zip(&settings.members) {
+            member.update(returns, own, settings);
+        }
+        let least = self.regrets.iter().copied().fold(f64::INFINITY, f64::min);
+        for ((weight, member), regret) in
+            self.weights.iter_mut().zip(&self.members).zip(&self.regrets)
+        {
+            let is_usable = member.usable_fit(settings).is_ok();
+            *weight = if is_usable { libm::exp(-LEARNING_RATE * (regret - least)) } else { 0.0 };
+        }
+        let total = self.weights.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        self.weights.iter_mut().for_each(|weight| *weight /= total);
+    }
+
+    /// Scores the forecasts that were made before this loss.
+    fn learn(&mut self, loss: f64, settings: &Settings) {
+        let score = |member: &Member| {
+            Some(fz0(member.usable_fit(settings).ok()?.learning_risk(settings)?, loss))
+        };
+        let scores: Vec<Option<f64>> = self.members.iter().map(score).collect();
+        let best = scores.iter().flatten().copied().fold(f64::INFINITY, f64::min);
+        let behind = |score: f64| (score - best).min(LARGEST_REGRET);
+        // A member without a forecast neither gains nor loses on the blend.
+        let usual: f64 = (scores.iter().zip(&self.weights))
+            .map(|(score, weight)| weight * score.map_or(0.0, behind))
+            .sum();
+        for (regret, score) in self.regrets.iter_mut().zip(scores) {
+            *regret = MEMORY * *regret + score.map_or(usual, behind);
+        }
+    }
+
+    fn weighted_fits(&self) -> impl Iterator<Item = (f64, &Fit)> {
+        let weighted = self.weights.iter().zip(&self.members).filter(|(weight, _)| **weight > 0.0);
+        weighted.filter_map(|(&weight, member)| Some((weight, member.fit.as_ref().ok()?)))
+    }
+
+    /// Averaging quantiles gives a law whose ES is the same average of the members' ES.
+    pub(super) fn outlook(&self, settings: &Settings) -> Result<Outlook, Unready> {
+        if self.weighted_fits().next().is_none() {
+            return Err(self.members[0].usable_fit(settings).err().unwrap_or(Unready::WarmingUp));
+        }
+        let nothing =
+            settings.levels.iter().map(|&confidence| Risk { confidence, var: 0.0, es: 0.0 });
+        let mut outlook = Outlook { volatility: 0.0, risk: nothing.collect(), shape: Some(0.0) };
+        for (weight, fit) in self.weighted_fits() {
+            outlook.volatility += weight * fit.volatility.volatility();
+            outlook.shape =
+                outlook.shape.zip(fit.tail.shape()).map(|(sum, shape)| sum + weight * shape);
+            for (sum, risk) in outlook.risk.iter_mut().zip(fit.risks(settings)) {
+                sum.var += weight * risk.var;
+                sum.es += weight * risk.es;
+            }
+        }
+        let floor = self.es_floor(settings);
+        outlook.risk.iter_mut().for_each(|risk| risk.es = risk.es.max(floor));
+        Ok(outlook)
+    }
+
+    fn es_floor(&self, settings: &Settings) -> f64 {
+        if settings.model == Model::Blend {
+            ES_FLOOR * self.total_size / self.moves as f64
+        } else {
+            0.0
+        }
+    }
+
+    /// The forecast probability of exceeding a loss that lies beyond the lowest level's VaR.
+    pub(super) fn tail_probability(&self, loss: f64, settings: &Settings) -> f64 {
+        let gap = |log_probability: f64| {
+            let quantile = |(weight, fit): (f64, &Fit)| {
+                weight * fit.quantile(libm::exp(log_probability), settings)
+            };
+            self.weighted_fits().map(quantile).sum::<f64>() - loss
+        };
+        let (least, widest) = (libm::log(LEAST_PROBABILITY), settings.levels[0].tail_probability());
+        if gap(least) < 0.0 {
+            return LEAST_PROBABILITY;
+        }
+        scalar::root(&gap, least, libm::log(widest)).map_or(widest, libm::exp)
+    }
+
+    pub(super) fn failed_fits(&self) -> u64 {
+        self.members.iter().map(|member| member.failed_fits).sum()
+    }
+
+    pub(super) fn members(&self, settings: &Settings) -> Vec<MemberForecast> {
+        let members = self.members.iter().zip(&settings.members).zip(&self.weights);
+        let describe = |((member, own), &weight): ((&Member, &MemberSettings), &f64)| {
+            let fit = member.usable_fit(settings);
+            MemberForecast {
+                model: own.name.clone(),
+                weight,
+                volatility: fit.ok().map(|fit| fit.volatility.volatility()),
+                risk: fit.map_or_else(|_| Vec::new(), |fit| fit.risks(settings).collect()),
+                reason: fit.err().map(|reason| reason.to_string()),
+                fit: fit.ok().map(FitSummary::of),
+            }
+        };
+        members.map(describe).collect()
+    }
+
+    pub(super) fn warnings(&self, settings: &Settings) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for (member, own) in self.members.iter().zip(&settings.members) {
+            let mut warn = |text: String| {
+                warnings.push(if self.members.len() > 1 {
+                    format!("{}: {text}", own.name)
+                } else {
+                    text
+                });
+            };
+            if let count @ 1.. = member.failing_for {
+                warn(format!("the last good fit is in use, after {count} that did not converge"));
+            }
+            if member.usable_fit(settings).is_ok_and(|fit| fit.is_capped(settings)) {
+                warn(
+                    "the fitted tail is out of all proportion to the window's moves, and is capped"
+                        .to_owned(),
+                );
+            }
+            match member.usable_fit(settings).map(|fit| fit.tail.bounded_shape()) {
+                Ok(None) => {}
+                Ok(Some(shape)) => {
+                    let effect = if shape > 0.0 {
+                        "the true ES may be far larger"
+                    } else {
+                        "losses look capped"
+                    };
+                    warn(format!("the tail's shape is held at its bound of {shape}: {effect}"));
+                }
+                Err(reason) => warn(format!("left out, since {reason}")),
+            }
+        }
+        if self.outlook(settings).is_ok_and(|outlook| outlook.risk[0].es == self.es_floor(settings))
+        {
+            warnings.push(
+                "the price moves far less than it once did, as on a peg; ES is held at its floor"
+                    .to_owned(),
+            );
+        }
+        warnings
+    }
+}

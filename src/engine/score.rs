@@ -1,0 +1,67 @@
+//! The running backtest of one series at one level.
+
+use serde::{Deserialize, Serialize};
+
+use crate::tail::{Confidence, Risk};
+use crate::validation::basel::{RollingCount, TrafficLight};
+use crate::validation::sequential::{self, EProcess};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Score {
+    confidence: Confidence,
+    forecasts: u64,
+    breaches: u64,
+    recent: RollingCount,
+    var_evidence: EProcess,
+    es_evidence: EProcess,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub(crate) struct ScoreSummary {
+    pub confidence: Confidence,
+    /// Since the start.
+    pub forecasts: u64,
+    pub breaches: u64,
+    /// Among the last 250 forecasts.
+    pub recent_breaches: u64,
+    pub traffic_light: Option<TrafficLight>,
+    /// The sequential test's evidence that VaR or ES is understated, and whether it is enough.
+    pub e_value: f64,
+    pub failing: bool,
+}
+
+impl Score {
+    pub(super) fn new(confidence: Confidence) -> Self {
+        let (var_evidence, es_evidence) = Default::default();
+        Self {
+            confidence,
+            forecasts: 0,
+            breaches: 0,
+            recent: RollingCount::default(),
+            var_evidence,
+            es_evidence,
+        }
+    }
+
+    pub(super) fn record(&mut self, risk: Risk, loss: f64) {
+        let is_breach = risk.is_breached_by(loss);
+        self.forecasts += 1;
+        self.breaches += u64::from(is_breach);
+        self.recent.push(is_breach);
+        self.var_evidence.bet(sequential::var_payoff(is_breach), self.confidence);
+        self.es_evidence.bet(sequential::es_payoff(risk, loss), self.confidence);
+    }
+
+    pub(super) fn summary(&self) -> ScoreSummary {
+        let e_value = sequential::combined(&self.var_evidence, Some(&self.es_evidence));
+        ScoreSummary {
+            confidence: self.confidence,
+            forecasts: self.forecasts,
+            breaches: self.breaches,
+            recent_breaches: self.recent.breaches(),
+            traffic_light: self.recent.light(self.confidence),
+            e_value,
+            failing: e_value >= sequential::ALARM,
+        }
+    }
+}

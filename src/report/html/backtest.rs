@@ -1,0 +1,126 @@
+//! The data behind the backtest report.
+
+use serde::Serialize;
+
+use super::{Plotted, Provenance, RenderError, document};
+use crate::backtest::{Assessment, Record, rolling_breaches};
+use crate::market::Time;
+use crate::report::backtest::{Table, ranking, statistics, tally};
+use crate::validation::basel::{SPAN, TrafficLight};
+
+#[derive(Serialize)]
+struct Report<'a> {
+    kicker: &'a str,
+    title: &'a str,
+    tally: String,
+    series: usize,
+    results: Vec<Entry<'a>>,
+    provenance: &'a Provenance,
+}
+
+#[derive(Serialize)]
+struct Entry<'a> {
+    #[serde(flatten)]
+    assessment: &'a Assessment<'a>,
+    series: usize,
+    is_fraction: bool,
+    statistics: Table,
+    ranking: Option<Table>,
+}
+
+#[derive(Serialize)]
+struct History<'a> {
+    times: &'a [Time],
+    losses: Plotted,
+    volatilities: Plotted,
+    shapes: Plotted,
+    levels: Vec<LevelHistory>,
+}
+
+#[derive(Serialize)]
+struct LevelHistory {
+    var: Plotted,
+    es: Option<Plotted>,
+    /// Found before any rounding.
+    breaches: Vec<usize>,
+    /// For each breach, a measure of its size that is standard exponential under a true model.
+    depths: Option<Plotted>,
+    rolling: Vec<u64>,
+    yellow_from: usize,
+    red_from: usize,
+}
+
+/// Each entry of `series` holds one series' models.
+pub(crate) fn render(
+    kicker: &str,
+    series: &[Vec<Assessment<'_>>],
+    provenance: &Provenance,
+) -> Result<String, RenderError> {
+    let all: Vec<&Assessment<'_>> = series.iter().flatten().collect();
+    let title = match (series, all.first()) {
+        ([_], Some(only)) => only.symbol.to_string(),
+        _ => format!("{} series", series.len()),
+    };
+    let entries = series.iter().enumerate().flat_map(|(index, models)| {
+        models.iter().map(move |assessment| Entry {
+            assessment,
+            series: index,
+            is_fraction: assessment.record.is_fraction,
+            statistics: statistics(assessment),
+            ranking: ranking(models),
+        })
+    });
+    let report = Report {
+        kicker,
+        title: &title,
+        tally: tally(&all),
+        series: series.len(),
+        results: entries.collect(),
+        provenance,
+    };
+    let mut documents = vec![document("report", &report)?];
+    for (index, assessment) in all.iter().enumerate() {
+        documents.push(document(format!("history-{index}"), &History::of(assessment.record))?);
+    }
+    super::render(&format!("{kicker}: {title}"), include_str!("backtest.js"), documents)
+}
+
+impl<'a> History<'a> {
+    fn of(record: &'a Record) -> Self {
+        Self {
+            times: &record.times,
+            losses: record.losses.iter().copied().collect(),
+            volatilities: record.volatilities.iter().copied().collect(),
+            shapes: record.shapes.iter().map(|shape| shape.unwrap_or(f64::NAN)).collect(),
+            levels: (0..record.levels.len()).map(|level| LevelHistory::of(record, level)).collect(),
+        }
+    }
+}
+
+impl LevelHistory {
+    fn of(record: &Record, level: usize) -> Self {
+        let (confidence, risks, losses) =
+            (record.levels[level], record.risks_at(level), &record.losses);
+        let breaches: Vec<usize> =
+            (0..risks.len()).filter(|&place| risks[place].is_breached_by(losses[place])).collect();
+        let depth = |&place: &usize| match record.tail_probabilities.get(place) {
+            Some(probability) => libm::log(confidence.tail_probability() / probability),
+            None => crate::validation::sequential::es_payoff(risks[place], losses[place]),
+        };
+        let first_count = |light| {
+            (0..SPAN)
+                .position(|count| TrafficLight::of(count as u64, SPAN as u64, confidence) >= light)
+        };
+        Self {
+            var: risks.iter().map(|risk| risk.var).collect(),
+            es: record.has_es.then(|| risks.iter().map(|risk| risk.es).collect()),
+            depths: record
+                .has_es
+                .then(|| breaches.iter().map(depth).filter(|depth| depth.is_finite()).collect()),
+            breaches,
+            rolling: rolling_breaches(&risks, losses),
+            yellow_from: first_count(TrafficLight::Yellow).unwrap_or(SPAN),
+            red_from: first_count(TrafficLight::Red).unwrap_or(SPAN),
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! Where the breaches fell. Breaches are rare, so tests and their simulations work on their places.
+
+use crate::numeric::random::Random;
+use crate::tail::Confidence;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Breaches {
+    /// Rising, and below `forecasts`.
+    pub places: Vec<usize>,
+    pub forecasts: usize,
+    pub confidence: Confidence,
+}
+
+impl Breaches {
+    pub(crate) fn new(
+        breached: impl ExactSizeIterator<Item = bool>,
+        confidence: Confidence,
+    ) -> Self {
+        let forecasts = breached.len();
+        let places = breached.enumerate().filter_map(|(place, breach)| breach.then_some(place));
+        Self { places: places.collect(), forecasts, confidence }
+    }
+
+    pub(crate) fn count(&self) -> u64 {
+        self.places.len() as u64
+    }
+
+    pub(crate) fn expected(&self) -> f64 {
+        self.forecasts as f64 - self.forecasts as f64 * self.confidence.level()
+    }
+
+    /// Redraws them as a true model would have them: independent, at the stated rate.
+    pub(super) fn simulate(&mut self, random: &mut Random) {
+        let mean_gap = -1.0 / libm::log(self.confidence.level());
+        self.places.clear();
+        let mut place = (mean_gap * random.exponential()) as usize;
+        while place < self.forecasts {
+            self.places.push(place);
+            place += 1 + (mean_gap * random.exponential()) as usize;
+        }
+    }
+
+    /// Moves them to places chosen at random, keeping their number.
+    pub(super) fn shuffle(&mut self, random: &mut Random) {
+        let count = self.places.len();
+        let mut is_taken = vec![0_u64; self.forecasts.div_ceil(64)];
+        // Floyd's way of drawing distinct numbers.
+        for limit in self.forecasts - count..self.forecasts {
+            let drawn = random.below(limit + 1);
+            let place = if is_taken[drawn / 64] >> (drawn % 64) & 1 == 1 { limit } else { drawn };
+            is_taken[place / 64] |= 1 << (place % 64);
+        }
+        self.places.clear();
+        for (word, mut bits) in is_taken.into_iter().enumerate() {
+            while bits != 0 {
+                self.places.push(64 * word + bits.trailing_zeros() as usize);
+                bits &= bits - 1;
+            }
+        }
+    }
+
+    /// Each pair of breaches at most `reach` apart, as indices into `places`, the earlier first.
+    pub(super) fn close_pairs(&self, reach: usize) -> impl Iterator<Item = (usize, usize)> {
+        (0..self.places.len()).flat_map(move |earlier| {
+            let later = earlier + 1..self.places.len();
+            later
+                .take_while(move |&later| self.places[later] - self.places[earlier] <= reach)
+                .map(move |later| (earlier, later))
+        })
+    }
+}
