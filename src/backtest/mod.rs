@@ -20,7 +20,7 @@ pub(crate) use span::Span;
 pub(crate) use verdict::{Gate, Grade};
 
 use crate::engine::settings::Instruments;
-use crate::engine::{Engine, Event, Forecast, Settings};
+use crate::engine::{Engine, Event, Forecast, Mode, Settings};
 use crate::market::{Tick, Time};
 use crate::tail::Risk;
 
@@ -42,7 +42,6 @@ pub struct Backtest {
     pub(crate) record: Record,
     pub(crate) omissions: Omissions,
     pub(crate) next: Forecast,
-    closed: i64,
 }
 
 /// A period's loss, with the forecast that was made before it.
@@ -95,18 +94,17 @@ impl Backtest {
                 settings.levels.clone(),
             ),
             omissions: Omissions::default(),
-            closed: 0,
             next: Forecast::before_any_tick(symbol, settings),
         };
         let mut events = Vec::new();
         for row in rows {
             let (tick, line) = row?;
-            if let Err(reason) = engine.take(&tick, &mut events) {
+            if let Err(reason) = engine.take(&tick, Mode::History, &mut events) {
                 backtest.omissions.reject(reason, &tick, line);
             }
             backtest.absorb(&mut events, span, settings);
         }
-        engine.close_bars(&mut events);
+        engine.finish(&mut events);
         backtest.absorb(&mut events, span, settings);
         if let Some(slot) = engine.slots().first() {
             backtest.next = slot.forecast();
@@ -116,11 +114,18 @@ impl Backtest {
     }
 
     fn absorb(&mut self, events: &mut Vec<Event>, span: &Span, settings: &Settings) {
-        for Event::Closed(period) in events.drain(..) {
-            self.closed += 1;
+        for event in events.drain(..) {
+            let period = match event {
+                Event::Closed(period) => period,
+                Event::Dropped { time, price } => {
+                    self.omissions.drop_jump(time, price);
+                    continue;
+                }
+                Event::Alert(_) => continue,
+            };
             match &period.outlook {
                 _ if !span.contains(period.time, &settings.sampling.calendar.zone) => {}
-                Ok(outlook) => self.record.push_forecast(self.closed, &period, outlook),
+                Ok(outlook) => self.record.push_forecast(period.number as i64, &period, outlook),
                 Err(reason) => self.omissions.lack_forecast(*reason, period.time),
             }
         }

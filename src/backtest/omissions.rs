@@ -9,6 +9,8 @@ use crate::market::{Rejection, Tick, Time};
 pub(crate) struct Omissions {
     rejected: Vec<RejectedTicks>,
     without_forecast: Vec<Stretch>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    unconfirmed_jumps: Vec<(Time, f64)>,
 }
 
 #[derive(Serialize)]
@@ -45,6 +47,10 @@ impl Omissions {
         }
     }
 
+    pub(super) fn drop_jump(&mut self, time: Time, price: f64) {
+        self.unconfirmed_jumps.push((time, price));
+    }
+
     pub(super) fn lack_forecast(&mut self, cause: Unready, time: Time) {
         match self.without_forecast.iter_mut().find(|known| known.cause == cause) {
             Some(known) => (known.periods, known.last) = (known.periods + 1, time),
@@ -60,13 +66,17 @@ impl Omissions {
 
     /// The ticks that were left out, which is the same under every model.
     pub(crate) fn tick_warnings(&self) -> impl Iterator<Item = String> {
-        self.rejected.iter().map(|ticks| {
+        let jumps = self.unconfirmed_jumps.first().map(|(time, price)| {
+            let count = self.unconfirmed_jumps.len();
+            format!("--hold-jumps left out {count} of the prices (first {price} at {time}): the next did not confirm them")
+        });
+        jumps.into_iter().chain(self.rejected.iter().map(|ticks| {
             let RejectedTicks { reason, count, first_time, first_value, first_line } = ticks;
             let line = first_line.map(|line| format!(", line {line}")).unwrap_or_default();
             let rows =
                 if *count == 1 { "1 row (".to_owned() } else { format!("{count} rows (first ") };
             format!("left out {rows}{first_value} at {first_time}{line}): {reason}")
-        })
+        }))
     }
 
     /// The periods after the warm-up that had no forecast.

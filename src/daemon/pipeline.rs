@@ -84,7 +84,7 @@ impl Pipeline {
             self.logs[reason as usize].warn(|| format!("{source}: rejected {quote}: {reason}"));
         }
         for tick in &rows.ticks {
-            match self.engine.take(tick, &mut events) {
+            match self.engine.take(tick, crate::engine::Mode::Live, &mut events) {
                 Ok(place) => {
                     tally.accepted += 1;
                     changed.push(place);

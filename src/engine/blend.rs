@@ -132,19 +132,27 @@ impl Blend {
         scalar::root(&gap, least, libm::log(widest)).map_or(widest, libm::exp)
     }
 
+    /// The longest run of failed fits that a member is in.
+    pub(super) fn failing_for(&self) -> u64 {
+        self.members.iter().map(|member| member.failing_for).max().unwrap_or(0)
+    }
+
     pub(super) fn failed_fits(&self) -> u64 {
         self.members.iter().map(|member| member.failed_fits).sum()
     }
 
-    pub(super) fn members(&self, settings: &Settings) -> Vec<MemberForecast> {
+    pub(super) fn members(&self, factor: f64, settings: &Settings) -> Vec<MemberForecast> {
         let members = self.members.iter().zip(&settings.members).zip(&self.weights);
         let describe = |((member, own), &weight): ((&Member, &MemberSettings), &f64)| {
             let fit = member.usable_fit(settings);
             MemberForecast {
                 model: own.name.clone(),
                 weight,
-                volatility: fit.ok().map(|fit| fit.volatility.volatility()),
-                risk: fit.map_or_else(|_| Vec::new(), |fit| fit.risks(settings).collect()),
+                volatility: fit.ok().map(|fit| factor * fit.volatility.volatility()),
+                risk: fit.map_or_else(
+                    |_| Vec::new(),
+                    |fit| fit.risks(settings).map(|risk| risk.transformed(0.0, factor)).collect(),
+                ),
                 reason: fit.err().map(|reason| reason.to_string()),
                 fit: fit.ok().map(FitSummary::of),
             }

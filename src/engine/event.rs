@@ -1,17 +1,26 @@
 //! What the engine has to tell, as data.
 
+use super::alert::Alert;
 use super::forecast::{Outlook, Unready};
 use crate::market::{Symbol, Time};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Event {
     Closed(Period),
+    Alert(Box<Alert>),
+    /// A suspect price was held back, and the next tick did not confirm it.
+    Dropped {
+        time: Time,
+        price: f64,
+    },
 }
 
 /// A period that has closed, with the forecast that was made before it.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Period {
     pub symbol: Symbol,
+    /// Counts the series' returns from 1.
+    pub number: u64,
     pub time: Time,
     pub loss: f64,
     /// The forecast probability of a larger loss, if the loss breached the lowest level.

@@ -21,6 +21,14 @@ pub(crate) struct Outlook {
     pub shape: Option<f64>,
 }
 
+impl Outlook {
+    pub(super) fn scaled(mut self, factor: f64) -> Self {
+        self.volatility *= factor;
+        self.risk.iter_mut().for_each(|risk| *risk = risk.transformed(0.0, factor));
+        self
+    }
+}
+
 /// Why there is no forecast.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
 pub(crate) enum Unready {
@@ -72,6 +80,9 @@ pub struct Forecast {
     pub volatility: Option<f64>,
     /// VaR and ES at each level, in the unit of the returns; empty unless ready.
     pub risk: Vec<Risk>,
+    /// By how much the time of day scales the numbers above, on intraday bars.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) time_of_day_factor: Option<f64>,
     /// What should make a reader trust the numbers less.
     pub warnings: Vec<String>,
     /// The fits since the start that did not converge.

@@ -17,6 +17,9 @@ const FROZEN: u64 = 250;
 /// Where such a run has used up the warm-up, this many returns are enough to start again.
 const RESTART: usize = 100;
 
+/// At least this many returns are kept, for a later change of model to be fitted to.
+const KEPT_RETURNS: usize = 2500;
+
 thread_local! {
     static RETURNS: RefCell<Vec<f64>> = RefCell::default();
 }
@@ -25,7 +28,6 @@ thread_local! {
 pub(super) struct Forecaster {
     returns: Window<f64>,
     pub observations: u64,
-    pub latest: Option<f64>,
     unchanged_for: u64,
     pub blend: Blend,
 }
@@ -33,9 +35,8 @@ pub(super) struct Forecaster {
 impl Forecaster {
     pub(super) fn new(settings: &Settings) -> Self {
         Self {
-            returns: Window::new(settings.longest_window()),
+            returns: Window::new(settings.longest_window().max(KEPT_RETURNS)),
             observations: 0,
-            latest: None,
             unchanged_for: 0,
             blend: Blend::new(settings),
         }
@@ -43,7 +44,6 @@ impl Forecaster {
 
     pub(super) fn push(&mut self, period_return: f64, settings: &Settings) {
         self.observations += 1;
-        self.latest = Some(period_return);
         self.unchanged_for = if period_return == 0.0 { self.unchanged_for + 1 } else { 0 };
         if self.unchanged_for > LONGEST_CALM {
             return;
@@ -51,13 +51,22 @@ impl Forecaster {
         self.returns.push(period_return);
         if self.observations >= settings.min_history as u64 {
             RETURNS.with_borrow_mut(|returns| {
-                self.returns.copy_into(returns);
+                self.returns.copy_latest(settings.longest_window(), returns);
                 if returns.len() >= RESTART.min(settings.min_history).min(settings.longest_window())
                 {
                     self.blend.update(returns, settings);
                 }
             });
         }
+    }
+
+    /// The returns that are kept, oldest first, and how many others there have been.
+    pub(super) fn history(&self) -> (Vec<f64>, u64) {
+        let mut returns = self.returns.to_vec();
+        let unkept_calm = self.unchanged_for.saturating_sub(LONGEST_CALM).min(FROZEN);
+        returns.resize(returns.len() + unkept_calm as usize, 0.0);
+        let others = self.observations.saturating_sub(returns.len() as u64);
+        (returns, others)
     }
 
     pub(super) fn outlook(&self, settings: &Settings) -> Result<Outlook, Unready> {

@@ -3,16 +3,23 @@
 //! It holds no clock, channel or file, and no result depends on a thread or on a hash order. The
 //! daemon and the backtest both drive it, and so give the same bits.
 
+pub(crate) mod alert;
 mod blend;
 mod event;
 mod forecast;
 mod forecaster;
+mod live;
+#[cfg(test)]
+mod live_tests;
 mod member;
+mod projection;
 mod score;
+mod season;
 mod series;
 pub(crate) mod settings;
 #[cfg(test)]
 mod tests;
+mod watch;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -20,9 +27,10 @@ use std::sync::Arc;
 pub(crate) use event::{Event, Period};
 pub use forecast::{Forecast, ForecastState};
 pub(crate) use forecast::{Outlook, Risks, Unready};
+pub(crate) use live::{Effects, Incompatible, Input};
 pub(crate) use score::ScoreSummary;
 pub(crate) use series::Pulse;
-use series::Series;
+use series::{Context, Series};
 use settings::Instruments;
 pub use settings::{Settings, SettingsError};
 
@@ -49,6 +57,15 @@ pub struct Engine {
     /// In order of first appearance.
     slots: Vec<Slot>,
     places: HashMap<Symbol, usize>,
+    /// The time of the latest input, if the inputs have one.
+    now: Option<i64>,
+}
+
+/// Whether ticks are happening now. The numbers are the same either way; only live ones alert.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mode {
+    Live,
+    History,
 }
 
 /// A series with the settings that apply to it.
@@ -64,12 +81,12 @@ impl Engine {
     }
 
     pub(crate) fn with_instruments(instruments: Instruments, max_symbols: usize) -> Self {
-        Self { instruments, max_symbols, slots: Vec::new(), places: HashMap::new() }
+        Self { instruments, max_symbols, slots: Vec::new(), places: HashMap::new(), now: None }
     }
 
     /// Takes a tick, or says why not. A rejected tick changes nothing.
     pub fn push(&mut self, tick: &Tick) -> Result<(), Rejection> {
-        self.take(tick, &mut Vec::new()).map(drop)
+        self.take(tick, Mode::History, &mut Vec::new()).map(drop)
     }
 
     /// The forecast for a symbol that has had a tick.
@@ -81,27 +98,30 @@ impl Engine {
     pub(crate) fn take(
         &mut self,
         tick: &Tick,
+        mode: Mode,
         events: &mut Vec<Event>,
     ) -> Result<usize, Rejection> {
         if let Some(&place) = self.places.get(&tick.symbol) {
             let Slot { series, settings } = &mut self.slots[place];
-            return series.push(tick, settings, events).map(|()| place);
+            return series
+                .push(tick, &mut Context { settings, now: self.now, mode, events })
+                .map(|()| place);
         }
         if self.slots.len() >= self.max_symbols {
             return Err(Rejection::TooManySymbols);
         }
         let settings = Arc::clone(self.instruments.settings(tick.symbol.as_str()));
         let mut series = Series::new(tick.symbol.clone(), &settings);
-        series.push(tick, &settings, events)?;
+        series.push(tick, &mut Context { settings: &settings, now: self.now, mode, events })?;
         self.places.insert(tick.symbol.clone(), self.slots.len());
         self.slots.push(Slot { series, settings });
         Ok(self.slots.len() - 1)
     }
 
     /// Closes every open bar, as at the end of a file.
-    pub(crate) fn close_bars(&mut self, events: &mut Vec<Event>) {
+    pub(crate) fn finish(&mut self, events: &mut Vec<Event>) {
         for Slot { series, settings } in &mut self.slots {
-            series.close_bar(settings, events);
+            series.finish(&mut Context { settings, now: None, mode: Mode::History, events });
         }
     }
 

@@ -1,22 +1,43 @@
-//! One instrument, from its ticks to its forecast.
+//! One instrument, from its ticks to its forecast and its alerts.
 
 use serde::{Deserialize, Serialize};
 
+use super::Mode;
+use super::alert::{AlertKind, AlertStatus};
 use super::event::{Event, Period};
-use super::forecast::{Forecast, ForecastState, Outlook, Unready};
-use super::forecaster::Forecaster;
-use super::score::Score;
+use super::forecast::{Forecast, ForecastState, Unready};
+use super::projection::Projection;
 use super::settings::{Model, Settings};
-use crate::market::{Rejection, Sampler, Symbol, Tick, Time};
+use super::watch::{Health, Herald, Watch};
+use crate::market::{Admitted, Bar, Rejection, Sampler, Symbol, Tick, Time};
 
+/// Before there is a volatility to measure by, a price is suspect if it moves by this factor.
+const SUSPECT_RATIO: f64 = 1.9;
+
+/// All that a series needs from the engine for one step.
+pub(super) struct Context<'a> {
+    pub settings: &'a Settings,
+    /// Absent in a backtest.
+    pub now: Option<i64>,
+    pub mode: Mode,
+    pub events: &'a mut Vec<Event>,
+}
+
+/// Its encoding is part of the stored format.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Series {
     pub symbol: Symbol,
     sampler: Sampler,
-    pub forecaster: Forecaster,
-    outlook: Result<Outlook, Unready>,
-    scores: Vec<Score>,
+    pub projection: Projection,
+    watch: Watch,
+    /// A suspect price that waits for the next.
+    held: Option<Admitted>,
+    /// The clock when the latest tick came.
+    arrived: Option<i64>,
+    /// Whether the latest tick was live; a period made of history alone alerts nobody.
+    is_live: bool,
     as_of: Option<Time>,
+    last_return: Option<f64>,
     has_only_prices: bool,
     revision: u64,
 }
@@ -27,6 +48,7 @@ pub(crate) struct Pulse {
     /// The loss so far in the open period; where each tick is a period, that of the last.
     pub running_loss: Option<f64>,
     pub last_tick: Option<Time>,
+    pub is_stale: bool,
     /// Changes whenever the forecast or the scores may have.
     pub revision: u64,
 }
@@ -36,92 +58,305 @@ impl Series {
         Self {
             symbol,
             sampler: Sampler::new(),
-            forecaster: Forecaster::new(settings),
-            outlook: Err(Unready::WarmingUp),
-            scores: settings.levels.iter().map(|&level| Score::new(level)).collect(),
+            projection: Projection::new(settings),
+            watch: Watch::default(),
+            held: None,
+            arrived: None,
+            is_live: false,
             as_of: None,
+            last_return: None,
             has_only_prices: true,
             revision: 0,
         }
     }
 
-    pub(super) fn push(
+    /// Lets the watch speak, unless this is history.
+    fn tell(
         &mut self,
-        tick: &Tick,
-        settings: &Settings,
-        events: &mut Vec<Event>,
-    ) -> Result<(), Rejection> {
-        let tick = self.sampler.admit(tick, &settings.sampling)?;
+        context: &mut Context<'_>,
+        speak: impl FnOnce(&mut Watch, &mut Herald<'_>, &Projection),
+    ) {
+        if let Some(time) = self.sampler.latest_time().filter(|_| context.mode == Mode::Live) {
+            let (observations, is_fraction) =
+                (self.projection.forecaster.observations, self.is_fraction(context.settings));
+            let mut herald = Herald {
+                symbol: &self.symbol,
+                time,
+                observations,
+                is_fraction,
+                events: context.events,
+            };
+            speak(&mut self.watch, &mut herald, &self.projection);
+        }
+    }
+
+    pub(super) fn push(&mut self, tick: &Tick, context: &mut Context<'_>) -> Result<(), Rejection> {
+        let Settings { sampling, vigilance, .. } = context.settings;
+        let horizon =
+            context.now.map_or(i64::MAX, |now| now.saturating_add(vigilance.future_tolerance));
+        let admitted = self.sampler.admit(tick, sampling, horizon);
+        if admitted == Err(Rejection::UnusablePrice)
+            && tick.time.in_zone(&sampling.calendar.zone).nanoseconds()
+                >= self.sampler.latest_moment()
+        {
+            self.tell(context, |watch, herald, _| watch.unusable(herald, tick.time, tick.value));
+        }
+        let tick = admitted?;
         self.has_only_prices &= tick.is_price;
-        // A date's close replaces the ticks of its own session, and ends any earlier one.
-        if self.sampler.open_bar().is_some_and(|bar| tick.moment >= bar.end) {
-            self.close_bar(settings, events);
+        self.arrived = context.now;
+        if self.watch.is_firing(AlertKind::StaleFeed) {
+            self.tell(context, |watch, herald, _| watch.staleness(herald, None));
         }
-        self.sampler.record(&tick, settings.sampling.returns);
-        if tick.bar.is_none() {
-            self.close(tick.time, settings, events);
+
+        let is_confirmed = self.judge_held(Some(&tick), context);
+        self.prepare_for(&tick, context);
+        if !is_confirmed && self.is_suspect(&tick, context.settings) {
+            let holds = vigilance.hold_jumps && tick.is_price;
+            let (status, previous) = (
+                if holds { AlertStatus::Provisional } else { AlertStatus::Notice },
+                self.sampler.price(),
+            );
+            self.tell(context, |_, herald, _| {
+                herald.suspect(status, tick.time, tick.value, previous)
+            });
+            if holds {
+                self.held = Some(tick);
+                return Ok(());
+            }
         }
+        self.record(&tick, context);
         Ok(())
     }
 
-    pub(super) fn close_bar(&mut self, settings: &Settings, events: &mut Vec<Event>) {
-        if let Some(bar) = self.sampler.open_bar() {
-            self.close(bar.label, settings, events);
+    /// Ends the period before a tick's own, and readies the forecast and the last price for it.
+    fn prepare_for(&mut self, tick: &Admitted, context: &mut Context<'_>) {
+        // A date's close replaces the ticks of its own session, and ends any earlier one.
+        if self.sampler.open_bar().is_some_and(|bar| tick.moment >= bar.end) {
+            self.close_bar(context);
+        }
+        self.sampler.apply_splits(tick, &context.settings.sampling);
+        if let Some(bar) = tick.bar.filter(|_| self.sampler.open_bar().is_none()) {
+            let has_changed =
+                self.projection.aim_at(bar, self.sampler.closed_until(), context.settings);
+            self.revision += u64::from(has_changed);
         }
     }
 
-    fn close(&mut self, time: Time, settings: &Settings, events: &mut Vec<Event>) {
+    fn is_suspect(&self, tick: &Admitted, settings: &Settings) -> bool {
+        let returns = settings.sampling.returns;
+        let previous = self.sampler.price().filter(|_| tick.is_price);
+        let change = if tick.is_price {
+            previous.map(|previous| returns.between(previous, tick.value))
+        } else {
+            Some(tick.value)
+        };
+        match &self.projection.outlook {
+            Ok(outlook) => change.is_some_and(|change| {
+                change.abs() > settings.vigilance.jump_sigmas * outlook.volatility
+            }),
+            Err(_) => {
+                returns.is_relative()
+                    && previous.is_some_and(|previous| {
+                        previous.max(tick.value) > SUSPECT_RATIO * previous.min(tick.value)
+                    })
+            }
+        }
+    }
+
+    /// Uses the held price if the next is nearer to it than to the one before, and else drops it.
+    fn judge_held(&mut self, next: Option<&Admitted>, context: &mut Context<'_>) -> bool {
+        let Some(held) = self.held.take() else { return false };
+        let previous = self.sampler.price();
+        let is_confirmed = next.zip(previous).is_some_and(|(next, previous)| {
+            next.is_price && (next.value - held.value).abs() < (next.value - previous).abs()
+        });
+        let status = if is_confirmed { AlertStatus::Confirmed } else { AlertStatus::Cleared };
+        self.tell(context, |_, herald, _| herald.suspect(status, held.time, held.value, previous));
+        if !is_confirmed {
+            context.events.push(Event::Dropped { time: held.time, price: held.value });
+        } else if held.moment >= self.sampler.closed_until() {
+            self.record(&held, context);
+        }
+        is_confirmed
+    }
+
+    fn record(&mut self, tick: &Admitted, context: &mut Context<'_>) {
+        let settings = context.settings;
+        self.is_live = context.mode == Mode::Live;
+        self.sampler.record(tick, settings.sampling.returns);
+        match (tick.bar, self.sampler.running_return()) {
+            (None, _) => self.close(tick.time, context),
+            (Some(bar), Some(running)) => self.tell(context, |watch, herald, projection| {
+                if let Ok(outlook) = &projection.outlook {
+                    watch.running(
+                        herald,
+                        bar.label,
+                        settings.side.loss(running),
+                        outlook,
+                        settings.vigilance.near_var,
+                    );
+                }
+            }),
+            (Some(_), None) => {}
+        }
+    }
+
+    fn close_bar(&mut self, context: &mut Context<'_>) {
+        let Some(bar) = self.sampler.open_bar() else { return };
+        self.close(bar.label, context);
+        let settings = context.settings;
+        if let Some(next) = settings
+            .seasonal_bar
+            .and_then(|length| Bar::first_from(bar.end, length, &settings.sampling.calendar))
+        {
+            self.projection.aim_at(next, bar.end, settings);
+        }
+    }
+
+    fn close(&mut self, time: Time, context: &mut Context<'_>) {
         self.as_of = Some(time);
         self.revision += 1;
         let Some(period_return) = self.sampler.close() else { return };
-        let loss = settings.side.loss(period_return);
-        let is_breach = self.outlook.as_ref().is_ok_and(|known| known.risk[0].is_breached_by(loss));
-        let tail_probability =
-            is_breach.then(|| self.forecaster.blend.tail_probability(loss, settings));
-        self.forecaster.push(period_return, settings);
-        let outlook = std::mem::replace(&mut self.outlook, self.forecaster.outlook(settings));
-        for (score, risk) in
-            self.scores.iter_mut().zip(outlook.iter().flat_map(|known| &known.risk))
-        {
-            score.record(*risk, loss);
+        let loss = context.settings.side.loss(period_return);
+        if self.is_live {
+            self.tell(context, |watch, herald, projection| {
+                projection
+                    .outlook
+                    .iter()
+                    .for_each(|outlook| watch.settle(herald, time, loss, outlook));
+            });
         }
-        events.push(Event::Closed(Period {
-            symbol: self.symbol.clone(),
+        self.watch.begin_period();
+        self.last_return = Some(period_return);
+        let (outlook, tail_probability) = self.projection.close(period_return, context.settings);
+        let (symbol, number) = (self.symbol.clone(), self.projection.forecaster.observations);
+        context.events.push(Event::Closed(Period {
+            symbol,
+            number,
             time,
             loss,
             tail_probability,
             outlook,
         }));
+        if self.is_live {
+            self.review(context);
+        } else if context.now.is_some() {
+            self.watch.note_lights(self.projection.scores());
+        }
+    }
+
+    fn review(&mut self, context: &mut Context<'_>) {
+        let vigilance = &context.settings.vigilance;
+        self.tell(context, |watch, herald, projection| {
+            let failing_for = projection.forecaster.blend.failing_for();
+            watch.review(
+                herald,
+                Health {
+                    outlook: &projection.outlook,
+                    failing_for,
+                    scores: projection.scores().collect(),
+                },
+                vigilance,
+            );
+        });
+    }
+
+    /// Closes the bar whose time is up, and checks for a stale feed. Says whether anything changed.
+    ///
+    /// The feed's own time is taken to be its latest tick's plus the time since that came. So a
+    /// delayed or replayed feed closes its bars as a prompt one does, and loses no ticks as late.
+    pub(super) fn pass_time(&mut self, now: i64, context: &mut Context<'_>) -> bool {
+        let (Settings { sampling, vigilance, .. }, before) =
+            (context.settings, context.events.len());
+        let silence = now.saturating_sub(self.arrived.unwrap_or(now));
+        let feed_time = self.sampler.latest_moment().saturating_add(silence).min(now);
+        let is_due =
+            self.sampler.open_bar().is_some_and(|bar| feed_time >= bar.end + vigilance.grace);
+        if is_due {
+            self.close_bar(context);
+        }
+        let passed = vigilance.stale_after.filter(|limit| {
+            let calendar = &sampling.calendar;
+            // Silence counts only while the market is open, so it must have been that long ago too.
+            let since = now - limit.nanoseconds();
+            silence > limit.nanoseconds()
+                && calendar.active_session_at(now).is_some_and(|session| {
+                    session.start <= since
+                        || !calendar.has_daily_break()
+                            && calendar.active_session_at(since).is_some()
+                })
+        });
+        if passed.is_some() != self.watch.is_firing(AlertKind::StaleFeed) {
+            self.tell(context, |watch, herald, _| watch.staleness(herald, passed));
+        }
+        is_due || context.events.len() > before
+    }
+
+    /// Lets time in which the daemon did not run count for nothing.
+    pub(super) fn skip_time(&mut self, downtime: i64) {
+        self.arrived = self.arrived.map(|arrived| arrived.saturating_add(downtime));
+    }
+
+    /// Ends the input, as at the end of a file.
+    pub(super) fn finish(&mut self, context: &mut Context<'_>) {
+        self.judge_held(None, context);
+        self.close_bar(context);
+    }
+
+    /// Moves from `old` settings to those of the context, which must give the same kind of return.
+    pub(super) fn reconfigure(&mut self, old: &Settings, context: &mut Context<'_>) {
+        let new = context.settings;
+        if !old.has_same_model(new) {
+            self.projection.refit(new);
+            self.watch.note_lights(self.projection.scores());
+        }
+        let (before, after) = (&old.sampling.calendar, &new.sampling.calendar);
+        if (before.hours, &before.zone) != (after.hours, &after.zone) {
+            self.projection.forget_season();
+        }
+        self.revision += 1;
+        if old.vigilance != new.vigilance || self.is_live {
+            self.review(context);
+        }
+    }
+
+    fn is_fraction(&self, settings: &Settings) -> bool {
+        self.has_only_prices && settings.sampling.returns.is_relative()
     }
 
     pub(super) fn pulse(&self, settings: &Settings) -> Pulse {
         let running = match settings.sampling.bar {
             Some(_) => self.sampler.running_return().or(self.as_of.map(|_| 0.0)),
-            None => self.forecaster.latest,
+            None => self.last_return,
         };
         Pulse {
             running_loss: running.map(|value| settings.side.loss(value)),
             last_tick: self.sampler.latest_time(),
+            is_stale: self.watch.is_firing(AlertKind::StaleFeed),
             revision: self.revision,
         }
     }
 
     pub(super) fn forecast(&self, settings: &Settings) -> Forecast {
-        let observations = self.forecaster.observations;
-        let (state, reason) = match self.outlook {
+        let Projection { forecaster, outlook, factor, .. } = &self.projection;
+        let observations = forecaster.observations;
+        let (state, reason) = match outlook {
             Ok(_) => (ForecastState::Ready, None),
             Err(Unready::WarmingUp) => {
                 let needed = settings.min_history as u64;
                 let missing = needed.saturating_sub(observations);
-                let reason =
-                    format!("needs {missing} more returns; it has {observations} of {needed}");
-                (ForecastState::WarmingUp, Some(reason))
+                (
+                    ForecastState::WarmingUp,
+                    Some(format!(
+                        "needs {missing} more returns; it has {observations} of {needed}"
+                    )),
+                )
             }
             Err(reason) => (ForecastState::Degenerate, Some(reason.to_string())),
         };
-        let outlook = self.outlook.as_ref().ok();
+        let outlook = outlook.as_ref().ok();
         let mut members =
-            outlook.map_or_else(Vec::new, |_| self.forecaster.blend.members(settings));
+            outlook.map_or_else(Vec::new, |_| forecaster.blend.members(*factor, settings));
         let only = if settings.model == Model::Blend { None } else { members.pop() };
         Forecast {
             symbol: self.symbol.clone(),
@@ -132,12 +367,13 @@ impl Series {
             observations,
             volatility: outlook.map(|outlook| outlook.volatility),
             risk: outlook.map_or_else(Vec::new, |outlook| outlook.risk.clone()),
-            warnings: outlook.map_or_else(Vec::new, |_| self.forecaster.warnings(settings)),
-            failed_fits: self.forecaster.blend.failed_fits(),
+            time_of_day_factor: settings.seasonal_bar.map(|_| *factor),
+            warnings: outlook.map_or_else(Vec::new, |_| forecaster.warnings(settings)),
+            failed_fits: forecaster.blend.failed_fits(),
             fit: only.and_then(|member| member.fit),
             members,
-            backtest: self.scores.iter().map(Score::summary).collect(),
-            is_fraction: self.has_only_prices && settings.sampling.returns.is_relative(),
+            backtest: self.projection.scores().collect(),
+            is_fraction: self.is_fraction(settings),
         }
     }
 }

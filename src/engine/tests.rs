@@ -224,7 +224,7 @@ fn a_failed_fit_keeps_the_last_good_one_and_is_shown() {
     let mut ticks = return_ticks(&typical_returns(400, 1)).into_iter();
     let mut run = |count: usize, then_starved: bool| {
         ticks.by_ref().take(count).for_each(|tick| engine.push(&tick).unwrap());
-        engine.slots[0].series.forecaster.blend.members[0].starve(then_starved);
+        engine.slots[0].series.projection.forecaster.blend.members[0].starve(then_starved);
         engine.forecast("A").unwrap()
     };
     let (good, failing, mended) = (run(300, true), run(3, false), run(1, false));
@@ -242,10 +242,16 @@ fn a_failed_fit_keeps_the_last_good_one_and_is_shown() {
 pub(super) fn outcomes(settings: &str, ticks: &[(&str, f64)]) -> Vec<String> {
     let mut engine = Engine::new(format!("returns = 'absolute'\n{settings}").parse().unwrap());
     let (mut outcomes, mut events) = (Vec::new(), Vec::new());
-    let describe = |Event::Closed(period)| format!("{} {}", period.time, period.loss);
+    let describe = |event| match event {
+        Event::Closed(period) => format!("{} {}", period.time, period.loss),
+        other => format!("{other:?}"),
+    };
     for &(time, price) in ticks {
-        let taken =
-            engine.take(&Tick::from_price(symbol(), time.parse().unwrap(), price), &mut events);
+        let taken = engine.take(
+            &Tick::from_price(symbol(), time.parse().unwrap(), price),
+            Mode::History,
+            &mut events,
+        );
         outcomes.extend(
             events
                 .drain(..)
@@ -253,7 +259,7 @@ pub(super) fn outcomes(settings: &str, ticks: &[(&str, f64)]) -> Vec<String> {
                 .chain(taken.err().map(|reason| reason.name().to_owned())),
         );
     }
-    engine.close_bars(&mut events);
+    engine.finish(&mut events);
     outcomes.into_iter().chain(events.into_iter().map(describe)).collect()
 }
 

@@ -11,7 +11,7 @@ use super::{Calendar, Duration, Time};
 
 /// From one second up to `1d`, which is a whole session however long that is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct BarLength(Duration);
+pub(crate) struct BarLength(pub Duration);
 
 impl BarLength {
     /// The length in nanoseconds, if it is less than a day.
@@ -56,5 +56,11 @@ impl Bar {
         }
         let label = Time::shown_in(Timestamp::from_nanosecond(start.into()).ok()?, &calendar.zone);
         Some(Self { label: label.ok()?, start, end })
+    }
+
+    /// The first bar in which the market is open, from a moment on.
+    pub(crate) fn first_from(moment: i64, length: BarLength, calendar: &Calendar) -> Option<Self> {
+        Self::at(moment, length, calendar)
+            .or_else(|| Self::at(calendar.next_opening(moment)?, length, calendar))
     }
 }

@@ -55,7 +55,7 @@ impl fmt::Display for Hours {
 }
 
 /// Some days of the week: `mon-fri`, `sun-thu`, `mon,wed,fri`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Weekdays(u8);
 
 const DAY_NAMES: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
@@ -114,7 +114,11 @@ pub(crate) struct Calendar {
 impl Calendar {
     /// Whether the market is ever closed.
     pub(crate) fn has_closures(&self) -> bool {
-        self.hours.open != self.hours.close || self.days.is_some() || !self.holidays.is_empty()
+        self.has_daily_break() || self.days.is_some() || !self.holidays.is_empty()
+    }
+
+    pub(crate) fn has_daily_break(&self) -> bool {
+        self.hours.open != self.hours.close
     }
 
     /// The session of a trading date, unless the market is closed all that day.
@@ -143,6 +147,27 @@ impl Calendar {
         let mut sessions =
             [today, today.tomorrow().ok()?].into_iter().flat_map(|date| self.session_on(date));
         sessions.find(|session| (session.start..session.end).contains(&moment))
+    }
+
+    /// The start of the next session, if there is one within a month.
+    pub(super) fn next_opening(&self, moment: i64) -> Option<i64> {
+        let dates =
+            std::iter::successors(Some(self.reading(moment).date()), |date| date.tomorrow().ok());
+        dates
+            .take(31)
+            .filter_map(|date| self.session_on(date))
+            .map(|session| session.start)
+            .find(|&start| start >= moment)
+    }
+
+    /// The session that is open at a moment, if ticks are to be expected in it. A market with set
+    /// hours is taken to rest at the weekend unless its days say otherwise.
+    pub(crate) fn active_session_at(&self, moment: i64) -> Option<Session> {
+        let rests = self.days.is_none() && self.hours != Hours::default();
+        let is_weekend = |session: &Session| {
+            matches!(session.date.weekday(), Weekday::Saturday | Weekday::Sunday)
+        };
+        self.session_at(moment).filter(|session| !(rests && is_weekend(session)))
     }
 
     /// Nanoseconds on the wall clock since the opening time, which a change of the clocks does not shift.

@@ -24,6 +24,10 @@ impl Duration {
         Self(seconds * NANOSECONDS_PER_SECOND)
     }
 
+    pub(crate) fn times(self, count: i64) -> Self {
+        Self(self.0.saturating_mul(count))
+    }
+
     pub(crate) fn nanoseconds(self) -> i64 {
         self.0
     }

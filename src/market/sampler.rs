@@ -2,7 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Bar, BarLength, Calendar, Rejection, ReturnKind, Tick, Time, TimeForm, ValueKind};
+use super::{
+    Bar, BarLength, Calendar, NANOSECONDS_PER_DAY, Rejection, ReturnKind, Split, Tick, Time,
+    TimeForm, ValueKind,
+};
 
 /// Beyond these sizes a value is an error, and its ratios and squares could overflow.
 const LARGEST_VALUE: f64 = 1e30;
@@ -17,6 +20,7 @@ pub(crate) struct Sampling {
     /// If absent, each tick is a period.
     pub bar: Option<BarLength>,
     pub calendar: Calendar,
+    pub splits: Vec<Split>,
 }
 
 /// A tick that has passed every check.
@@ -38,6 +42,7 @@ pub(crate) struct Sampler {
     latest_values: Vec<f64>,
     open: Option<Bar>,
     closed_until: i64,
+    adjusted_until: i64,
     /// The price at the last close, and the latest price.
     base: Option<f64>,
     price: Option<f64>,
@@ -52,14 +57,21 @@ impl Sampler {
             latest_values: Vec::new(),
             open: None,
             closed_until: i64::MIN,
+            adjusted_until: i64::MIN,
             base: None,
             price: None,
             running: None,
         }
     }
 
-    /// Checks a tick and finds its period. A rejected tick leaves no trace.
-    pub(crate) fn admit(&mut self, tick: &Tick, rules: &Sampling) -> Result<Admitted, Rejection> {
+    /// Checks a tick, which must not be dated after `horizon`, and finds its period. A rejected
+    /// tick leaves no trace.
+    pub(crate) fn admit(
+        &mut self,
+        tick: &Tick,
+        rules: &Sampling,
+        horizon: i64,
+    ) -> Result<Admitted, Rejection> {
         let is_price = tick.kind == ValueKind::Price;
         if tick.value.is_nan() || tick.value.abs() > LARGEST_VALUE {
             return Err(Rejection::NotFinite);
@@ -68,9 +80,15 @@ impl Sampler {
             return Err(Rejection::UnusablePrice);
         }
         let time = tick.time.in_zone(&rules.calendar.zone);
+        // A date has begun somewhere on earth 14 hours before it does in UTC.
+        let head_start =
+            if time.form() == TimeForm::Date { 14 * NANOSECONDS_PER_DAY / 24 } else { 0 };
+        if time.nanoseconds().saturating_sub(head_start) > horizon {
+            return Err(Rejection::Future);
+        }
         let (moment, bar) = self.place(time, rules)?;
 
-        let latest_moment = self.latest.map_or(i64::MIN, |latest| latest.1);
+        let latest_moment = self.latest_moment();
         if moment == latest_moment {
             let is_second_close = is_price && time.form() == TimeForm::Date;
             let is_full = self.latest_values.len() == MOST_AT_ONE_TIME;
@@ -116,6 +134,21 @@ impl Sampler {
         }
     }
 
+    /// Restates the last price for the splits between it and this tick. An earlier period must have
+    /// been closed first.
+    pub(crate) fn apply_splits(&mut self, tick: &Admitted, rules: &Sampling) {
+        for split in &rules.splits {
+            let moment = split.moment(tick.time.form(), rules);
+            if moment.is_some_and(|moment| self.adjusted_until < moment && moment <= tick.moment) {
+                (self.base, self.price) = (
+                    self.base.map(|base| base / split.ratio),
+                    self.price.map(|price| price / split.ratio),
+                );
+            }
+        }
+        self.adjusted_until = tick.moment;
+    }
+
     /// Takes a tick into the open period. An earlier period must have been closed first.
     pub(crate) fn record(&mut self, tick: &Admitted, returns: ReturnKind) {
         self.open = tick.bar;
@@ -141,6 +174,19 @@ impl Sampler {
 
     pub(crate) fn open_bar(&self) -> Option<Bar> {
         self.open
+    }
+
+    /// The end of the last bar that closed.
+    pub(crate) fn closed_until(&self) -> i64 {
+        self.closed_until
+    }
+
+    pub(crate) fn price(&self) -> Option<f64> {
+        self.price
+    }
+
+    pub(crate) fn latest_moment(&self) -> i64 {
+        self.latest.map_or(i64::MIN, |latest| latest.1)
     }
 
     pub(crate) fn running_return(&self) -> Option<f64> {

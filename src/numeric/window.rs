@@ -26,19 +26,21 @@ impl<T: Copy> Window<T> {
         read(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
-    /// Oldest first.
-    pub(crate) fn copy_into(&self, values: &mut Vec<T>) {
+    /// Up to `count` of the latest values, oldest first.
+    pub(crate) fn copy_latest(&self, count: usize, values: &mut Vec<T>) {
         values.clear();
         self.with_ring(|ring| {
             let (older, newer) = ring.as_slices();
-            values.extend_from_slice(older);
-            values.extend_from_slice(newer);
+            values.extend_from_slice(
+                &older[older.len().saturating_sub(count.saturating_sub(newer.len()))..],
+            );
+            values.extend_from_slice(&newer[newer.len().saturating_sub(count)..]);
         });
     }
 
     pub(crate) fn to_vec(&self) -> Vec<T> {
         let mut values = Vec::new();
-        self.copy_into(&mut values);
+        self.copy_latest(usize::MAX, &mut values);
         values
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Settings;
+use super::{Options, Settings, SettingsError};
 
 /// Symbols by name, where `*` stands for any text and `?` for one character.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -41,6 +41,24 @@ pub(crate) struct Instruments {
 impl Instruments {
     pub(crate) fn uniform(settings: Arc<Settings>) -> Self {
         Self { default: settings, patterns: Vec::new() }
+    }
+
+    /// The options that these came from, as JSON, for storage.
+    pub(crate) fn to_json(&self) -> serde_json::Result<String> {
+        let patterns: Vec<_> =
+            self.patterns.iter().map(|(pattern, own)| (pattern, &own.resolved)).collect();
+        serde_json::to_string(&(&self.default.resolved, patterns))
+    }
+
+    pub(crate) fn from_json(text: &str) -> Result<Self, SettingsError> {
+        let (default, patterns): (Options, Vec<(Pattern, Options)>) = serde_json::from_str(text)
+            .map_err(|error| SettingsError::new(&[], error.to_string()))?;
+        let patterns =
+            patterns.into_iter().map(|(pattern, own)| Ok((pattern, Arc::new(own.resolve()?))));
+        Ok(Self {
+            default: Arc::new(default.resolve()?),
+            patterns: patterns.collect::<Result<_, _>>()?,
+        })
     }
 
     pub(crate) fn settings(&self, symbol: &str) -> &Arc<Settings> {

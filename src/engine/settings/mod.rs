@@ -4,6 +4,7 @@ mod document;
 mod instruments;
 mod model;
 mod options;
+mod vigilance;
 mod written;
 
 use std::fmt;
@@ -13,9 +14,10 @@ pub(crate) use document::Document;
 pub(crate) use instruments::{Instruments, Pattern};
 pub(crate) use model::{MemberChoice, Model};
 pub(crate) use options::Options;
+pub(crate) use vigilance::Vigilance;
 pub(crate) use written::{List, Written};
 
-use crate::market::{Calendar, ReturnKind, Sampling, Side, Zone};
+use crate::market::{BarLength, Calendar, ReturnKind, Sampling, Side, Zone};
 use crate::tail::{Confidence, Tail, TailRequest, TailSize};
 use crate::volatility::{Likelihood, Mean, Sample, VolatilityModel};
 
@@ -46,6 +48,9 @@ pub struct Settings {
     pub(crate) refit_every: usize,
     pub(crate) side: Side,
     pub(crate) sampling: Sampling,
+    /// The bars' length, if they get a time-of-day factor.
+    pub(crate) seasonal_bar: Option<BarLength>,
+    pub(crate) vigilance: Vigilance,
     /// The same settings as a user would write them, with every default filled in.
     pub(crate) resolved: Options,
 }
@@ -98,6 +103,8 @@ macro_rules! require {
         }
     };
 }
+
+use require;
 
 impl FromStr for Settings {
     type Err = SettingsError;
@@ -194,6 +201,9 @@ impl Options {
             "ewma_lambda must lie between 0 and 1"
         );
         let (side, sampling) = (*self.side.get_or_insert(Side::Long), self.sampling());
+        let has_seasons = *self.time_of_day.get_or_insert(true);
+        let seasonal_bar = sampling.bar.filter(|length| has_seasons && length.intraday().is_some());
+        let vigilance = self.vigilance()?;
         Ok(Settings {
             model,
             members,
@@ -202,6 +212,8 @@ impl Options {
             refit_every,
             side,
             sampling,
+            seasonal_bar,
+            vigilance,
             resolved: self,
         })
     }
@@ -213,6 +225,7 @@ impl Options {
         let hours = self.hours.map(|hours| hours.0).unwrap_or_default();
         Sampling {
             returns: *self.returns.get_or_insert(ReturnKind::Simple),
+            splits: self.splits.clone().map_or_else(Vec::new, |splits| splits.0.0),
             bar: self.bar.map(|length| length.0),
             calendar: Calendar { zone, hours, days: self.days.map(|days| days.0), holidays },
         }
@@ -234,6 +247,14 @@ fn check_length(periods: usize, keys: &'static [&'static str]) -> Result<(), Set
 }
 
 impl Settings {
+    /// Whether forecasts made under the other settings are the ones that these would have made.
+    pub(super) fn has_same_model(&self, other: &Self) -> bool {
+        let key = |settings: &'_ Self| {
+            (settings.model, settings.min_history, settings.refit_every, settings.side)
+        };
+        key(self) == key(other) && self.members == other.members && self.levels == other.levels
+    }
+
     pub(crate) fn longest_window(&self) -> usize {
         self.members.iter().map(|member| member.window).max().unwrap_or(0)
     }
@@ -325,6 +346,8 @@ mod tests {
             ("confidence = 99", "write 0.99"),
             ("members = ['gjr-gpd windw=9']", "KEY=VALUE"),
             ("members = ['gjr-gpd window=9']", "from 20 to"),
+            ("var_limit = -0.05", "above 0"),
+            ("splits = ['2024-06-10']", "2024-06-10=10"),
             ("confidence = []", "1 to 32"),
             ("confidence = 0.8", "outside the fitted tail"),
             ("tail_size = 0.1", "like 10%"),

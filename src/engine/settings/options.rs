@@ -4,7 +4,7 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use super::{List, MemberChoice, Model, Written};
-use crate::market::{BarLength, Hours, ReturnKind, Side, Weekdays, Zone};
+use crate::market::{BarLength, Duration, Hours, ReturnKind, Side, Split, Weekdays, Zone};
 use crate::tail::{Confidence, TailSize};
 use crate::volatility::{Likelihood, Mean};
 
@@ -77,4 +77,36 @@ options! {
     /// Dates on which the market is closed, as a comma list
     #[arg(value_name = "DATES", help_heading = "Periods")]
     holidays: Written<List<Date>>,
+    /// Learn a volatility factor for each time of day, on bars shorter than a day [default: true]
+    #[arg(value_name = "BOOL", help_heading = "Periods")]
+    time_of_day: bool,
+    /// Splits in unadjusted prices, as a comma list like 2024-06-10=10
+    #[arg(help_heading = "Periods")]
+    splits: Written<List<Split>>,
+    /// A move from one tick to the next of this many volatilities is suspect [default: 12]
+    #[arg(value_name = "NUMBER", help_heading = "Periods")]
+    jump_sigmas: f64,
+    /// Use a suspect price only once the next tick confirms it [default: false]
+    #[arg(value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true", help_heading = "Periods")]
+    hold_jumps: bool,
+    /// How long a live bar waits for late ticks [default: 2s]
+    #[arg(value_name = "TIME", help_heading = "Live")]
+    grace: Written<Duration>,
+    /// How far ahead of the clock a tick may be dated [default: 5m]
+    #[arg(value_name = "TIME", help_heading = "Live")]
+    future_tolerance: Written<Duration>,
+    /// Alert after this long without a tick while the market is open; 0s is never [default: three
+    /// intraday bars but at least 5m, and else never]
+    #[arg(value_name = "TIME", help_heading = "Live")]
+    stale_after: Written<Duration>,
+    /// Alert when the running loss reaches this share of the highest level's VaR; 1 is never
+    /// [default: 0.8]
+    #[arg(value_name = "SHARE", help_heading = "Live")]
+    near_var: f64,
+    /// Alert while the highest level's VaR is above this, in the unit of the returns
+    #[arg(value_name = "LOSS", help_heading = "Live")]
+    var_limit: f64,
+    /// The same for its ES
+    #[arg(value_name = "LOSS", help_heading = "Live")]
+    es_limit: f64,
 }

@@ -48,6 +48,10 @@ impl<'de> Visitor<'de> for AsText {
         Ok(number.to_string())
     }
 
+    fn visit_u64<E>(self, number: u64) -> Result<String, E> {
+        Ok(number.to_string())
+    }
+
     fn visit_f64<E>(self, number: f64) -> Result<String, E> {
         Ok(number.to_string())
     }
