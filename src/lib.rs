@@ -11,6 +11,7 @@
 
 mod backtest;
 mod cli;
+mod contain;
 mod daemon;
 mod engine;
 mod market;

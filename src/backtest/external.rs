@@ -1,1 +1,164 @@
-//! x
+//! Forecasts that were made elsewhere, read from a file.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use super::{Record, Span};
+use crate::market::Symbol;
+use crate::reader::{self, ColumnRow, Columns, ReadError, ReadOptions, Wanted};
+use crate::tail::{Confidence, Risk};
+
+const OUTCOME: usize = 0;
+const VAR: usize = 1;
+const ES: usize = 2;
+const LEVEL: usize = 3;
+const NUMBERS: [Wanted; 4] = [
+    Wanted {
+        names: &["loss", "pnl", "p&l", "losses", "profit", "return", "returns"],
+        is_required: true,
+    },
+    Wanted { names: &["var", "value at risk"], is_required: true },
+    Wanted { names: &["es", "expected shortfall", "cvar"], is_required: false },
+    Wanted { names: &["confidence"], is_required: false },
+];
+const TEXTS: [Wanted; 2] = [
+    Wanted { names: &["symbol", "portfolio", "book", "desk", "ticker"], is_required: false },
+    Wanted { names: &["model"], is_required: false },
+];
+
+pub(crate) struct External {
+    /// For each symbol, a record for each model.
+    pub series: Vec<Vec<Record>>,
+    pub warnings: Vec<String>,
+}
+
+/// `asked` is the level of a file that states none, and else picks one of those that it states.
+pub(crate) fn read(
+    path: &Path,
+    options: &ReadOptions,
+    asked: Option<Confidence>,
+    span: &Span,
+) -> Result<External, ReadError> {
+    let mut columns = reader::read_columns(path, options, &NUMBERS, &TEXTS)?;
+    let mut warnings: Vec<String> = columns.skipped.iter().map(ToString::to_string).collect();
+    let mut warn = |message: &str| warnings.push(format!("{}: {message}", reader::stem(path)));
+    if columns.found[LEVEL].is_none() && asked.is_none() {
+        warn("the forecasts are taken to be at 99%; give --confidence if they are not");
+    }
+    let negate = |columns: &mut Columns, column: usize| {
+        columns.rows.iter_mut().for_each(|row| row.numbers[column] = 0.0 - row.numbers[column])
+    };
+    if !columns.found[OUTCOME].is_some_and(|name| name.starts_with("loss")) {
+        negate(&mut columns, OUTCOME);
+    }
+    for (column, name) in [(VAR, "VaR"), (ES, "ES")] {
+        let values = || columns.rows.iter().map(|row| row.numbers[column]);
+        if values().all(|value| value <= 0.0) && values().any(|value| value < 0.0) {
+            warn(&format!("every {name} is negative, and is taken as a loss of that size"));
+            negate(&mut columns, column);
+        }
+    }
+
+    let mut groups: BTreeMap<(&str, &str), Vec<(&ColumnRow, Risk)>> = BTreeMap::new();
+    for row in columns.rows.iter().filter(|row| span.contains(row.time, &jiff::tz::TimeZone::UTC)) {
+        let risk = risk_in(row, &columns, asked)?;
+        if asked.is_none_or(|asked| asked == risk.confidence) {
+            groups.entry((&row.texts[0], &row.texts[1])).or_default().push((row, risk));
+        }
+    }
+    if groups.is_empty() {
+        return Err(columns.fault(1, "no row is left by --confidence, --from and --to".to_owned()));
+    }
+    let mut series: Vec<Vec<Record>> = Vec::new();
+    for ((symbol, model), rows) in groups {
+        let own = if symbol.is_empty() {
+            reader::stem(path)
+        } else {
+            symbol.trim_start_matches('\'').to_owned()
+        };
+        let symbol: Symbol = own
+            .parse()
+            .map_err(|error| columns.fault(rows[0].0.line, format!("{error}; rename it")))?;
+        let record =
+            record_of(symbol, if model.is_empty() { "own" } else { model }, rows, &columns)?;
+        if record
+            .losses
+            .iter()
+            .zip(record.risks_at(0))
+            .filter(|(loss, risk)| risk.is_breached_by(**loss))
+            .count()
+            * 4
+            > record.losses.len() + 20
+        {
+            warn(
+                "over a quarter of the forecasts are breached; check that losses and VaR have the same unit and sign",
+            );
+        }
+        match series.last_mut().filter(|models| models[0].symbol == record.symbol) {
+            Some(models) => models.push(record),
+            None => series.push(vec![record]),
+        }
+    }
+    Ok(External { series, warnings })
+}
+
+fn risk_in(
+    row: &ColumnRow,
+    columns: &Columns,
+    asked: Option<Confidence>,
+) -> Result<Risk, ReadError> {
+    let fault = |message: String| columns.fault(row.line, message);
+    let var = row.numbers[VAR];
+    let es = columns.found[ES].map_or(var, |_| row.numbers[ES]);
+    if var < 0.0 || es < var {
+        let found =
+            if var < 0.0 { format!("VaR is {var}") } else { format!("ES is {es} and VaR {var}") };
+        return Err(fault(format!(
+            "{found}; both must be positive losses, with ES no less than VaR"
+        )));
+    }
+    let stated = columns.found[LEVEL]
+        .map(|_| Confidence::new(row.numbers[LEVEL]))
+        .transpose()
+        .map_err(|error| fault(error.to_string()))?;
+    Ok(Risk { confidence: stated.or(asked).unwrap_or(Confidence::P99), var, es })
+}
+
+/// The rows are oldest first, and each period must have one at every level.
+fn record_of(
+    symbol: Symbol,
+    model: &str,
+    mut rows: Vec<(&ColumnRow, Risk)>,
+    columns: &Columns,
+) -> Result<Record, ReadError> {
+    rows.sort_by(|left, right| left.1.confidence.order(&right.1.confidence));
+    let by_level: Vec<_> =
+        rows.chunk_by(|left, right| left.1.confidence == right.1.confidence).collect();
+    let mut record = Record::new(
+        symbol,
+        model.replace(char::is_control, " "),
+        by_level.iter().map(|rows| rows[0].1.confidence).collect(),
+    );
+    record.has_es = columns.found[ES].is_some();
+    for index in 0..by_level.iter().map(|rows| rows.len()).max().unwrap_or(0) {
+        let period: Vec<_> = by_level.iter().filter_map(|rows| rows.get(index)).collect();
+        let row = period[0].0;
+        let is_undated = row.time.civil().is_none();
+        if period.len() < by_level.len()
+            || !is_undated && period.iter().any(|other| other.0.time != row.time)
+        {
+            return Err(columns.fault(row.line, "this period lacks a row at some level; judge one level at a time with --confidence".to_owned()));
+        }
+        if record.times.last() == Some(&row.time) {
+            return Err(columns.fault(row.line, format!("{} comes twice; keep one, or tell them apart with a symbol, model or confidence column", row.time)));
+        }
+        let key = if is_undated { index as i64 } else { row.time.nanoseconds() };
+        record.push(
+            key,
+            row.time,
+            row.numbers[OUTCOME],
+            &period.iter().map(|entry| entry.1).collect::<Vec<_>>(),
+        );
+    }
+    Ok(record)
+}

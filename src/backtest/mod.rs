@@ -146,15 +146,3 @@ impl Backtest {
         self.omissions.warnings()
     }
 }
-
-impl crate::reader::Series {
-    /// The series as ticks, each with its line in the file.
-    pub(crate) fn ticks(
-        &self,
-    ) -> impl Iterator<Item = Result<(Tick, u64), crate::reader::ReadError>> + '_ {
-        self.observations().map(|row| {
-            let crate::reader::Observation { time, value, line } = row?;
-            Ok((Tick { symbol: self.symbol.clone(), time, kind: self.kind, value }, line))
-        })
-    }
-}

@@ -26,6 +26,24 @@ pub(super) struct Flags {
     pub files: ReadOptions,
 }
 
+/// The flags of the commands that read files but run no model.
+#[derive(clap::Args)]
+pub(super) struct FileFlags {
+    /// A TOML configuration file, whose [files] table is used; flags override it
+    #[arg(long, value_name = "FILE", help_heading = None)]
+    config: Option<PathBuf>,
+    #[command(flatten)]
+    files: ReadOptions,
+}
+
+impl FileFlags {
+    pub(super) fn load(self) -> anyhow::Result<ReadOptions> {
+        Ok(Flags { config: self.config, options: Options::default(), files: self.files }
+            .load()?
+            .files)
+    }
+}
+
 pub(super) struct Config {
     /// The settings of every symbol, once for each model that was asked for.
     models: Vec<Instruments>,
@@ -97,6 +115,13 @@ impl Flags {
         for mut table in document.take_tables("instrument")? {
             let (options, keys) = table.take_options()?;
             entries.push((table.read::<Instrument>(Options::KEYS)?.symbol, options, keys));
+        }
+        if let Some(key) = ReadOptions::KEYS.iter().find(|key| document.has(key)) {
+            let misplaced = SettingsError::new(
+                std::slice::from_ref(key),
+                format!("`{key}` belongs under a line `[files]`"),
+            );
+            return Err(document.locate(misplaced));
         }
         let files = document.take_table::<ReadOptions>("files")?.unwrap_or_default();
         let daemon: DaemonConfig =

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::output;
 use crate::daemon::{self, Address, DaemonConfig, History, Plan, Simulation, Source};
-use crate::engine::settings::{Instruments, Written};
+use crate::engine::settings::Instruments;
+use crate::market::Written;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {

@@ -16,6 +16,7 @@ use crate::reader::{self, Dataset, ReadOptions};
 /// Less work than this is over before a progress bar could be read.
 const LONG_WORK: u64 = 20_000;
 const PROGRESS_STEP: u64 = 512;
+const MOST_WARNINGS: usize = 20;
 
 #[derive(clap::Args)]
 pub(super) struct Inputs {
@@ -29,6 +30,32 @@ pub(super) struct Inputs {
 
 /// Reads files and folders, and warns of what is doubtful in them.
 pub(super) fn read(paths: &[PathBuf], options: &ReadOptions) -> anyhow::Result<Vec<Dataset>> {
+    let datasets = read_quietly(paths, options)?;
+    for dataset in &datasets {
+        dataset.skipped.iter().for_each(output::warn);
+        // One of each kind comes first, so that a wide file's many gaps cannot hide its one split.
+        let mut ranked: Vec<_> = dataset.warnings.iter().collect();
+        if ranked.len() > MOST_WARNINGS {
+            let mut seen = BTreeMap::new();
+            ranked.sort_by_cached_key(|warning| {
+                *seen.entry(warning.kind as u8).and_modify(|count| *count += 1).or_insert(0)
+            });
+        }
+        ranked.iter().take(MOST_WARNINGS).for_each(output::warn);
+        if let more @ 1.. = ranked.len().saturating_sub(MOST_WARNINGS) {
+            output::warn(format_args!(
+                "{}: `tailwatch inspect` shows {more} more warnings",
+                dataset.name
+            ));
+        }
+    }
+    Ok(datasets)
+}
+
+pub(super) fn read_quietly(
+    paths: &[PathBuf],
+    options: &ReadOptions,
+) -> anyhow::Result<Vec<Dataset>> {
     let files = reader::expand(paths)?;
     let readings: Vec<_> = files.par_iter().map(|path| reader::read(path, options)).collect();
     let mut datasets = Vec::new();
@@ -37,12 +64,7 @@ pub(super) fn read(paths: &[PathBuf], options: &ReadOptions) -> anyhow::Result<V
             Err(error) if error.is_not_data() && !paths.contains(path) => {
                 output::warn(format_args!("passed over {error}"));
             }
-            reading => {
-                let dataset = reading?;
-                dataset.skipped_summary().into_iter().for_each(output::warn);
-                dataset.warnings.iter().for_each(output::warn);
-                datasets.push(dataset);
-            }
+            reading => datasets.push(reading?),
         }
     }
     ensure!(paths.is_empty() || !datasets.is_empty(), "none of the files holds prices or returns");
@@ -50,10 +72,14 @@ pub(super) fn read(paths: &[PathBuf], options: &ReadOptions) -> anyhow::Result<V
 }
 
 impl Inputs {
-    pub(super) fn read(&self, options: &ReadOptions) -> anyhow::Result<Vec<Dataset>> {
+    pub(super) fn start_threads(&self) -> anyhow::Result<()> {
         let threads = self.threads.map_or(0, |count| count.get().min(1024));
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
-        pool.build_global().context("cannot start threads; lower --threads")?;
+        pool.build_global().context("cannot start threads; lower --threads")
+    }
+
+    pub(super) fn read(&self, options: &ReadOptions) -> anyhow::Result<Vec<Dataset>> {
+        self.start_threads()?;
         read(&self.paths, options)
     }
 }
@@ -78,7 +104,7 @@ pub(super) fn replay(
         jobs.extend(models.iter().map(|model| (series, model.settings(series.symbol.as_str()))));
     }
 
-    let progress = progress_bar(jobs.iter().map(|(series, _)| series.count).sum());
+    let progress = progress_bar(jobs.iter().map(|(series, _)| series.extent.count).sum());
     let backtests = jobs.par_iter().with_max_len(1).map(|&(series, settings)| {
         let rows = series.ticks().zip(1..).map(|(row, done): (_, u64)| {
             if done.is_multiple_of(PROGRESS_STEP) {

@@ -11,6 +11,7 @@ mod judging;
 mod output;
 mod provenance;
 mod run;
+mod validate;
 
 use std::process::ExitCode;
 
@@ -27,6 +28,8 @@ enum Command {
     Backtest(backtest::Arguments),
     /// Forecast VaR and ES for the period after a file ends
     Forecast(forecast::Arguments),
+    /// Judge VaR and ES forecasts that were made elsewhere
+    Validate(validate::Arguments),
     /// Check a configuration, and print it with every default filled in
     Check(check::Arguments),
     /// Show how files are read, and what in them could spoil a VaR
@@ -40,6 +43,7 @@ pub fn run_command_line() -> ExitCode {
         Command::Run(arguments) => run::run(arguments),
         Command::Backtest(arguments) => backtest::run(arguments),
         Command::Forecast(arguments) => forecast::run(arguments),
+        Command::Validate(arguments) => validate::run(arguments),
         Command::Check(arguments) => check::run(arguments),
         Command::Inspect(arguments) => inspect::run(arguments),
     };

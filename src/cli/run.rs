@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use super::config::Flags;
 use super::{inputs, output};
 use crate::daemon::{self, Address, History, Plan, Source};
-use crate::engine::settings::Written;
+use crate::market::Written;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {

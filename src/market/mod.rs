@@ -3,6 +3,7 @@
 mod bar;
 mod calendar;
 mod duration;
+mod json;
 mod rejection;
 mod returns;
 mod sampler;
@@ -10,10 +11,12 @@ mod split;
 mod symbol;
 mod tick;
 mod time;
+mod written;
 
 pub(crate) use bar::{Bar, BarLength};
 pub(crate) use calendar::{Calendar, Hours, Weekdays, Zone};
 pub(crate) use duration::Duration;
+pub(crate) use json::without_bare_non_numbers;
 pub use rejection::Rejection;
 pub(crate) use rejection::Tally;
 pub(crate) use returns::{ReturnKind, Side};
@@ -24,3 +27,4 @@ pub use tick::Tick;
 pub(crate) use tick::ValueKind;
 pub(crate) use time::{NANOSECONDS_PER_DAY, NANOSECONDS_PER_SECOND, TimeForm};
 pub use time::{Time, TimeError};
+pub(crate) use written::{List, Written, options};

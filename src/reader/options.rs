@@ -1,138 +1,46 @@
-//! The overrides for each decision that the reader makes.
+//! Overrides for what the reader would work out by itself.
 
 use serde::{Deserialize, Serialize};
 
-use crate::market::{Symbol, ValueKind};
+use super::cell::{DateFormat, Decimal};
+use super::rows::{Encoding, Separator};
+use crate::market::{List, Symbol, ValueKind, Written, Zone, options};
 
-/// What the user has settled; the rest is worked out from each file.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, clap::Args)]
-#[serde(default, deny_unknown_fields)]
-#[command(next_help_heading = "Reading files", about = None, long_about = None)]
-pub(crate) struct ReadOptions {
-    /// day-first, month-first, year-first, excel, unix-s, unix-ms, unix-us, unix-ns, or a pattern
-    /// such as %d/%m/%Y
-    #[arg(long, value_name = "FORMAT")]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) date_format: Option<String>,
-
-    /// The column of times, by name or number; DATE,CLOCK for two columns; none for undated rows
-    #[arg(long, value_name = "COLUMN")]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) time_column: Option<String>,
-
-    /// The column of values, by name or number; a comma list gives a series for each
-    #[arg(long, value_name = "COLUMN")]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) value_column: Option<String>,
-
-    /// The column that names each row's instrument, or none
-    #[arg(long, value_name = "COLUMN")]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) symbol_column: Option<String>,
-
-    /// The name for a file's one series, or the series to take from a file of several
-    #[arg(long, value_name = "NAME")]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) symbol: Option<Symbol>,
-
+options! {
+    ReadOptions, "Reading files";
+    /// dmy, mdy, ymd, excel, unix, or a pattern like %d.%m.%Y
+    #[arg(value_name = "FORMAT")]
+    date_format: Written<DateFormat>,
+    /// The zone of times written without one, if it is not --timezone
+    #[arg(value_name = "ZONE")]
+    file_timezone: Written<Zone>,
+    /// By name or number; a date and a time column as DATE,TIME; none for an undated file
+    #[arg(value_name = "COLUMN")]
+    time_column: Written<List<String>>,
+    /// By name or number; several make one series each
+    #[arg(value_name = "COLUMNS")]
+    value_column: Written<List<String>>,
+    /// By name or number, or none
+    #[arg(value_name = "COLUMN")]
+    symbol_column: Written<String>,
+    /// The symbol of a file that holds one series; in a file of many, the one to keep
+    symbol: Symbol,
     /// What the values are
-    #[arg(long)]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) kind: Option<ValueKind>,
-
-    /// The unit of returns and losses; percent is divided by 100
-    #[arg(long)]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) units: Option<Units>,
-
-    /// What a price of zero means
-    #[arg(long)]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) zeros: Option<Zeros>,
-
-    /// The IANA zone of times that are written without one
-    #[arg(long, value_name = "ZONE")]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) file_timezone: Option<String>,
-
+    kind: ValueKind,
+    /// Whether returns or losses are in percent, and so are to be divided by 100
+    #[arg(value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    percent: bool,
+    /// The decimal mark: point or comma
+    #[arg(value_name = "MARK")]
+    decimal: Written<Decimal>,
     /// One character, or tab, space or none
-    #[arg(long, value_name = "CHARACTER")]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) separator: Option<String>,
-
-    /// The decimal mark
-    #[arg(long, value_name = "MARK")]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) decimal: Option<DecimalMark>,
-
-    /// The text encoding, such as utf-8, utf-16le, windows-1252 or gbk
-    #[arg(long, value_name = "NAME")]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) encoding: Option<String>,
-
-    /// The sheet of a workbook or the file in a zip archive, by name or number
-    #[arg(long, value_name = "NAME")]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) sheet: Option<String>,
-
-    /// Lines to pass over at the top
-    #[arg(long, value_name = "COUNT")]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) skip_rows: Option<u64>,
-
-    /// Whether the first row, after any that are skipped, names the columns
-    #[arg(long, value_name = "yes|no", hide_possible_values = true)]
-    #[arg(value_parser = clap::builder::BoolishValueParser::new())]
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) header: Option<bool>,
-}
-
-impl ReadOptions {
-    /// These options, with `fallback` filling in those that are not set.
-    pub(crate) fn or(self, fallback: Self) -> Self {
-        Self {
-            date_format: self.date_format.or(fallback.date_format),
-            time_column: self.time_column.or(fallback.time_column),
-            value_column: self.value_column.or(fallback.value_column),
-            symbol_column: self.symbol_column.or(fallback.symbol_column),
-            symbol: self.symbol.or(fallback.symbol),
-            kind: self.kind.or(fallback.kind),
-            units: self.units.or(fallback.units),
-            zeros: self.zeros.or(fallback.zeros),
-            file_timezone: self.file_timezone.or(fallback.file_timezone),
-            separator: self.separator.or(fallback.separator),
-            decimal: self.decimal.or(fallback.decimal),
-            encoding: self.encoding.or(fallback.encoding),
-            sheet: self.sheet.or(fallback.sheet),
-            skip_rows: self.skip_rows.or(fallback.skip_rows),
-            header: self.header.or(fallback.header),
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum Units {
-    #[value(alias = "fraction")]
-    #[serde(alias = "fraction")]
-    AsWritten,
-    Percent,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum Zeros {
-    Missing,
-    Values,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum DecimalMark {
-    #[value(alias = ".")]
-    #[serde(alias = ".")]
-    Point,
-    #[value(alias = ",")]
-    #[serde(alias = ",")]
-    Comma,
+    separator: Written<Separator>,
+    /// Like utf-8, utf-16le, windows-1252 or gbk
+    encoding: Written<Encoding>,
+    /// The line that names the columns, with the data below it; 0 if there is none
+    #[arg(value_name = "LINE")]
+    header_line: u64,
+    /// The one sheet of a workbook, or file of a zip archive, to read
+    #[arg(value_name = "NAME")]
+    sheet: String,
 }

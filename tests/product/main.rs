@@ -8,4 +8,6 @@ mod backtest;
 mod configuration;
 mod daemon;
 mod files;
+mod report;
 mod support;
+mod validation;

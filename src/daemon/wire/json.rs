@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
 use super::{Decoder, Field, Rows};
-use crate::market::{Rejection, Tick};
+use crate::market::{Rejection, Tick, without_bare_non_numbers};
 
 /// An object's fields as text. Numbers are not converted, so a time in nanoseconds stays exact.
 #[derive(Default)]
@@ -75,25 +75,4 @@ impl Decoder {
         }
         Ok(())
     }
-}
-
-/// Python writes `NaN` and `Infinity`, which are not JSON. As null they cost one tick, and not the
-/// whole batch.
-fn without_bare_non_numbers(text: &str) -> Cow<'_, str> {
-    if !text.contains("NaN") && !text.contains("Infinity") {
-        return text.into();
-    }
-    let mut mended = String::with_capacity(text.len());
-    let (mut rest, mut in_string, mut escaped) = (text, false, false);
-    while let Some(character) = rest.chars().next() {
-        let word = ["NaN", "Infinity", "-Infinity"]
-            .into_iter()
-            .find(|word| !in_string && rest.starts_with(word));
-        let length = word.map_or(character.len_utf8(), str::len);
-        mended.push_str(if word.is_some() { "null" } else { &rest[..length] });
-        in_string ^= character == '"' && !escaped;
-        escaped = in_string && character == '\\' && !escaped;
-        rest = &rest[length..];
-    }
-    mended.into()
 }

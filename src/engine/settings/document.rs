@@ -32,6 +32,10 @@ impl<'a> Document<'a> {
         Ok((part.read(&[])?, part))
     }
 
+    pub(crate) fn has(&self, key: &str) -> bool {
+        self.table.get_ref().contains_key(key)
+    }
+
     /// Takes out a table, and reads it.
     pub(crate) fn take_table<T: DeserializeOwned>(
         &mut self,

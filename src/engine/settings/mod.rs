@@ -5,7 +5,6 @@ mod instruments;
 mod model;
 mod options;
 mod vigilance;
-mod written;
 
 use std::fmt;
 use std::str::FromStr;
@@ -15,9 +14,8 @@ pub(crate) use instruments::{Instruments, Pattern};
 pub(crate) use model::{MemberChoice, Model};
 pub(crate) use options::Options;
 pub(crate) use vigilance::Vigilance;
-pub(crate) use written::{List, Written};
 
-use crate::market::{BarLength, Calendar, ReturnKind, Sampling, Side, Zone};
+use crate::market::{BarLength, Calendar, List, ReturnKind, Sampling, Side, Written, Zone};
 use crate::tail::{Confidence, Tail, TailRequest, TailSize};
 use crate::volatility::{Likelihood, Mean, Sample, VolatilityModel};
 

@@ -3,33 +3,15 @@
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::{List, MemberChoice, Model, Written};
-use crate::market::{BarLength, Duration, Hours, ReturnKind, Side, Split, Weekdays, Zone};
+use super::{MemberChoice, Model};
+use crate::market::{
+    BarLength, Duration, Hours, List, ReturnKind, Side, Split, Weekdays, Written, Zone, options,
+};
 use crate::tail::{Confidence, TailSize};
 use crate::volatility::{Likelihood, Mean};
 
-/// Declares the options once, with the method that layers one set over another.
-macro_rules! options {
-    ($($(#[$attribute:meta])* $name:ident: $kind:ty,)*) => {
-        #[derive(Clone, Debug, Default, PartialEq, clap::Args, Serialize, Deserialize)]
-        #[command(next_help_heading = "Model")]
-        #[serde(default, deny_unknown_fields)]
-        pub(crate) struct Options {
-            $($(#[$attribute])* #[arg(long)] pub $name: Option<$kind>,)*
-        }
-
-        impl Options {
-            pub(crate) const KEYS: &[&str] = &[$(stringify!($name)),*];
-
-            /// These options, with `fallback` filling in what they leave out.
-            pub(crate) fn or(self, fallback: Self) -> Self {
-                Self { $($name: self.$name.or(fallback.$name)),* }
-            }
-        }
-    };
-}
-
 options! {
+    Options, "Model";
     /// blend, or FILTER-TAIL with FILTER none, ewma, garch, gjr or tgarch and TAIL normal, t,
     /// empirical, hill, gpd or epd; `backtest` takes a comma list [default: blend]
     model: Written<List<Model>>,

@@ -1,7 +1,7 @@
 //! When a series raises alerts, and how it treats the clock.
 
-use super::{Options, SettingsError, Written, require};
-use crate::market::Duration;
+use super::{Options, SettingsError, require};
+use crate::market::{Duration, Written};
 
 /// Times are in nanoseconds.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,5 +1,6 @@
 //! Running the binary and finding data.
 
+pub mod browser;
 pub mod daemon;
 pub mod http;
 

@@ -97,3 +97,26 @@ impl<T: Display> Display for List<T> {
         formatter.write_str(&self.0.iter().map(T::to_string).collect::<Vec<_>>().join(","))
     }
 }
+
+/// Declares options that are each a flag and a TOML key and may be left out, with the method that
+/// layers one set over another.
+macro_rules! options {
+    ($group:ident, $heading:literal; $($(#[$attribute:meta])* $name:ident: $kind:ty,)*) => {
+        #[derive(Clone, Debug, Default, PartialEq, clap::Args, Serialize, Deserialize)]
+        #[command(next_help_heading = $heading)]
+        #[serde(default, deny_unknown_fields)]
+        pub(crate) struct $group {
+            $($(#[$attribute])* #[arg(long)] pub $name: Option<$kind>,)*
+        }
+
+        impl $group {
+            pub(crate) const KEYS: &[&str] = &[$(stringify!($name)),*];
+
+            /// These options, with `fallback` filling in what they leave out.
+            pub(crate) fn or(self, fallback: Self) -> Self {
+                Self { $($name: self.$name.or(fallback.$name)),* }
+            }
+        }
+    };
+}
+pub(crate) use options;

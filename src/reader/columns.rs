@@ -1,0 +1,125 @@
+//! Several named columns of one table, for files that are not price series.
+
+use std::path::Path;
+
+use super::collect::{check_enough_was_read, number_in};
+use super::findings::{SkipLog, SkipReason};
+use super::layout::{Layout, decimal_marks, is_same_name};
+use super::{Problem, ReadError, ReadOptions, Skipped, container, folder};
+use crate::market::Time;
+
+/// A column that is asked for.
+pub(crate) struct Wanted {
+    /// Its possible names, the preferred first.
+    pub names: &'static [&'static str],
+    pub is_required: bool,
+}
+
+pub(crate) struct ColumnRow {
+    pub line: u64,
+    pub time: Time,
+    /// For each column asked for; NaN or empty where the file has no such column.
+    pub numbers: Vec<f64>,
+    pub texts: Vec<String>,
+}
+
+pub(crate) struct Columns {
+    pub name: String,
+    /// The name that each numeric column was found under.
+    pub found: Vec<Option<&'static str>>,
+    /// Oldest first, and only those that have every number.
+    pub rows: Vec<ColumnRow>,
+    pub skipped: Vec<Skipped>,
+}
+
+impl Columns {
+    /// An error about one of the rows.
+    pub(crate) fn fault(&self, line: u64, message: String) -> ReadError {
+        Problem::new(message).at(line).in_file(&self.name)
+    }
+}
+
+/// Reads the first table of a file that has the required columns. Numbers that carry a percent sign
+/// are divided by 100.
+pub(crate) fn read_columns(
+    path: &Path,
+    options: &ReadOptions,
+    numbers: &[Wanted],
+    texts: &[Wanted],
+) -> Result<Columns, ReadError> {
+    let name = folder::display_name(path);
+    let mut outcome = Err(Problem::not_data("it holds no table").in_file(&name));
+    for table in container::open(path, options).map_err(|problem| problem.in_file(&name))? {
+        outcome = Layout::of(&table, options)
+            .and_then(|layout| read_table(layout, numbers, texts))
+            .map_err(|problem| problem.in_file(&table.name));
+        if !outcome.as_ref().is_err_and(ReadError::is_not_data) {
+            break;
+        }
+    }
+    outcome
+}
+
+fn read_table(
+    mut layout: Layout<'_>,
+    numbers: &[Wanted],
+    texts: &[Wanted],
+) -> Result<Columns, Problem> {
+    let find = |wanted: &Wanted| {
+        let names = || layout.names().iter().enumerate();
+        let exact = wanted
+            .names
+            .iter()
+            .find_map(|&name| Some((names().find(|own| is_same_name(own.1, name))?.0, name)));
+        // Such as `VaR 99%`, as long as there is only one.
+        let numbered = wanted.names.iter().find_map(|&name| {
+            let mut alike = names().filter(|own| {
+                is_same_name(&own.1.replace(|character: char| character.is_ascii_digit(), ""), name)
+            });
+            alike.next().filter(|_| alike.next().is_none()).map(|own| (own.0, name))
+        });
+        match exact.or(numbered) {
+            None if wanted.is_required => Err(Problem::not_data(format!(
+                "it needs one column named {}; {}",
+                wanted.names[..wanted.names.len().min(2)].join(" or "),
+                layout.listing()
+            ))),
+            found => Ok(found),
+        }
+    };
+    let found: Vec<_> = numbers.iter().map(find).collect::<Result<_, _>>()?;
+    let text_columns: Vec<_> = texts.iter().map(find).collect::<Result<_, _>>()?;
+    let present: Vec<usize> = found.iter().flatten().map(|column| column.0).collect();
+    let mut marks = decimal_marks(&mut layout, &present)?.into_iter();
+    let sources: Vec<_> =
+        found.iter().map(|column| Some((column.as_ref()?.0, marks.next()?))).collect();
+
+    let (mut rows, mut skipped, mut count) =
+        (Vec::new(), SkipLog { file: &layout.table.name, entries: Vec::new() }, 0);
+    layout.scan(|row| {
+        count += 1;
+        let number = |source: &Option<(usize, _)>| -> Result<f64, SkipReason> {
+            source.map_or(Ok(f64::NAN), |source| {
+                Ok(number_in(row, source)?
+                    / if row.cell(source.0).contains('%') { 100.0 } else { 1.0 })
+            })
+        };
+        match layout
+            .time_of(row, count)
+            .and_then(|time| Ok((time, sources.iter().map(number).collect::<Result<_, _>>()?)))
+        {
+            Ok((time, numbers)) => {
+                let texts = text_columns
+                    .iter()
+                    .map(|column| column.map_or("", |column| row.cell(column.0)).to_owned());
+                rows.push(ColumnRow { line: row.line, time, numbers, texts: texts.collect() });
+            }
+            Err(reason) => skipped.add(reason, row.line),
+        }
+        Ok(true)
+    })?;
+    check_enough_was_read(rows.len() as u64, rows.is_empty(), &skipped)?;
+    rows.sort_by_key(|row| row.time.nanoseconds());
+    let found = found.into_iter().map(|column| Some(column?.1)).collect();
+    Ok(Columns { name: layout.table.name.clone(), found, rows, skipped: skipped.entries })
+}

@@ -1,0 +1,250 @@
+//! Puts observations in order of time, in memory that does not grow with their number.
+//!
+//! Beyond a fixed budget they go to a temporary file in sorted runs, which are merged when read.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::market::{Time, TimeForm};
+
+const BUDGET: usize = if cfg!(test) { 100 } else { 1 << 18 };
+const RECORD_BYTES: usize = 28;
+const RECORDS_PER_READ: usize = 256;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Observation {
+    pub time: Time,
+    pub value: f64,
+    pub line: u64,
+}
+
+/// Time forms are stored as an offset in seconds, or as one of these beyond any offset.
+const FORMS: [TimeForm; 3] = [TimeForm::Row, TimeForm::Date, TimeForm::Local];
+
+impl Observation {
+    fn encode(&self, bytes: &mut Vec<u8>) {
+        let form = match self.time.form() {
+            TimeForm::Offset(seconds) => seconds,
+            other => i32::MIN + FORMS.iter().position(|&form| form == other).unwrap_or(0) as i32,
+        };
+        for word in [
+            self.time.nanoseconds().to_le_bytes(),
+            self.value.to_le_bytes(),
+            self.line.to_le_bytes(),
+        ] {
+            bytes.extend(word);
+        }
+        bytes.extend(form.to_le_bytes());
+    }
+
+    fn decode(bytes: &[u8; RECORD_BYTES]) -> Option<Self> {
+        let (&[moment, value, line], form) = bytes.as_chunks::<8>() else { return None };
+        let form = i32::from_le_bytes(form.try_into().ok()?);
+        let form =
+            FORMS.get(form.abs_diff(i32::MIN) as usize).copied().unwrap_or(TimeForm::Offset(form));
+        let time = Time::from_parts(i64::from_le_bytes(moment), form).ok()?;
+        Some(Self { time, value: f64::from_le_bytes(value), line: u64::from_le_bytes(line) })
+    }
+
+    /// In a file that runs backwards, rows that share a time do so too.
+    fn key(&self, is_backwards: bool) -> (i64, u64) {
+        (self.time.nanoseconds(), if is_backwards { !self.line } else { self.line })
+    }
+}
+
+/// One series' observations.
+#[derive(Default)]
+pub(super) struct Spooled {
+    held: Vec<Observation>,
+    /// Where each run starts in the file, and how many records it has.
+    runs: Vec<(u64, usize)>,
+    file: Option<Arc<Mutex<File>>>,
+    last: Option<i64>,
+    /// How often the time stepped forwards, and backwards, in the file's own order.
+    pub steps: [u64; 2],
+    is_backwards: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Spool {
+    series: Vec<Spooled>,
+    held: usize,
+    file: Option<Arc<Mutex<File>>>,
+}
+
+impl Spool {
+    pub(super) fn push(&mut self, series: usize, observation: Observation) -> io::Result<()> {
+        if series >= self.series.len() {
+            self.series.resize_with(series + 1, Spooled::default);
+        }
+        let (own, moment) = (&mut self.series[series], observation.time.nanoseconds());
+        if let Some(last) = own.last.replace(moment).filter(|&last| last != moment) {
+            own.steps[usize::from(moment < last)] += 1;
+        }
+        own.held.push(observation);
+        self.held += 1;
+        if self.held >= BUDGET.max(32 * self.series.len()) { self.spill() } else { Ok(()) }
+    }
+
+    fn spill(&mut self) -> io::Result<()> {
+        let shared = match &self.file {
+            Some(file) => file,
+            None => self.file.insert(Arc::new(Mutex::new(tempfile::tempfile()?))),
+        };
+        let mut file = shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let (start, mut bytes) =
+            (file.stream_position()?, Vec::with_capacity(self.held * RECORD_BYTES));
+        for own in self.series.iter_mut().filter(|own| !own.held.is_empty()) {
+            own.sort();
+            own.runs.push((start + bytes.len() as u64, own.held.len()));
+            own.file = Some(Arc::clone(shared));
+            std::mem::take(&mut own.held)
+                .iter()
+                .for_each(|observation| observation.encode(&mut bytes));
+        }
+        self.held = 0;
+        file.write_all(&bytes)
+    }
+
+    /// By the numbers that `push` was given.
+    pub(super) fn finish(mut self) -> Vec<Spooled> {
+        self.series.iter_mut().for_each(Spooled::sort);
+        self.series
+    }
+}
+
+impl Spooled {
+    fn sort(&mut self) {
+        if self.runs.is_empty() {
+            self.is_backwards = self.steps[1] > 10 * self.steps[0];
+        }
+        let is_backwards = self.is_backwards;
+        self.held.sort_unstable_by_key(|observation| observation.key(is_backwards));
+    }
+
+    /// Oldest first.
+    pub(super) fn iter(&self) -> Merge<'_> {
+        let cursors =
+            self.runs.iter().map(|&(position, left)| Cursor { position, left, ready: Vec::new() });
+        Merge {
+            spooled: self,
+            held: &self.held,
+            cursors: cursors.collect(),
+            fronts: BinaryHeap::new(),
+            current: None,
+            is_started: false,
+        }
+    }
+}
+
+struct Cursor {
+    position: u64,
+    left: usize,
+    /// Latest first.
+    ready: Vec<Observation>,
+}
+
+pub(super) struct Merge<'a> {
+    spooled: &'a Spooled,
+    held: &'a [Observation],
+    cursors: Vec<Cursor>,
+    /// The next key of each source but the current one. The source after the cursors is `held`.
+    fronts: BinaryHeap<Reverse<((i64, u64), usize)>>,
+    current: Option<usize>,
+    is_started: bool,
+}
+
+impl Merge<'_> {
+    fn front(&mut self, source: usize) -> io::Result<Option<Observation>> {
+        let (Some(cursor), Some(file)) = (self.cursors.get_mut(source), &self.spooled.file) else {
+            return Ok(self.held.first().copied());
+        };
+        if cursor.ready.is_empty() && cursor.left > 0 {
+            let count = cursor.left.min(RECORDS_PER_READ);
+            let (mut file, mut bytes) = (
+                file.lock().unwrap_or_else(PoisonError::into_inner),
+                vec![0; count * RECORD_BYTES],
+            );
+            file.seek(SeekFrom::Start(cursor.position))?;
+            file.read_exact(&mut bytes)?;
+            (cursor.position, cursor.left) =
+                (cursor.position + bytes.len() as u64, cursor.left - count);
+            cursor.ready.extend(bytes.as_chunks().0.iter().rev().filter_map(Observation::decode));
+        }
+        Ok(cursor.ready.last().copied())
+    }
+
+    fn queue(&mut self, source: usize) -> io::Result<()> {
+        let key = self.front(source)?.map(|front| front.key(self.spooled.is_backwards));
+        self.fronts.extend(key.map(|key| Reverse((key, source))));
+        Ok(())
+    }
+
+    /// Stays with one source for as long as it leads, which in an ordered file is to its end.
+    fn advance(&mut self) -> io::Result<Option<Observation>> {
+        if !std::mem::replace(&mut self.is_started, true) {
+            (0..=self.cursors.len()).try_for_each(|source| self.queue(source))?;
+        }
+        loop {
+            let Some(source) = self.current.or_else(|| Some(self.fronts.pop()?.0.1)) else {
+                return Ok(None);
+            };
+            let front = self.front(source)?;
+            let leads = |front: &Observation| {
+                self.fronts
+                    .peek()
+                    .is_none_or(|next| front.key(self.spooled.is_backwards) <= next.0.0)
+            };
+            if let Some(front) = front.filter(leads) {
+                match self.cursors.get_mut(source) {
+                    Some(cursor) => _ = cursor.ready.pop(),
+                    None => self.held = &self.held[1..],
+                }
+                self.current = Some(source);
+                return Ok(Some(front));
+            }
+            self.current = None;
+            self.queue(source)?;
+        }
+    }
+}
+
+impl Iterator for Merge<'_> {
+    type Item = io::Result<Observation>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.cursors.is_empty() {
+            return self.held.split_off_first().copied().map(Ok);
+        }
+        self.advance().transpose()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::numeric::testing::seeded(50))]
+
+        #[test]
+        fn spilled_series_come_back_as_a_stable_sort_gives_them(rows in prop::collection::vec((0..3_usize, -200..200_i64), 300..1500)) {
+            let (mut spool, mut expected) = (Spool::default(), vec![Vec::new(); 3]);
+            for ((series, second), line) in rows.into_iter().zip(1..) {
+                let form = [TimeForm::Date, TimeForm::Local, TimeForm::Offset(-3600)][series];
+                let observation = Observation { time: Time::from_parts(second, form).unwrap(), value: line as f64, line };
+                spool.push(series, observation).unwrap();
+                expected[series].push(observation);
+            }
+            for (spooled, mut expected) in spool.finish().into_iter().zip(expected) {
+                expected.sort_by_key(|observation| observation.time.nanoseconds());
+                prop_assert_eq!(spooled.iter().collect::<io::Result<Vec<_>>>().unwrap(), expected);
+            }
+        }
+    }
+}

@@ -1,0 +1,285 @@
+//! Looks a series over for what spoils a VaR.
+
+use super::findings::{SkipLog, SkipReason, WarningKind};
+use super::layout::looks_like_returns;
+use super::spool::{Observation, Spooled};
+use super::{Problem, Warning};
+use crate::market::{NANOSECONDS_PER_DAY, Symbol, TimeForm, ValueKind};
+
+/// Longer than a weekend with holidays on both sides.
+const SHORTEST_GAP: u64 = 7 * NANOSECONDS_PER_DAY as u64;
+const STALE_DAYS: u64 = 5;
+const STALE_TICKS: u64 = 200;
+/// A move by this factor is a jump, and so is a smaller one that dwarfs those before it.
+const JUMP_RATIO: f64 = 1.8;
+const SMALLEST_JUMP_RATIO: f64 = 1.4;
+const SPLIT_RATIOS: [f64; 13] =
+    [1.5, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 15.0, 20.0, 25.0, 50.0];
+const JUMPS_LISTED: usize = 3;
+
+pub(super) struct Subject<'a> {
+    pub file: &'a str,
+    pub symbol: &'a Symbol,
+    pub kind: ValueKind,
+    pub zero_is_missing: bool,
+    pub is_rate: bool,
+}
+
+pub(crate) struct Extent {
+    pub count: u64,
+    pub first: Observation,
+    pub last: Observation,
+    /// The median step of the first thousand, in nanoseconds.
+    pub spacing: Option<u64>,
+    pub is_newest_first: bool,
+}
+
+/// How often something was seen, and its largest case.
+#[derive(Default)]
+struct Cases {
+    count: u64,
+    largest: Option<(u64, Observation, Observation)>,
+}
+
+impl Cases {
+    fn add(&mut self, size: u64, from: Observation, to: Observation) {
+        self.count += 1;
+        self.largest = self.largest.filter(|largest| largest.0 >= size).or(Some((size, from, to)));
+    }
+}
+
+#[derive(Default)]
+struct Survey {
+    gaps: Cases,
+    stale: Cases,
+    repeats: Cases,
+    non_positive: Cases,
+    /// The two sides of each of the first few, and whether the next price undid it.
+    jumps: Vec<(Observation, Observation, bool)>,
+    jump_count: usize,
+    usual_move: Option<f64>,
+}
+
+pub(super) fn look_over(
+    subject: &Subject<'_>,
+    spooled: &Spooled,
+    skipped: &mut SkipLog<'_>,
+    warnings: &mut Vec<Warning>,
+) -> Result<Extent, Problem> {
+    let is_missing = |row: &Observation| subject.zero_is_missing && row.value == 0.0;
+    let start: Vec<Observation> =
+        spooled.iter().flatten().filter(|row| !is_missing(row)).take(1000).collect();
+    let first = *start.first().ok_or_else(|| Problem::not_data("all of its values are missing"))?;
+    let step = |from: &Observation, to: &Observation| {
+        to.time.nanoseconds().abs_diff(from.time.nanoseconds())
+    };
+    let mut steps: Vec<u64> =
+        start.windows(2).map(|pair| step(&pair[0], &pair[1])).filter(|&step| step > 0).collect();
+    steps.sort_unstable();
+    let spacing =
+        steps.get(steps.len() / 2).copied().filter(|_| first.time.form() != TimeForm::Row);
+    let longest_step =
+        spacing.map_or(u64::MAX, |spacing| spacing.saturating_mul(3).max(SHORTEST_GAP));
+    let longest_run = if spacing.is_none_or(|spacing| spacing >= NANOSECONDS_PER_DAY as u64 / 2) {
+        STALE_DAYS
+    } else {
+        STALE_TICKS
+    };
+    let is_price = subject.kind == ValueKind::Price;
+
+    let (mut survey, mut count, mut last, mut run) = (Survey::default(), 0, first, (first, 0));
+    for row in spooled.iter() {
+        let row = row.map_err(Problem::scratch)?;
+        if is_missing(&row) {
+            skipped.add(SkipReason::ZeroPrice, row.line);
+            continue;
+        }
+        count += 1;
+        if step(&last, &row) > longest_step {
+            survey.gaps.add(step(&last, &row), last, row);
+        } else if count > 1
+            && is_price
+            && step(&last, &row) == 0
+            && row.time.form() == TimeForm::Date
+        {
+            survey.repeats.add(0, last, row);
+        }
+        if row.value != run.0.value {
+            survey.end_run(run, last, longest_run, is_price);
+            run = (row, 0);
+        }
+        run.1 += 1;
+        if is_price {
+            survey.check_price(last, row);
+        }
+        last = row;
+    }
+    survey.end_run(run, last, longest_run, is_price);
+
+    let mut warn = |kind: WarningKind, line: Option<u64>, message: String| {
+        warnings.push(Warning {
+            file: subject.file.to_owned(),
+            symbol: Some(subject.symbol.to_string()),
+            kind,
+            line,
+            message,
+        });
+    };
+    let values: Vec<f64> = start.iter().map(|row| row.value).collect();
+    match doubt_kind(subject, &values) {
+        Some(message) => warn(WarningKind::DoubtfulKind, None, message.to_owned()),
+        None => survey.report_jumps(&mut warn),
+    }
+    survey.report(&mut warn);
+    if let disorder @ 1.. = spooled.steps[0].min(spooled.steps[1]) {
+        warn(
+            WarningKind::Unordered,
+            None,
+            format!(
+                "the rows are out of order in {disorder} of their steps, and were sorted; check for a mistyped date"
+            ),
+        );
+    }
+    Ok(Extent { count, first, last, spacing, is_newest_first: spooled.steps[1] > spooled.steps[0] })
+}
+
+fn doubt_kind(subject: &Subject<'_>, values: &[f64]) -> Option<&'static str> {
+    let is_level = values.len() >= 20
+        && values.iter().all(|&value| value > 0.0)
+        && values.windows(2).filter(|pair| (pair[1] / pair[0] - 1.0).abs() < 0.2).count() * 10
+            > 9 * values.len();
+    match subject.kind {
+        ValueKind::Price if looks_like_returns(values) => Some(
+            "these look like returns, but are read as prices; if they are returns, give --kind return",
+        ),
+        ValueKind::Price if subject.is_rate => Some(
+            "this looks like a yield or an interest rate, whose relative change is no return; give --returns absolute, and --side short if a rise is the loss",
+        ),
+        ValueKind::Return if is_level => Some(
+            "these look like prices or gross returns, but are read as returns; if they are prices, give --kind price",
+        ),
+        _ => None,
+    }
+}
+
+impl Survey {
+    fn end_run(
+        &mut self,
+        (first, length): (Observation, u64),
+        last: Observation,
+        longest: u64,
+        is_price: bool,
+    ) {
+        if length >= longest && (is_price || first.value == 0.0) {
+            self.stale.add(length, first, last);
+        }
+    }
+
+    fn check_price(&mut self, last: Observation, row: Observation) {
+        if row.value <= 0.0 {
+            self.non_positive.add(0, row, row);
+        }
+        if row.value <= 0.0 || last.value <= 0.0 {
+            return;
+        }
+        let ratio_of = |left: f64, right: f64| left.max(right) / left.min(right);
+        let ratio = ratio_of(row.value, last.value);
+        let usual = self.usual_move.unwrap_or(0.0);
+        if ratio < SMALLEST_JUMP_RATIO || ratio < JUMP_RATIO && ratio - 1.0 < 15.0 * usual {
+            self.usual_move = Some(
+                self.usual_move.map_or(ratio - 1.0, |usual| 0.95 * usual + 0.05 * (ratio - 1.0)),
+            );
+        } else if let Some(jump) = self
+            .jumps
+            .last_mut()
+            .filter(|jump| jump.1 == last && ratio_of(row.value, jump.0.value) < 1.25)
+        {
+            jump.2 = true;
+        } else {
+            self.jump_count += 1;
+            self.jumps.extend((self.jumps.len() < JUMPS_LISTED).then_some((last, row, false)));
+        }
+    }
+
+    fn report_jumps(&self, warn: &mut impl FnMut(WarningKind, Option<u64>, String)) {
+        for &(from, to, is_undone) in &self.jumps {
+            let ratio = (from.value / to.value).max(to.value / from.value);
+            let near = |factor: &f64| (ratio / factor - 1.0).abs() < 0.07;
+            let cause = match ([100.0, 1000.0].into_iter().find(near), SPLIT_RATIOS.into_iter().find(near), to.time.civil()) {
+                (Some(factor), ..) => format!("likely a {factor}× error of units or of the decimal mark"),
+                _ if is_undone => "the next price undoes it, so it is likely a bad tick, which --hold-jumps leaves out".to_owned(),
+                (_, Some(factor), Some(reading)) => {
+                    let declared = if to.value < from.value { factor.to_string() } else { format!("1:{factor}") };
+                    format!("if that is a split, use adjusted prices or give --splits {}={declared}", reading.date())
+                }
+                _ => "check that it is real, and not a split or a bad tick".to_owned(),
+            };
+            let change = 100.0 * (to.value / from.value - 1.0);
+            warn(
+                WarningKind::Jump,
+                Some(to.line),
+                format!(
+                    "the price jumps {change:+.0}% from {} to {} at {}, and is used as it is; {cause}",
+                    from.value, to.value, to.time
+                ),
+            );
+        }
+        if let more @ 1.. = self.jump_count - self.jumps.len() {
+            warn(WarningKind::Jump, None, format!("further jumps like those above: {more}"));
+        }
+    }
+
+    fn report(&self, warn: &mut impl FnMut(WarningKind, Option<u64>, String)) {
+        let among = |cases: &Cases, word: &str| {
+            if cases.count > 1 {
+                format!(" (the {word} of {})", cases.count)
+            } else {
+                String::new()
+            }
+        };
+        if let Some((length, from, to)) = self.gaps.largest {
+            let (days, among) = (length / NANOSECONDS_PER_DAY as u64, among(&self.gaps, "longest"));
+            warn(
+                WarningKind::Gap,
+                Some(to.line),
+                format!(
+                    "a gap of {days} days from {} to {}{among} counts as one period",
+                    from.time, to.time
+                ),
+            );
+        }
+        if let Some((length, from, to)) = self.stale.largest {
+            let among = among(&self.stale, "longest");
+            warn(
+                WarningKind::StalePrices,
+                Some(from.line),
+                format!(
+                    "a stale run of {length} equal values from {} to {}{among}; if they are filler, risk is understated",
+                    from.time, to.time
+                ),
+            );
+        }
+        if let Some((_, _, row)) = self.repeats.largest {
+            warn(
+                WarningKind::RepeatedDates,
+                Some(row.line),
+                format!(
+                    "{} has a second price{}; if the file mixes instruments, give --symbol-column",
+                    row.time,
+                    among(&self.repeats, "first")
+                ),
+            );
+        }
+        if let Some((_, _, row)) = self.non_positive.largest {
+            let among = among(&self.non_positive, "first");
+            warn(
+                WarningKind::NonPositivePrice,
+                Some(row.line),
+                format!(
+                    "the price {} at {}{among} is zero or negative, and is used only under --returns absolute",
+                    row.value, row.time
+                ),
+            );
+        }
+    }
+}

@@ -1,0 +1,31 @@
+//! Reading users' files.
+
+mod doubts;
+mod forms;
+mod vendors;
+
+use serde_json::Value;
+
+use crate::support::{Outcome, Scratch, tailwatch};
+
+/// Runs `inspect --json` on a file with this content.
+fn inspect(content: impl AsRef<[u8]>, options: &[&str]) -> Outcome {
+    let scratch = Scratch::new();
+    tailwatch(&[&["inspect", "--json", &scratch.write("file.csv", content)], options].concat())
+}
+
+/// Each series as `symbol kind count first-time first-value last-value`.
+fn summaries(inspection: &Value) -> Vec<String> {
+    let summary = |series: &Value| {
+        let parts = [
+            &series["symbol"],
+            &series["kind"],
+            &series["count"],
+            &series["first"]["time"],
+            &series["first"]["value"],
+            &series["last"]["value"],
+        ];
+        parts.map(|part| part.to_string().replace('"', "")).join(" ")
+    };
+    inspection["series"].as_array().unwrap().iter().map(summary).collect()
+}
