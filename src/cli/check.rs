@@ -2,6 +2,8 @@
 
 use std::process::ExitCode;
 
+use anyhow::Context;
+
 use super::config::{Flags, Resolved};
 use super::{inputs, output};
 
@@ -15,10 +17,12 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
-    let config = arguments.flags.load()?;
-    let instruments = config.single_model()?;
-    inputs::read(&config.daemon.history, &config.files)?;
-    let resolved = Resolved::new(instruments, &config.files, Some(&config.daemon));
+    let mut setup = arguments.flags.load()?.into_setup()?;
+    setup.config.state_dir =
+        std::path::absolute(&setup.config.state_dir).context("state_dir is not a usable path")?;
+    setup.check()?;
+    inputs::read(&setup.config.history, &setup.files)?;
+    let resolved = Resolved::new(&setup.instruments, &setup.files, Some(&setup.config));
     if arguments.json {
         output::print_json(&resolved)?;
     } else {

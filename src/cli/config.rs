@@ -7,7 +7,7 @@ use std::sync::Arc;
 use anyhow::{Context, anyhow, ensure};
 use serde::{Deserialize, Serialize};
 
-use crate::daemon::DaemonConfig;
+use crate::daemon::{DaemonConfig, Setup};
 use crate::engine::SettingsError;
 use crate::engine::settings::{Document, Instruments, Options, Pattern};
 use crate::reader::ReadOptions;
@@ -49,6 +49,7 @@ pub(super) struct Config {
     models: Vec<Instruments>,
     pub files: ReadOptions,
     pub daemon: DaemonConfig,
+    has_state_dir: bool,
 }
 
 /// The keys of an `[[instrument]]` that are not model options.
@@ -104,7 +105,7 @@ impl Flags {
             Some(_) => anyhow!("{}, {error}", path.display()),
             None => anyhow!(error),
         })?;
-        config.daemon.place_paths_in(path.parent().unwrap_or(Path::new("")));
+        config.daemon.place_paths_in(path.parent().unwrap_or(Path::new("")), config.has_state_dir);
         Ok(config)
     }
 
@@ -155,11 +156,24 @@ impl Flags {
                 "--window has no effect, since each member of blend has its own; set --members or --model",
             );
         }
-        Ok(Config { models, files: self.files.clone().or(files), daemon })
+        Ok(Config {
+            models,
+            files: self.files.clone().or(files),
+            daemon,
+            has_state_dir: document.has("state_dir"),
+        })
     }
 }
 
 impl Config {
+    pub(super) fn into_setup(self) -> anyhow::Result<Setup> {
+        Ok(Setup {
+            instruments: self.single_model()?.clone(),
+            config: self.daemon,
+            files: self.files,
+        })
+    }
+
     pub(super) fn models(&self) -> &[Instruments] {
         &self.models
     }

@@ -3,10 +3,13 @@
 use std::process::ExitCode;
 use std::sync::Arc;
 
+use anyhow::Context;
+
 use super::output;
-use crate::daemon::{self, Address, DaemonConfig, History, Plan, Simulation, Source};
+use crate::daemon::{self, Address, DaemonConfig, History, Plan, Setup, Simulation};
 use crate::engine::settings::Instruments;
 use crate::market::Written;
+use crate::reader::ReadOptions;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -16,17 +19,31 @@ pub(super) struct Arguments {
     /// The same seed gives the same prices
     #[arg(long, default_value_t = 1)]
     seed: u64,
+    /// Listen beyond this machine without tokens
+    #[arg(long)]
+    allow_unauthenticated: bool,
 }
 
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let (simulation, history) = Simulation::with_history(arguments.seed, daemon::now());
-    let defaults = DaemonConfig::default();
-    let plan = Plan {
-        config: DaemonConfig { listen: arguments.listen.unwrap_or(defaults.listen), ..defaults },
+    let (defaults, state) =
+        (DaemonConfig::default(), tempfile::tempdir().context("cannot make a temporary folder")?);
+    let setup = Setup {
+        config: DaemonConfig {
+            listen: arguments.listen.unwrap_or(defaults.listen),
+            state_dir: state.path().to_owned(),
+            allow_unauthenticated: arguments.allow_unauthenticated,
+            ..defaults
+        },
         instruments: Instruments::uniform(Arc::new(Simulation::SETTINGS.parse()?)),
+        files: ReadOptions::default(),
+    };
+    let plan = Plan {
+        setup: setup.clone(),
         history: History::Ticks(history),
-        sources: vec![Source::Simulation(Box::new(simulation))],
-        default_symbol: None,
+        forget: Vec::new(),
+        simulation: Some(simulation),
+        reload: Box::new(move || Ok(setup.clone())),
     };
     daemon::run(plan, |address| {
         // Serving goes on even if nobody reads this.

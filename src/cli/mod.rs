@@ -11,6 +11,7 @@ mod judging;
 mod output;
 mod provenance;
 mod run;
+mod test_alert;
 mod validate;
 
 use std::process::ExitCode;
@@ -32,6 +33,8 @@ enum Command {
     Validate(validate::Arguments),
     /// Check a configuration, and print it with every default filled in
     Check(check::Arguments),
+    /// Send a test alert to each configured sink
+    TestAlert(test_alert::Arguments),
     /// Show how files are read, and what in them could spoil a VaR
     Inspect(inspect::Arguments),
 }
@@ -45,6 +48,7 @@ pub fn run_command_line() -> ExitCode {
         Command::Forecast(arguments) => forecast::run(arguments),
         Command::Validate(arguments) => validate::run(arguments),
         Command::Check(arguments) => check::run(arguments),
+        Command::TestAlert(arguments) => test_alert::run(arguments),
         Command::Inspect(arguments) => inspect::run(arguments),
     };
     outcome.unwrap_or_else(|error| {

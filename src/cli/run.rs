@@ -5,39 +5,76 @@ use std::process::ExitCode;
 
 use super::config::Flags;
 use super::{inputs, output};
-use crate::daemon::{self, Address, History, Plan, Source};
+use crate::daemon::{self, Address, History, Plan, Setup, SourceConfig};
+use crate::engine::settings::Pattern;
 use crate::market::Written;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
-    /// Where ticks come from besides HTTP: - for standard input
+    /// Where ticks come from besides HTTP: - (standard input), tcp://ADDRESS, ws://URL, wss://URL,
+    /// follow:FILE, replay:FILE, or a file, which is followed if it can be and else replayed
     #[arg(value_name = "SOURCE")]
-    sources: Vec<Source>,
+    sources: Vec<SourceConfig>,
     /// The address to serve on [default: 127.0.0.1:9871]
     #[arg(long, value_name = "ADDRESS")]
     listen: Option<Written<Address>>,
+    /// The folder for the journal and checkpoints [default: tailwatch-state]
+    #[arg(long, value_name = "FOLDER")]
+    state_dir: Option<PathBuf>,
     /// Files or folders of past prices to warm up from
     #[arg(long, value_name = "FILE", num_args = 1..)]
     history: Vec<PathBuf>,
+    /// Play replay:FILE at this multiple of its own pace [default: at once]
+    #[arg(long, value_name = "FACTOR")]
+    speed: Option<f64>,
+    /// Drop the stored series that match, such as 'EUR*', and begin them anew
+    #[arg(long, value_name = "PATTERN")]
+    forget: Vec<String>,
+    /// Listen beyond this machine without tokens
+    #[arg(long)]
+    allow_unauthenticated: bool,
     #[command(flatten)]
     flags: Flags,
 }
 
-pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
-    let mut config = arguments.flags.load()?;
-    let instruments = config.single_model()?.clone();
-    config.daemon.listen = arguments.listen.unwrap_or(config.daemon.listen);
-    if !arguments.history.is_empty() {
-        config.daemon.history = arguments.history;
+impl Arguments {
+    fn setup(&self) -> anyhow::Result<Setup> {
+        let mut setup = self.flags.load()?.into_setup()?;
+        let config = &mut setup.config;
+        config.listen = self.listen.unwrap_or(config.listen);
+        config.allow_unauthenticated |= self.allow_unauthenticated;
+        if let Some(folder) = &self.state_dir {
+            config.state_dir.clone_from(folder);
+        }
+        if !self.history.is_empty() {
+            config.history.clone_from(&self.history);
+        }
+        config.source.extend(self.sources.iter().cloned());
+        let mut speeds = config
+            .source
+            .iter_mut()
+            .filter_map(|source| match source {
+                SourceConfig::Replay { speed, .. } => Some(speed),
+                _ => None,
+            })
+            .peekable();
+        anyhow::ensure!(
+            self.speed.is_none() || speeds.peek().is_some(),
+            "--speed needs a source like replay:FILE"
+        );
+        speeds.for_each(|speed| *speed = self.speed.or(*speed));
+        Ok(setup)
     }
-    let history = History::Files(inputs::read(&config.daemon.history, &config.files)?);
-    let default_symbol = config.files.symbol.clone();
+}
+
+pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
+    let setup = arguments.setup()?;
     let plan = Plan {
-        config: config.daemon,
-        instruments,
-        history,
-        sources: arguments.sources,
-        default_symbol,
+        history: History::Files(inputs::read(&setup.config.history, &setup.files)?),
+        setup,
+        forget: arguments.forget.iter().cloned().map(Pattern).collect(),
+        simulation: None,
+        reload: Box::new(move || arguments.setup().map_err(|error| format!("{error:#}"))),
     };
     daemon::run(plan, |address| output::tell(format_args!("listening on http://{address}/")))?;
     Ok(ExitCode::SUCCESS)

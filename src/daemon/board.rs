@@ -12,6 +12,26 @@ pub(crate) struct SeriesView {
     pub pulse: Pulse,
 }
 
+/// How the daemon itself is doing.
+#[derive(Clone, Default)]
+pub(crate) struct Health {
+    pub sinks: BTreeMap<String, SinkHealth>,
+    /// For the sources that connect or open something.
+    pub connected: BTreeMap<Arc<str>, bool>,
+    pub last_alert: u64,
+    pub journal_bytes: u64,
+    pub reload_has_failed: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct SinkHealth {
+    /// The last alert that it is done with.
+    pub cursor: u64,
+    pub delivered: u64,
+    pub dropped: u64,
+    pub failures: u64,
+}
+
 /// Readers copy what they need under the lock, which costs a pointer per series, and work on that.
 #[derive(Default)]
 pub(crate) struct Board(Mutex<Contents>);
@@ -22,6 +42,7 @@ struct Contents {
     series: Vec<SeriesView>,
     places: BTreeMap<Symbol, usize>,
     tallies: BTreeMap<Arc<str>, Tally>,
+    health: Health,
 }
 
 impl Board {
@@ -49,6 +70,14 @@ impl Board {
 
     pub(super) fn count(&self, source: &Arc<str>, tally: &Tally) {
         self.lock().tallies.entry(Arc::clone(source)).or_default().add(tally);
+    }
+
+    pub(super) fn report(&self, change: impl FnOnce(&mut Health)) {
+        change(&mut self.lock().health);
+    }
+
+    pub(crate) fn health(&self) -> Health {
+        self.lock().health.clone()
     }
 
     /// Every series, by symbol.

@@ -23,6 +23,12 @@ pub(crate) enum Input {
     Start(i64),
 }
 
+impl Input {
+    pub(crate) fn ticks(&self) -> &[Tick] {
+        if let Self::Ticks(_, ticks) = self { ticks } else { &[] }
+    }
+}
+
 /// What inputs have led to.
 #[derive(Default)]
 pub(crate) struct Effects {
@@ -191,6 +197,10 @@ impl Engine {
         dropped
     }
 
+    pub(crate) fn model_of(&self, symbol: &str) -> Option<String> {
+        self.places.get(symbol).map(|&place| self.slots[place].settings.model.to_string())
+    }
+
     /// All of the engine's state but its series.
     pub(crate) fn frame(&self) -> (&Instruments, usize, Option<i64>) {
         (&self.instruments, self.max_symbols, self.now)
@@ -215,6 +225,10 @@ impl Engine {
 }
 
 impl Slot {
+    pub(crate) fn symbol(&self) -> &Symbol {
+        &self.series.symbol
+    }
+
     pub(crate) fn save(&self) -> postcard::Result<Vec<u8>> {
         postcard::to_stdvec(&self.series)
     }

@@ -28,6 +28,10 @@ impl Duration {
         Self(self.0.saturating_mul(count))
     }
 
+    pub(crate) fn to_standard(self) -> std::time::Duration {
+        std::time::Duration::from_nanos(self.0.unsigned_abs())
+    }
+
     pub(crate) fn nanoseconds(self) -> i64 {
         self.0
     }

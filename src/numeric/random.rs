@@ -32,6 +32,7 @@ impl Random {
     }
 
     /// Student's t scaled to unit variance, by Bailey's (1994) transformation; needs `degrees > 2`.
+    #[cfg(test)]
     pub(crate) fn standard_t(&mut self, degrees: f64) -> f64 {
         let radius_squared = (degrees - 2.0) * (libm::pow(self.uniform(), -2.0 / degrees) - 1.0);
         radius_squared.sqrt() * libm::cos(std::f64::consts::TAU * self.uniform())

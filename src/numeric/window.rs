@@ -3,7 +3,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use ringbuf::HeapRb;
-use ringbuf::traits::{Observer, RingBuffer};
+use ringbuf::traits::Observer;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// A sliding window. It offers its values only in order, because where the ring happens to be

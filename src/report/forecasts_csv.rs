@@ -24,6 +24,11 @@ impl<W: Write> ForecastsCsv<W> {
         Ok(Self(writer))
     }
 
+    /// With no header, for rows that follow earlier ones.
+    pub(crate) fn continuing(output: W) -> Self {
+        Self(csv::Writer::from_writer(output))
+    }
+
     pub(crate) fn write(
         &mut self,
         symbol: &str,

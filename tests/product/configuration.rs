@@ -16,6 +16,11 @@ fn the_shipped_file_states_the_defaults_and_its_examples_are_valid() {
         .filter(|line| !line.starts_with("# "))
         .map(|line| line.trim_start_matches('#'));
     let scratch = Scratch::new();
+    for (name, secret) in
+        [("read.token", "r"), ("write.token", "w"), ("slack.url", "http://127.0.0.1:9/")]
+    {
+        scratch.write(name, secret);
+    }
     std::fs::copy(WTI, scratch.path("prices.csv")).unwrap();
     let path = scratch.write("all.toml", lines.collect::<Vec<_>>().join("\n"));
     assert_ne!(tailwatch(&["check", "--config", &path, "--json"]).json(), defaults);

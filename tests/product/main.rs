@@ -4,10 +4,14 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod alerts;
 mod backtest;
 mod configuration;
 mod daemon;
+mod durability;
+mod feeds;
 mod files;
 mod report;
+mod safety;
 mod support;
 mod validation;

@@ -1,20 +1,27 @@
 //! The HTTP routes.
 
+mod guard;
+mod records;
 mod risk;
+mod server;
 mod ticks;
 
 use std::sync::Arc;
 
-use axum::extract::{DefaultBodyLimit, State};
+use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
 use tokio::sync::watch;
 
+use super::DaemonConfig;
+use super::access::Access;
 use super::board::Board;
+use super::intake::{Intake, Stopped};
+use super::journal::Store;
 use super::metrics;
-use super::pipeline::{Intake, Stopped};
+pub(super) use server::serve;
 
 /// What every handler can reach.
 #[derive(Clone)]
@@ -23,6 +30,14 @@ pub(super) struct Shared {
     pub intake: Intake,
     /// Whether the warm-up is over.
     pub ready: watch::Receiver<bool>,
+    pub stopping: watch::Receiver<bool>,
+    /// The number of the latest alert.
+    pub alerts: watch::Receiver<u64>,
+    pub store: Arc<Store>,
+    pub access: Arc<Access>,
+    pub config: Arc<DaemonConfig>,
+    /// Bounds the memory that large posts take together.
+    pub large_bodies: Arc<tokio::sync::Semaphore>,
 }
 
 pub(super) fn router(shared: Shared) -> Router {
@@ -33,16 +48,26 @@ pub(super) fn router(shared: Shared) -> Router {
         .route("/metrics", get(scrape))
         .route("/api/v1/risk", get(risk::all))
         .route("/api/v1/risk/{*symbol}", get(risk::one))
+        .route("/api/v1/breaches", get(records::breaches))
+        .route("/api/v1/alerts", get(records::alerts))
+        .route("/api/v1/forecasts", get(records::forecasts))
+        .route("/api/v1/events", get(records::events))
         .route("/api/v1/ticks", post(ticks::receive))
         .fallback(async || {
             Refusal(StatusCode::NOT_FOUND, "no such route; try /api/v1/risk".to_owned())
         })
-        .layer(DefaultBodyLimit::max(ticks::LARGEST_BODY))
+        .layer(axum::middleware::from_fn_with_state(shared.clone(), guard::guard))
         .with_state(shared)
 }
 
 /// An error, sent as `{"error": "…"}`.
 struct Refusal(StatusCode, String);
+
+impl Refusal {
+    fn unknown(symbol: &str) -> Self {
+        Self(StatusCode::NOT_FOUND, format!("no tick has been accepted for {symbol}"))
+    }
+}
 
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {

@@ -2,7 +2,6 @@
 
 use axum::Json;
 use axum::extract::{Path, State};
-use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 
 use super::{Refusal, Shared, off_thread};
@@ -31,7 +30,7 @@ pub(super) async fn table(State(shared): State<Shared>) -> Result<Response, Refu
         } else {
             crate::report::forecast::table(&forecasts)
         };
-        let headers = [("refresh", "2"), ("x-content-type-options", "nosniff")];
+        let headers = [("refresh", "2")];
         (headers, table + "\nSee also /api/v1/risk and /metrics.\n").into_response()
     })
     .await
@@ -44,8 +43,6 @@ pub(super) async fn one(
     shared.warmed_up().await?;
     match shared.board.one(&symbol) {
         Some(view) => Ok(Json(&*view.forecast).into_response()),
-        None => {
-            Err(Refusal(StatusCode::NOT_FOUND, format!("no tick has been accepted for {symbol}")))
-        }
+        None => Err(Refusal::unknown(&symbol)),
     }
 }

@@ -1,18 +1,18 @@
 //! Ticks posted over HTTP.
 
 use axum::Json;
-use axum::body::Bytes;
-use axum::extract::rejection::BytesRejection;
+use axum::body::{Body, HttpBody};
 use axum::extract::{Query, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use serde::Deserialize;
 
 use super::{Refusal, Shared, off_thread};
-use crate::daemon::pipeline::Stopped;
+use crate::daemon::intake::Stopped;
 use crate::daemon::wire::{Decoder, LineSplitter, Rows};
 use crate::market::{Symbol, Tally};
 
-pub(super) const LARGEST_BODY: usize = 16 << 20;
+const LARGEST_BODY: usize = 16 << 20;
+const LARGEST_SMALL_BODY: u64 = 256 << 10;
 
 #[derive(Deserialize)]
 pub(super) struct Parameters {
@@ -31,15 +31,27 @@ pub(super) async fn receive(
     State(shared): State<Shared>,
     Query(Parameters { symbol }): Query<Parameters>,
     headers: HeaderMap,
-    body: Result<Bytes, BytesRejection>,
+    body: Body,
 ) -> Result<Json<Tally>, Refusal> {
     let format = format_of(&headers)?;
-    let body = body.map_err(|problem| match problem.status() {
-        status @ StatusCode::PAYLOAD_TOO_LARGE => {
-            Refusal(status, "the body is over 16 MiB; send it in parts".to_owned())
-        }
-        status => Refusal(status, problem.body_text()),
+    let too_large = || {
+        Refusal(
+            StatusCode::PAYLOAD_TOO_LARGE,
+            "the body is cut off or over 16 MiB; send it in parts".to_owned(),
+        )
+    };
+    if body.size_hint().lower() > LARGEST_BODY as u64 {
+        return Err(too_large());
+    }
+    let is_small = body.size_hint().upper().is_some_and(|length| length <= LARGEST_SMALL_BODY);
+    let _turn = if is_small { None } else { shared.large_bodies.acquire().await.ok() };
+    let body =
+        tokio::time::timeout(shared.config.idle_time(), axum::body::to_bytes(body, LARGEST_BODY))
+            .await;
+    let body = body.map_err(|_| {
+        Refusal(StatusCode::REQUEST_TIMEOUT, "the body took longer than idle_timeout".to_owned())
     })?;
+    let body = body.map_err(|_| too_large())?;
     let runtime = tokio::runtime::Handle::current();
     let rows = off_thread(move || runtime.block_on(decode(&body, format, symbol))).await?;
     let rows = rows.map_err(|message| Refusal(StatusCode::BAD_REQUEST, message))?;

@@ -1,55 +1,112 @@
 //! Where ticks come from, besides HTTP.
 
+mod config;
+mod follow;
+mod replay;
 mod simulation;
 mod stream;
+mod tcp;
+mod websocket;
 
-use std::str::FromStr;
+use std::path::PathBuf;
 
+pub(crate) use config::SourceConfig;
+use futures_util::future::BoxFuture;
 pub(crate) use simulation::Simulation;
 
-use super::pipeline::Intake;
+use super::access::{Access, Right};
+use super::intake::Intake;
 use super::wire::Decoder;
+use super::{Address, DaemonConfig, DaemonError};
 use crate::market::Symbol;
+use crate::reader::{self, Dataset, ReadOptions};
 
-#[derive(Clone)]
-pub(crate) enum Source {
-    Stdin,
-    Simulation(Box<Simulation>),
+/// A source that has been checked, with its secrets and files read.
+pub(super) struct Source {
+    pub name: String,
+    kind: Kind,
+    /// For rows that name none.
+    symbol: Option<Symbol>,
 }
 
-impl FromStr for Source {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        match text {
-            "-" | "stdin" => Ok(Self::Stdin),
-            _ => Err("a source is - for standard input; give files of past prices with --history"),
-        }
-    }
+enum Kind {
+    Stdin,
+    Tcp(Address),
+    File(PathBuf),
+    Replay(Dataset, Option<f64>),
+    Websocket(Box<websocket::Feed>),
+    Simulation(Simulation),
 }
 
 impl Source {
-    /// The `source` label in metrics.
-    pub(super) fn name(&self) -> &'static str {
-        match self {
-            Self::Stdin => "stdin",
-            Self::Simulation(_) => "simulation",
-        }
+    pub(super) fn new(
+        config: &SourceConfig,
+        files: &ReadOptions,
+        access: &Access,
+    ) -> Result<Self, DaemonError> {
+        let name = config.name().to_owned();
+        let refuse = |cause: String| DaemonError::Config(format!("the source `{name}`: {cause}"));
+        let (kind, symbol) = match config {
+            SourceConfig::Stdin { symbol, .. } => (Kind::Stdin, symbol.clone()),
+            SourceConfig::Tcp { listen, symbol, .. } => {
+                access.check_address(listen.0.0, Right::Write).map_err(refuse)?;
+                (Kind::Tcp(listen.0), symbol.clone())
+            }
+            SourceConfig::File { path, symbol, .. } => (
+                Kind::File(path.clone()),
+                symbol.clone().or(files.symbol.clone()).or(reader::stem(path).parse().ok()),
+            ),
+            SourceConfig::Replay { speed: Some(speed), .. } if speed.is_nan() || *speed < 1.0 => {
+                return Err(refuse(
+                    "its speed must be 1 or more; 60 plays an hour in a minute".to_owned(),
+                ));
+            }
+            SourceConfig::Replay { path, speed, .. } => {
+                (Kind::Replay(reader::read(path, files)?, *speed), None)
+            }
+            SourceConfig::Websocket(config) => {
+                let symbol = config
+                    .symbol
+                    .as_ref()
+                    .filter(|symbol| !symbol.starts_with('/'))
+                    .and_then(|symbol| symbol.parse().ok());
+                (Kind::Websocket(Box::new(websocket::Feed::new(config).map_err(refuse)?)), symbol)
+            }
+        };
+        Ok(Self { name, kind, symbol: symbol.or(files.symbol.clone()) })
     }
 
-    pub(super) async fn run(self, intake: Intake, default_symbol: Option<Symbol>) {
-        match self {
-            Self::Stdin => {
-                match stream::forward(tokio::io::stdin(), Decoder::new(default_symbol), &intake)
-                    .await
+    pub(super) fn simulated(simulation: Simulation) -> Self {
+        Self { name: "simulation".to_owned(), kind: Kind::Simulation(simulation), symbol: None }
+    }
+
+    /// Opens any port at once, and gives the work that then runs until the daemon stops.
+    pub(super) async fn open(
+        self,
+        intake: Intake,
+        config: &DaemonConfig,
+        access: &Access,
+    ) -> Result<BoxFuture<'static, ()>, DaemonError> {
+        let (Self { name, kind, symbol }, idle) = (self, config.idle_time());
+        Ok(match kind {
+            Kind::Stdin => Box::pin(async move {
+                match stream::forward(tokio::io::stdin(), Decoder::new(symbol), &intake, None).await
                 {
                     Ok(()) => tracing::info!("standard input has ended; still serving"),
                     Err(error) => {
                         tracing::error!("cannot read standard input: {error}; still serving")
                     }
                 }
+            }),
+            Kind::Tcp(address) => {
+                let door = super::door::Door::open(address, config).await?;
+                tracing::info!("{name}: taking lines on tcp://{}/", door.address);
+                Box::pin(tcp::serve(door, intake, symbol, access.clone(), idle))
             }
-            Self::Simulation(simulation) => simulation.run(intake).await,
-        }
+            Kind::File(path) => Box::pin(follow::run(path, Decoder::new(symbol), intake)),
+            Kind::Replay(dataset, speed) => Box::pin(replay::run(dataset, speed, intake)),
+            Kind::Websocket(feed) => Box::pin(feed.run(Decoder::new(symbol), intake, idle)),
+            Kind::Simulation(simulation) => Box::pin(simulation.run(intake)),
+        })
     }
 }

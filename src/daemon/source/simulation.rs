@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::daemon::pipeline::Intake;
+use crate::daemon::intake::Intake;
 use crate::daemon::wire::Rows;
 use crate::market::{Symbol, Tick, Time};
 use crate::numeric::random::Random;
@@ -51,7 +51,7 @@ pub(crate) struct Simulation {
 
 impl Simulation {
     /// The settings that suit this feed, as TOML.
-    pub(crate) const SETTINGS: &str = "bar = '2s'";
+    pub(crate) const SETTINGS: &str = "bar = '2s'\ngrace = '500ms'\ntime_of_day = false";
 
     /// A market with its past, which ends just before `now` in nanoseconds since 1970.
     pub(crate) fn with_history(seed: u64, now: i64) -> (Self, Vec<Tick>) {
@@ -104,7 +104,7 @@ impl Simulation {
         loop {
             let wait = u64::try_from(self.next_moment() - crate::daemon::now()).unwrap_or(0);
             tokio::time::sleep(Duration::from_nanos(wait)).await;
-            if intake.send(Rows { ticks: self.next_ticks(), ..Rows::default() }).await.is_err() {
+            if intake.forward(Rows { ticks: self.next_ticks(), ..Rows::default() }).await.is_err() {
                 return;
             }
         }

@@ -15,7 +15,7 @@ pub(super) struct Header {
 
 impl Header {
     /// A header must name a time and a value.
-    fn parse(line: &str) -> Option<Self> {
+    pub(super) fn parse(line: &str) -> Option<Self> {
         let separator = SEPARATORS.into_iter().find(|&separator| line.contains(separator))?;
         let named: Vec<_> =
             line.split(separator).map(|name| Field::named(name.trim().trim_matches('"'))).collect();

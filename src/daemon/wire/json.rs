@@ -5,6 +5,7 @@ use std::fmt;
 
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
+use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::{Decoder, Field, Rows};
@@ -18,7 +19,7 @@ struct Object<'a>([Cow<'a, str>; 7]);
 struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 
 /// A string's content, a number as it was written, or nothing for null.
-pub(super) fn scalar_text(value: &RawValue) -> serde_json::Result<Cow<'_, str>> {
+fn scalar_text(value: &RawValue) -> serde_json::Result<Cow<'_, str>> {
     match value.get() {
         "null" => Ok(Cow::Borrowed("")),
         text if text.starts_with(|first: char| first == '-' || first.is_ascii_digit()) => {
@@ -55,7 +56,61 @@ impl<'de> Visitor<'de> for Object<'de> {
     }
 }
 
+/// Where the parts of a tick lie in a feed's own messages, as JSON pointers (RFC 6901).
+#[derive(Clone)]
+pub(crate) struct Mapping {
+    /// A message is used only if this place holds this text.
+    pub only: Option<(String, String)>,
+    /// A record, or an array of them; empty for the whole message.
+    pub records: String,
+    /// Time, symbol, price, return, loss, bid and ask: each within a record, or else within the message.
+    pub fields: [Option<String>; 7],
+}
+
+fn text_at<'a>(value: &'a Value, pointer: &str) -> Option<Cow<'a, str>> {
+    match value.pointer(pointer)? {
+        Value::String(text) => Some(text.into()),
+        Value::Null => None,
+        other => Some(other.to_string().into()),
+    }
+}
+
 impl Decoder {
+    /// Reads one message, and says whether it was about ticks; heartbeats and the like are not.
+    pub(crate) fn read_message(&mut self, text: &str, mapping: &Mapping, rows: &mut Rows) -> bool {
+        self.rows_seen += 1;
+        let Ok(message) = without_bare_non_numbers(text).parse::<Value>() else {
+            rows.add(Err(Rejection::Malformed), self.rows_seen, text.as_bytes());
+            return true;
+        };
+        let is_wanted = mapping
+            .only
+            .as_ref()
+            .is_none_or(|(pointer, wanted)| text_at(&message, pointer).as_deref() == Some(wanted));
+        let records = match message.pointer(&mapping.records).filter(|_| is_wanted) {
+            Some(Value::Array(records))
+                if records.iter().all(|record| record.is_object() || record.is_array()) =>
+            {
+                &records[..]
+            }
+            record => record.map_or(&[][..], std::slice::from_ref),
+        };
+        let mut has_ticks = false;
+        for record in records {
+            let find =
+                |pointer: &String| text_at(record, pointer).or_else(|| text_at(&message, pointer));
+            let fields = mapping.fields.each_ref().map(|pointer| pointer.as_ref().and_then(find));
+            if mapping.only.is_some() || fields[Field::Price as usize..].iter().any(Option::is_some)
+            {
+                has_ticks = true;
+                let tick = self
+                    .assemble(&fields.each_ref().map(|field| field.as_deref().unwrap_or_default()));
+                rows.add(tick, self.rows_seen, text.as_bytes());
+            }
+        }
+        has_ticks
+    }
+
     pub(super) fn read_object(&mut self, text: &str) -> Result<Tick, Rejection> {
         let text = without_bare_non_numbers(text);
         let Object(fields) = serde_json::from_str(&text).map_err(|_| Rejection::Malformed)?;

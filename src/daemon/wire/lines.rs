@@ -29,6 +29,12 @@ impl LineSplitter {
         self.extend(b"\n");
     }
 
+    /// Takes out a last line that lacks its line break, unless it is blank.
+    pub(crate) fn take_unfinished(&mut self) -> Option<Vec<u8>> {
+        let Self { buffer, start, skipping, .. } = std::mem::take(self);
+        Some(buffer[start..].trim_ascii().to_vec()).filter(|rest| !skipping && !rest.is_empty())
+    }
+
     pub(crate) fn next(&mut self) -> Option<Line<'_>> {
         loop {
             let (start, rest) = (self.start, &self.buffer[self.start..]);

@@ -8,6 +8,7 @@ mod tests;
 
 use std::collections::HashSet;
 
+pub(crate) use json::Mapping;
 pub(crate) use lines::{Line, LineSplitter};
 
 use crate::market::{Rejection, Symbol, Tick, ValueKind};
@@ -72,6 +73,11 @@ impl Rows {
         self.ticks.is_empty() && self.refused.is_empty()
     }
 
+    /// A line that was cut short, whose last number cannot be trusted.
+    pub(crate) fn refuse_cut_off(&mut self, text: &[u8]) {
+        self.add(Err(Rejection::Malformed), 0, &[b"(no line break after) ", text].concat());
+    }
+
     fn add(&mut self, tick: Result<Tick, Rejection>, number: u64, text: &[u8]) {
         match tick {
             Ok(tick) => self.ticks.push(tick),
@@ -79,7 +85,11 @@ impl Rows {
                 self.refused.push(reason);
                 if self.quotes.len() < 5 {
                     let text = String::from_utf8_lossy(&text[..text.len().min(LONGEST_QUOTE)]);
-                    self.quotes.push(format!("row {number} {text:?}"));
+                    self.quotes.push(if number > 0 {
+                        format!("row {number} {text:?}")
+                    } else {
+                        format!("{text:?}")
+                    });
                 }
             }
         }
@@ -99,6 +109,18 @@ pub(crate) struct Decoder {
 impl Decoder {
     pub(crate) fn new(default_symbol: Option<Symbol>) -> Self {
         Self { default_symbol, header: None, symbols: HashSet::new(), rows_seen: 0 }
+    }
+
+    /// Whether a feed that starts with this text can be read, oldest first as far as it shows.
+    pub(crate) fn understands(start: &str) -> bool {
+        let mut lines = start.trim_start_matches('\u{feff}').lines();
+        let first = lines.next().unwrap_or_default().trim();
+        let mut decoder =
+            Self { header: csv::Header::parse(first), ..Self::new("unnamed".parse().ok()) };
+        let rows: Vec<_> = lines.take(3).filter_map(|line| decoder.read_plain_row(line)).collect();
+        let times: Result<Vec<_>, _> =
+            rows.into_iter().map(|tick| tick.map(|tick| tick.time.nanoseconds())).collect();
+        first.starts_with('{') || decoder.has_header() && times.is_ok_and(|times| times.is_sorted())
     }
 
     pub(crate) fn has_header(&self) -> bool {

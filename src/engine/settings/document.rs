@@ -80,8 +80,6 @@ fn underscore_keys(text: &str, table: &mut DeTable<'_>) -> Result<(), SettingsEr
     entries.sort_by_key(|(key, _)| key.span().start);
     for (key, mut value) in entries {
         match value.get_mut() {
-            // The keys under these are users' own names.
-            _ if matches!(key.get_ref().as_ref(), "headers" | "labels") => {}
             DeValue::Table(inner) => underscore_keys(text, inner)?,
             DeValue::Array(items) => {
                 for item in items.iter_mut() {

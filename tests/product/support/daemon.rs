@@ -17,10 +17,14 @@ pub struct Daemon {
 impl Daemon {
     /// Starts `tailwatch` with these arguments in a folder of its own, and waits until it is ready.
     pub fn start(arguments: &[&str]) -> Self {
+        Self::launch(command().args(arguments)).when_ready()
+    }
+
+    /// Starts a command without waiting for anything.
+    pub fn launch(command: &mut Command) -> Self {
         let folder = Scratch::new();
         let log = std::fs::File::create(folder.path("log")).unwrap();
-        let child = command()
-            .args(arguments)
+        let child = command
             .args(["--listen", "127.0.0.1:0"])
             .current_dir(folder.path(""))
             .stdin(Stdio::piped())
@@ -28,13 +32,36 @@ impl Daemon {
             .stderr(log)
             .spawn()
             .unwrap();
-        let mut daemon = Self { child, address: String::new(), folder };
-        daemon.address = eventually("the daemon's address", || {
-            assert!(daemon.child.try_wait().unwrap().is_none(), "{}", daemon.log());
-            Some(daemon.log().split_once("http://")?.1.split_once('/')?.0.to_owned())
+        Self { child, address: String::new(), folder }
+    }
+
+    pub fn when_ready(mut self) -> Self {
+        self.address = self.announced("http://");
+        eventually("readiness", || {
+            assert!(self.child.try_wait().unwrap().is_none(), "{}", self.log());
+            http::request(&self.address, "GET /readyz", &[], b"")
+                .ok()
+                .filter(|answer| answer.status == 200)
         });
-        eventually("readiness", || (daemon.get("/readyz").status == 200).then_some(()));
-        daemon
+        self
+    }
+
+    /// The address that the log gives after a prefix such as `tcp://`.
+    pub fn announced(&mut self, prefix: &str) -> String {
+        eventually("an address", || {
+            assert!(self.child.try_wait().unwrap().is_none(), "{}", self.log());
+            Some(self.log().split_once(prefix)?.1.split_once('/')?.0.to_owned())
+        })
+    }
+
+    #[track_caller]
+    pub fn await_log(&self, text: &str) {
+        eventually(text, || self.log().contains(text).then_some(()));
+    }
+
+    #[track_caller]
+    pub fn await_metric(&self, sample: &str, value: f64) {
+        eventually(sample, || (self.metric(sample) == Some(value)).then_some(()));
     }
 
     pub fn log(&self) -> String {

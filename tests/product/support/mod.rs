@@ -3,6 +3,7 @@
 pub mod browser;
 pub mod daemon;
 pub mod http;
+pub mod receiver;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -111,11 +112,11 @@ pub fn tick_csv(symbol: &str, rows: &[(String, String)]) -> String {
 /// Polls until there is an answer. The limit only keeps a broken test from hanging.
 #[track_caller]
 pub fn eventually<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
-    for _ in 0..6000 {
+    for _ in 0..20_000 {
         if let Some(answer) = attempt() {
             return answer;
         }
-        std::thread::sleep(std::time::Duration::from_millis(10));
+        std::thread::sleep(std::time::Duration::from_millis(3));
     }
     panic!("gave up waiting for {what}");
 }

@@ -1,0 +1,36 @@
+//! Reads arbitrary bytes as a user's file and as a live feed. See CONTRIBUTING.md.
+
+#![no_main]
+#![allow(unused)]
+
+#[path = "../../src/contain.rs"]
+mod contain;
+#[path = "../../src/market/mod.rs"]
+mod market;
+#[path = "../../src/reader/mod.rs"]
+mod reader;
+#[path = "../../src/daemon/wire/mod.rs"]
+mod wire;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, bytes).unwrap();
+    let options = reader::ReadOptions::default();
+    for series in reader::read(file.path(), &options).iter().flat_map(|dataset| &dataset.series) {
+        let ticks: Vec<_> = series.ticks().map(|row| row.unwrap().0).collect();
+        assert_eq!(ticks.len() as u64, series.extent.count);
+        assert!(ticks.is_sorted_by_key(|tick| tick.time.nanoseconds()));
+        assert!(ticks.iter().all(|tick| tick.value.is_finite() && !tick.time.to_string().is_empty()));
+    }
+    let wanted = [reader::Wanted { names: &["close", "var"], is_required: true }];
+    _ = reader::read_columns(file.path(), &options, &wanted, &[]);
+
+    let (mut lines, mut rows) = (wire::LineSplitter::default(), wire::Rows::default());
+    let mut decoder = wire::Decoder::new("A".parse().ok());
+    lines.extend(bytes);
+    lines.finish();
+    futures_executor::block_on(decoder.read_lines(&mut lines, &mut rows));
+    let text = String::from_utf8_lossy(bytes);
+    _ = decoder.read_document(&text, &mut rows);
+    _ = wire::Decoder::understands(&text);
+});
