@@ -28,6 +28,7 @@ pub(super) fn client_config(
             return Err("there is no certificate to trust; install the system's, or give a PEM file as ca_file".to_owned());
         }
     }
+    #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but builds without CMake")]
     let builder =
         ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()));
     let builder =

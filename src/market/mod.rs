@@ -3,6 +3,7 @@
 mod bar;
 mod calendar;
 mod duration;
+mod iso;
 mod json;
 mod rejection;
 mod returns;

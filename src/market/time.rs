@@ -168,6 +168,12 @@ impl FromStr for Time {
     type Err = TimeError;
 
     fn from_str(text: &str) -> Result<Self, TimeError> {
+        Self::parse_plain(text).map_or_else(|| Self::parse_general(text), Ok)
+    }
+}
+
+impl Time {
+    pub(super) fn parse_general(text: &str) -> Result<Self, TimeError> {
         let text = text.trim();
         if text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.') {
             // Eight digits as Unix seconds would fall before 1974: they are YYYYMMDD.

@@ -30,14 +30,12 @@ impl Observation {
             TimeForm::Offset(seconds) => seconds,
             other => i32::MIN + FORMS.iter().position(|&form| form == other).unwrap_or(0) as i32,
         };
-        for word in [
-            self.time.nanoseconds().to_le_bytes(),
-            self.value.to_le_bytes(),
-            self.line.to_le_bytes(),
-        ] {
-            bytes.extend(word);
-        }
-        bytes.extend(form.to_le_bytes());
+        let mut record = [0; RECORD_BYTES];
+        record[..8].copy_from_slice(&self.time.nanoseconds().to_le_bytes());
+        record[8..16].copy_from_slice(&self.value.to_le_bytes());
+        record[16..24].copy_from_slice(&self.line.to_le_bytes());
+        record[24..].copy_from_slice(&form.to_le_bytes());
+        bytes.extend_from_slice(&record);
     }
 
     fn decode(bytes: &[u8; RECORD_BYTES]) -> Option<Self> {

@@ -84,6 +84,7 @@ fn a_replay_reads_any_export_at_the_chosen_speed() {
 
 /// Speaks Coinbase Exchange's ticker channel over TLS, and hangs up after each tick.
 fn exchange(listener: TcpListener, identity: rcgen::CertifiedKey<rcgen::KeyPair>) -> Vec<Value> {
+    #[expect(deprecated, reason = "the same provider as the daemon's")]
     let builder = rustls::ServerConfig::builder_with_provider(Arc::new(
         rustls::crypto::ring::default_provider(),
     ));

@@ -30,6 +30,11 @@ pub(in crate::reader) fn is_written_time(cell: &str) -> bool {
 
 impl DateFormat {
     pub(in crate::reader) fn parse(&self, cell: &str) -> Option<Time> {
+        if let Some(time) =
+            matches!(self, Self::Written(_)).then(|| Time::parse_plain(cell)).flatten()
+        {
+            return Some(time);
+        }
         // Converted tables mark their fractions so, and pandas writes whole numbers so.
         let number = cell.strip_suffix("e0").or(cell.strip_suffix(".0")).unwrap_or(cell);
         match self {

@@ -36,6 +36,7 @@ impl Row {
     }
 
     /// Trimmed; empty beyond the row's end.
+    #[inline]
     pub(super) fn cell(&self, column: usize) -> &str {
         let text = self
             .cells
