@@ -4,8 +4,9 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::verdict::Verdict;
-use super::{Backtest, Gate, Grade, Judgement, Omissions, Record, comparison};
+use super::{Backtest, End, Gate, Grade, Judgement, Omissions, Record, comparison};
 use crate::engine::Forecast;
+use crate::engine::book::PortfolioForecast;
 use crate::market::{Symbol, Time};
 use crate::validation::basel::TrafficLight;
 
@@ -22,9 +23,14 @@ pub(crate) struct Assessment<'a> {
     pub from: Option<Time>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub to: Option<Time>,
+    /// The periods in each forecast.
+    pub horizon: usize,
     pub levels: Vec<Judgement>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub next: Option<&'a Forecast>,
+    /// What drives a book's next forecast.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub portfolio: Option<&'a PortfolioForecast>,
     #[serde(flatten)]
     pub omissions: Option<&'a Omissions>,
 }
@@ -41,8 +47,10 @@ impl<'a> Assessment<'a> {
             forecasts: record.times.len(),
             from: record.times.first().copied(),
             to: record.times.last().copied(),
+            horizon: record.horizon,
             levels,
             next: None,
+            portfolio: None,
             omissions: None,
         }
     }
@@ -70,6 +78,9 @@ impl<'a> Assessment<'a> {
         for (assessment, backtest) in all.iter_mut().zip(backtests) {
             (assessment.next, assessment.omissions) =
                 (Some(&backtest.next), Some(&backtest.omissions));
+            if let Some(End::Book(snapshot)) = &backtest.end {
+                assessment.portfolio = Some(snapshot.full());
+            }
         }
         all
     }

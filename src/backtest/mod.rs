@@ -1,9 +1,12 @@
 //! Drives the engine over history. Results are data; `report` shows them.
 
 mod assessment;
+mod books;
 mod comparison;
 pub(crate) mod external;
+mod horizon;
 mod judgement;
+mod merge;
 mod omissions;
 mod record;
 mod span;
@@ -13,16 +16,20 @@ use std::convert::Infallible;
 use std::sync::Arc;
 
 pub(crate) use assessment::Assessment;
+pub(crate) use books::BookRun;
 pub(crate) use judgement::{Judgement, Stretch, rolling_breaches};
+pub(crate) use merge::{in_order, merged};
 pub(crate) use omissions::Omissions;
 pub(crate) use record::Record;
 pub(crate) use span::Span;
 pub(crate) use verdict::{Gate, Grade};
 
+use crate::engine::book::BookSnapshot;
 use crate::engine::settings::Instruments;
-use crate::engine::{Engine, Event, Forecast, Mode, Settings};
-use crate::market::{Tick, Time};
+use crate::engine::{Effects, Engine, Event, Forecast, Mode, Period, Settings, Snapshot};
+use crate::market::{Symbol, Tick, Time};
 use crate::tail::Risk;
+use horizon::Block;
 
 /// One series' rolling out-of-sample forecasts, made by the engine that runs live.
 ///
@@ -42,6 +49,13 @@ pub struct Backtest {
     pub(crate) record: Record,
     pub(crate) omissions: Omissions,
     pub(crate) next: Forecast,
+    pub(crate) end: Option<End>,
+}
+
+/// What was backtested, as the input left it.
+pub(crate) enum End {
+    Series(Snapshot),
+    Book(BookSnapshot),
 }
 
 /// A period's loss, with the forecast that was made before it.
@@ -73,61 +87,101 @@ impl Backtest {
         let replay = |ticks: Vec<Tick>| {
             let symbol = ticks[0].symbol.clone();
             let rows = ticks.into_iter().map(|tick| Ok::<_, Infallible>((tick, None)));
-            let Ok(backtest) = Self::replay(&settings, symbol, rows, &Span::default());
+            let Ok(backtest) = Self::replay(&settings, symbol, rows, Some(&Span::default()));
             backtest
         };
         streams.into_iter().map(replay).collect()
     }
 
-    /// Runs one symbol's ticks, each with its line in a file, through a new engine.
+    fn new(symbol: Symbol, settings: &Settings) -> Self {
+        let mut record =
+            Record::new(symbol.clone(), settings.model.to_string(), settings.levels.clone());
+        record.horizon = settings.horizon;
+        let next = Forecast::before_any_tick(symbol, settings);
+        Self { record, omissions: Omissions::default(), next, end: None }
+    }
+
+    /// Runs one symbol's ticks, each with its line in a file, through a new engine. Without a `span`
+    /// to judge, only the last forecast is made.
     pub(crate) fn replay<E>(
         settings: &Arc<Settings>,
-        symbol: crate::market::Symbol,
+        symbol: Symbol,
         rows: impl Iterator<Item = Result<(Tick, Option<u64>), E>>,
-        span: &Span,
+        span: Option<&Span>,
     ) -> Result<Self, E> {
         let mut engine = Engine::with_instruments(Instruments::uniform(Arc::clone(settings)), 1);
-        let mut backtest = Self {
-            record: Record::new(
-                symbol.clone(),
-                settings.model.to_string(),
-                settings.levels.clone(),
-            ),
-            omissions: Omissions::default(),
-            next: Forecast::before_any_tick(symbol, settings),
+        let (mut backtest, mut effects, mut block) =
+            (Self::new(symbol, settings), Effects::default(), None);
+        let mut absorb = |backtest: &mut Self, engine: &Engine, effects: &mut Effects| {
+            let mut latest = None;
+            for event in effects.events.drain(..) {
+                match (event, span) {
+                    (Event::Dropped { time, price, .. }, _) => {
+                        backtest.omissions.drop_jump(time, price)
+                    }
+                    (Event::Closed(period), Some(span)) => {
+                        latest = Some(period.number);
+                        backtest.absorb(period, &mut block, span, settings);
+                    }
+                    _ => {}
+                }
+            }
+            if latest.is_some_and(|number| Block::starts_after(number, settings)) {
+                block =
+                    engine.slots().first().and_then(|slot| slot.scenarios()).map(Block::of_series);
+            }
         };
-        let mut events = Vec::new();
         for row in rows {
             let (tick, line) = row?;
-            if let Err(reason) = engine.take(&tick, Mode::History, &mut events) {
+            if let Err(reason) = engine.take(&tick, Mode::History, &mut effects.events) {
                 backtest.omissions.reject(reason, &tick, line);
             }
-            backtest.absorb(&mut events, span, settings);
+            absorb(&mut backtest, &engine, &mut effects);
         }
-        engine.finish(&mut events);
-        backtest.absorb(&mut events, span, settings);
+        engine.finish(&mut effects);
+        absorb(&mut backtest, &engine, &mut effects);
         if let Some(slot) = engine.slots().first() {
-            backtest.next = slot.forecast();
+            backtest.conclude(End::Series(slot.deep_snapshot()));
         }
-        backtest.record.is_fraction = backtest.next.is_fraction;
         Ok(backtest)
     }
 
-    fn absorb(&mut self, events: &mut Vec<Event>, span: &Span, settings: &Settings) {
-        for event in events.drain(..) {
-            let period = match event {
-                Event::Closed(period) => period,
-                Event::Dropped { time, price } => {
-                    self.omissions.drop_jump(time, price);
-                    continue;
-                }
-                Event::Alert(_) => continue,
-            };
-            match &period.outlook {
-                _ if !span.contains(period.time, &settings.sampling.calendar.zone) => {}
-                Ok(outlook) => self.record.push_forecast(period.number as i64, &period, outlook),
-                Err(reason) => self.omissions.lack_forecast(*reason, period.time),
+    fn conclude(&mut self, end: End) {
+        self.next = match &end {
+            End::Series(snapshot) => snapshot.over_horizon().clone(),
+            End::Book(snapshot) => snapshot.over_horizon().clone(),
+        };
+        self.record.is_fraction = self.next.is_fraction;
+        self.record.model.clone_from(&self.next.model);
+        self.end = Some(end);
+    }
+
+    /// At a horizon, a period only adds to its block.
+    fn absorb(
+        &mut self,
+        period: Period,
+        block: &mut Option<Block>,
+        span: &Span,
+        settings: &Settings,
+    ) {
+        let period = match block {
+            _ if settings.horizon == 1 || period.outlook.is_err() && block.is_none() => {
+                Some(period)
             }
+            Some(open) => open.add(period, span, settings),
+            None => None,
+        };
+        if let Some(period) = period {
+            *block = None;
+            self.record_period(&period, span, settings);
+        }
+    }
+
+    fn record_period(&mut self, period: &Period, span: &Span, settings: &Settings) {
+        match &period.outlook {
+            _ if !span.contains(period.time, &settings.sampling.calendar.zone) => {}
+            Ok(outlook) => self.record.push_forecast(period.number as i64, period, outlook),
+            Err(reason) => self.omissions.lack_forecast(*reason, period.time),
         }
     }
 

@@ -14,6 +14,8 @@ pub(crate) struct Record {
     /// If not, each `es` is only a copy of its `var`.
     pub has_es: bool,
     pub is_fraction: bool,
+    /// How many periods each entry stands for; they do not overlap.
+    pub horizon: usize,
     /// Rising, and equal for the same period under different models.
     pub keys: Vec<i64>,
     pub times: Vec<Time>,
@@ -34,6 +36,7 @@ impl Record {
             levels,
             has_es: true,
             is_fraction: false,
+            horizon: 1,
             keys: Vec::new(),
             times: Vec::new(),
             losses: Vec::new(),

@@ -29,14 +29,21 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let config = arguments.flags.load()?;
+    let paths = [&arguments.inputs.paths, config.books.file.as_slice()].concat();
     for path in [&arguments.forecasts, &arguments.judging.report].into_iter().flatten() {
-        output::check_destination(path, &arguments.inputs.paths)?;
+        output::check_destination(path, &paths)?;
     }
-    let backtests = inputs::replay(
-        &arguments.inputs.read(&config.files)?,
-        config.models(),
-        &arguments.judging.span,
-    )?;
+    let books = config.books.load(&config.files)?;
+    let datasets = arguments.inputs.read(&config.files)?;
+    let (books, span) = (books.priced_by(&datasets)?, Some(&arguments.judging.span));
+    let backtests = if books.is_empty() {
+        inputs::replay(&datasets, |_| true, config.models(), span)?
+    } else {
+        let runs = inputs::replay_books(&datasets, &books, config.models(), span)?;
+        let mut all: Vec<Backtest> = runs.into_iter().flat_map(|run| run.books).collect();
+        all.sort_by(|left, right| left.next.symbol.cmp(&right.next.symbol));
+        all
+    };
     for Backtest { omissions, next, .. } in &backtests {
         for warning in omissions.forecast_warnings() {
             output::warn(format_args!("{}, {}: {warning}", next.symbol, next.model));
@@ -51,9 +58,9 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let settings = config
         .models()
         .iter()
-        .map(|model| toml::to_string(&Resolved::new(model, &config.files, None)));
+        .map(|model| toml::to_string(&Resolved::new(model, &config.files, None, &books)));
     let settings = settings.collect::<Result<Vec<_>, _>>()?.join("\n# and:\n");
-    arguments.judging.conclude("Backtest of VaR and ES", &series, &arguments.inputs.paths, settings)
+    arguments.judging.conclude("Backtest of VaR and ES", &series, &paths, settings)
 }
 
 fn write_forecasts(path: &Path, backtests: &[Backtest]) -> anyhow::Result<()> {

@@ -22,7 +22,8 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
         std::path::absolute(&setup.config.state_dir).context("state_dir is not a usable path")?;
     setup.check()?;
     inputs::read(&setup.config.history, &setup.files)?;
-    let resolved = Resolved::new(&setup.instruments, &setup.files, Some(&setup.config));
+    let resolved =
+        Resolved::new(&setup.instruments, &setup.files, Some(&setup.config), &setup.books);
     if arguments.json {
         output::print_json(&resolved)?;
     } else {

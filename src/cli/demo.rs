@@ -37,6 +37,7 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
         },
         instruments: Instruments::uniform(Arc::new(Simulation::SETTINGS.parse()?)),
         files: ReadOptions::default(),
+        books: Simulation::books(),
     };
     let plan = Plan {
         setup: setup.clone(),
@@ -48,9 +49,10 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     daemon::run(plan, |address| {
         // Serving goes on even if nobody reads this.
         _ = output::print(&format!(
-            "Watching twelve simulated instruments; every two seconds stand for a trading day.\n\n  \
-             Forecasts  http://{address}/\n  JSON       http://{address}/api/v1/risk\n  \
-             Metrics    http://{address}/metrics\n\nPress Ctrl-C to stop.\n"
+            "Watching twelve simulated instruments and a book of them. Every four seconds stand for a\n\
+             trading day, and the market crashes after about fifteen seconds.\n\n  \
+             Page     http://{address}/\n  JSON     http://{address}/api/v1/risk\n  \
+             Metrics  http://{address}/metrics\n\nPress Ctrl-C to stop.\n"
         ));
     })?;
     Ok(ExitCode::SUCCESS)

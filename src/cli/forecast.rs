@@ -2,12 +2,16 @@
 
 use std::process::ExitCode;
 
+use rayon::prelude::*;
+
 use super::config::Flags;
 use super::inputs::{self, Inputs};
 use super::output;
-use crate::backtest::{Backtest, Span};
+use crate::backtest::{Backtest, End};
 use crate::engine::Risks;
-use crate::report::forecast;
+use crate::engine::book::held_by;
+use crate::engine::scenario::Coverage;
+use crate::report::forecast::{self, portfolio};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -16,21 +20,45 @@ pub(super) struct Arguments {
     /// Print JSON in place of a table
     #[arg(long)]
     json: bool,
+    /// Add a bootstrap interval for each VaR and ES, at a level such as 0.9
+    #[arg(long, value_name = "LEVEL")]
+    interval: Option<Coverage>,
     #[command(flatten)]
     flags: Flags,
 }
 
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let config = arguments.flags.load()?;
-    let model = std::slice::from_ref(config.single_model()?);
-    // The whole file is replayed, since each fit starts from the last, as it does live.
-    let backtests =
-        inputs::replay(&arguments.inputs.read(&config.files)?, model, &Span::default())?;
-    let forecasts: Vec<_> = backtests.iter().map(Backtest::next).collect();
+    let (model, level) = (std::slice::from_ref(config.single_model()?), arguments.interval);
+    let books = config.books.load(&config.files)?;
+    let datasets = arguments.inputs.read(&config.files)?;
+    let books = books.priced_by(&datasets)?;
+    let held = held_by(&books);
+    // The whole of each file is replayed, since each fit starts from the last, as it does live.
+    let (mut series, mut portfolios) = (Vec::new(), Vec::new());
+    let mut backtests = inputs::replay(&datasets, |symbol| !held.contains(symbol), model, None)?;
+    for run in inputs::replay_books(&datasets, &books, model, None)? {
+        series.par_extend(run.members.par_iter().map(|member| member.with_interval(level)));
+        backtests.extend(run.books);
+    }
+    for Backtest { end, next, .. } in backtests {
+        match end {
+            Some(End::Series(snapshot)) => series.push(snapshot.with_interval(level)),
+            Some(End::Book(snapshot)) => portfolios.push(snapshot.with_interval(level)),
+            None => series.push(next),
+        }
+    }
+    if !books.is_empty() {
+        series.sort_by(|left, right| left.symbol.cmp(&right.symbol));
+    }
+    let risks = Risks { series: series.iter().collect(), portfolios: portfolios.iter().collect() };
     if arguments.json {
-        output::print_json(&Risks::new(forecasts))?;
+        output::print_json(&risks)?;
     } else {
-        output::print(&forecast::table(&forecasts))?;
+        let books = risks.portfolios.iter().map(|book| portfolio::text(book));
+        let sections: Vec<String> =
+            [forecast::table(&risks.series)].into_iter().chain(books).collect();
+        output::print(&sections.join("\n"))?;
     }
     Ok(ExitCode::SUCCESS)
 }

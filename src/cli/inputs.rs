@@ -9,8 +9,10 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rayon::prelude::*;
 
 use super::output;
-use crate::backtest::{Backtest, Span};
+use crate::backtest::{Backtest, BookRun, Span, in_order, merged};
+use crate::engine::book::{Definitions, held_by};
 use crate::engine::settings::Instruments;
+use crate::market::Symbol;
 use crate::reader::{self, Dataset, ReadOptions};
 
 /// Less work than this is over before a progress bar could be read.
@@ -87,13 +89,16 @@ impl Inputs {
 /// Runs every series under every model, in that order, and warns of what was left out.
 pub(super) fn replay(
     datasets: &[Dataset],
+    is_wanted: impl Fn(&Symbol) -> bool,
     models: &[Instruments],
-    span: &Span,
+    span: Option<&Span>,
 ) -> anyhow::Result<Vec<Backtest>> {
     let mut jobs = Vec::new();
     let mut files_of_symbols = BTreeMap::new();
-    for (dataset, series) in
-        datasets.iter().flat_map(|file| file.series.iter().map(move |series| (file, series)))
+    for (dataset, series) in datasets
+        .iter()
+        .flat_map(|file| file.series.iter().map(move |series| (file, series)))
+        .filter(|(_, series)| is_wanted(&series.symbol))
     {
         if let Some(other) = files_of_symbols.insert(&series.symbol, &dataset.name) {
             let (symbol, name) = (&series.symbol, &dataset.name);
@@ -106,12 +111,8 @@ pub(super) fn replay(
 
     let progress = progress_bar(jobs.iter().map(|(series, _)| series.extent.count).sum());
     let backtests = jobs.par_iter().with_max_len(1).map(|&(series, settings)| {
-        let rows = series.ticks().zip(1..).map(|(row, done): (_, u64)| {
-            if done.is_multiple_of(PROGRESS_STEP) {
-                progress.inc(PROGRESS_STEP);
-            }
-            row.map(|(tick, line)| (tick, Some(line)))
-        });
+        let rows = counted(series.ticks(), &progress)
+            .map(|row| row.map(|(tick, line)| (tick, Some(line))));
         Backtest::replay(settings, series.symbol.clone(), rows, span)
     });
     let backtests: Vec<Backtest> = backtests.collect::<Result<_, _>>()?;
@@ -124,6 +125,39 @@ pub(super) fn replay(
         }
     }
     Ok(backtests)
+}
+
+/// Runs the books under each model, and warns of what was left out.
+pub(super) fn replay_books(
+    datasets: &[Dataset],
+    books: &Definitions,
+    models: &[Instruments],
+    span: Option<&Span>,
+) -> anyhow::Result<Vec<BookRun>> {
+    let (held, mut members) = (held_by(books), in_order(datasets));
+    members.retain(|parts| held.contains(&parts[0].symbol));
+    let ticks: u64 = members.iter().flatten().map(|series| series.extent.count).sum();
+    let progress = progress_bar(ticks * models.len() as u64);
+    let runs = models.par_iter().map(|model| {
+        BookRun::replay(model, books, counted(merged(&members, model), &progress), span)
+    });
+    let runs: Vec<BookRun> = runs.collect::<Result<_, _>>()?;
+    drop(progress);
+    for (symbol, omissions) in runs.iter().take(1).flat_map(|run| &run.omissions) {
+        omissions
+            .tick_warnings()
+            .for_each(|warning| output::warn(format_args!("{symbol}: {warning}")));
+    }
+    Ok(runs)
+}
+
+fn counted<T>(rows: impl Iterator<Item = T>, progress: &ProgressBar) -> impl Iterator<Item = T> {
+    rows.zip(1..).map(|(row, done): (_, u64)| {
+        if done.is_multiple_of(PROGRESS_STEP) {
+            progress.inc(PROGRESS_STEP);
+        }
+        row
+    })
 }
 
 /// Drawn on stderr, and only if that is a terminal.

@@ -3,14 +3,11 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::engine::{Forecast, Pulse, Slot};
-use crate::market::{Symbol, Tally};
+use rayon::prelude::*;
 
-#[derive(Clone)]
-pub(crate) struct SeriesView {
-    pub forecast: Arc<Forecast>,
-    pub pulse: Pulse,
-}
+use super::view::{Owner, Subject, View};
+use crate::engine::{Engine, Slot};
+use crate::market::{Symbol, Tally};
 
 /// How the daemon itself is doing.
 #[derive(Clone, Default)]
@@ -39,7 +36,8 @@ pub(crate) struct Board(Mutex<Contents>);
 #[derive(Default)]
 struct Contents {
     /// In the order of the engine's slots.
-    series: Vec<SeriesView>,
+    series: Vec<View>,
+    books: BTreeMap<Symbol, View>,
     places: BTreeMap<Symbol, usize>,
     tallies: BTreeMap<Arc<str>, Tally>,
     health: Health,
@@ -51,21 +49,44 @@ impl Board {
     }
 
     /// Shows the slots at these places, which must be rising and include every new one.
-    pub(super) fn publish(&self, slots: &[Slot], places: impl Iterator<Item = usize>) {
-        let mut contents = self.lock();
-        for place in places {
-            let (slot, pulse) = (&slots[place], slots[place].pulse());
-            let renewed = || SeriesView { forecast: Arc::new(slot.forecast()), pulse };
+    pub(super) fn publish(&self, slots: &[Slot], places: &[usize]) {
+        let (mut contents, mut renewed) = (self.lock(), Vec::new());
+        for &place in places {
+            let pulse = slots[place].pulse();
             match contents.series.get_mut(place) {
                 Some(view) if view.pulse.revision == pulse.revision => view.pulse = pulse,
-                Some(view) => *view = renewed(),
-                None => {
-                    let view = renewed();
-                    contents.places.insert(view.forecast.symbol.clone(), place);
-                    contents.series.push(view);
-                }
+                _ => renewed.push((place, pulse)),
             }
         }
+        drop(contents);
+        let views = renewed.into_par_iter().with_min_len(64).map(|(place, pulse)| {
+            (place, View { subject: Subject::Series(Arc::new(slots[place].snapshot())), pulse })
+        });
+        let (views, mut contents): (Vec<_>, _) = (views.collect(), self.lock());
+        for (place, view) in views {
+            if let Some(old) = contents.series.get_mut(place) {
+                *old = view;
+            } else {
+                contents.places.insert(view.forecast().symbol.clone(), place);
+                contents.series.push(view);
+            }
+        }
+    }
+
+    pub(super) fn publish_book(&self, engine: &Engine, name: &Symbol) {
+        let old = self.lock().books.get(name).cloned();
+        let view = engine.book(name.as_str()).and_then(|book| {
+            let pulse = book.pulse();
+            let subject = match old.filter(|old| old.pulse.revision == pulse.revision) {
+                Some(old) => old.subject,
+                None => Subject::Book(Arc::new(book.snapshot(engine.frame().0)?)),
+            };
+            Some(View { subject, pulse })
+        });
+        match view {
+            Some(view) => self.lock().books.insert(name.clone(), view),
+            None => self.lock().books.remove(name),
+        };
     }
 
     pub(super) fn count(&self, source: &Arc<str>, tally: &Tally) {
@@ -81,14 +102,29 @@ impl Board {
     }
 
     /// Every series, by symbol.
-    pub(crate) fn all(&self) -> Vec<SeriesView> {
+    pub(crate) fn all(&self) -> Vec<View> {
         let contents = self.lock();
         contents.places.values().map(|&place| contents.series[place].clone()).collect()
     }
 
-    pub(crate) fn one(&self, symbol: &str) -> Option<SeriesView> {
+    /// By name.
+    pub(crate) fn books(&self) -> Vec<View> {
+        self.lock().books.values().cloned().collect()
+    }
+
+    pub(crate) fn one(&self, Owner { name, is_portfolio }: Owner<'_>) -> Option<View> {
         let contents = self.lock();
-        contents.places.get(symbol).map(|&place| contents.series[place].clone())
+        if is_portfolio {
+            contents.books.get(name).cloned()
+        } else {
+            contents.places.get(name).map(|&place| contents.series[place].clone())
+        }
+    }
+
+    pub(super) fn with_unknown_horizon(&self) -> Vec<View> {
+        let contents = self.lock();
+        let all = contents.books.values().chain(&contents.series);
+        all.filter(|view| view.known_over_horizon().is_none()).cloned().collect()
     }
 
     pub(crate) fn tallies(&self) -> BTreeMap<Arc<str>, Tally> {

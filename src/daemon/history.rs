@@ -1,12 +1,14 @@
 //! Past ticks to warm up from.
 
 use super::DaemonError;
-use crate::market::Tick;
-use crate::reader::Dataset;
+use crate::backtest::{in_order, merged};
+use crate::engine::settings::Instruments;
+use crate::market::{Symbol, Tick};
+use crate::reader::{Dataset, ReadError};
 
 /// Pieces of this size keep every core busy, and take little memory however long the files are.
 const SYMBOLS_AT_ONCE: usize = 32;
-const TICKS_AT_ONCE: usize = 512;
+const TICKS_AT_ONCE: usize = 16_384;
 
 pub(crate) enum History {
     Files(Vec<Dataset>),
@@ -14,29 +16,25 @@ pub(crate) enum History {
 }
 
 impl History {
-    /// Hands over every tick, unless `take` says to stop.
+    /// Hands over every tick, unless `take` says to stop. The series that books hold come together,
+    /// in time order.
     pub(super) fn feed(
         self,
+        instruments: &Instruments,
+        is_held: impl Fn(&Symbol) -> bool,
         mut take: impl FnMut(Vec<Tick>) -> Result<bool, DaemonError>,
     ) -> Result<(), DaemonError> {
         let datasets = match self {
             Self::Files(datasets) => datasets,
-            Self::Ticks(ticks) => {
-                take(ticks)?;
-                return Ok(());
-            }
+            Self::Ticks(ticks) => return take(ticks).map(drop),
         };
-        // A symbol may be spread over several files, named in any order.
-        let mut all: Vec<_> = datasets.iter().flat_map(|dataset| &dataset.series).collect();
-        all.sort_by_key(|series| (&series.symbol, series.extent.first.time.nanoseconds()));
-        let symbols: Vec<_> = all.chunk_by(|left, right| left.symbol == right.symbol).collect();
-        for group in symbols.chunks(SYMBOLS_AT_ONCE) {
-            let mut streams: Vec<_> =
-                group.iter().map(|parts| parts.iter().flat_map(|series| series.ticks())).collect();
+        let (held, others): (Vec<_>, Vec<_>) =
+            in_order(&datasets).into_iter().partition(|parts| is_held(&parts[0].symbol));
+        for group in others.chunks(SYMBOLS_AT_ONCE).chain([&held[..]]) {
+            let mut ticks = merged(group, instruments).map(|row| row.map(|(tick, _)| tick));
             loop {
-                let rows = streams.iter_mut().flat_map(|stream| stream.take(TICKS_AT_ONCE));
-                let piece: Vec<Tick> =
-                    rows.map(|row| row.map(|(tick, _)| tick)).collect::<Result<_, _>>()?;
+                let piece =
+                    ticks.by_ref().take(TICKS_AT_ONCE).collect::<Result<Vec<_>, ReadError>>()?;
                 if piece.is_empty() {
                     break;
                 }

@@ -6,9 +6,10 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::board::Board;
 use super::wire::Rows;
-use crate::engine::Incompatible;
+use crate::engine::book::{Change, Definitions, Refused};
 use crate::engine::settings::Instruments;
-use crate::market::Tally;
+use crate::engine::{Engine, Incompatible};
+use crate::market::{Symbol, Tally};
 
 /// Commands that may wait; beyond that, their senders do.
 pub(super) const QUEUE_LENGTH: usize = 16;
@@ -23,8 +24,16 @@ pub(super) enum Command {
     Reconfigure {
         instruments: Instruments,
         max_symbols: usize,
+        books: Definitions,
         answer: oneshot::Sender<Result<(), Incompatible>>,
     },
+    Book {
+        name: Symbol,
+        change: Change,
+        answer: oneshot::Sender<Result<(), Refused>>,
+    },
+    /// Ticks wait meanwhile, so it should only copy what it needs.
+    Ask(Box<dyn FnOnce(&Engine) + Send>),
     Stop,
 }
 
@@ -59,6 +68,27 @@ impl Intake {
     /// For a source that gives no receipts.
     pub(super) async fn forward(&self, rows: Rows) -> Result<(), Stopped> {
         if rows.is_empty() { Ok(()) } else { self.send(rows).await.map(drop) }
+    }
+
+    /// Answers once the change is on disk and on the board.
+    pub(super) async fn change(
+        &self,
+        name: Symbol,
+        change: Change,
+    ) -> Result<Result<(), Refused>, Stopped> {
+        let (answer, outcome) = oneshot::channel();
+        self.queue.send(Command::Book { name, change, answer }).await.map_err(|_| Stopped)?;
+        outcome.await.map_err(|_| Stopped)
+    }
+
+    pub(super) async fn ask<T: Send + 'static>(
+        &self,
+        question: impl FnOnce(&Engine) -> T + Send + 'static,
+    ) -> Result<T, Stopped> {
+        let (answer, outcome) = oneshot::channel();
+        let command = Command::Ask(Box::new(move |engine| _ = answer.send(question(engine))));
+        self.queue.send(command).await.map_err(|_| Stopped)?;
+        outcome.await.map_err(|_| Stopped)
     }
 
     pub(super) fn set_up(&self, is_up: bool) {

@@ -2,6 +2,7 @@
 
 mod access;
 mod alert;
+mod analysts;
 mod backoff;
 mod board;
 mod config;
@@ -18,6 +19,7 @@ mod source;
 mod supervisor;
 mod throttle;
 mod tls;
+mod view;
 mod wire;
 
 pub(crate) use alert::send_test;
@@ -26,6 +28,7 @@ pub(crate) use history::History;
 pub(crate) use source::{Simulation, SourceConfig};
 
 use crate::engine::Incompatible;
+use crate::engine::book::Definitions;
 use crate::engine::settings::{Instruments, Pattern};
 use crate::reader::{ReadError, ReadOptions};
 
@@ -35,6 +38,7 @@ pub(crate) struct Setup {
     pub config: DaemonConfig,
     pub instruments: Instruments,
     pub files: ReadOptions,
+    pub books: Definitions,
 }
 
 pub(crate) struct Plan {

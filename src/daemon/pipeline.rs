@@ -11,7 +11,8 @@ use super::intake::{Command, QUEUE_LENGTH};
 use super::journal::{Contents, Folder, Kept, Log, Retention, StorageError, Store};
 use super::throttle::Throttle;
 use super::wire::Rows;
-use super::{DaemonConfig, DaemonError, now};
+use super::{DaemonConfig, DaemonError, History, now};
+use crate::engine::book::Definitions;
 use crate::engine::settings::{Instruments, Pattern};
 use crate::engine::{Effects, Engine, Event, Input, Mode};
 use crate::market::{Rejection, Symbol, Tally, Tick};
@@ -37,6 +38,7 @@ pub(super) struct Pipeline {
     receipts: Vec<(Arc<str>, Tally, Option<oneshot::Sender<Tally>>)>,
     /// The series that have changed since the last checkpoint.
     unsaved: BTreeSet<usize>,
+    unsaved_books: BTreeSet<Symbol>,
     work: Duration,
     last_checkpoint: Instant,
     last_clock: Instant,
@@ -68,6 +70,7 @@ impl Pipeline {
             effects: Effects::default(),
             receipts: Vec::new(),
             unsaved: BTreeSet::new(),
+            unsaved_books: BTreeSet::new(),
             work: Duration::ZERO,
             last_checkpoint: Instant::now(),
             last_clock: Instant::now(),
@@ -78,6 +81,7 @@ impl Pipeline {
             let mut effects = Effects::default();
             pipeline.engine.apply(&input, Mode::Live, &mut effects);
             pipeline.unsaved.extend(effects.changed);
+            pipeline.unsaved_books.extend(effects.changed_books);
             if position > stored_through && !effects.events.is_empty() {
                 pipeline.store.record(
                     &pipeline.engine,
@@ -93,35 +97,56 @@ impl Pipeline {
     /// Moves from the recovered state to the present one's settings.
     pub(super) fn start(
         &mut self,
-        instruments: Instruments,
+        (instruments, books): (Instruments, &Definitions),
         max_symbols: usize,
         forget: &[Pattern],
     ) -> Result<(), DaemonError> {
-        let forgotten = self
-            .engine
-            .forget(|symbol| forget.iter().any(|pattern| pattern.matches(symbol.as_str())));
+        let forgotten = self.engine.forget(
+            |symbol| forget.iter().any(|pattern| pattern.matches(symbol.as_str())),
+            &mut self.effects,
+        );
         if !forgotten.is_empty() {
             tracing::warn!("forgot {} series, as --forget asks", forgotten.len());
             self.unsaved = (0..self.engine.slots().len()).collect();
         }
         self.engine.apply(&Input::Start(now()), Mode::Live, &mut self.effects);
         self.engine.reconfigure(instruments, max_symbols, &mut self.effects)?;
+        self.engine.configure_books(books, &mut self.effects);
         // The start moves every series' clock, and is in no journal.
         self.effects.changed.extend(0..self.engine.slots().len());
         Ok(self.checkpoint(&forgotten)?)
     }
 
-    /// Takes in past ticks, of which nobody is alerted. They are not journalled, so a checkpoint
-    /// must follow.
-    pub(super) fn warm_up(&mut self, ticks: Vec<Tick>) -> Result<(), StorageError> {
-        let started = self.engine.frame().2.unwrap_or_else(now);
-        self.take(
-            Arc::from("history"),
-            Rows { ticks, ..Rows::default() },
-            (started, Mode::History),
-            None,
+    /// Takes in past ticks, of which nobody is alerted, until `is_stopping`. They are not journalled,
+    /// so a checkpoint follows.
+    pub(super) fn warm_up(
+        &mut self,
+        history: History,
+        is_stopping: impl Fn() -> bool,
+    ) -> Result<(), DaemonError> {
+        let (instruments, held) = (self.engine.frame().0.clone(), self.engine.held());
+        history.feed(
+            &instruments,
+            |symbol| held.contains(symbol),
+            |ticks| {
+                let mut rejections = self.engine.take_past(&ticks, &mut self.effects);
+                let tally = tally_of(&ticks, &rejections);
+                // On a restart, the stored state covers the history already.
+                rejections.retain(|(_, reason)| {
+                    !matches!(reason, Rejection::Late | Rejection::Duplicate)
+                });
+                self.log_rejections("history", &ticks, &rejections);
+                self.receipts.push((Arc::from("history"), tally, None));
+                self.commit()?;
+                Ok(!is_stopping())
+            },
         )?;
-        self.commit()
+        for symbol in held.iter().filter(|symbol| self.engine.slot(symbol.as_str()).is_none()) {
+            tracing::warn!(
+                "a portfolio holds {symbol}, which has had no tick; it has no risk figures until then"
+            );
+        }
+        Ok(self.checkpoint(&BTreeSet::new())?)
     }
 
     /// Runs until it is told to stop. All that is queued shares one sync of the journal.
@@ -131,21 +156,36 @@ impl Pipeline {
             let is_busy = commands.len() > QUEUE_LENGTH / 2;
             for command in commands.drain(..) {
                 match command {
-                    Command::Ticks { source, rows, receipt } => {
-                        self.take(source, rows, (now(), Mode::Live), Some(receipt))?
-                    }
+                    Command::Ticks { source, rows, receipt } => self.take(source, rows, receipt)?,
                     Command::Clock
                         if is_busy && self.last_clock.elapsed() < LONGEST_CLOCK_DELAY => {}
                     Command::Clock => {
                         self.last_clock = Instant::now();
-                        self.apply(&Input::Clock(now()), Mode::Live)?;
+                        self.apply(&Input::Clock(now()))?;
                     }
-                    Command::Reconfigure { instruments, max_symbols, answer } => {
+                    Command::Reconfigure { instruments, max_symbols, books, answer } => {
                         self.commit()?;
                         let outcome =
                             self.engine.reconfigure(instruments, max_symbols, &mut self.effects);
-                        self.checkpoint(&[])?;
+                        if outcome.is_ok() {
+                            self.engine.configure_books(&books, &mut self.effects);
+                        }
+                        self.checkpoint(&BTreeSet::new())?;
                         _ = answer.send(outcome);
+                    }
+                    Command::Book { name, change, answer } => {
+                        let outcome = self.engine.changed(&name, &change).map(drop);
+                        if outcome.is_ok() {
+                            // The periods that have closed are stored under the book as it was.
+                            self.commit()?;
+                            self.apply(&Input::Book(now(), name, change))?;
+                            self.commit()?;
+                        }
+                        _ = answer.send(outcome);
+                    }
+                    Command::Ask(question) => {
+                        self.commit()?;
+                        question(&self.engine);
                     }
                     Command::Stop => queue.close(),
                 }
@@ -155,22 +195,16 @@ impl Pipeline {
                 || self.work > CHECKPOINT_WORK
                 || self.last_checkpoint.elapsed() > CHECKPOINT_AGE
             {
-                self.checkpoint(&[])?;
+                self.checkpoint(&BTreeSet::new())?;
             }
         }
-        self.checkpoint(&[])
+        self.checkpoint(&BTreeSet::new())
     }
 
-    fn apply(
-        &mut self,
-        input: &Input,
-        mode: Mode,
-    ) -> Result<Vec<(usize, Rejection)>, StorageError> {
-        if mode == Mode::Live {
-            self.log.append(input)?;
-        }
+    fn apply(&mut self, input: &Input) -> Result<Vec<(usize, Rejection)>, StorageError> {
+        self.log.append(input)?;
         let started = Instant::now();
-        let rejections = self.engine.apply(input, mode, &mut self.effects);
+        let rejections = self.engine.apply(input, Mode::Live, &mut self.effects);
         self.work += started.elapsed();
         Ok(rejections)
     }
@@ -179,36 +213,37 @@ impl Pipeline {
         &mut self,
         source: Arc<str>,
         rows: Rows,
-        (time, mode): (i64, Mode),
-        receipt: Option<oneshot::Sender<Tally>>,
+        receipt: oneshot::Sender<Tally>,
     ) -> Result<(), StorageError> {
-        let mut tally = Tally::default();
-        rows.refused.iter().for_each(|&reason| tally.reject(reason));
         for (&reason, quote) in rows.refused.iter().zip(&rows.quotes) {
             self.logs[reason as usize].warn(|| format!("{source}: rejected {quote}: {reason}"));
         }
-        let input = Input::Ticks(time, rows.ticks);
-        let rejections = self.apply(&input, mode)?;
-        tally.accepted = (input.ticks().len() - rejections.len()) as u64;
-        for (index, reason) in rejections {
-            tally.reject(reason);
-            // On a restart, the stored state covers the history already.
-            if mode == Mode::Live || !matches!(reason, Rejection::Late | Rejection::Duplicate) {
-                let Tick { symbol, time, value, .. } = &input.ticks()[index];
-                self.logs[reason as usize]
-                    .warn(|| format!("{source}: rejected {symbol} {value} at {time}: {reason}"));
-            }
-        }
-        self.receipts.push((source, tally, receipt));
+        let input = Input::Ticks(now(), rows.ticks);
+        let rejections = self.apply(&input)?;
+        let mut tally = tally_of(input.ticks(), &rejections);
+        rows.refused.iter().for_each(|&reason| tally.reject(reason));
+        self.log_rejections(&source, input.ticks(), &rejections);
+        self.receipts.push((source, tally, Some(receipt)));
         Ok(())
+    }
+
+    fn log_rejections(&mut self, source: &str, ticks: &[Tick], rejections: &[(usize, Rejection)]) {
+        for &(index, reason) in rejections {
+            let Tick { symbol, time, value, .. } = &ticks[index];
+            self.logs[reason as usize]
+                .warn(|| format!("{source}: rejected {symbol} {value} at {time}: {reason}"));
+        }
     }
 
     /// Makes the inputs so far safe, and only then lets anyone see what came of them.
     fn commit(&mut self) -> Result<(), StorageError> {
-        if self.receipts.is_empty() && self.effects.changed.is_empty() {
+        if self.receipts.is_empty()
+            && self.effects.changed.is_empty()
+            && self.effects.changed_books.is_empty()
+        {
             return Ok(());
         }
-        let Effects { events, mut changed } = std::mem::take(&mut self.effects);
+        let Effects { events, mut changed, changed_books } = std::mem::take(&mut self.effects);
         self.log.sync()?;
         if !events.is_empty() {
             self.store.record(&self.engine, &events, self.log.position, self.retention)?;
@@ -216,7 +251,9 @@ impl Pipeline {
         changed.sort_unstable();
         changed.dedup();
         self.unsaved.extend(&changed);
-        self.board.publish(self.engine.slots(), changed.into_iter());
+        self.board.publish(self.engine.slots(), &changed);
+        changed_books.iter().for_each(|name| self.board.publish_book(&self.engine, name));
+        self.unsaved_books.extend(changed_books);
         if events.iter().any(|event| matches!(event, Event::Alert(_))) {
             self.announce_alerts()?;
         }
@@ -236,14 +273,14 @@ impl Pipeline {
         Ok(())
     }
 
-    pub(super) fn checkpoint(&mut self, forgotten: &[Symbol]) -> Result<(), StorageError> {
+    fn checkpoint(&mut self, forgotten: &BTreeSet<Symbol>) -> Result<(), StorageError> {
         self.commit()?;
         self.log.sync()?;
         let places = std::mem::take(&mut self.unsaved).into_iter();
         self.store.checkpoint(
             &self.engine,
             self.log.position,
-            places,
+            (places, &std::mem::take(&mut self.unsaved_books)),
             (self.retention, forgotten),
         )?;
         self.log.trim()?;
@@ -251,4 +288,11 @@ impl Pipeline {
         self.board.report(|health| health.journal_bytes = self.log.bytes);
         self.announce_alerts()
     }
+}
+
+fn tally_of(ticks: &[Tick], rejections: &[(usize, Rejection)]) -> Tally {
+    let mut tally = Tally::default();
+    tally.accepted = (ticks.len() - rejections.len()) as u64;
+    rejections.iter().for_each(|&(_, reason)| tally.reject(reason));
+    tally
 }

@@ -7,6 +7,7 @@ use tokio::sync::{Semaphore, mpsc, oneshot, watch};
 use tokio::task::{JoinSet, spawn_blocking};
 
 use super::alert::{self, Courier, Sink};
+use super::analysts::Analysts;
 use super::board::Board;
 use super::door::Door;
 use super::intake::{Command, Intake, QUEUE_LENGTH};
@@ -34,8 +35,9 @@ pub(super) async fn serve(plan: Plan, announce: impl FnOnce(Address)) -> Result<
     let mut signals = Signals::new()?;
     let Plan { setup, history, forget, simulation, reload } = plan;
     let Prepared { access, sinks, mut sources } = setup.prepare()?;
+    let is_simulated = simulation.is_some();
     sources.extend(simulation.map(Source::simulated));
-    let Setup { config, instruments, .. } = setup;
+    let Setup { config, instruments, books, .. } = setup;
     let (config, board) = (Arc::new(config), Arc::new(Board::default()));
 
     let folder = Folder::open(&config.state_dir)?;
@@ -58,6 +60,7 @@ pub(super) async fn serve(plan: Plan, announce: impl FnOnce(Address)) -> Result<
         feeds.push(source.open(intake, &config, &access).await?);
     }
     let ((ready_sender, ready), (stop, stopping)) = (watch::channel(false), watch::channel(false));
+    let analysts = Analysts::new()?;
     let router = http::router(http::Shared {
         board: Arc::clone(&board),
         intake: Intake::new("http", &queue, &board),
@@ -68,6 +71,9 @@ pub(super) async fn serve(plan: Plan, announce: impl FnOnce(Address)) -> Result<
         access: Arc::new(access),
         config: Arc::clone(&config),
         large_bodies: Arc::new(Semaphore::new(LARGE_BODIES_AT_ONCE)),
+        analysts: analysts.clone(),
+        intervals: Arc::new(Semaphore::new(1)),
+        is_simulated,
     });
     announce(door.address);
     let server = tokio::spawn(http::serve(door, router, config.idle_time(), stopping.clone()));
@@ -79,9 +85,8 @@ pub(super) async fn serve(plan: Plan, announce: impl FnOnce(Address)) -> Result<
     let mut waiting = supervisor.enlist(sinks)?;
     let (warm_sender, mut warm) = oneshot::channel();
     let mut engine = spawn_blocking(move || {
-        pipeline.start(instruments, max_symbols, &forget)?;
-        history.feed(|ticks| Ok(pipeline.warm_up(ticks).map(|()| !*stopping.borrow())?))?;
-        pipeline.checkpoint(&[])?;
+        pipeline.start((instruments, &books), max_symbols, &forget)?;
+        pipeline.warm_up(history, || *stopping.borrow())?;
         _ = warm_sender.send(());
         Ok::<_, DaemonError>(pipeline.run(commands)?)
     });
@@ -101,6 +106,7 @@ pub(super) async fn serve(plan: Plan, announce: impl FnOnce(Address)) -> Result<
                     supervisor.dispatch(std::mem::take(&mut waiting));
                     feeds.drain(..).for_each(|feed| _ = tasks.spawn(feed));
                     tasks.spawn(keep_time(supervisor.queue.clone()));
+                    tasks.spawn(analysts.clone().keep_up(Arc::clone(&supervisor.board)));
                     ready_sender.send_replace(true);
                     tracing::info!("ready, with {} series; state is kept in {}", supervisor.board.all().len(), supervisor.config.state_dir.display());
                 }
@@ -153,7 +159,7 @@ impl Supervisor {
         let checked = setup.and_then(|setup| Ok((alert::prepare(&setup.config.alert)?, setup)));
         let refusal = match checked {
             Err(cause) => Some(cause),
-            Ok((sinks, Setup { config, instruments, .. })) => {
+            Ok((sinks, Setup { config, instruments, books, .. })) => {
                 // A new sink must be known before the new limits raise their alerts.
                 sinks.iter().try_for_each(|sink| Courier::enrol(&sink.name, &self.store))?;
                 let (answer, outcome) = oneshot::channel();
@@ -162,6 +168,7 @@ impl Supervisor {
                     .send(Command::Reconfigure {
                         instruments,
                         max_symbols: config.max_symbols.get(),
+                        books,
                         answer,
                     })
                     .await;

@@ -64,6 +64,9 @@ pub(crate) struct Alert {
     pub status: AlertStatus,
     pub severity: Severity,
     pub symbol: Symbol,
+    /// Whether the symbol is a book's name, and amounts are money.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub portfolio: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub confidence: Option<Confidence>,
     /// The time of the series' latest tick.
@@ -76,6 +79,7 @@ pub(crate) struct Alert {
 #[derive(Clone, Copy)]
 pub(crate) struct Subject<'a> {
     pub symbol: &'a Symbol,
+    pub is_portfolio: bool,
     pub kind: AlertKind,
     pub confidence: Option<Confidence>,
     /// Tells this incident from others of its kind.
@@ -91,9 +95,10 @@ impl Alert {
         message: String,
         evidence: Value,
     ) -> Self {
-        let Subject { symbol, kind, confidence, occasion } = subject;
+        let Subject { symbol, is_portfolio, kind, confidence, occasion } = subject;
         let level = confidence.map(|level| format!("/{level}")).unwrap_or_default();
-        let incident = format!("{symbol}/{}{level}/{occasion}", wire_name(kind));
+        let prefix = if is_portfolio { "portfolio " } else { "" };
+        let incident = format!("{prefix}{symbol}/{}{level}/{occasion}", wire_name(kind));
         let severity = match kind {
             AlertKind::EsBreach
             | AlertKind::VarLimit
@@ -109,9 +114,10 @@ impl Alert {
             status,
             severity,
             symbol: symbol.clone(),
+            portfolio: is_portfolio,
             confidence,
             time,
-            message: format!("{symbol}: {message}"),
+            message: format!("{prefix}{symbol}: {message}"),
             evidence: if let Value::Object(evidence) = evidence { evidence } else { Map::new() },
         }
     }

@@ -6,9 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::forecast::{FitSummary, MemberForecast, Outlook, Unready};
 use super::member::{Fit, Member};
+use super::scenario::WeightedFilter;
 use super::settings::{MemberSettings, Model, Settings};
 use crate::numeric::scalar;
-use crate::tail::Risk;
+use crate::tail::Confidence;
 use crate::validation::scoring::fz0;
 
 /// How fast weight moves to the members that have scored best.
@@ -92,17 +93,9 @@ impl Blend {
         if self.weighted_fits().next().is_none() {
             return Err(self.members[0].usable_fit(settings).err().unwrap_or(Unready::WarmingUp));
         }
-        let nothing =
-            settings.levels.iter().map(|&confidence| Risk { confidence, var: 0.0, es: 0.0 });
-        let mut outlook = Outlook { volatility: 0.0, risk: nothing.collect(), shape: Some(0.0) };
+        let mut outlook = Outlook::riskless(&settings.levels);
         for (weight, fit) in self.weighted_fits() {
-            outlook.volatility += weight * fit.volatility.volatility();
-            outlook.shape =
-                outlook.shape.zip(fit.tail.shape()).map(|(sum, shape)| sum + weight * shape);
-            for (sum, risk) in outlook.risk.iter_mut().zip(fit.risks(settings)) {
-                sum.var += weight * risk.var;
-                sum.es += weight * risk.es;
-            }
+            outlook.add(weight, fit.volatility.volatility(), fit.tail.shape(), fit.risks(settings));
         }
         let floor = self.es_floor(settings);
         outlook.risk.iter_mut().for_each(|risk| risk.es = risk.es.max(floor));
@@ -119,17 +112,30 @@ impl Blend {
 
     /// The forecast probability of exceeding a loss that lies beyond the lowest level's VaR.
     pub(super) fn tail_probability(&self, loss: f64, settings: &Settings) -> f64 {
-        let gap = |log_probability: f64| {
-            let quantile = |(weight, fit): (f64, &Fit)| {
-                weight * fit.quantile(libm::exp(log_probability), settings)
-            };
-            self.weighted_fits().map(quantile).sum::<f64>() - loss
+        let quantile = |probability: f64| {
+            self.weighted_fits()
+                .map(|(weight, fit)| weight * fit.quantile(probability, settings))
+                .sum()
         };
-        let (least, widest) = (libm::log(LEAST_PROBABILITY), settings.levels[0].tail_probability());
-        if gap(least) < 0.0 {
-            return LEAST_PROBABILITY;
-        }
-        scalar::root(&gap, least, libm::log(widest)).map_or(widest, libm::exp)
+        probability_beyond(&quantile, loss, settings.levels[0])
+    }
+
+    pub(super) fn weightiest<'a>(
+        &'a self,
+        settings: &'a Settings,
+    ) -> Option<(&'a Member, &'a MemberSettings)> {
+        let members = self.members.iter().zip(&settings.members).zip(&self.weights);
+        members.max_by(|left, right| left.1.total_cmp(right.1)).map(|(member, _)| member)
+    }
+
+    /// The members that have a say in the forecast.
+    pub(super) fn filters(&self, settings: &Settings) -> Vec<WeightedFilter> {
+        let members = self.members.iter().zip(&settings.members).zip(&self.weights);
+        let filter = |((member, own), &weight): ((&Member, &MemberSettings), &f64)| {
+            let fit = member.fit.as_ref().ok().filter(|_| weight > 0.0)?.volatility;
+            Some(WeightedFilter { weight, model: own.volatility, window: own.window, fit })
+        };
+        members.filter_map(filter).collect()
     }
 
     /// The longest run of failed fits that a member is in.
@@ -201,4 +207,18 @@ impl Blend {
         }
         warnings
     }
+}
+
+/// The probability at which a `quantile` function reaches a loss that breaches the `lowest` level.
+pub(super) fn probability_beyond(
+    quantile: &dyn Fn(f64) -> f64,
+    loss: f64,
+    lowest: Confidence,
+) -> f64 {
+    let gap = |log_probability: f64| quantile(libm::exp(log_probability)) - loss;
+    let (least, widest) = (libm::log(LEAST_PROBABILITY), lowest.tail_probability());
+    if gap(least) < 0.0 {
+        return LEAST_PROBABILITY;
+    }
+    scalar::root(&gap, least, libm::log(widest)).map_or(widest, libm::exp)
 }

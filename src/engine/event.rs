@@ -1,6 +1,7 @@
 //! What the engine has to tell, as data.
 
 use super::alert::Alert;
+use super::book::{Mark, Shared};
 use super::forecast::{Outlook, Unready};
 use crate::market::{Symbol, Time};
 
@@ -10,15 +11,23 @@ pub(crate) enum Event {
     Alert(Box<Alert>),
     /// A suspect price was held back, and the next tick did not confirm it.
     Dropped {
+        symbol: Symbol,
         time: Time,
         price: f64,
     },
+    /// For the books, which take it out of the events.
+    Marked(Mark),
+    /// The forecast of the book that has just closed a period, if that was asked for.
+    Reckoned(Shared),
+    /// A book is no more.
+    Removed(Symbol),
 }
 
 /// A period that has closed, with the forecast that was made before it.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Period {
     pub symbol: Symbol,
+    pub is_portfolio: bool,
     /// Counts the series' returns from 1.
     pub number: u64,
     pub time: Time,

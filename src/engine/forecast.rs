@@ -4,12 +4,14 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::book::PortfolioForecast;
 use super::member::Fit;
+use super::scenario::{Interval, Scenarios, Valuation};
 use super::score::ScoreSummary;
 use super::series::Series;
 use super::settings::Settings;
 use crate::market::{Symbol, Time};
-use crate::tail::Risk;
+use crate::tail::{Confidence, Risk};
 
 /// The numbers of a forecast.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -22,6 +24,32 @@ pub(crate) struct Outlook {
 }
 
 impl Outlook {
+    pub(super) fn riskless(levels: &[Confidence]) -> Self {
+        let risk = levels.iter().map(|&confidence| Risk { confidence, var: 0.0, es: 0.0 });
+        Self { volatility: 0.0, risk: risk.collect(), shape: Some(0.0) }
+    }
+
+    /// Adds one member of a blend.
+    pub(super) fn add(
+        &mut self,
+        weight: f64,
+        volatility: f64,
+        shape: Option<f64>,
+        risks: impl Iterator<Item = Risk>,
+    ) {
+        self.volatility += weight * volatility;
+        self.shape = self.shape.zip(shape).map(|(sum, shape)| sum + weight * shape);
+        for (sum, risk) in self.risk.iter_mut().zip(risks) {
+            sum.var += weight * risk.var;
+            sum.es += weight * risk.es;
+        }
+    }
+
+    /// A loss as a share of the highest level's VaR.
+    pub(super) fn usage(&self, loss: f64) -> Option<f64> {
+        self.risk.last().filter(|risk| risk.var > 0.0).map(|risk| loss / risk.var)
+    }
+
     pub(super) fn scaled(mut self, factor: f64) -> Self {
         self.volatility *= factor;
         self.risk.iter_mut().for_each(|risk| *risk = risk.transformed(0.0, factor));
@@ -44,6 +72,10 @@ pub(crate) enum Unready {
     Collapsed,
     #[error("no fit has converged yet")]
     FitFailed,
+    #[error("a member of the book cannot be priced")]
+    Unpriced,
+    #[error("the book holds nothing, or is perfectly hedged")]
+    NoRisk,
 }
 
 /// Whether a series has a forecast.
@@ -59,7 +91,7 @@ pub enum ForecastState {
     Degenerate,
 }
 
-/// The risk of a series' next period. It serialises as the JSON that the commands print.
+/// The risk of a series' next period, or of the next `horizon` periods if that is set. It serialises as the JSON that the commands print.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Forecast {
@@ -80,6 +112,10 @@ pub struct Forecast {
     pub volatility: Option<f64>,
     /// VaR and ES at each level, in the unit of the returns; empty unless ready.
     pub risk: Vec<Risk>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) horizon: Option<Horizon>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) interval: Option<Interval>,
     /// By how much the time of day scales the numbers above, on intraday bars.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) time_of_day_factor: Option<f64>,
@@ -98,23 +134,76 @@ pub struct Forecast {
     pub(crate) is_fraction: bool,
 }
 
+/// Stands beside figures that are for several periods.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Horizon {
+    pub periods: usize,
+    pub paths: usize,
+    pub one_period: Vec<Risk>,
+    /// The usual shortcut: the one-period figures times √periods.
+    pub square_root_of_time: Vec<Risk>,
+}
+
 impl Forecast {
+    pub(super) fn blank(symbol: Symbol) -> Self {
+        Self {
+            symbol,
+            state: ForecastState::WarmingUp,
+            reason: None,
+            model: String::new(),
+            as_of: None,
+            observations: 0,
+            volatility: None,
+            risk: Vec::new(),
+            horizon: None,
+            interval: None,
+            time_of_day_factor: None,
+            warnings: Vec::new(),
+            failed_fits: 0,
+            fit: None,
+            members: Vec::new(),
+            backtest: Vec::new(),
+            is_fraction: false,
+        }
+    }
+
     pub(crate) fn before_any_tick(symbol: Symbol, settings: &Settings) -> Self {
         Series::new(symbol, settings).forecast(settings)
+    }
+
+    /// Turns one period's figures into those of several. If that fails there are none, since the old
+    /// ones would pass for the new.
+    pub(super) fn extend(
+        &mut self,
+        scenarios: Option<&Scenarios>,
+        periods: usize,
+    ) -> Option<Valuation> {
+        if periods == 1 || self.risk.iter().all(|risk| risk.es == 0.0) {
+            return None;
+        }
+        let one_period = std::mem::take(&mut self.risk);
+        let scaled = one_period.iter().map(|risk| risk.transformed(0.0, (periods as f64).sqrt()));
+        let (square_root_of_time, paths) =
+            (scaled.collect(), scenarios.map_or(0, Scenarios::paths));
+        self.horizon = Some(Horizon { periods, paths, one_period, square_root_of_time });
+        let valuation = scenarios.and_then(|scenarios| scenarios.over_horizon(periods));
+        self.volatility = valuation.as_ref().map(|own| own.outlook.volatility);
+        match &valuation {
+            Some(valuation) => self.risk.clone_from(&valuation.outlook.risk),
+            None => {
+                self.state = ForecastState::Degenerate;
+                self.reason = Some(format!("over {periods} periods, {}", Unready::NoLosses));
+            }
+        }
+        valuation
     }
 }
 
 /// What `forecast --json` prints and `/api/v1/risk` serves.
 #[derive(Serialize)]
 pub(crate) struct Risks<'a> {
-    series: Vec<&'a Forecast>,
-    portfolios: [(); 0],
-}
-
-impl<'a> Risks<'a> {
-    pub(crate) fn new(forecasts: impl IntoIterator<Item = &'a Forecast>) -> Self {
-        Self { series: forecasts.into_iter().collect(), portfolios: [] }
-    }
+    pub series: Vec<&'a Forecast>,
+    pub portfolios: Vec<&'a PortfolioForecast>,
 }
 
 /// One member's own forecast, and its share in the blend.

@@ -35,17 +35,29 @@ pub(super) struct Forecaster {
 impl Forecaster {
     pub(super) fn new(settings: &Settings) -> Self {
         Self {
-            returns: Window::new(settings.longest_window().max(KEPT_RETURNS)),
+            returns: Window::new(Self::capacity(settings)),
             observations: 0,
             unchanged_for: 0,
             blend: Blend::new(settings),
         }
     }
 
+    pub(super) fn capacity(settings: &Settings) -> usize {
+        settings.longest_window().max(KEPT_RETURNS)
+    }
+
+    pub(super) fn has_kept_last(&self) -> bool {
+        self.unchanged_for <= LONGEST_CALM
+    }
+
+    pub(super) fn returns(&self) -> Vec<f64> {
+        self.returns.to_vec()
+    }
+
     pub(super) fn push(&mut self, period_return: f64, settings: &Settings) {
         self.observations += 1;
         self.unchanged_for = if period_return == 0.0 { self.unchanged_for + 1 } else { 0 };
-        if self.unchanged_for > LONGEST_CALM {
+        if !self.has_kept_last() {
             return;
         }
         self.returns.push(period_return);
@@ -62,7 +74,7 @@ impl Forecaster {
 
     /// The returns that are kept, oldest first, and how many others there have been.
     pub(super) fn history(&self) -> (Vec<f64>, u64) {
-        let mut returns = self.returns.to_vec();
+        let mut returns = self.returns();
         let unkept_calm = self.unchanged_for.saturating_sub(LONGEST_CALM).min(FROZEN);
         returns.resize(returns.len() + unkept_calm as usize, 0.0);
         let others = self.observations.saturating_sub(returns.len() as u64);

@@ -1,13 +1,15 @@
 //! What a running daemon asks of the engine: batches, the clock, new settings, and its state.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::series::{Context, Series};
+use super::book::Change;
+use super::series::Series;
 use super::settings::Instruments;
-use super::{Engine, Event, Mode, Slot};
+use super::{Engine, Event, Mode, Period, Slot};
 use crate::market::{Rejection, Symbol, Tick};
 
 /// One entry of the log that the engine is a function of. Times are nanoseconds since 1970.
@@ -21,6 +23,8 @@ pub(crate) enum Input {
     Clock(i64),
     /// The daemon has started; the time since the last input is no silence of any feed's.
     Start(i64),
+    /// A book has changed.
+    Book(i64, Symbol, Change),
 }
 
 impl Input {
@@ -35,6 +39,8 @@ pub(crate) struct Effects {
     pub events: Vec<Event>,
     /// The places of the slots that changed, perhaps with repeats.
     pub changed: Vec<usize>,
+    /// The names of the books that changed or are gone.
+    pub changed_books: BTreeSet<Symbol>,
 }
 
 /// New settings under which a series' kept returns would mean something else.
@@ -61,7 +67,10 @@ impl Engine {
         mode: Mode,
         effects: &mut Effects,
     ) -> Vec<(usize, Rejection)> {
-        let (Input::Ticks(time, _) | Input::Clock(time) | Input::Start(time)) = *input;
+        let (Input::Ticks(time, _)
+        | Input::Clock(time)
+        | Input::Start(time)
+        | Input::Book(time, ..)) = *input;
         let elapsed = self.now.replace(time).map_or(0, |before| time.saturating_sub(before));
         match input {
             Input::Ticks(_, ticks) => return self.take_batch(ticks, mode, effects),
@@ -69,16 +78,16 @@ impl Engine {
                 self.slots.iter_mut().for_each(|slot| slot.series.skip_time(elapsed))
             }
             Input::Clock(_) => self.for_each_slot(effects, |slot, events| {
-                let mut context =
-                    Context { settings: &slot.settings, now: Some(time), mode, events };
-                slot.series.pass_time(time, &mut context)
+                let (series, mut context) = slot.split(Some(time), mode, events);
+                series.pass_time(time, &mut context)
             }),
+            Input::Book(_, name, change) => self.change_book(name, change, effects),
         }
         Vec::new()
     }
 
     /// Works on every slot in parallel, and keeps the events in the order of the slots.
-    fn for_each_slot(
+    pub(super) fn for_each_slot(
         &mut self,
         effects: &mut Effects,
         work: impl Fn(&mut Slot, &mut Vec<Event>) -> bool + Sync,
@@ -87,14 +96,16 @@ impl Engine {
             let mut events = Vec::new();
             work(slot, &mut events).then_some((place, events))
         });
+        let first = effects.events.len();
         for (place, events) in results.collect::<Vec<_>>() {
             effects.changed.push(place);
             effects.events.extend(events);
         }
+        self.mark_books(first, effects);
     }
 
     /// Series do not affect each other, so they run in parallel and give what a plain loop would.
-    fn take_batch(
+    pub(super) fn take_batch(
         &mut self,
         ticks: &[Tick],
         mode: Mode,
@@ -132,9 +143,8 @@ impl Engine {
         shares.par_iter_mut().for_each(|share| {
             let mut own = Vec::new();
             for &(_, index) in share.ticks {
-                let mut context =
-                    Context { settings: &share.slot.settings, now, mode, events: &mut own };
-                if let Err(reason) = share.slot.series.push(&ticks[index], &mut context) {
+                let (series, mut context) = share.slot.split(now, mode, &mut own);
+                if let Err(reason) = series.push(&ticks[index], &mut context) {
                     share.rejections.push((index, reason));
                 }
                 share.events.extend(own.drain(..).map(|event| (index, event)));
@@ -145,7 +155,9 @@ impl Engine {
             events.extend(share.events);
         }
         events.sort_by_key(|event| event.0);
+        let first = effects.events.len();
         effects.events.extend(events.into_iter().map(|event| event.1));
+        self.mark_books(first, effects);
         rejections.sort_unstable_by_key(|rejection| rejection.0);
         rejections
     }
@@ -158,11 +170,16 @@ impl Engine {
         max_symbols: usize,
         effects: &mut Effects,
     ) -> Result<(), Incompatible> {
-        for Slot { series, settings } in &self.slots {
-            let (old, new) =
-                (&settings.sampling, &instruments.settings(series.symbol.as_str()).sampling);
-            if (old.bar, old.returns) != (new.bar, new.returns) {
+        let (mut altered, mut is_new_model) = (BTreeSet::new(), false);
+        for Slot { series, settings: old, is_held } in &self.slots {
+            let new = instruments.settings(series.symbol.as_str());
+            if (old.sampling.bar, old.sampling.returns) != (new.sampling.bar, new.sampling.returns)
+            {
                 return Err(Incompatible(series.symbol.clone()));
+            }
+            if *is_held && old != new {
+                altered.insert(series.symbol.clone());
+                is_new_model |= !old.has_same_model(new);
             }
         }
         let now = self.now;
@@ -170,19 +187,23 @@ impl Engine {
             let new = Arc::clone(instruments.settings(slot.series.symbol.as_str()));
             let old = std::mem::replace(&mut slot.settings, new);
             if old != slot.settings {
-                slot.series.reconfigure(
-                    &old,
-                    &mut Context { settings: &slot.settings, now, mode: Mode::Live, events },
-                );
+                let (series, mut context) = slot.split(now, Mode::Live, events);
+                series.reconfigure(&old, &mut context);
             }
             old != slot.settings
         });
         (self.instruments, self.max_symbols) = (instruments, max_symbols);
+        self.renew_books(&altered, is_new_model, effects);
+        self.conclude_books(effects);
         Ok(())
     }
 
     /// Drops the series that match, and gives their symbols.
-    pub(crate) fn forget(&mut self, matches: impl Fn(&Symbol) -> bool) -> Vec<Symbol> {
+    pub(crate) fn forget(
+        &mut self,
+        matches: impl Fn(&Symbol) -> bool,
+        effects: &mut Effects,
+    ) -> BTreeSet<Symbol> {
         let dropped = self
             .slots
             .extract_if(.., |slot| matches(&slot.series.symbol))
@@ -194,11 +215,15 @@ impl Engine {
             .enumerate()
             .map(|(place, slot)| (slot.series.symbol.clone(), place))
             .collect();
+        self.renew_books(&dropped, true, effects);
         dropped
     }
 
-    pub(crate) fn model_of(&self, symbol: &str) -> Option<String> {
-        self.places.get(symbol).map(|&place| self.slots[place].settings.model.to_string())
+    pub(crate) fn model_of(&self, period: &Period) -> Option<String> {
+        if period.is_portfolio {
+            return self.book(period.symbol.as_str())?.model();
+        }
+        self.slot(period.symbol.as_str()).map(|slot| slot.settings.model.to_string())
     }
 
     /// All of the engine's state but its series.
@@ -219,7 +244,7 @@ impl Engine {
         let series: Series = postcard::from_bytes(bytes)?;
         let settings = Arc::clone(self.instruments.settings(series.symbol.as_str()));
         self.places.insert(series.symbol.clone(), self.slots.len());
-        self.slots.push(Slot { series, settings });
+        self.slots.push(Slot { series, settings, is_held: false });
         Ok(())
     }
 }

@@ -5,6 +5,7 @@
 
 pub(crate) mod alert;
 mod blend;
+pub(crate) mod book;
 mod event;
 mod forecast;
 mod forecaster;
@@ -12,11 +13,15 @@ mod live;
 #[cfg(test)]
 mod live_tests;
 mod member;
+mod past;
 mod projection;
+pub(crate) mod scenario;
 mod score;
 mod season;
 mod series;
 pub(crate) mod settings;
+mod snapshot;
+mod tail_plot;
 #[cfg(test)]
 mod tests;
 mod watch;
@@ -26,13 +31,14 @@ use std::sync::Arc;
 
 pub(crate) use event::{Event, Period};
 pub use forecast::{Forecast, ForecastState};
-pub(crate) use forecast::{Outlook, Risks, Unready};
+pub(crate) use forecast::{Horizon, Outlook, Risks, Unready};
 pub(crate) use live::{Effects, Incompatible, Input};
 pub(crate) use score::ScoreSummary;
 pub(crate) use series::Pulse;
 use series::{Context, Series};
 use settings::Instruments;
 pub use settings::{Settings, SettingsError};
+pub(crate) use snapshot::Snapshot;
 
 use crate::market::{Rejection, Symbol, Tick};
 
@@ -57,6 +63,7 @@ pub struct Engine {
     /// In order of first appearance.
     slots: Vec<Slot>,
     places: HashMap<Symbol, usize>,
+    books: book::Books,
     /// The time of the latest input, if the inputs have one.
     now: Option<i64>,
 }
@@ -72,6 +79,7 @@ pub(crate) enum Mode {
 pub(crate) struct Slot {
     series: Series,
     settings: Arc<Settings>,
+    is_held: bool,
 }
 
 impl Engine {
@@ -81,7 +89,8 @@ impl Engine {
     }
 
     pub(crate) fn with_instruments(instruments: Instruments, max_symbols: usize) -> Self {
-        Self { instruments, max_symbols, slots: Vec::new(), places: HashMap::new(), now: None }
+        let (slots, places, books) = Default::default();
+        Self { instruments, max_symbols, slots, places, books, now: None }
     }
 
     /// Takes a tick, or says why not. A rejected tick changes nothing.
@@ -91,7 +100,11 @@ impl Engine {
 
     /// The forecast for a symbol that has had a tick.
     pub fn forecast(&self, symbol: &str) -> Option<Forecast> {
-        self.places.get(symbol).map(|&place| self.slots[place].forecast())
+        self.slot(symbol).map(|slot| slot.snapshot().over_horizon().clone())
+    }
+
+    pub(crate) fn slot(&self, symbol: &str) -> Option<&Slot> {
+        self.places.get(symbol).map(|&place| &self.slots[place])
     }
 
     /// Takes a tick, and gives the place of its series among the slots.
@@ -102,27 +115,20 @@ impl Engine {
         events: &mut Vec<Event>,
     ) -> Result<usize, Rejection> {
         if let Some(&place) = self.places.get(&tick.symbol) {
-            let Slot { series, settings } = &mut self.slots[place];
-            return series
-                .push(tick, &mut Context { settings, now: self.now, mode, events })
-                .map(|()| place);
+            let (series, mut context) = self.slots[place].split(self.now, mode, events);
+            return series.push(tick, &mut context).map(|()| place);
         }
         if self.slots.len() >= self.max_symbols {
             return Err(Rejection::TooManySymbols);
         }
         let settings = Arc::clone(self.instruments.settings(tick.symbol.as_str()));
-        let mut series = Series::new(tick.symbol.clone(), &settings);
-        series.push(tick, &mut Context { settings: &settings, now: self.now, mode, events })?;
+        let series = Series::new(tick.symbol.clone(), &settings);
+        let mut slot = Slot { series, settings, is_held: self.books.hold(&tick.symbol) };
+        let (series, mut context) = slot.split(self.now, mode, events);
+        series.push(tick, &mut context)?;
         self.places.insert(tick.symbol.clone(), self.slots.len());
-        self.slots.push(Slot { series, settings });
+        self.slots.push(slot);
         Ok(self.slots.len() - 1)
-    }
-
-    /// Closes every open bar, as at the end of a file.
-    pub(crate) fn finish(&mut self, events: &mut Vec<Event>) {
-        for Slot { series, settings } in &mut self.slots {
-            series.finish(&mut Context { settings, now: None, mode: Mode::History, events });
-        }
     }
 
     pub(crate) fn slots(&self) -> &[Slot] {
@@ -131,8 +137,14 @@ impl Engine {
 }
 
 impl Slot {
-    pub(crate) fn forecast(&self) -> Forecast {
-        self.series.forecast(&self.settings)
+    fn split<'a>(
+        &'a mut self,
+        now: Option<i64>,
+        mode: Mode,
+        events: &'a mut Vec<Event>,
+    ) -> (&'a mut Series, Context<'a>) {
+        let Self { series, settings, is_held } = self;
+        (series, Context { settings, now, mode, is_held: *is_held, events })
     }
 
     pub(crate) fn pulse(&self) -> Pulse {

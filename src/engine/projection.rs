@@ -62,15 +62,17 @@ impl Projection {
     /// Fits the forecast to a bar's time of day and to the gap before it. This uses the bar's time
     /// alone, never its prices. Says whether anything changed.
     pub(super) fn aim_at(&mut self, bar: Bar, previous_end: i64, settings: &Settings) -> bool {
-        let length = settings.seasonal_bar.and_then(|length| length.intraday());
-        let phase =
-            length.map(|length| Phase::of(bar, previous_end, length, &settings.sampling.calendar));
+        let phase = phase_of(bar, previous_end, settings);
         if phase == self.phase {
             return false;
         }
         (self.phase, self.factor) = (phase, phase.map_or(1.0, |phase| self.season.factor(phase)));
         self.outlook = self.forecaster.outlook(settings).map(|outlook| outlook.scaled(self.factor));
         true
+    }
+
+    pub(super) fn factor_of(&self, bar: Bar, previous_end: i64, settings: &Settings) -> f64 {
+        phase_of(bar, previous_end, settings).map_or(1.0, |phase| self.season.factor(phase))
     }
 
     /// Runs the kept returns through another model.
@@ -93,4 +95,9 @@ impl Projection {
     pub(super) fn scores(&self) -> impl Iterator<Item = ScoreSummary> {
         self.scores.iter().map(Score::summary)
     }
+}
+
+fn phase_of(bar: Bar, previous_end: i64, settings: &Settings) -> Option<Phase> {
+    let length = settings.seasonal_bar?.intraday()?;
+    Some(Phase::of(bar, previous_end, length, &settings.sampling.calendar))
 }

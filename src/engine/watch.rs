@@ -18,6 +18,7 @@ const FAILED_FITS_TO_ALERT: u64 = 3;
 /// Puts one series' alerts among the events.
 pub(super) struct Herald<'a> {
     pub symbol: &'a Symbol,
+    pub is_portfolio: bool,
     /// Of the latest tick.
     pub time: Time,
     /// Tells apart the incidents of periods that share a time.
@@ -37,7 +38,13 @@ impl Herald<'_> {
         status: AlertStatus,
         (message, evidence): Report,
     ) -> Alert {
-        let subject = Subject { symbol: self.symbol, kind: topic.0, confidence: topic.1, occasion };
+        let subject = Subject {
+            symbol: self.symbol,
+            is_portfolio: self.is_portfolio,
+            kind: topic.0,
+            confidence: topic.1,
+            occasion,
+        };
         Alert::new(subject, status, self.time.to_string(), message, evidence)
     }
 
@@ -116,6 +123,8 @@ type Topic = (AlertKind, Option<Confidence>);
 /// What is known of a series between two periods.
 pub(super) struct Health<'a> {
     pub outlook: &'a Result<Outlook, Unready>,
+    /// Says more than the outlook's own error.
+    pub reason: Option<&'a str>,
     pub failing_for: u64,
     pub scores: Vec<ScoreSummary>,
 }
@@ -277,12 +286,13 @@ impl Watch {
             }
         }
         let reason = health.outlook.as_ref().err().filter(|&&reason| reason != Unready::WarmingUp);
+        let reason = reason.map(|own| health.reason.map_or_else(|| own.to_string(), str::to_owned));
         self.condition(herald, (AlertKind::NoForecast, None), reason.is_some(), |_| {
-            let message = reason
-                .map_or("the series is no longer degenerate".to_owned(), |reason| {
+            let message =
+                reason.as_ref().map_or("it is no longer degenerate".to_owned(), |reason| {
                     format!("there is no forecast: {reason}")
                 });
-            (message, json!({ "reason": reason.map(Unready::to_string) }))
+            (message, json!({ "reason": reason }))
         });
         let count = health.failing_for;
         self.condition(

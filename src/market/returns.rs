@@ -28,6 +28,20 @@ impl ReturnKind {
         if self == Self::Simple { first + second + first * second } else { first + second }
     }
 
+    /// A return in a form that adds up over periods.
+    pub(crate) fn additive(self, period_return: f64) -> f64 {
+        if self == Self::Simple {
+            libm::log1p(period_return.max(-1.0 + 1e-12))
+        } else {
+            period_return
+        }
+    }
+
+    /// The return whose [`additive`](Self::additive) form is `sum`.
+    pub(crate) fn total(self, sum: f64) -> f64 {
+        if self == Self::Simple { libm::expm1(sum) } else { sum }
+    }
+
     pub(crate) fn is_relative(self) -> bool {
         self != Self::Absolute
     }

@@ -23,6 +23,26 @@ pub(crate) struct Sampling {
     pub splits: Vec<Split>,
 }
 
+impl Sampling {
+    /// A bar's name among those of other instruments: its start, or the date of a whole session.
+    pub(crate) fn period_of(&self, bar: Bar) -> Time {
+        if self.bar.is_some_and(|length| length.intraday().is_some()) {
+            return bar.label;
+        }
+        let last = jiff::Timestamp::from_nanosecond((bar.end - 1).into());
+        let date =
+            last.ok().and_then(|last| Time::date(self.calendar.zone.to_datetime(last).date()).ok());
+        date.unwrap_or(bar.label)
+    }
+
+    /// A tick's place in the order of all instruments' ticks.
+    pub(crate) fn moment_of(&self, time: Time) -> i64 {
+        let date = time.civil().filter(|_| time.form() == TimeForm::Date && self.bar.is_some());
+        let session = date.and_then(|reading| self.calendar.session_on(reading.date()));
+        session.map_or_else(|| time.in_zone(&self.calendar.zone).nanoseconds(), |own| own.end - 1)
+    }
+}
+
 /// A tick that has passed every check.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Admitted {
@@ -179,6 +199,10 @@ impl Sampler {
     /// The end of the last bar that closed.
     pub(crate) fn closed_until(&self) -> i64 {
         self.closed_until
+    }
+
+    pub(crate) fn last_close(&self) -> Option<f64> {
+        self.base
     }
 
     pub(crate) fn price(&self) -> Option<f64> {

@@ -12,6 +12,7 @@ mod findings;
 mod folder;
 mod layout;
 mod options;
+mod positions;
 mod rows;
 mod spool;
 mod survey;
@@ -24,6 +25,7 @@ pub(crate) use error::ReadError;
 pub(crate) use findings::{Decision, Skipped, Warning};
 pub(crate) use folder::{expand, stem};
 pub(crate) use options::ReadOptions;
+pub(crate) use positions::read_positions;
 pub(crate) use spool::Observation;
 pub(crate) use survey::Extent;
 

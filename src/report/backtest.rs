@@ -18,10 +18,12 @@ pub(crate) fn text(series: &[Vec<Assessment<'_>>]) -> String {
     } else {
         sections.push(overview(&all));
     }
-    let next: Vec<_> = all.iter().filter_map(|assessment| assessment.next).collect();
+    let next: Vec<_> =
+        all.iter().filter(|own| own.portfolio.is_none()).filter_map(|own| own.next).collect();
     if !next.is_empty() {
         sections.push(forecast::table(&next));
     }
+    sections.extend(all.iter().filter_map(|own| own.portfolio).map(forecast::portfolio::text));
     sections.join("\n")
 }
 
@@ -61,9 +63,12 @@ pub(super) struct Table {
 }
 
 impl Table {
-    fn text(self) -> String {
+    pub(super) fn text(self) -> String {
         let header: Vec<&str> = self.header.iter().map(String::as_str).collect();
         let note = self.note.lines().map(|line| format!("  {line}\n")).collect::<String>();
+        if self.rows.is_empty() {
+            return format!("{}\n\n{note}", self.title);
+        }
         let table = text::table(&header, &(0..self.first_number).collect::<Vec<_>>(), self.rows);
         format!("{}\n\n{table}{}{note}", self.title, if note.is_empty() { "" } else { "\n" })
     }
@@ -74,7 +79,7 @@ fn details(assessment: &Assessment<'_>) -> String {
 }
 
 pub(super) fn statistics(assessment: &Assessment<'_>) -> Table {
-    let Assessment { symbol, model, forecasts, levels, .. } = assessment;
+    let Assessment { symbol, model, forecasts, horizon, levels, .. } = assessment;
     let mut rows = Vec::new();
     let mut row = |question: &str, name: &str, cell: &dyn Fn(&Judgement) -> Option<String>| {
         if levels.iter().any(|level| cell(level).is_some()) {
@@ -118,8 +123,9 @@ pub(super) fn statistics(assessment: &Assessment<'_>) -> Table {
     let span = assessment.from.zip(assessment.to).map(|(from, to)| format!(" from {from} to {to}"));
     Table {
         title: format!(
-            "{symbol}, {model}: {} forecasts{}",
+            "{symbol}, {model}: {} forecasts{}{}",
             text::count(*forecasts as u64),
+            if *horizon > 1 { format!(" of {horizon} periods each") } else { String::new() },
             span.unwrap_or_default()
         ),
         header: [String::new(), String::new()]

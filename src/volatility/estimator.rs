@@ -67,15 +67,22 @@ impl Estimator {
         Ok(VolatilityFit::new(self.model, sample, &estimate, sign, residuals))
     }
 
+    fn search<'a>(&self, model: &'a VolatilityModel, sample: &'a Sample) -> Search<'a> {
+        let (region, most_evaluations) = (model.region(sample), self.most_evaluations);
+        Search { model, sample, region, most_evaluations, found: Vec::with_capacity(4) }
+    }
+
+    /// The maximum above `start`, or failing that the best of a cold search.
+    pub(super) fn estimate_from(mut self, sample: &Sample, start: &Vector) -> Option<Estimate> {
+        let model = self.model;
+        let mut search = self.search(&model, sample);
+        search.climb(start);
+        search.found.pop().or_else(|| self.estimate(sample).ok())
+    }
+
     pub(super) fn estimate(&mut self, sample: &Sample) -> Result<Estimate, VolatilityError> {
         let model = self.model;
-        let mut search = Search {
-            model: &model,
-            sample,
-            region: model.region(sample),
-            most_evaluations: self.most_evaluations,
-            found: Vec::with_capacity(4),
-        };
+        let mut search = self.search(&model, sample);
         let mut settled = !self.peaks.is_empty();
         for (rank, &peak) in self.peaks.iter().enumerate() {
             let gain = search.climb(&model.rescale(peak, 1.0 / sample.scale));

@@ -100,7 +100,30 @@ impl VolatilityFit {
         }
     }
 
+    /// These parameters run over another window, whose residuals it writes.
+    pub(crate) fn over(&self, sample: &Sample, residuals: &mut Vec<f64>) -> Self {
+        let point = self.model.rescale(self.parameters, 1.0 / sample.scale);
+        let fit = Self::new(self.model, sample, &Estimate { point, cost: 0.0 }, 1.0, residuals);
+        Self { log_likelihood: self.log_likelihood, ..fit }
+    }
+
+    /// The maximum nearest to these parameters on another window, whose residuals it writes.
+    pub(crate) fn refitted(&self, sample: &Sample, residuals: &mut Vec<f64>) -> Option<Self> {
+        let start = self.model.rescale(self.parameters, 1.0 / sample.scale);
+        let estimate = Estimator::new(self.model).estimate_from(sample, &start)?;
+        Some(Self::new(self.model, sample, &estimate, 1.0, residuals))
+    }
+
+    pub(crate) fn has_free_dynamics(&self) -> bool {
+        self.model.has_free_dynamics()
+    }
+
+    pub(crate) fn mean(&self) -> Mean {
+        self.model.mean
+    }
+
     /// Takes in one more return with the parameters as they are.
+    #[inline]
     pub(crate) fn advance(&mut self, value: f64) {
         let shock = value - self.expected_return();
         let response = if shock < 0.0 { self.alpha() + self.gamma() } else { self.alpha() };

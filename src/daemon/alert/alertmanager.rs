@@ -70,7 +70,7 @@ impl Entry {
         let alert = &self.alert;
         let capitalised = |word: &str| word[..1].to_uppercase() + &word[1..];
         let name: String = wire_name(alert.kind).split('_').map(capitalised).collect();
-        let mut labels = json!({ "alertname": format!("Tailwatch{name}"), "symbol": alert.symbol, "severity": alert.severity, "incident": alert.incident });
+        let mut labels = json!({ "alertname": format!("Tailwatch{name}"), (if alert.portfolio { "portfolio" } else { "symbol" }): alert.symbol, "severity": alert.severity, "incident": alert.incident });
         if let Some(confidence) = alert.confidence {
             labels["confidence"] = confidence.to_string().into();
         }
@@ -101,6 +101,7 @@ mod tests {
         let symbol = "A".parse().unwrap();
         let subject = Subject {
             symbol: &symbol,
+            is_portfolio: false,
             kind: AlertKind::StaleFeed,
             confidence: None,
             occasion: "1",

@@ -84,8 +84,13 @@ pub(crate) fn send_test(
         super::DaemonError::Config(error.to_string())
     })?;
     let time = jiff::Timestamp::now().to_string();
-    let subject =
-        Subject { symbol: &symbol, kind: AlertKind::Test, confidence: None, occasion: &time };
+    let subject = Subject {
+        symbol: &symbol,
+        is_portfolio: false,
+        kind: AlertKind::Test,
+        confidence: None,
+        occasion: &time,
+    };
     let message = "this is a test alert; nothing is wrong".to_owned();
     let alert =
         [Alert::new(subject, AlertStatus::Notice, time.clone(), message, serde_json::Value::Null)];

@@ -57,7 +57,9 @@ fn check(shared: &Shared, request: &Request) -> Result<(), Refusal> {
         return forbid("pages of other origins may not use this daemon");
     }
 
-    let right = if matches!(*request.method(), Method::GET | Method::HEAD) {
+    let route = request.uri().path();
+    let is_question = request.method() == Method::POST && route.ends_with("/what-if");
+    let right = if matches!(*request.method(), Method::GET | Method::HEAD) || is_question {
         Right::Read
     } else {
         Right::Write
@@ -66,7 +68,8 @@ fn check(shared: &Shared, request: &Request) -> Result<(), Refusal> {
     let offered = offered
         .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
         .map(|(_, token)| token.trim());
-    if matches!(request.uri().path(), "/healthz" | "/readyz")
+    // The page itself holds no data, and asks for the token.
+    if matches!(route, "/healthz" | "/readyz" | "/" | "/page/plotly.js")
         || shared.access.allows(right, offered)
     {
         return Ok(());

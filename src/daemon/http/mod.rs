@@ -1,6 +1,8 @@
 //! The HTTP routes.
 
 mod guard;
+mod page;
+mod portfolios;
 mod records;
 mod risk;
 mod server;
@@ -10,17 +12,22 @@ use std::sync::Arc;
 
 use axum::extract::State;
 use axum::http::{StatusCode, header};
+use axum::response::sse::{Event, KeepAlive, Sse};
 use axum::response::{IntoResponse, Response};
-use axum::routing::{get, post};
+use axum::routing::{MethodRouter, get, post};
 use axum::{Json, Router};
-use tokio::sync::watch;
+use tokio::sync::{mpsc, watch};
+use tokio_stream::StreamExt;
+use tokio_stream::wrappers::ReceiverStream;
 
 use super::DaemonConfig;
 use super::access::Access;
+use super::analysts::Analysts;
 use super::board::Board;
 use super::intake::{Intake, Stopped};
 use super::journal::Store;
 use super::metrics;
+use super::view::{Owner, View};
 pub(super) use server::serve;
 
 /// What every handler can reach.
@@ -38,21 +45,49 @@ pub(super) struct Shared {
     pub config: Arc<DaemonConfig>,
     /// Bounds the memory that large posts take together.
     pub large_bodies: Arc<tokio::sync::Semaphore>,
+    pub analysts: Analysts,
+    /// Bounds how many bootstraps run at once.
+    pub intervals: Arc<tokio::sync::Semaphore>,
+    /// Whether the prices are the demo's.
+    pub is_simulated: bool,
 }
 
+/// A scrape waits this long for horizons to be simulated, and leaves out the rest.
+const HORIZON_WAIT: std::time::Duration = std::time::Duration::from_secs(1);
+
+/// The routes that programs may rely on. `openapi.json` describes just these.
+fn api() -> Vec<(&'static str, MethodRouter<Shared>)> {
+    let description = ([(header::CONTENT_TYPE, "application/json")], OPENAPI);
+    let portfolio = get(portfolios::one)
+        .put(portfolios::replace)
+        .patch(portfolios::set)
+        .delete(portfolios::remove);
+    vec![
+        ("/", get(page::document)),
+        ("/healthz", get(async || "ok\n")),
+        ("/readyz", get(readiness)),
+        ("/metrics", get(scrape)),
+        ("/api/v1/openapi.json", get(description)),
+        ("/api/v1/ticks", post(ticks::receive)),
+        ("/api/v1/risk", get(risk::all)),
+        ("/api/v1/risk/{*symbol}", get(risk::one)),
+        ("/api/v1/portfolios", get(portfolios::all)),
+        ("/api/v1/portfolios/{name}", portfolio),
+        ("/api/v1/portfolios/{name}/what-if", post(portfolios::what_if)),
+        ("/api/v1/breaches", get(records::breaches)),
+        ("/api/v1/alerts", get(records::alerts)),
+        ("/api/v1/alerts/{number}/acknowledge", post(records::acknowledge)),
+        ("/api/v1/forecasts", get(records::forecasts)),
+        ("/api/v1/events", get(records::events)),
+    ]
+}
+
+const OPENAPI: &str = include_str!("openapi.json");
+
 pub(super) fn router(shared: Shared) -> Router {
-    Router::new()
-        .route("/", get(risk::table))
-        .route("/healthz", get(async || "ok\n"))
-        .route("/readyz", get(readiness))
-        .route("/metrics", get(scrape))
-        .route("/api/v1/risk", get(risk::all))
-        .route("/api/v1/risk/{*symbol}", get(risk::one))
-        .route("/api/v1/breaches", get(records::breaches))
-        .route("/api/v1/alerts", get(records::alerts))
-        .route("/api/v1/forecasts", get(records::forecasts))
-        .route("/api/v1/events", get(records::events))
-        .route("/api/v1/ticks", post(ticks::receive))
+    let routes = api().into_iter().chain(page::routes());
+    routes
+        .fold(Router::new(), |router, (path, methods)| router.route(path, methods))
         .fallback(async || {
             Refusal(StatusCode::NOT_FOUND, "no such route; try /api/v1/risk".to_owned())
         })
@@ -64,8 +99,17 @@ pub(super) fn router(shared: Shared) -> Router {
 struct Refusal(StatusCode, String);
 
 impl Refusal {
-    fn unknown(symbol: &str) -> Self {
-        Self(StatusCode::NOT_FOUND, format!("no tick has been accepted for {symbol}"))
+    fn unknown(Owner { name, is_portfolio }: Owner<'_>) -> Self {
+        let cause = if is_portfolio {
+            "there is no portfolio named"
+        } else {
+            "no tick has been accepted for"
+        };
+        Self(StatusCode::NOT_FOUND, format!("{cause} {name}"))
+    }
+
+    fn invalid(message: impl ToString) -> Self {
+        Self(StatusCode::BAD_REQUEST, message.to_string())
     }
 }
 
@@ -86,6 +130,32 @@ impl Shared {
     async fn warmed_up(&mut self) -> Result<(), Stopped> {
         self.ready.wait_for(|&ready| ready).await.map(drop).map_err(|_| Stopped)
     }
+
+    async fn view(&mut self, owner: Owner<'_>) -> Result<View, Refusal> {
+        self.warmed_up().await?;
+        self.board.one(owner).ok_or_else(|| Refusal::unknown(owner))
+    }
+}
+
+/// Sends what `produce` puts into a channel as server-sent events, until either side is done. An open
+/// stream never holds up a shutdown.
+fn event_stream<F: Future<Output = Option<()>> + Send + 'static>(
+    mut stopping: watch::Receiver<bool>,
+    produce: impl FnOnce(mpsc::Sender<Event>) -> F,
+) -> Response {
+    let (sender, events) = mpsc::channel(1);
+    let (client, work) = (sender.clone(), produce(sender));
+    tokio::spawn(async move {
+        tokio::select! {
+            _ = work => {}
+            _ = stopping.changed() => {}
+            () = client.closed() => {}
+        }
+    });
+    let events = ReceiverStream::new(events).map(Ok::<_, std::convert::Infallible>);
+    // nginx would otherwise hold events back.
+    ([("x-accel-buffering", "no")], Sse::new(events).keep_alive(KeepAlive::default()))
+        .into_response()
 }
 
 /// Does long work away from the threads that serve connections.
@@ -105,6 +175,23 @@ async fn readiness(State(shared): State<Shared>) -> (StatusCode, &'static str) {
 
 async fn scrape(State(mut shared): State<Shared>) -> Result<impl IntoResponse, Refusal> {
     shared.warmed_up().await?;
-    let text = off_thread(move || metrics::render(&shared.board)).await?;
+    let (series, books) = (shared.board.all(), shared.board.books());
+    shared.analysts.catch_up(&books, HORIZON_WAIT).await?;
+    shared.analysts.catch_up(&series, HORIZON_WAIT).await?;
+    let text = off_thread(move || metrics::render(&shared.board, &series, &books)).await?;
     Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The black-box tests check each path's methods and answers against the running daemon.
+    #[test]
+    fn the_description_has_every_route_and_no_other() {
+        let description: serde_json::Value = serde_json::from_str(OPENAPI).unwrap();
+        let described: Vec<&String> = description["paths"].as_object().unwrap().keys().collect();
+        let routed: Vec<String> = api().iter().map(|route| route.0.replace("{*", "{")).collect();
+        assert_eq!(described, routed.iter().collect::<Vec<_>>());
+    }
 }

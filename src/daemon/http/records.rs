@@ -1,21 +1,21 @@
 //! The stored breaches, alerts and forecasts.
 
-use std::convert::Infallible;
-
 use axum::Json;
 use axum::body::Body;
-use axum::extract::{Query, State};
+use axum::extract::{Path, Query, State};
 use axum::http::{HeaderMap, StatusCode, header};
-use axum::response::IntoResponse;
-use axum::response::sse::{Event, KeepAlive, Sse};
+use axum::response::sse::Event;
+use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
-use super::{Refusal, Shared, off_thread};
+use super::{Refusal, Shared, event_stream, off_thread};
 use crate::backtest::ForecastPeriod;
-use crate::daemon::journal::{Kept, StoredPeriod};
+use crate::daemon::journal::{Kept, StorageError, StoredPeriod};
+use crate::daemon::view::Owner;
+use crate::market::Time;
 use crate::report::forecasts_csv::ForecastsCsv;
 
 const USUAL_PAGE: usize = 1000;
@@ -25,8 +25,22 @@ const LARGEST_PAGE: usize = 10_000;
 #[serde(deny_unknown_fields)]
 pub(super) struct Selection {
     symbol: Option<String>,
+    portfolio: Option<String>,
     after: Option<u64>,
-    limit: Option<usize>,
+    pub limit: Option<usize>,
+}
+
+impl Selection {
+    pub(super) fn owner(&self) -> Option<Owner<'_>> {
+        Owner::either(&self.symbol, &self.portfolio)
+    }
+}
+
+pub(super) fn numbered((number, mut entry): (u64, Value)) -> Value {
+    entry
+        .as_object_mut()
+        .map(|members| members.shift_insert(0, "number".to_owned(), number.into()));
+    entry
 }
 
 async fn page(
@@ -38,20 +52,34 @@ async fn page(
     shared.warmed_up().await?;
     let limit = selection.limit.unwrap_or(USUAL_PAGE).clamp(1, LARGEST_PAGE);
     let read = move || {
-        shared.store.page::<Map<_, _>>(
-            kept,
-            selection.after.unwrap_or(0),
-            limit + 1,
-            selection.symbol.as_deref(),
-        )
+        let after = selection.after.unwrap_or(0);
+        let mut entries = shared.store.page(kept, after, limit + 1, selection.owner())?;
+        shared.store.note_acknowledged(&mut entries).map(|()| entries)
     };
-    let mut entries = off_thread(read).await??;
+    let entries = off_thread(read).await??;
     let next = (entries.len() > limit).then(|| entries[limit - 1].0);
-    entries.truncate(limit);
-    let numbered = entries.into_iter().map(|(number, entry)| {
-        [("number".to_owned(), number.into())].into_iter().chain(entry).collect()
-    });
-    Ok(Json(json!({ name: numbered.collect::<Vec<Map<_, _>>>(), "next": next })))
+    let entries: Vec<Value> = entries.into_iter().take(limit).map(numbered).collect();
+    Ok(Json(json!({ name: entries, "next": next })))
+}
+
+/// It holds for the alert's whole incident, and sinks are not told.
+pub(super) async fn acknowledge(
+    State(shared): State<Shared>,
+    Path(number): Path<String>,
+) -> Result<Json<Value>, Refusal> {
+    let unknown =
+        Refusal(StatusCode::NOT_FOUND, format!("no alert with the number {number} is kept"));
+    let Ok(number) = number.parse::<u64>() else { return Err(unknown) };
+    let record = move || {
+        let found = shared.store.page::<Value>(Kept::Alerts, number.saturating_sub(1), 1, None)?;
+        let incident =
+            found.first().filter(|own| own.0 == number).and_then(|own| own.1["incident"].as_str());
+        let Some(incident) = incident else { return Ok(None) };
+        let time =
+            Time::from_unix_nanoseconds(shared.store.acknowledge(incident, crate::daemon::now())?);
+        Ok::<_, StorageError>(Some(json!({ "incident": incident, "acknowledged_at": time.ok() })))
+    };
+    off_thread(record).await??.map(Json).ok_or(unknown)
 }
 
 pub(super) async fn breaches(
@@ -74,23 +102,23 @@ pub(super) async fn forecasts(
     Query(selection): Query<Selection>,
 ) -> Result<impl IntoResponse, Refusal> {
     shared.warmed_up().await?;
-    let views = match &selection.symbol {
-        Some(symbol) => vec![shared.board.one(symbol).ok_or_else(|| Refusal::unknown(symbol))?],
-        None => shared.board.all(),
+    let views = match selection.owner() {
+        Some(owner) => vec![shared.view(owner).await?],
+        None => [shared.board.all(), shared.board.books()].concat(),
     };
     let (sender, parts) = mpsc::channel(1);
     tokio::task::spawn_blocking(move || {
-        let part = |symbol: Option<&str>| -> Result<Vec<u8>, axum::BoxError> {
+        let part = |owner: Option<Owner<'_>>| -> Result<Vec<u8>, axum::BoxError> {
             let mut bytes = Vec::new();
-            let mut csv = if symbol.is_none() {
-                ForecastsCsv::new(&mut bytes)?
-            } else {
-                ForecastsCsv::continuing(&mut bytes)
+            let Some(owner) = owner else {
+                ForecastsCsv::new(&mut bytes)?.finish()?;
+                return Ok(bytes);
             };
-            let periods = symbol.map_or(Ok(Vec::new()), |symbol| shared.store.periods(symbol))?;
-            for StoredPeriod { model, time, loss, volatility, risk, .. } in periods {
+            let mut csv = ForecastsCsv::continuing(&mut bytes);
+            for period in shared.store.periods(owner, usize::MAX)? {
+                let StoredPeriod { model, time, loss, volatility, risk, .. } = period;
                 csv.write(
-                    symbol.unwrap_or_default(),
+                    owner.name,
                     &model,
                     ForecastPeriod { time, loss, volatility, risk: &risk },
                 )?;
@@ -98,11 +126,8 @@ pub(super) async fn forecasts(
             csv.finish()?;
             Ok(bytes)
         };
-        let symbols = views.iter().map(|view| Some(view.forecast.symbol.as_str()));
-        _ = [None]
-            .into_iter()
-            .chain(symbols)
-            .try_for_each(|symbol| sender.blocking_send(part(symbol)));
+        let mut owners = [None].into_iter().chain(views.iter().map(|view| Some(view.owner())));
+        _ = owners.try_for_each(|owner| sender.blocking_send(part(owner)));
     });
     let headers = [
         (header::CONTENT_TYPE, "text/csv; charset=utf-8"),
@@ -117,50 +142,30 @@ pub(super) async fn events(
     State(mut shared): State<Shared>,
     headers: HeaderMap,
     Query(selection): Query<Selection>,
-) -> Result<impl IntoResponse, Refusal> {
+) -> Result<Response, Refusal> {
     shared.warmed_up().await?;
     let resumed = headers.get("last-event-id").and_then(|value| value.to_str().ok()?.parse().ok());
     let latest = *shared.alerts.borrow();
     let mut cursor = resumed.or(selection.after).map_or(latest, |after| after.min(latest));
-    let (sender, events) = mpsc::channel::<Result<Event, Infallible>>(16);
-    let (mut stopping, client) = (shared.stopping.clone(), sender.clone());
-    let relay = async move {
-        sender.send(Ok(Event::default().comment("connected"))).await.ok()?;
+    Ok(event_stream(shared.stopping.clone(), async move |sender| {
+        sender.send(Event::default().comment("connected")).await.ok()?;
         loop {
             shared.alerts.wait_for(|&last| last > cursor).await.map(drop).ok()?;
             let store = shared.store.clone();
-            for (number, alert) in
-                off_thread(move || store.page::<Value>(Kept::Alerts, cursor, 500, None))
-                    .await
-                    .ok()?
-                    .ok()?
-            {
+            let read = move || store.page::<Value>(Kept::Alerts, cursor, 500, None);
+            for (number, alert) in off_thread(read).await.ok()?.ok()? {
                 cursor = number;
-                if selection.symbol.as_ref().is_none_or(|symbol| alert["symbol"] == **symbol) {
-                    sender
-                        .send(Ok(Event::default()
-                            .event("alert")
-                            .id(number.to_string())
-                            .data(alert.to_string())))
-                        .await
-                        .ok()?;
+                if selection.owner().is_none_or(|owner| owner.owns(&alert)) {
+                    let event = Event::default().event("alert").id(number.to_string());
+                    sender.send(event.data(alert.to_string())).await.ok()?;
                 }
             }
         }
-    };
-    tokio::spawn(async move {
-        // An open stream must not hold up a shutdown.
-        tokio::select! {
-            None::<()> = relay => {}
-            _ = stopping.changed() => {}
-            () = client.closed() => {}
-        }
-    });
-    Ok(Sse::new(ReceiverStream::new(events)).keep_alive(KeepAlive::default()))
+    }))
 }
 
-impl From<crate::daemon::journal::StorageError> for Refusal {
-    fn from(error: crate::daemon::journal::StorageError) -> Self {
+impl From<StorageError> for Refusal {
+    fn from(error: StorageError) -> Self {
         tracing::error!("{error}");
         Self(
             StatusCode::INTERNAL_SERVER_ERROR,

@@ -1,48 +1,62 @@
 //! The current forecasts.
 
 use axum::Json;
-use axum::extract::{Path, State};
+use axum::extract::{Path, Query, State};
 use axum::response::{IntoResponse, Response};
+use rayon::prelude::*;
+use serde::Deserialize;
 
-use super::{Refusal, Shared, off_thread};
-use crate::engine::{Forecast, Risks};
+use super::{Refusal, Shared};
+use crate::daemon::view::{Owner, View};
+use crate::engine::Risks;
+use crate::engine::scenario::Coverage;
 
-/// Works on every series' forecast, away from the threads that serve connections.
-async fn with_forecasts(
-    mut shared: Shared,
-    respond: fn(Vec<&Forecast>) -> Response,
+#[derive(Deserialize)]
+pub(super) struct Extras {
+    interval: Option<String>,
+}
+
+impl Extras {
+    pub(super) fn interval(&self) -> Result<Option<Coverage>, Refusal> {
+        self.interval.as_deref().map(str::parse).transpose().map_err(Refusal::invalid)
+    }
+}
+
+pub(super) async fn all(
+    State(mut shared): State<Shared>,
+    Query(extras): Query<Extras>,
 ) -> Result<Response, Refusal> {
+    if extras.interval.is_some() {
+        return Err(Refusal::invalid(
+            "ask for one interval at a time, at /api/v1/risk/{symbol} or /api/v1/portfolios/{name}",
+        ));
+    }
     shared.warmed_up().await?;
-    let work = move || respond(shared.board.all().iter().map(|view| &*view.forecast).collect());
-    Ok(off_thread(work).await?)
-}
-
-pub(super) async fn all(State(shared): State<Shared>) -> Result<Response, Refusal> {
-    with_forecasts(shared, |forecasts| Json(Risks::new(forecasts)).into_response()).await
-}
-
-/// The forecasts as plain text, which a browser reloads every two seconds.
-pub(super) async fn table(State(shared): State<Shared>) -> Result<Response, Refusal> {
-    with_forecasts(shared, |forecasts| {
-        let table = if forecasts.is_empty() {
-            "No ticks yet. POST CSV under the header time,symbol,price to /api/v1/ticks.\n"
-                .to_owned()
-        } else {
-            crate::report::forecast::table(&forecasts)
-        };
-        let headers = [("refresh", "2")];
-        (headers, table + "\nSee also /api/v1/risk and /metrics.\n").into_response()
-    })
-    .await
+    let (series, books) = (shared.board.all(), shared.board.books());
+    let respond = move || {
+        let portfolios = books.iter().filter_map(|view| Some(view.book()?.full())).collect();
+        Json(Risks { series: series.par_iter().map(View::over_horizon).collect(), portfolios })
+            .into_response()
+    };
+    Ok(shared.analysts.run(respond).await?)
 }
 
 pub(super) async fn one(
     State(mut shared): State<Shared>,
     Path(symbol): Path<String>,
+    Query(extras): Query<Extras>,
 ) -> Result<Response, Refusal> {
-    shared.warmed_up().await?;
-    match shared.board.one(&symbol) {
-        Some(view) => Ok(Json(&*view.forecast).into_response()),
-        None => Err(Refusal::unknown(&symbol)),
+    let owner = Owner { name: &symbol, is_portfolio: false };
+    let (view, level) = (shared.view(owner).await?, extras.interval()?);
+    if level.is_none() {
+        return Ok(match view.known_over_horizon() {
+            Some(forecast) => Json(forecast).into_response(),
+            None => shared.analysts.run(move || Json(view.over_horizon()).into_response()).await?,
+        });
     }
+    let (_turn, name) = (shared.intervals.acquire().await, symbol.clone());
+    let snapshot =
+        shared.intake.ask(move |engine| Some(engine.slot(&name)?.deep_snapshot())).await?;
+    let snapshot = snapshot.ok_or_else(|| Refusal::unknown(owner))?;
+    Ok(shared.analysts.run(move || Json(snapshot.with_interval(level)).into_response()).await?)
 }

@@ -1,10 +1,11 @@
 //! Ticks posted over HTTP.
 
 use axum::Json;
-use axum::body::{Body, HttpBody};
+use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::{Query, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use serde::Deserialize;
+use tokio::sync::SemaphorePermit;
 
 use super::{Refusal, Shared, off_thread};
 use crate::daemon::intake::Stopped;
@@ -34,6 +35,18 @@ pub(super) async fn receive(
     body: Body,
 ) -> Result<Json<Tally>, Refusal> {
     let format = format_of(&headers)?;
+    let (body, _turn) = receive_body(&shared, body).await?;
+    let runtime = tokio::runtime::Handle::current();
+    let rows = off_thread(move || runtime.block_on(decode(&body, format, symbol))).await?;
+    let rows = rows.map_err(|message| Refusal(StatusCode::BAD_REQUEST, message))?;
+    Ok(Json(shared.intake.send(rows).await?.await.map_err(|_| Stopped)?))
+}
+
+/// A large body comes with its turn, to be held for as long as it takes up memory.
+pub(super) async fn receive_body(
+    shared: &Shared,
+    body: Body,
+) -> Result<(Bytes, Option<SemaphorePermit<'_>>), Refusal> {
     let too_large = || {
         Refusal(
             StatusCode::PAYLOAD_TOO_LARGE,
@@ -44,25 +57,24 @@ pub(super) async fn receive(
         return Err(too_large());
     }
     let is_small = body.size_hint().upper().is_some_and(|length| length <= LARGEST_SMALL_BODY);
-    let _turn = if is_small { None } else { shared.large_bodies.acquire().await.ok() };
+    let turn = if is_small { None } else { shared.large_bodies.acquire().await.ok() };
     let body =
         tokio::time::timeout(shared.config.idle_time(), axum::body::to_bytes(body, LARGEST_BODY))
             .await;
     let body = body.map_err(|_| {
         Refusal(StatusCode::REQUEST_TIMEOUT, "the body took longer than idle_timeout".to_owned())
     })?;
-    let body = body.map_err(|_| too_large())?;
-    let runtime = tokio::runtime::Handle::current();
-    let rows = off_thread(move || runtime.block_on(decode(&body, format, symbol))).await?;
-    let rows = rows.map_err(|message| Refusal(StatusCode::BAD_REQUEST, message))?;
-    Ok(Json(shared.intake.send(rows).await?.await.map_err(|_| Stopped)?))
+    Ok((body.map_err(|_| too_large())?, turn))
+}
+
+pub(super) fn media_type(headers: &HeaderMap) -> String {
+    let value = headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
+    value.and_then(|value| value.split(';').next()).unwrap_or_default().trim().to_ascii_lowercase()
 }
 
 /// A page on another site cannot send any of these types without asking first, and is never allowed.
 fn format_of(headers: &HeaderMap) -> Result<Format, Refusal> {
-    let value = headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
-    let media_type = value.and_then(|value| value.split(';').next()).unwrap_or_default();
-    match media_type.trim().to_ascii_lowercase().as_str() {
+    match media_type(headers).as_str() {
         "text/csv" => Ok(Format::Csv),
         "application/x-ndjson" => Ok(Format::JsonLines),
         "application/json" => Ok(Format::Json),

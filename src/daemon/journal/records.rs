@@ -1,14 +1,17 @@
 //! The forecasts, breaches and alerts that are kept.
 
+use std::borrow::Cow;
+
 use redb::{ReadableTable, Table, TableDefinition, WriteTransaction};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::store::{ALERTS, BREACHES, Fault, META, PERIODS, SINKS};
+use super::store::{ACKNOWLEDGED, ALERTS, BREACHES, Fault, META, PERIODS, SINKS};
 use super::{StorageError, Store};
-use crate::engine::{Engine, Event};
-use crate::market::{Symbol, Time};
+use crate::daemon::view::Owner;
+use crate::engine::{Engine, Event, Outlook, Period};
+use crate::market::Time;
 use crate::tail::Risk;
 
 /// Of breaches, and of alerts.
@@ -47,6 +50,18 @@ pub(in crate::daemon) struct StoredPeriod {
     pub risk: Vec<Risk>,
 }
 
+impl<'a> Owner<'a> {
+    /// No symbol holds a control character.
+    fn key(self) -> Cow<'a, str> {
+        if self.is_portfolio { format!("\u{1}{}", self.name).into() } else { self.name.into() }
+    }
+
+    /// Whether a breach or an alert is this one's.
+    pub(in crate::daemon) fn owns(self, record: &Value) -> bool {
+        record["symbol"] == self.name && (record["portfolio"] == true) == self.is_portfolio
+    }
+}
+
 fn append(
     table: &mut Table<'_, u64, &'static [u8]>,
     now: i64,
@@ -58,11 +73,51 @@ fn append(
     Ok(())
 }
 
+fn keep_breaches(
+    table: &mut Table<'_, u64, &'static [u8]>,
+    now: i64,
+    period: &Period,
+    model: &str,
+) -> Result<(), Fault> {
+    let Period { symbol, time, loss, .. } = period;
+    let risks = period.outlook.iter().flat_map(|outlook| &outlook.risk);
+    for Risk { confidence, var, es } in risks.filter(|risk| risk.is_breached_by(*loss)) {
+        let mut breach = json!({
+            "symbol": symbol, "model": model, "time": time, "confidence": confidence,
+            "loss": loss, "var": var, "es": es,
+        });
+        if period.is_portfolio {
+            breach["portfolio"] = true.into();
+        }
+        append(table, now, &breach)?;
+    }
+    Ok(())
+}
+
+fn keep_period(
+    table: &mut Table<'_, (&'static str, u64), &'static [u8]>,
+    (now, retention): (i64, Retention),
+    period: &Period,
+    model: String,
+) -> Result<(), Fault> {
+    let Period { is_portfolio, number, time, loss, .. } = *period;
+    let key = Owner { name: period.symbol.as_str(), is_portfolio }.key();
+    if let Ok(Outlook { volatility, risk, .. }) = &period.outlook {
+        let (volatility, risk) = (*volatility, risk.clone());
+        let stored = StoredPeriod { stored_at: now, model, time, loss, volatility, risk };
+        table.insert((&*key, number), &postcard::to_stdvec(&stored)?[..])?;
+    }
+    if let Some(last_dropped) = number.checked_sub(retention.forecasts) {
+        table.retain_in((&*key, 0)..=(&*key, last_dropped), |_, _| false)?;
+    }
+    Ok(())
+}
+
 /// Drops the logs' entries from before `oldest`, and each series' forecasts from before its own time.
 pub(super) fn expire<'a>(
     transaction: &WriteTransaction,
     oldest: i64,
-    series: impl Iterator<Item = (&'a Symbol, i64)>,
+    series: impl Iterator<Item = (Owner<'a>, i64)>,
 ) -> Result<(), Fault> {
     for kept in [Kept::Breaches, Kept::Alerts] {
         let mut table = transaction.open_table(kept.table())?;
@@ -78,8 +133,12 @@ pub(super) fn expire<'a>(
         table.retain_in(..end, |_, _| false)?;
     }
     let mut periods = transaction.open_table(PERIODS)?;
-    for (symbol, oldest) in series {
-        let (symbol, mut end) = (symbol.as_str(), 0);
+    let is_recent =
+        |bytes: &[u8]| serde_json::from_slice(bytes).is_ok_and(|time: i64| time >= oldest);
+    transaction.open_table(ACKNOWLEDGED)?.retain(|_, bytes| is_recent(bytes))?;
+    for (owner, oldest) in series {
+        let key = owner.key();
+        let (symbol, mut end) = (&*key, 0);
         for entry in periods.range((symbol, 0)..(symbol, u64::MAX))? {
             let (key, bytes) = entry?;
             if postcard::from_bytes::<i64>(bytes.value())? >= oldest {
@@ -115,30 +174,24 @@ impl Store {
     ) -> Result<(), StorageError> {
         let now = engine.frame().2.unwrap_or(0);
         self.write(false, |transaction| {
-            transaction.open_table(META)?.insert(EVENTS_KEY, &postcard::to_stdvec(&position)?[..])?;
+            let mut meta = transaction.open_table(META)?;
+            meta.insert(EVENTS_KEY, &postcard::to_stdvec(&position)?[..])?;
             let mut periods = transaction.open_table(PERIODS)?;
-            let (mut breaches, mut alerts) = (transaction.open_table(BREACHES)?, transaction.open_table(ALERTS)?);
+            let mut breaches = transaction.open_table(BREACHES)?;
+            let mut alerts = transaction.open_table(ALERTS)?;
             for event in events {
-                let period = match event {
-                    Event::Closed(period) => period,
-                    Event::Alert(alert) => {
-                        append(&mut alerts, now, alert)?;
-                        continue;
+                match event {
+                    Event::Closed(period) => {
+                        let model = engine.model_of(period).unwrap_or_default();
+                        keep_breaches(&mut breaches, now, period, &model)?;
+                        keep_period(&mut periods, (now, retention), period, model)?;
                     }
-                    Event::Dropped { .. } => continue,
-                };
-                let (symbol, time, loss) = (period.symbol.as_str(), period.time, period.loss);
-                if let Ok(outlook) = &period.outlook {
-                    let model = engine.model_of(symbol).unwrap_or_default();
-                    for Risk { confidence, var, es } in outlook.risk.iter().filter(|risk| risk.is_breached_by(loss)) {
-                        let breach = json!({ "symbol": symbol, "model": model, "time": time, "confidence": confidence, "loss": loss, "var": var, "es": es });
-                        append(&mut breaches, now, &breach)?;
+                    Event::Alert(alert) => append(&mut alerts, now, alert)?,
+                    Event::Removed(name) => {
+                        let key = Owner { name: name.as_str(), is_portfolio: true }.key();
+                        periods.retain_in((&*key, 0)..(&*key, u64::MAX), |_, _| false)?;
                     }
-                    let stored = StoredPeriod { stored_at: now, model, time, loss, volatility: outlook.volatility, risk: outlook.risk.clone() };
-                    periods.insert((symbol, period.number), &postcard::to_stdvec(&stored)?[..])?;
-                }
-                if let Some(last_dropped) = period.number.checked_sub(retention.forecasts) {
-                    periods.retain_in((symbol, 0)..=(symbol, last_dropped), |_, _| false)?;
+                    Event::Dropped { .. } | Event::Marked(_) | Event::Reckoned(_) => {}
                 }
             }
             Ok(())
@@ -152,13 +205,13 @@ impl Store {
         })
     }
 
-    /// Up to `limit` of a log's entries after the one numbered `after`, of one symbol or of all.
+    /// Up to `limit` of a log's entries after the one numbered `after`, of one owner or of all.
     pub(in crate::daemon) fn page<T: DeserializeOwned>(
         &self,
         kept: Kept,
         after: u64,
         limit: usize,
-        symbol: Option<&str>,
+        owner: Option<Owner<'_>>,
     ) -> Result<Vec<(u64, T)>, StorageError> {
         self.read(|transaction| {
             let (table, mut page) = (transaction.open_table(kept.table())?, Vec::new());
@@ -168,7 +221,7 @@ impl Store {
                 }
                 let (number, bytes) = entry?;
                 let (_, record): (i64, Value) = serde_json::from_slice(bytes.value())?;
-                if symbol.is_none_or(|symbol| record["symbol"] == symbol) {
+                if owner.is_none_or(|owner| owner.owns(&record)) {
                     page.push((number.value(), serde_json::from_value(record)?));
                 }
             }
@@ -176,17 +229,52 @@ impl Store {
         })
     }
 
-    /// A series' kept forecasts, oldest first.
+    /// Up to `count` of the latest kept forecasts, oldest first.
     pub(in crate::daemon) fn periods(
         &self,
-        symbol: &str,
+        owner: Owner<'_>,
+        count: usize,
     ) -> Result<Vec<StoredPeriod>, StorageError> {
         self.read(|transaction| {
-            let table = transaction.open_table(PERIODS)?;
-            table
-                .range((symbol, 0)..(symbol, u64::MAX))?
-                .map(|entry| Ok(postcard::from_bytes(entry?.1.value())?))
-                .collect()
+            let (table, key) = (transaction.open_table(PERIODS)?, owner.key());
+            let mut periods = Vec::new();
+            for entry in table.range((&*key, 0)..(&*key, u64::MAX))?.rev().take(count) {
+                periods.push(postcard::from_bytes(entry?.1.value())?);
+            }
+            periods.reverse();
+            Ok(periods)
+        })
+    }
+
+    /// Keeps the first time that is given for an incident, and gives it.
+    pub(in crate::daemon) fn acknowledge(
+        &self,
+        incident: &str,
+        now: i64,
+    ) -> Result<i64, StorageError> {
+        self.write(true, |transaction| {
+            let mut table = transaction.open_table(ACKNOWLEDGED)?;
+            let earlier = table.get(incident)?.map(|bytes| serde_json::from_slice(bytes.value()));
+            let time = earlier.transpose()?.unwrap_or(now);
+            table.insert(incident, &serde_json::to_vec(&time)?[..])?;
+            Ok(time)
+        })
+    }
+
+    /// Adds `acknowledged_at` to those of the alerts whose incident has been.
+    pub(in crate::daemon) fn note_acknowledged(
+        &self,
+        alerts: &mut [(u64, Value)],
+    ) -> Result<(), StorageError> {
+        self.read(|transaction| {
+            let table = transaction.open_table(ACKNOWLEDGED)?;
+            for (_, alert) in alerts {
+                if let Some(bytes) = table.get(alert["incident"].as_str().unwrap_or_default())? {
+                    let time = Time::from_unix_nanoseconds(serde_json::from_slice(bytes.value())?);
+                    alert["acknowledged_at"] = json!(time.ok());
+                }
+            }
+            Ok(())
         })
     }
 

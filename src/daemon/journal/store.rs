@@ -16,11 +16,15 @@ const CACHE_BYTES: usize = 16 << 20;
 pub(super) const META: TableDefinition<&str, &[u8]> = TableDefinition::new("meta");
 /// By place in the engine.
 pub(super) const SERIES: TableDefinition<u64, &[u8]> = TableDefinition::new("series");
-/// By symbol and the number of the return.
+/// By name.
+pub(super) const BOOKS: TableDefinition<&str, &[u8]> = TableDefinition::new("books");
+/// By symbol, or U+0001 and a book's name, and by the number of the period.
 pub(super) const PERIODS: TableDefinition<(&str, u64), &[u8]> = TableDefinition::new("periods");
 /// Numbered from 1, as JSON.
 pub(super) const BREACHES: TableDefinition<u64, &[u8]> = TableDefinition::new("breaches");
 pub(super) const ALERTS: TableDefinition<u64, &[u8]> = TableDefinition::new("alerts");
+/// When each incident was acknowledged, as JSON.
+pub(super) const ACKNOWLEDGED: TableDefinition<&str, &[u8]> = TableDefinition::new("acknowledged");
 /// Each sink's progress through the alerts, as JSON.
 pub(super) const SINKS: TableDefinition<&str, &[u8]> = TableDefinition::new("sinks");
 
@@ -135,7 +139,7 @@ fn create(path: &std::path::Path) -> Result<(), Fault> {
     for table in [SERIES, BREACHES, ALERTS] {
         transaction.open_table(table)?;
     }
-    for table in [META, SINKS] {
+    for table in [META, BOOKS, ACKNOWLEDGED, SINKS] {
         transaction.open_table(table)?;
     }
     transaction.open_table(PERIODS)?;

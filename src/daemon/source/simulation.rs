@@ -1,18 +1,37 @@
 //! The demo's made-up market: GJR volatility and Merton jumps, tied together by a common factor.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use crate::daemon::intake::Intake;
 use crate::daemon::wire::Rows;
+use crate::engine::book::{Definition, Definitions, Position, Size};
 use crate::market::{Symbol, Tick, Time};
 use crate::numeric::random::Random;
 
 /// One bar stands for a trading day.
-const BAR_NANOSECONDS: i64 = 2_000_000_000;
+const BAR_NANOSECONDS: i64 = 4_000_000_000;
 const TICKS_PER_BAR: i64 = 8;
 const PAST_BARS: i64 = 600;
 /// Jumps per bar, for the market and for each instrument.
 const JUMP_RATE: f64 = 0.01;
+
+/// The market crashes in this live bar and then every five minutes, by this many volatilities.
+const FIRST_CRASH: i64 = 4;
+const BARS_BETWEEN_CRASHES: i64 = 75;
+const CRASH: f64 = -7.0;
+
+/// The demo's book, in money, and its limit on VaR.
+const BOOK: [(&str, f64); 7] = [
+    ("SIM-EQUITY-US", 4e6),
+    ("SIM-EQUITY-EU", -1.5e6),
+    ("SIM-TECH", 1.5e6),
+    ("SIM-BANK", 1e6),
+    ("SIM-OIL", 8e5),
+    ("SIM-GOLD", 1e6),
+    ("SIM-BOND", 3e6),
+];
+const VAR_LIMIT: f64 = 300_000.0;
 
 /// Name, first price, usual volatility per bar, and correlation with the market.
 const INSTRUMENTS: [(&str, f64, f64, f64); 12] = [
@@ -47,11 +66,13 @@ pub(crate) struct Simulation {
     instruments: Vec<Instrument>,
     /// The number of the next tick, counted from 1970.
     step: i64,
+    /// The bar of the next crash, counted in the same way.
+    crash: i64,
 }
 
 impl Simulation {
     /// The settings that suit this feed, as TOML.
-    pub(crate) const SETTINGS: &str = "bar = '2s'\ngrace = '500ms'\ntime_of_day = false";
+    pub(crate) const SETTINGS: &str = "bar = '4s'\ngrace = '500ms'\ntime_of_day = false";
 
     /// A market with its past, which ends just before `now` in nanoseconds since 1970.
     pub(crate) fn with_history(seed: u64, now: i64) -> (Self, Vec<Tick>) {
@@ -68,11 +89,24 @@ impl Simulation {
                 })
             });
         let step = (now / BAR_NANOSECONDS - PAST_BARS) * TICKS_PER_BAR;
-        let mut simulation =
-            Self { random: Random::new(seed), instruments: instruments.collect(), step };
+        let mut simulation = Self {
+            random: Random::new(seed),
+            instruments: instruments.collect(),
+            step,
+            crash: now / BAR_NANOSECONDS + FIRST_CRASH,
+        };
         let history =
             (0..PAST_BARS * TICKS_PER_BAR).flat_map(|_| simulation.next_ticks()).collect();
         (simulation, history)
+    }
+
+    pub(crate) fn books() -> Definitions {
+        let position = |(symbol, value): (&str, f64)| {
+            Some(Position { symbol: symbol.parse().ok()?, rate: None, size: Size::Value(value) })
+        };
+        let positions = BOOK.into_iter().filter_map(position).collect();
+        let book = Definition { positions, var_limit: Some(VAR_LIMIT), es_limit: None };
+        "SIM-BOOK".parse().map(|name| (name, Arc::new(book))).into_iter().collect()
     }
 
     fn next_moment(&self) -> i64 {
@@ -81,8 +115,15 @@ impl Simulation {
 
     fn next_ticks(&mut self) -> Vec<Tick> {
         let Ok(time) = Time::from_unix_nanoseconds(self.next_moment()) else { return Vec::new() };
+        let mut market = shock(&mut self.random);
+        // Over half a bar, so that one can watch the loss run up to the VaR and past it.
+        if self.step / TICKS_PER_BAR == self.crash && self.step % TICKS_PER_BAR < TICKS_PER_BAR / 2
+        {
+            market += CRASH / (TICKS_PER_BAR / 2) as f64;
+        } else if self.step / TICKS_PER_BAR > self.crash {
+            self.crash += BARS_BETWEEN_CRASHES;
+        }
         self.step += 1;
-        let market = shock(&mut self.random);
         let mut ticks = Vec::with_capacity(self.instruments.len());
         for instrument in &mut self.instruments {
             let Instrument { correlation, variance, .. } = *instrument;

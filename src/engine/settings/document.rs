@@ -66,6 +66,11 @@ impl<'a> Document<'a> {
             .map_err(|error| describe(self.text, &error, taken))
     }
 
+    /// An error about this table as a whole.
+    pub(crate) fn fault(&self, message: String) -> SettingsError {
+        at(self.text, self.table.span(), message)
+    }
+
     /// Points an error at the first of its keys that stands here, unless it has a line already.
     pub(crate) fn locate(&self, mut error: SettingsError) -> SettingsError {
         let entry = error.keys.iter().find_map(|&key| self.table.get_ref().get_key_value(key));

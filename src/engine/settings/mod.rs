@@ -15,11 +15,12 @@ pub(crate) use model::{MemberChoice, Model};
 pub(crate) use options::Options;
 pub(crate) use vigilance::Vigilance;
 
-use crate::market::{BarLength, Calendar, List, ReturnKind, Sampling, Side, Written, Zone};
+use crate::market::{Bar, BarLength, Calendar, List, ReturnKind, Sampling, Side, Written, Zone};
 use crate::tail::{Confidence, Tail, TailRequest, TailSize};
 use crate::volatility::{Likelihood, Mean, Sample, VolatilityModel};
 
 const LONGEST_WINDOW: usize = 1_000_000;
+const LONGEST_HORIZON: usize = 500;
 const MOST_LEVELS: usize = 32;
 const MOST_MEMBERS: usize = 16;
 /// A blend's weights are learned at one fixed level, so that the forecast at a level does not
@@ -45,6 +46,8 @@ pub struct Settings {
     pub(crate) min_history: usize,
     pub(crate) refit_every: usize,
     pub(crate) side: Side,
+    /// In periods. The engine's own forecasts, breaches and alerts are for one, whatever this is.
+    pub(crate) horizon: usize,
     pub(crate) sampling: Sampling,
     /// The bars' length, if they get a time-of-day factor.
     pub(crate) seasonal_bar: Option<BarLength>,
@@ -146,6 +149,13 @@ impl Options {
         let refit_every = *self.refit_every.get_or_insert(1);
         require!(refit_every > 0, ["refit_every"], "refit_every must be 1 or more");
 
+        let horizon = *self.horizon.get_or_insert(1);
+        require!(
+            (1..=LONGEST_HORIZON).contains(&horizon),
+            ["horizon"],
+            "horizon must be from 1 to {LONGEST_HORIZON} periods"
+        );
+
         let mut asked = levels.clone();
         let choices = match model {
             Model::Single(pairing) => vec![MemberChoice::plain(pairing)],
@@ -209,6 +219,7 @@ impl Options {
             min_history,
             refit_every,
             side,
+            horizon,
             sampling,
             seasonal_bar,
             vigilance,
@@ -251,6 +262,11 @@ impl Settings {
             (settings.model, settings.min_history, settings.refit_every, settings.side)
         };
         key(self) == key(other) && self.members == other.members && self.levels == other.levels
+    }
+
+    /// The first bar from a moment on, if bars get a time-of-day factor.
+    pub(super) fn seasonal_bar_from(&self, moment: i64) -> Option<Bar> {
+        Bar::first_from(moment, self.seasonal_bar?, &self.sampling.calendar)
     }
 
     pub(crate) fn longest_window(&self) -> usize {

@@ -44,6 +44,9 @@ options! {
     returns: ReturnKind,
     /// The position whose losses are forecast [default: long]
     side: Side,
+    /// Periods that VaR and ES are for; beyond 1 they are simulated [default: 1]
+    #[arg(value_name = "PERIODS")]
+    horizon: usize,
     /// Sample ticks into periods of this length, like 5m, 1h or 1d [default: each tick is a period]
     #[arg(value_name = "LENGTH", help_heading = "Periods")]
     bar: Written<BarLength>,

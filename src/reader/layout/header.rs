@@ -84,7 +84,7 @@ impl Header {
     }
 
     /// `above` runs upwards from the data.
-    fn from_rows(above: &[&Row], first_data_line: u64) -> Self {
+    pub(super) fn from_rows(above: &[&Row], first_data_line: u64) -> Self {
         let label = |row: &Row| row.cells().find(|cell| !cell.is_empty()).and_then(role);
         let fields =
             |row: &Row| row.cells().skip(1).filter(|cell| cell.len() > 1 && is_field(cell)).count();

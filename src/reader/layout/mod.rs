@@ -40,6 +40,17 @@ pub(super) struct Layout<'a> {
 
 impl<'a> Layout<'a> {
     pub(super) fn of(table: &'a Table, options: &'a ReadOptions) -> Result<Self, Problem> {
+        let mut layout = Self::undated(table, options, |_| false)?;
+        layout.timing = Timing::find(&mut layout)?;
+        Ok(layout)
+    }
+
+    /// The first row that passes `is_header`, if any does, is the header whatever the rest suggests.
+    pub(super) fn undated(
+        table: &'a Table,
+        options: &'a ReadOptions,
+        is_header: impl Fn(&Row) -> bool,
+    ) -> Result<Self, Problem> {
         let text = Decoded::open(table, options)?;
         let mut decisions =
             vec![Decision::new(&table.name, "container", &table.container, "its first bytes")];
@@ -67,7 +78,10 @@ impl<'a> Layout<'a> {
             sample.push(row.clone());
         }
         drop(rows);
-        let header = header::Header::find(&sample, options.header_line, table.is_converted())?;
+        let header = match sample.iter().find(|row| is_header(row)) {
+            Some(row) => header::Header::from_rows(&[row], row.line + 1),
+            None => header::Header::find(&sample, options.header_line, table.is_converted())?,
+        };
         sample.retain(|row| {
             row.line >= header.first_data_line && !row.is_broken && row.cells().any(is_number)
         });
@@ -79,7 +93,7 @@ impl<'a> Layout<'a> {
             header.describe(),
             if options.header_line.is_some() { "--header-line" } else { "where the data starts" },
         ));
-        let mut layout = Self {
+        Ok(Self {
             table,
             options,
             separator,
@@ -89,9 +103,7 @@ impl<'a> Layout<'a> {
             timing: Timing::undated(),
             decisions,
             warnings: Vec::new(),
-        };
-        layout.timing = Timing::find(&mut layout)?;
-        Ok(layout)
+        })
     }
 
     /// Visits every row below the header until `visit` returns false. Says whether all the bytes

@@ -7,6 +7,8 @@ const GRADES = ["pass", "warn", "unknown", "fail"];
 const LIGHTS = ["green", "yellow", "red"];
 const pValue = (value) => (value == null ? "–" : element(value < 0.05 ? "span.flagged" : "span", value < 0.001 ? "<0.001" : value.toFixed(3)));
 
+const periods = (result) => (result.horizon > 1 ? `${result.horizon} periods` : "one period");
+
 function overview() {
   const rows = results.flatMap((result, index) => result.levels.map((level, place) => ({ result, level, link: `#${index}/${place}` })));
   const test = (title, name) => ({ title, isNumber: true, key: (row) => row.level.tests[name].p_value, show: (row) => pValue(row.level.tests[name].p_value) });
@@ -40,7 +42,7 @@ function headline(result, level) {
     tile(`Breaches at ${name}`, whole(level.breaches), `${level.expected.toFixed(1)} expected in ${whole(result.forecasts)} forecasts`),
     tile("Basel light", badge(last.traffic_light), `${last.breaches} in the last ${last.forecasts}; at worst ${level.basel.worst.breaches}`),
     next && [["VaR", next.var], ["ES", next.es]].map(([measure, value]) =>
-      tile(`Next ${measure} at ${name}`, amount(value, result.is_fraction), `one period after ${result.next.as_of}`)));
+      tile(`Next ${measure} at ${name}`, amount(value, result.is_fraction), `${result.portfolio ? "in money, " : ""}${periods(result)} after ${result.next.as_of}`)));
 }
 
 /** Under a true model, these depths are standard exponential; the band holds 95% of each order statistic. */
@@ -66,7 +68,7 @@ function tailChart(depths) {
 
 function timeCharts(result, level, history, own) {
   const { times, losses } = history;
-  const unit = result.is_fraction ? { tickformat: ".1~%", hoverformat: ".2%" } : { hoverformat: ".4~r" };
+  const unit = result.is_fraction ? { tickformat: ".1~%", hoverformat: ".2%" } : { hoverformat: ",.4~r" };
   const at = (values) => own.breaches.map((place) => values[place]);
   const name = percent(level.confidence);
   const top = Math.max(own.red_from + 2, level.basel.worst.breaches + 1);
@@ -87,7 +89,7 @@ function timeCharts(result, level, history, own) {
     tail: hasModel && chart([
       history.shapes.some((shape) => shape != null) && line("Shape ξ (left)", times, history.shapes, "accent"),
       { ...line("VaR ÷ volatility (right)", times, own.var.map((value, place) => value / history.volatilities[place]), "second"), yaxis: "y2" },
-    ].filter(Boolean), { height: 300, y: { hoverformat: ".3f" }, yaxis2: { overlaying: "y", side: "right", showgrid: false, automargin: true, hoverformat: ".2f" } }),
+    ].filter(Boolean), { height: 300, y: { hoverformat: ".3f" }, yaxis2: { overlaying: "y", side: "right", showgrid: false, automargin: true, hoverformat: ".2f" }, margin: { l: 60, r: 12, t: 56, b: 30 } }),
   };
 }
 
@@ -111,7 +113,7 @@ async function detail(index, place) {
   const { grade, summary, findings } = result.verdict;
   const top = [
     element("div.kicker", report.kicker), element("h1", result.symbol),
-    element("p.note", `Model ${result.model}` + (result.forecasts ? ` · ${whole(result.forecasts)} forecasts from ${result.from} to ${result.to}` : "")),
+    element("p.note", `Model ${result.model}` + (result.forecasts ? ` · ${whole(result.forecasts)} forecasts of ${periods(result)} from ${result.from} to ${result.to}` : "")),
     element("section.card.verdict." + grade, element("h2", badge(grade), " ", summary), findings.length > 0 && element("ul", findings.map((text) => element("li", text)))),
     element("div.controls",
       report.series > 1 && element("a", { href: "#" }, "← Every series"),
@@ -133,6 +135,7 @@ async function detail(index, place) {
       own.depths?.length > 1 && card("Residual tail QQ plot", charts.tail
         ? "How deep each breach lay in its forecast tail. Points above the band are too deep."
         : "Each breach's excess over VaR ÷ (ES − VaR), against an exponential tail.", tailChart(own.depths))),
+    result.drivers.map((table) => tableCard(table)),
     tableCard(result.ranking),
     tableCard({ ...result.statistics, note: "Tests show p-values; * marks one under 0.05, which a true model also gets now and then.\n" + result.statistics.note }, "Every test"),
     card(`Breaches at ${percent(level.confidence)}`, own.breaches.length ? null : "None.", own.breaches.length > 0 && breachList(result, history, own)),

@@ -6,6 +6,7 @@ use super::{Plotted, Provenance, RenderError, document};
 use crate::backtest::{Assessment, Record, rolling_breaches};
 use crate::market::Time;
 use crate::report::backtest::{Table, ranking, statistics, tally};
+use crate::report::forecast::portfolio;
 use crate::validation::basel::{SPAN, TrafficLight};
 
 #[derive(Serialize)]
@@ -26,6 +27,8 @@ struct Entry<'a> {
     is_fraction: bool,
     statistics: Table,
     ranking: Option<Table>,
+    /// A book's next forecast.
+    drivers: Vec<Table>,
 }
 
 #[derive(Serialize)]
@@ -68,6 +71,7 @@ pub(crate) fn render(
             is_fraction: assessment.record.is_fraction,
             statistics: statistics(assessment),
             ranking: ranking(models),
+            drivers: assessment.portfolio.map(portfolio::tables).unwrap_or_default(),
         })
     });
     let report = Report {

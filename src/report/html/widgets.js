@@ -130,5 +130,5 @@ function provenanceCards({ version, command, settings, inputs, warnings }) {
 
 // A chart keeps its width on screen unless it is told the width of the paper.
 for (const [event, width] of [["beforeprint", 660], ["afterprint", null]]) {
-  addEventListener(event, () => document.querySelectorAll(".chart").forEach((node) => Plotly.relayout(node, { width })));
+  addEventListener(event, () => document.querySelectorAll(".js-plotly-plot").forEach((node) => Plotly.relayout(node, { width })));
 }

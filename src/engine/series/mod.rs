@@ -1,13 +1,20 @@
 //! One instrument, from its ticks to its forecast and its alerts.
 
+mod holding;
+mod view;
+
 use serde::{Deserialize, Serialize};
+
+pub(crate) use view::Pulse;
 
 use super::Mode;
 use super::alert::{AlertKind, AlertStatus};
+use super::book::{Close, News};
 use super::event::{Event, Period};
-use super::forecast::{Forecast, ForecastState, Unready};
+use super::forecaster::Forecaster;
 use super::projection::Projection;
-use super::settings::{Model, Settings};
+use super::scenario::Timeline;
+use super::settings::Settings;
 use super::watch::{Health, Herald, Watch};
 use crate::market::{Admitted, Bar, Rejection, Sampler, Symbol, Tick, Time};
 
@@ -20,6 +27,8 @@ pub(super) struct Context<'a> {
     /// Absent in a backtest.
     pub now: Option<i64>,
     pub mode: Mode,
+    /// Whether a book holds the series, and so needs its marks.
+    pub is_held: bool,
     pub events: &'a mut Vec<Event>,
 }
 
@@ -37,20 +46,13 @@ pub(super) struct Series {
     /// Whether the latest tick was live; a period made of history alone alerts nobody.
     is_live: bool,
     as_of: Option<Time>,
+    /// The same period as other series name it, and those of the kept returns.
+    period: Option<Time>,
+    timeline: Timeline,
     last_return: Option<f64>,
+    last_usage: Option<f64>,
     has_only_prices: bool,
     revision: u64,
-}
-
-/// What changes with every tick.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Pulse {
-    /// The loss so far in the open period; where each tick is a period, that of the last.
-    pub running_loss: Option<f64>,
-    pub last_tick: Option<Time>,
-    pub is_stale: bool,
-    /// Changes whenever the forecast or the scores may have.
-    pub revision: u64,
 }
 
 impl Series {
@@ -64,7 +66,10 @@ impl Series {
             arrived: None,
             is_live: false,
             as_of: None,
+            period: None,
+            timeline: Timeline::default(),
             last_return: None,
+            last_usage: None,
             has_only_prices: true,
             revision: 0,
         }
@@ -81,6 +86,7 @@ impl Series {
                 (self.projection.forecaster.observations, self.is_fraction(context.settings));
             let mut herald = Herald {
                 symbol: &self.symbol,
+                is_portfolio: false,
                 time,
                 observations,
                 is_fraction,
@@ -104,8 +110,9 @@ impl Series {
         let tick = admitted?;
         self.has_only_prices &= tick.is_price;
         self.arrived = context.now;
-        if self.watch.is_firing(AlertKind::StaleFeed) {
+        if self.is_stale() {
             self.tell(context, |watch, herald, _| watch.staleness(herald, None));
+            self.mark(context, |series, _| News::Stale(series.is_stale()));
         }
 
         let is_confirmed = self.judge_held(Some(&tick), context);
@@ -138,7 +145,12 @@ impl Series {
         if let Some(bar) = tick.bar.filter(|_| self.sampler.open_bar().is_none()) {
             let has_changed =
                 self.projection.aim_at(bar, self.sampler.closed_until(), context.settings);
-            self.revision += u64::from(has_changed);
+            if has_changed {
+                self.revision += 1;
+                self.mark(context, |series, settings| {
+                    News::Aimed(series.factors(Some(bar), settings))
+                });
+            }
         }
     }
 
@@ -173,7 +185,11 @@ impl Series {
         let status = if is_confirmed { AlertStatus::Confirmed } else { AlertStatus::Cleared };
         self.tell(context, |_, herald, _| herald.suspect(status, held.time, held.value, previous));
         if !is_confirmed {
-            context.events.push(Event::Dropped { time: held.time, price: held.value });
+            context.events.push(Event::Dropped {
+                symbol: self.symbol.clone(),
+                time: held.time,
+                price: held.value,
+            });
         } else if held.moment >= self.sampler.closed_until() {
             self.record(&held, context);
         }
@@ -185,38 +201,59 @@ impl Series {
         self.is_live = context.mode == Mode::Live;
         self.sampler.record(tick, settings.sampling.returns);
         match (tick.bar, self.sampler.running_return()) {
-            (None, _) => self.close(tick.time, context),
-            (Some(bar), Some(running)) => self.tell(context, |watch, herald, projection| {
-                if let Ok(outlook) = &projection.outlook {
-                    watch.running(
-                        herald,
-                        bar.label,
-                        settings.side.loss(running),
-                        outlook,
-                        settings.vigilance.near_var,
-                    );
-                }
-            }),
+            (None, _) => self.close(tick.time, None, context),
+            (Some(bar), Some(running)) => {
+                self.tell(context, |watch, herald, projection| {
+                    if let Ok(outlook) = &projection.outlook {
+                        let (loss, near_var) =
+                            (settings.side.loss(running), settings.vigilance.near_var);
+                        watch.running(herald, bar.label, loss, outlook, near_var);
+                    }
+                });
+                self.mark(context, |_, _| News::Moved(settings.sampling.period_of(bar), running));
+            }
             (Some(_), None) => {}
         }
     }
 
-    fn close_bar(&mut self, context: &mut Context<'_>) {
-        let Some(bar) = self.sampler.open_bar() else { return };
-        self.close(bar.label, context);
-        let settings = context.settings;
-        if let Some(next) = settings
-            .seasonal_bar
-            .and_then(|length| Bar::first_from(bar.end, length, &settings.sampling.calendar))
-        {
-            self.projection.aim_at(next, bar.end, settings);
+    /// The end of the open bar.
+    pub(super) fn open_until(&self) -> Option<i64> {
+        self.sampler.open_bar().map(|bar| bar.end)
+    }
+
+    pub(super) fn close_bar(&mut self, context: &mut Context<'_>) {
+        if let Some(bar) = self.sampler.open_bar() {
+            self.close(bar.label, Some(bar), context);
         }
     }
 
-    fn close(&mut self, time: Time, context: &mut Context<'_>) {
-        self.as_of = Some(time);
+    fn close(&mut self, time: Time, bar: Option<Bar>, context: &mut Context<'_>) {
+        let (settings, factor) = (context.settings, self.projection.factor);
+        let period = bar.map_or(time, |bar| settings.sampling.period_of(bar));
+        (self.as_of, self.period) = (Some(time), Some(period));
         self.revision += 1;
-        let Some(period_return) = self.sampler.close() else { return };
+        let period_return = self.sampler.close();
+        if let Some(period_return) = period_return {
+            self.take_return(time, period_return, context);
+        }
+        let forecaster = &self.projection.forecaster;
+        let fitted_return =
+            period_return.filter(|_| forecaster.has_kept_last()).map(|own| own / factor);
+        if fitted_return.is_some() {
+            self.timeline.push(period.nanoseconds(), Forecaster::capacity(settings));
+        }
+        if let Some((bar, next)) =
+            bar.and_then(|bar| Some((bar, settings.seasonal_bar_from(bar.end)?)))
+        {
+            self.projection.aim_at(next, bar.end, settings);
+        }
+        self.mark(context, |series, _| {
+            let (stance, was_bar) = (series.stance(settings), bar.is_some());
+            News::Closed(Box::new(Close { period_return, fitted_return, was_bar, stance }))
+        });
+    }
+
+    fn take_return(&mut self, time: Time, period_return: f64, context: &mut Context<'_>) {
         let loss = context.settings.side.loss(period_return);
         if self.is_live {
             self.tell(context, |watch, herald, projection| {
@@ -228,10 +265,12 @@ impl Series {
         }
         self.watch.begin_period();
         self.last_return = Some(period_return);
+        self.last_usage = self.projection.outlook.as_ref().ok().and_then(|own| own.usage(loss));
         let (outlook, tail_probability) = self.projection.close(period_return, context.settings);
         let (symbol, number) = (self.symbol.clone(), self.projection.forecaster.observations);
         context.events.push(Event::Closed(Period {
             symbol,
+            is_portfolio: false,
             number,
             time,
             loss,
@@ -253,6 +292,7 @@ impl Series {
                 herald,
                 Health {
                     outlook: &projection.outlook,
+                    reason: None,
                     failing_for,
                     scores: projection.scores().collect(),
                 },
@@ -286,8 +326,9 @@ impl Series {
                             && calendar.active_session_at(since).is_some()
                 })
         });
-        if passed.is_some() != self.watch.is_firing(AlertKind::StaleFeed) {
+        if passed.is_some() != self.is_stale() {
             self.tell(context, |watch, herald, _| watch.staleness(herald, passed));
+            self.mark(context, |series, _| News::Stale(series.is_stale()));
         }
         is_due || context.events.len() > before
     }
@@ -320,60 +361,11 @@ impl Series {
         }
     }
 
+    fn is_stale(&self) -> bool {
+        self.watch.is_firing(AlertKind::StaleFeed)
+    }
+
     fn is_fraction(&self, settings: &Settings) -> bool {
         self.has_only_prices && settings.sampling.returns.is_relative()
-    }
-
-    pub(super) fn pulse(&self, settings: &Settings) -> Pulse {
-        let running = match settings.sampling.bar {
-            Some(_) => self.sampler.running_return().or(self.as_of.map(|_| 0.0)),
-            None => self.last_return,
-        };
-        Pulse {
-            running_loss: running.map(|value| settings.side.loss(value)),
-            last_tick: self.sampler.latest_time(),
-            is_stale: self.watch.is_firing(AlertKind::StaleFeed),
-            revision: self.revision,
-        }
-    }
-
-    pub(super) fn forecast(&self, settings: &Settings) -> Forecast {
-        let Projection { forecaster, outlook, factor, .. } = &self.projection;
-        let observations = forecaster.observations;
-        let (state, reason) = match outlook {
-            Ok(_) => (ForecastState::Ready, None),
-            Err(Unready::WarmingUp) => {
-                let needed = settings.min_history as u64;
-                let missing = needed.saturating_sub(observations);
-                (
-                    ForecastState::WarmingUp,
-                    Some(format!(
-                        "needs {missing} more returns; it has {observations} of {needed}"
-                    )),
-                )
-            }
-            Err(reason) => (ForecastState::Degenerate, Some(reason.to_string())),
-        };
-        let outlook = outlook.as_ref().ok();
-        let mut members =
-            outlook.map_or_else(Vec::new, |_| forecaster.blend.members(*factor, settings));
-        let only = if settings.model == Model::Blend { None } else { members.pop() };
-        Forecast {
-            symbol: self.symbol.clone(),
-            state,
-            reason,
-            model: settings.model.to_string(),
-            as_of: self.as_of,
-            observations,
-            volatility: outlook.map(|outlook| outlook.volatility),
-            risk: outlook.map_or_else(Vec::new, |outlook| outlook.risk.clone()),
-            time_of_day_factor: settings.seasonal_bar.map(|_| *factor),
-            warnings: outlook.map_or_else(Vec::new, |_| forecaster.warnings(settings)),
-            failed_fits: forecaster.blend.failed_fits(),
-            fit: only.and_then(|member| member.fit),
-            members,
-            backtest: self.projection.scores().collect(),
-            is_fraction: self.is_fraction(settings),
-        }
     }
 }

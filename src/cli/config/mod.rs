@@ -1,5 +1,7 @@
 //! The configuration file, under the flags that override it.
 
+mod books;
+
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,8 +11,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::daemon::{DaemonConfig, Setup};
 use crate::engine::SettingsError;
+use crate::engine::book::Definitions;
 use crate::engine::settings::{Document, Instruments, Options, Pattern};
 use crate::reader::ReadOptions;
+use books::{Books, PortfolioTable};
 
 const LARGEST_FILE: u64 = 16 << 20;
 
@@ -20,6 +24,9 @@ pub(super) struct Flags {
     /// A TOML configuration file; flags override it
     #[arg(long, value_name = "FILE", help_heading = None)]
     pub config: Option<PathBuf>,
+    /// A table of portfolio,symbol,quantity or portfolio,symbol,value, perhaps with multiplier and fx
+    #[arg(long, value_name = "FILE", help_heading = None)]
+    pub positions: Option<PathBuf>,
     #[command(flatten)]
     pub options: Options,
     #[command(flatten)]
@@ -38,9 +45,7 @@ pub(super) struct FileFlags {
 
 impl FileFlags {
     pub(super) fn load(self) -> anyhow::Result<ReadOptions> {
-        Ok(Flags { config: self.config, options: Options::default(), files: self.files }
-            .load()?
-            .files)
+        Ok(Flags { config: self.config, files: self.files, ..Flags::default() }.load()?.files)
     }
 }
 
@@ -49,6 +54,7 @@ pub(super) struct Config {
     models: Vec<Instruments>,
     pub files: ReadOptions,
     pub daemon: DaemonConfig,
+    pub books: Books,
     has_state_dir: bool,
 }
 
@@ -70,6 +76,8 @@ pub(super) struct Resolved<'a> {
     files: Option<&'a ReadOptions>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     instrument: Vec<ResolvedInstrument<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    portfolio: Vec<PortfolioTable>,
 }
 
 #[derive(Serialize)]
@@ -84,6 +92,7 @@ impl<'a> Resolved<'a> {
         model: &'a Instruments,
         files: &'a ReadOptions,
         daemon: Option<&'a DaemonConfig>,
+        books: &Definitions,
     ) -> Self {
         let patterns = model.patterns.iter();
         Self {
@@ -93,6 +102,7 @@ impl<'a> Resolved<'a> {
             instrument: patterns
                 .map(|(symbol, own)| ResolvedInstrument { symbol, options: &own.resolved })
                 .collect(),
+            portfolio: books.iter().map(|(name, own)| PortfolioTable::of(name, own)).collect(),
         }
     }
 }
@@ -106,6 +116,9 @@ impl Flags {
             None => anyhow!(error),
         })?;
         config.daemon.place_paths_in(path.parent().unwrap_or(Path::new("")), config.has_state_dir);
+        if self.positions.is_none() {
+            config.books.file = config.books.file.map(|file| path.with_file_name("").join(file));
+        }
         Ok(config)
     }
 
@@ -125,8 +138,9 @@ impl Flags {
             return Err(document.locate(misplaced));
         }
         let files = document.take_table::<ReadOptions>("files")?.unwrap_or_default();
-        let daemon: DaemonConfig =
-            document.read(&[Options::KEYS, &["instrument", "files"]].concat())?;
+        let books = Books::take_from(&mut document, self.positions.clone())?;
+        let others = ["instrument", "files", "portfolio", "positions"];
+        let daemon: DaemonConfig = document.read(&[Options::KEYS, &others].concat())?;
 
         let mut models: Vec<Instruments> = Vec::new();
         let choices = self.options.clone().or(shared.clone()).for_each_model();
@@ -160,6 +174,7 @@ impl Flags {
             models,
             files: self.files.clone().or(files),
             daemon,
+            books,
             has_state_dir: document.has("state_dir"),
         })
     }
@@ -169,6 +184,7 @@ impl Config {
     pub(super) fn into_setup(self) -> anyhow::Result<Setup> {
         Ok(Setup {
             instruments: self.single_model()?.clone(),
+            books: self.books.load(&self.files)?.definitions,
             config: self.daemon,
             files: self.files,
         })

@@ -1,0 +1,40 @@
+//! Several series' ticks as one stream in time order, as a book needs them.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use crate::engine::settings::Instruments;
+use crate::market::Tick;
+use crate::reader::{Dataset, ReadError, Series};
+
+/// Each symbol's series, oldest first: a symbol may be spread over files that are named in any order.
+pub(crate) fn in_order(datasets: &[Dataset]) -> Vec<Vec<&Series>> {
+    let mut all: Vec<_> = datasets.iter().flat_map(|dataset| &dataset.series).collect();
+    all.sort_by_key(|series| (&series.symbol, series.extent.first.time.nanoseconds()));
+    all.chunk_by(|left, right| left.symbol == right.symbol).map(<[_]>::to_vec).collect()
+}
+
+/// Each tick comes with its line. `symbols` is a part of what [`in_order`] gives.
+pub(crate) fn merged<'a>(
+    symbols: &'a [Vec<&'a Series>],
+    instruments: &'a Instruments,
+) -> impl Iterator<Item = Result<(Tick, u64), ReadError>> + 'a {
+    let stream = |parts: &'a Vec<&'a Series>| {
+        let sampling = &instruments.settings(parts[0].symbol.as_str()).sampling;
+        (sampling, parts.iter().flat_map(|series| series.ticks()).peekable())
+    };
+    let mut streams: Vec<_> = symbols.iter().map(stream).collect();
+    let (mut waiting, mut unplaced) = (BinaryHeap::new(), (0..streams.len()).collect::<Vec<_>>());
+    std::iter::from_fn(move || {
+        for place in unplaced.drain(..) {
+            let (sampling, ticks) = &mut streams[place];
+            let moment = ticks
+                .peek()
+                .map(|row| row.as_ref().map_or(i64::MIN, |row| sampling.moment_of(row.0.time)));
+            waiting.extend(moment.map(|moment| Reverse((moment, place))));
+        }
+        let Reverse((_, place)) = waiting.pop()?;
+        unplaced.push(place);
+        streams[place].1.next()
+    })
+}

@@ -1,0 +1,56 @@
+//! Threads for simulations and other long sums, apart from those that the engine's refits need.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rayon::prelude::*;
+
+use super::board::Board;
+use super::intake::Stopped;
+use super::view::View;
+
+const REST: Duration = Duration::from_millis(200);
+
+#[derive(Clone)]
+pub(super) struct Analysts(Arc<rayon::ThreadPool>);
+
+impl Analysts {
+    pub(super) fn new() -> std::io::Result<Self> {
+        let pool = rayon::ThreadPoolBuilder::new().thread_name(|_| "analyst".to_owned()).build();
+        pool.map(|pool| Self(Arc::new(pool))).map_err(std::io::Error::other)
+    }
+
+    pub(super) async fn run<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, Stopped> {
+        let pool = Arc::clone(&self.0);
+        tokio::task::spawn_blocking(move || pool.install(work)).await.map_err(|_| Stopped)
+    }
+
+    /// Simulates the horizons that are not yet known, for about as long as is given.
+    pub(super) async fn catch_up(&self, views: &[View], time: Duration) -> Result<(), Stopped> {
+        let unknown = views.iter().filter(|view| view.known_over_horizon().is_none());
+        let (unknown, deadline): (Vec<View>, _) =
+            (unknown.cloned().collect(), Instant::now() + time);
+        if unknown.is_empty() {
+            return Ok(());
+        }
+        let simulate =
+            move |view: &View| _ = (Instant::now() < deadline).then(|| view.over_horizon());
+        self.run(move || unknown.par_iter().for_each(simulate)).await
+    }
+
+    /// Keeps every horizon simulated, one at a time, so that readers seldom wait.
+    pub(super) async fn keep_up(self, board: Arc<Board>) {
+        loop {
+            for view in board.with_unknown_horizon() {
+                // An earlier one may have taken long enough for this to be out of date.
+                if let Some(view) = board.one(view.owner()) {
+                    _ = self.run(move || _ = view.over_horizon()).await;
+                }
+            }
+            tokio::time::sleep(REST).await;
+        }
+    }
+}

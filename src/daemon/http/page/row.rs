@@ -1,0 +1,123 @@
+//! A series or a book, as one row of the page.
+
+use serde::Serialize;
+
+use crate::daemon::view::View;
+use crate::engine::ForecastState;
+use crate::market::Time;
+use crate::tail::Risk;
+use crate::validation::basel::TrafficLight;
+
+/// The most pressing first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Flag {
+    Breach,
+    OverLimit,
+    /// In the period that has just closed.
+    Breached,
+    Near,
+    NearLimit,
+    NoForecast,
+    Stale,
+    Failing,
+    RedLight,
+    Warning,
+    WarmingUp,
+}
+
+/// The three questions that the overview answers.
+#[derive(Clone, Copy, PartialEq, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Concern {
+    Breach,
+    Near,
+    Doubt,
+}
+
+impl Flag {
+    pub(super) fn concern(self) -> Concern {
+        match self {
+            Self::Breach | Self::OverLimit | Self::Breached => Concern::Breach,
+            Self::Near | Self::NearLimit => Concern::Near,
+            _ => Concern::Doubt,
+        }
+    }
+
+    pub(super) fn all_of(view: &View) -> impl Iterator<Item = Self> + use<> {
+        let (forecast, near) = (view.forecast(), view.settings().vigilance.near_var);
+        let [usage, last, limit] = [view.pulse.usage, view.pulse.last_usage, view.limit_usage()]
+            .map(|own| own.unwrap_or(0.0));
+        let flags = [
+            (Self::Breach, usage > 1.0),
+            (Self::OverLimit, limit > 1.0),
+            (Self::Breached, last > 1.0 && usage <= 1.0),
+            (Self::Near, usage > near && usage <= 1.0),
+            (Self::NearLimit, limit > near && limit <= 1.0),
+            (Self::NoForecast, forecast.state == ForecastState::Degenerate),
+            (Self::Stale, view.pulse.is_stale),
+            (Self::Failing, forecast.backtest.iter().any(|score| score.failing)),
+            (Self::RedLight, light_of(view) == Some(TrafficLight::Red)),
+            (Self::Warning, !forecast.warnings.is_empty()),
+            (Self::WarmingUp, forecast.state == ForecastState::WarmingUp),
+        ];
+        flags.into_iter().filter_map(|(flag, holds)| holds.then_some(flag))
+    }
+}
+
+/// At the highest level, as all of a row is.
+pub(super) fn light_of(view: &View) -> Option<TrafficLight> {
+    view.forecast().backtest.last()?.traffic_light
+}
+
+#[derive(Serialize)]
+pub(super) struct Row<'a> {
+    name: &'a str,
+    is_portfolio: bool,
+    flags: Vec<Flag>,
+    /// Why there is no forecast, and its warnings.
+    notes: Vec<&'a str>,
+    /// `money`, `fraction` or `return`.
+    unit: &'static str,
+    bar: Option<String>,
+    risk: Option<Risk>,
+    volatility: Option<f64>,
+    running_loss: Option<f64>,
+    usage: Option<f64>,
+    limits: [Option<f64>; 2],
+    light: Option<TrafficLight>,
+    last_tick: Option<Time>,
+    /// In seconds, by the daemon's clock.
+    age: Option<f64>,
+    /// The latest periods' losses and VaR.
+    pub spark: Vec<[f32; 2]>,
+    revision: u64,
+}
+
+impl<'a> Row<'a> {
+    pub(super) fn of(view: &'a View, now: i64) -> Self {
+        let (forecast, owner, pulse) = (view.forecast(), view.owner(), view.pulse);
+        Self {
+            name: owner.name,
+            is_portfolio: owner.is_portfolio,
+            flags: Flag::all_of(view).collect(),
+            notes: forecast.reason.iter().chain(&forecast.warnings).map(String::as_str).collect(),
+            unit: match (owner.is_portfolio, forecast.is_fraction) {
+                (true, _) => "money",
+                (_, true) => "fraction",
+                _ => "return",
+            },
+            bar: view.settings().sampling.bar.map(|length| length.to_string()),
+            risk: forecast.risk.last().copied(),
+            volatility: forecast.volatility,
+            running_loss: pulse.running_loss,
+            usage: pulse.usage,
+            limits: view.limits(),
+            light: light_of(view),
+            last_tick: pulse.last_tick,
+            age: pulse.last_tick.and_then(Time::unix_seconds).map(|then| now as f64 / 1e9 - then),
+            spark: Vec::new(),
+            revision: pulse.revision,
+        }
+    }
+}

@@ -1,0 +1,179 @@
+//! Books: their risk, changes to them, and trades that are only priced.
+
+use axum::Json;
+use axum::body::{Body, Bytes};
+use axum::extract::{Path, Query, State};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::value::RawValue;
+use serde_json::{Value, json};
+
+use super::risk::Extras;
+use super::{Refusal, Shared, ticks};
+use crate::daemon::view::Owner;
+use crate::engine::book::{BookSnapshot, Change, Definition, Position, Refused, StatedPosition};
+use crate::market::{Symbol, without_bare_non_numbers};
+
+/// Positions are read one by one, so that a refusal can name the one at fault.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Whole {
+    positions: Vec<Box<RawValue>>,
+    var_limit: Option<f64>,
+    es_limit: Option<f64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Part {
+    positions: Vec<Box<RawValue>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Trades {
+    trades: Vec<Box<RawValue>>,
+}
+
+async fn read<T: DeserializeOwned>(
+    shared: &Shared,
+    headers: &HeaderMap,
+    body: Body,
+) -> Result<T, Refusal> {
+    if ticks::media_type(headers) != "application/json" {
+        let remedy = "set Content-Type to application/json".to_owned();
+        return Err(Refusal(StatusCode::UNSUPPORTED_MEDIA_TYPE, remedy));
+    }
+    let (bytes, _turn): (Bytes, _) = ticks::receive_body(shared, body).await?;
+    let text =
+        std::str::from_utf8(&bytes).map_err(|_| Refusal::invalid("the body is not UTF-8 text"))?;
+    serde_json::from_str(&without_bare_non_numbers(text.trim_start_matches('\u{feff}')))
+        .map_err(|error| Refusal::invalid(format!("the body is not valid: {error}")))
+}
+
+fn checked(positions: &[Box<RawValue>]) -> Result<Vec<Position>, Refusal> {
+    #[derive(Deserialize)]
+    struct Named {
+        symbol: Symbol,
+    }
+    let check = |(text, number): (&str, usize)| {
+        let stated = serde_json::from_str::<StatedPosition>(text).map_err(|error| {
+            let named = serde_json::from_str::<Named>(text);
+            let name =
+                named.map_or_else(|_| format!("position {number}"), |own| own.symbol.to_string());
+            let cause = error.to_string();
+            format!(
+                "{name}: {}",
+                cause
+                    .split(" at line ")
+                    .next()
+                    .unwrap_or_default()
+                    .replace("f64", "a finite number")
+            )
+        });
+        stated.and_then(StatedPosition::checked).map_err(Refusal::invalid)
+    };
+    positions.iter().map(|own| own.get()).zip(1..).map(check).collect()
+}
+
+fn name_of(text: &str) -> Result<Symbol, Refusal> {
+    text.parse::<Symbol>()
+        .map_err(|error| Refusal::invalid(error.to_string().replace("symbol", "name")))
+}
+
+impl From<Refused> for Refusal {
+    fn from(refused: Refused) -> Self {
+        match refused {
+            Refused::NoSuchBook(_) => Self(StatusCode::NOT_FOUND, refused.to_string()),
+            Refused::Invalid(cause) => Self::invalid(format!("{cause}; nothing was changed")),
+        }
+    }
+}
+
+async fn show(
+    mut shared: Shared,
+    name: &str,
+    respond: impl FnOnce(&BookSnapshot) -> Response + Send + 'static,
+) -> Result<Response, Refusal> {
+    let view = shared.view(Owner { name, is_portfolio: true }).await?;
+    Ok(shared.analysts.run(move || view.book().map(respond).unwrap_or_default()).await?)
+}
+
+pub(super) async fn all(State(mut shared): State<Shared>) -> Result<Json<Value>, Refusal> {
+    shared.warmed_up().await?;
+    let views = shared.board.books();
+    let describe = move || {
+        let books = views.iter().filter_map(|view| Some(view.book()?.full()));
+        Json(json!({ "portfolios": books.collect::<Vec<_>>() }))
+    };
+    Ok(shared.analysts.run(describe).await?)
+}
+
+pub(super) async fn one(
+    State(shared): State<Shared>,
+    Path(name): Path<String>,
+    Query(extras): Query<Extras>,
+) -> Result<Response, Refusal> {
+    let (level, intervals) = (extras.interval()?, shared.intervals.clone());
+    let _turn = if level.is_some() { intervals.acquire().await.ok() } else { None };
+    show(shared, &name, move |book| Json(book.with_interval(level)).into_response()).await
+}
+
+async fn change(shared: Shared, name: &str, change: Change) -> Result<Response, Refusal> {
+    let name = name_of(name)?;
+    shared.intake.change(name.clone(), change).await??;
+    show(shared, name.as_str(), |book| Json(book.brief()).into_response()).await
+}
+
+pub(super) async fn replace(
+    State(shared): State<Shared>,
+    Path(name): Path<String>,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Response, Refusal> {
+    let Whole { positions, var_limit, es_limit } = read(&shared, &headers, body).await?;
+    let definition = Definition { positions: checked(&positions)?, var_limit, es_limit };
+    change(shared, &name, Change::Replace(definition)).await
+}
+
+pub(super) async fn set(
+    State(shared): State<Shared>,
+    Path(name): Path<String>,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Response, Refusal> {
+    let Part { positions } = read(&shared, &headers, body).await?;
+    change(shared, &name, Change::Set(checked(&positions)?)).await
+}
+
+pub(super) async fn remove(
+    State(shared): State<Shared>,
+    Path(name): Path<String>,
+) -> Result<StatusCode, Refusal> {
+    shared.intake.change(name_of(&name)?, Change::Remove).await??;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+pub(super) async fn what_if(
+    State(shared): State<Shared>,
+    Path(name): Path<String>,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Json<Value>, Refusal> {
+    let Trades { trades } = read(&shared, &headers, body).await?;
+    let (book, trades) = (name_of(&name)?, checked(&trades)?);
+    let price = shared.intake.ask(move |engine| engine.what_if(&book, &trades)).await??;
+    let compare = move || {
+        let [before, after] = price()?.map(|book| book.brief());
+        let changes = before.risk.iter().zip(&after.risk).map(|(old, new)| {
+            json!({ "confidence": new.confidence, "var": new.var - old.var, "es": new.es - old.es })
+        });
+        Some(Json(
+            json!({ "change": changes.collect::<Vec<_>>(), "before": before, "after": after }),
+        ))
+    };
+    let answer = shared.analysts.run(compare).await?;
+    answer.ok_or_else(|| Refusal::unknown(Owner { name: &name, is_portfolio: true }))
+}

@@ -1,0 +1,72 @@
+//! The Prometheus exposition, built afresh from the board for each scrape.
+//!
+//! A number that is not known is left out: one NaN would spoil every `sum()` over it.
+
+mod page;
+mod risk;
+
+use page::{Page, label};
+
+use super::board::{Board, SinkHealth};
+use super::view::View;
+use crate::market::Rejection;
+
+pub(crate) fn render(board: &Board, series: &[View], books: &[View]) -> String {
+    let mut page = Page::default();
+    risk::series(&mut page, series);
+    risk::books(&mut page, books);
+
+    let tallies = board.tallies();
+    let accepted = tallies
+        .iter()
+        .map(|(source, tally)| (vec![label("source", source)], tally.accepted as f64));
+    page.family("ticks_total", "Ticks accepted.", accepted);
+    let rejected = tallies.iter().flat_map(|(source, tally)| {
+        Rejection::ALL.map(|reason| {
+            (
+                vec![label("source", source), label("reason", reason.name())],
+                tally.rejected(reason) as f64,
+            )
+        })
+    });
+    page.family("ticks_rejected_total", "Ticks rejected.", rejected);
+    let health = board.health();
+    let connected = health
+        .connected
+        .iter()
+        .map(|(source, &is_up)| (vec![label("source", source)], f64::from(is_up)));
+    page.family(
+        "source_up",
+        "1 while a WebSocket is connected or a followed file is open, else 0.",
+        connected,
+    );
+    let mut per_sink = |name: &str, help: &str, value: &dyn Fn(&SinkHealth) -> u64| {
+        page.family(
+            name,
+            help,
+            health.sinks.iter().map(|(sink, own)| (vec![label("sink", sink)], value(own) as f64)),
+        );
+    };
+    per_sink("alerts_pending", "Alerts that wait for delivery.", &|sink| {
+        health.last_alert.saturating_sub(sink.cursor)
+    });
+    per_sink("alerts_delivered_total", "Alerts delivered.", &|sink| sink.delivered);
+    per_sink("alerts_dropped_total", "Alerts given up on.", &|sink| sink.dropped);
+    per_sink("alert_failures_total", "Attempts at delivery that failed.", &|sink| sink.failures);
+    let mut single = |name: &str, help: &str, value: f64| {
+        page.family(name, help, [(Vec::new(), value)].into_iter())
+    };
+    single(
+        "journal_bytes",
+        "The journal's size since the last checkpoint.",
+        health.journal_bytes as f64,
+    );
+    single(
+        "config_last_reload_successful",
+        "0 if the last reload was refused, else 1.",
+        f64::from(!health.reload_has_failed),
+    );
+    let version = vec![label("version", env!("CARGO_PKG_VERSION"))];
+    page.family("build_info", "The running version.", [(version, 1.0)].into_iter());
+    page.text
+}

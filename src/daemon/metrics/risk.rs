@@ -1,0 +1,156 @@
+//! The metrics of series and of books.
+
+use prometheus::proto::LabelPair;
+
+use super::page::{Page, label};
+use crate::daemon::view::View;
+use crate::engine::{ForecastState, ScoreSummary};
+use crate::tail::Risk;
+
+/// Views that share a prefix to their metrics' names, and the label for their own.
+struct Group<'a> {
+    page: &'a mut Page,
+    views: &'a [View],
+    prefix: &'static str,
+    key: &'static str,
+}
+
+pub(super) fn series(page: &mut Page, views: &[View]) {
+    let mut group = Group { page, views, prefix: "", key: "symbol" };
+    group.shared();
+    group.each("fit_failures_total", "Refits that did not converge.", |view| {
+        Some(view.forecast().failed_fits as f64)
+    });
+}
+
+pub(super) fn books(page: &mut Page, views: &[View]) {
+    let mut group = Group { page, views, prefix: "portfolio_", key: "portfolio" };
+    group.shared();
+    group.each("value", "Longs less shorts, at the last close.", |view| {
+        Some(view.book()?.values()?.0)
+    });
+    group.each("gross_value", "Longs plus shorts, at the last close.", |view| {
+        Some(view.book()?.values()?.1)
+    });
+}
+
+impl Group<'_> {
+    fn shared(&mut self) {
+        let measures: [(&str, fn(&Risk) -> f64); 2] =
+            [("value_at_risk", |risk| risk.var), ("expected_shortfall", |risk| risk.es)];
+        for (name, measure) in measures {
+            let words = name.replace('_', " ");
+            self.family(name, &format!("The next period's {words}, as a positive loss."), |view| {
+                let risks = view.forecast().risk.iter();
+                risks
+                    .map(|risk| (vec![label("confidence", risk.confidence)], measure(risk)))
+                    .collect()
+            });
+            self.family(
+                &format!("horizon_{name}"),
+                &format!("The {words} over several periods."),
+                |view| {
+                    let known = view
+                        .known_over_horizon()
+                        .and_then(|own| Some((own.horizon.as_ref()?, own)));
+                    let Some((horizon, forecast)) = known else { return Vec::new() };
+                    let labels = |risk: &Risk| {
+                        vec![
+                            label("confidence", risk.confidence),
+                            label("horizon", horizon.periods),
+                        ]
+                    };
+                    forecast.risk.iter().map(|risk| (labels(risk), measure(risk))).collect()
+                },
+            );
+        }
+        self.each("volatility", "The standard deviation of the next period's loss.", |view| {
+            view.forecast().volatility
+        });
+        self.each(
+            "running_loss",
+            "The loss so far in the open period; without bars, in the last.",
+            |view| view.pulse.running_loss,
+        );
+        self.each(
+            "var_usage_ratio",
+            "The running loss over the highest level's VaR for its period.",
+            |view| view.pulse.usage,
+        );
+        self.each("var_limit", "The limit on the highest level's VaR.", |view| view.limits()[0]);
+        self.each("es_limit", "The limit on the highest level's ES.", |view| view.limits()[1]);
+        self.each(
+            "limit_usage_ratio",
+            "The larger of VaR and ES over its limit.",
+            View::limit_usage,
+        );
+        self.each("ready", "1 if there is a forecast, else 0.", |view| {
+            Some(f64::from(view.forecast().state == ForecastState::Ready))
+        });
+        self.each(
+            "stale",
+            "1 while a feed is silent although its market is open, else 0.",
+            |view| Some(f64::from(view.pulse.is_stale)),
+        );
+        self.each(
+            "last_tick_timestamp_seconds",
+            "The time that the last accepted tick gave.",
+            |view| view.pulse.last_tick?.unix_seconds(),
+        );
+        self.each("observations_total", "Periods closed.", |view| {
+            Some(view.forecast().observations as f64)
+        });
+        self.scores("var_breaches_total", "Closed periods whose loss exceeded the VaR.", |score| {
+            Some(score.breaches as f64)
+        });
+        self.scores("forecasts_total", "Closed periods that had a forecast.", |score| {
+            Some(score.forecasts as f64)
+        });
+        self.scores(
+            "traffic_light",
+            "The Basel light over the last 250 forecasts: 0 green, 1 yellow, 2 red.",
+            |score| score.traffic_light.map(|light| f64::from(light as u8)),
+        );
+        self.scores(
+            "e_value",
+            "The sequential test's evidence that risk is understated.",
+            |score| Some(score.e_value),
+        );
+        self.scores("model_failing", "1 while the e-value is 100 or more, else 0.", |score| {
+            Some(f64::from(score.failing))
+        });
+        self.family("model_info", "The model in use.", |view| {
+            vec![(vec![label("model", &view.forecast().model)], 1.0)]
+        });
+    }
+
+    fn family(
+        &mut self,
+        name: &str,
+        help: &str,
+        samples: impl Fn(&View) -> Vec<(Vec<LabelPair>, f64)>,
+    ) {
+        let key = self.key;
+        let all = self.views.iter().flat_map(|view| {
+            samples(view).into_iter().map(move |(mut labels, value)| {
+                labels.insert(0, label(key, view.owner().name));
+                (labels, value)
+            })
+        });
+        self.page.family(&format!("{}{name}", self.prefix), help, all);
+    }
+
+    fn each(&mut self, name: &str, help: &str, value: impl Fn(&View) -> Option<f64>) {
+        self.family(name, help, |view| {
+            value(view).map(|own| (Vec::new(), own)).into_iter().collect()
+        });
+    }
+
+    fn scores(&mut self, name: &str, help: &str, value: fn(&ScoreSummary) -> Option<f64>) {
+        self.family(name, help, |view| {
+            let sample =
+                |own: &ScoreSummary| Some((vec![label("confidence", own.confidence)], value(own)?));
+            view.forecast().backtest.iter().filter_map(sample).collect()
+        });
+    }
+}

@@ -1,0 +1,154 @@
+//! What a book holds, as users state it.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::market::{Symbol, SymbolError, Written};
+
+/// Beyond this size a number is an error, and its products could overflow.
+const LARGEST_AMOUNT: f64 = 1e18;
+const MOST_POSITIONS: usize = 20_000;
+
+/// Negative if short. Its encoding is part of the stored format.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Size {
+    /// Contracts, and the units of the instrument in each.
+    Quantity(f64, f64),
+    /// Money in the instrument's own currency, made up to this again at each close.
+    Value(f64),
+}
+
+/// The series whose price is what one unit of a position's currency is worth in the book's.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Rate {
+    pub symbol: Symbol,
+    /// Written `1/USDJPY`: the series gives it the other way round.
+    pub is_inverse: bool,
+}
+
+impl FromStr for Rate {
+    type Err = SymbolError;
+
+    fn from_str(text: &str) -> Result<Self, SymbolError> {
+        let inverse = text.trim().strip_prefix("1/");
+        Ok(Self { symbol: inverse.unwrap_or(text).parse()?, is_inverse: inverse.is_some() })
+    }
+}
+
+impl fmt::Display for Rate {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{}{}", if self.is_inverse { "1/" } else { "" }, self.symbol)
+    }
+}
+
+/// Its encoding is part of the stored format.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Position {
+    pub symbol: Symbol,
+    pub rate: Option<Rate>,
+    pub size: Size,
+}
+
+/// A position as it is written in a file, a configuration or a request.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct StatedPosition {
+    pub symbol: Symbol,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub quantity: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub multiplier: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub value: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fx: Option<Written<Rate>>,
+}
+
+impl StatedPosition {
+    pub(crate) fn checked(self) -> Result<Position, String> {
+        let Self { symbol, quantity, multiplier, value, fx } = self;
+        for (name, number) in [("quantity", quantity), ("multiplier", multiplier), ("value", value)]
+        {
+            if let Some(number) = number.filter(|own| own.is_nan() || own.abs() > LARGEST_AMOUNT) {
+                return Err(format!(
+                    "the {name} of {symbol} is {number:e}; give a finite number within ±1e18"
+                ));
+            }
+        }
+        let size = match (quantity, multiplier, value) {
+            (Some(_), Some(..=0.0), None) => {
+                Err("a multiplier above 0; make the quantity negative to be short")
+            }
+            (Some(quantity), _, None) => Ok(Size::Quantity(quantity, multiplier.unwrap_or(1.0))),
+            (None, None | Some(1.0), Some(value)) => Ok(Size::Value(value)),
+            (None, _, Some(_)) => Err("a quantity for its multiplier; a value needs none"),
+            (Some(_), _, Some(_)) => Err("a quantity or a value, not both"),
+            (None, _, None) => Err("a quantity or a value"),
+        };
+        let size = size.map_err(|need| format!("{symbol} needs {need}"))?;
+        Ok(Position { symbol, rate: fx.map(|rate| rate.0), size })
+    }
+}
+
+impl Position {
+    pub(crate) fn stated(&self) -> StatedPosition {
+        let (quantity, multiplier, value) = match self.size {
+            Size::Quantity(count, units) => (Some(count), (units != 1.0).then_some(units), None),
+            Size::Value(value) => (None, None, Some(value)),
+        };
+        let (symbol, fx) = (self.symbol.clone(), self.rate.clone().map(Written));
+        StatedPosition { symbol, quantity, multiplier, value, fx }
+    }
+
+    /// The series that it is priced by.
+    pub(crate) fn symbols(&self) -> impl Iterator<Item = &Symbol> {
+        [&self.symbol].into_iter().chain(self.rate.as_ref().map(|rate| &rate.symbol))
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        matches!(self.size, Size::Quantity(0.0, _) | Size::Value(0.0))
+    }
+}
+
+/// Its encoding is part of the stored format.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Definition {
+    /// Those of one symbol add up.
+    pub positions: Vec<Position>,
+    /// In money, at the highest level.
+    pub var_limit: Option<f64>,
+    pub es_limit: Option<f64>,
+}
+
+impl Definition {
+    pub(crate) fn check(&self) -> Result<(), String> {
+        if self.positions.len() > MOST_POSITIONS {
+            return Err(format!("a portfolio holds at most {MOST_POSITIONS} positions"));
+        }
+        for (name, limit) in [("var_limit", self.var_limit), ("es_limit", self.es_limit)] {
+            if limit.is_some_and(|limit| !(limit > 0.0 && limit.is_finite())) {
+                return Err(format!("{name} must be an amount of money above 0"));
+            }
+        }
+        let mut rates = std::collections::BTreeMap::new();
+        for Position { symbol, rate, .. } in &self.positions {
+            if rates.insert(symbol, rate).is_some_and(|other| other != rate) {
+                return Err(format!(
+                    "{symbol} is held with and without an fx series, or with two; give each of its positions the same"
+                ));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A change to a book. Its encoding is part of the stored format.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Change {
+    Replace(Definition),
+    /// These take the place of the positions in their symbols.
+    Set(Vec<Position>),
+    Remove,
+}

@@ -1,0 +1,92 @@
+//! A book's own record of one member.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::mark::Close;
+use crate::engine::scenario::Basis;
+use crate::market::{Symbol, Time};
+
+/// Members close a period one after another, and the book only when they all have. So it keeps each
+/// as it was at the book's last close: its forecast can then never see into the open period.
+///
+/// Its encoding is part of the stored format.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Track {
+    pub symbol: Symbol,
+    /// Absent until the series has closed a period.
+    pub basis: Option<Arc<Basis>>,
+    /// The series' closes since then.
+    pub pending: Vec<Close>,
+    /// Its open period, and the return so far.
+    pub running: Option<(Time, f64)>,
+    pub is_stale: bool,
+    /// The sum of the returns in the basis since it was first held, as logarithms if they are simple.
+    pub growth: f64,
+}
+
+/// How many members stand where, against a book's open period.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Progress {
+    pub closed: usize,
+    pub trading: usize,
+    pub ahead: usize,
+}
+
+impl Progress {
+    pub(super) fn exchange(&mut self, old: Self, new: Self) {
+        self.closed = self.closed + new.closed - old.closed;
+        self.trading = self.trading + new.trading - old.trading;
+        self.ahead = self.ahead + new.ahead - old.ahead;
+    }
+}
+
+impl Track {
+    pub(crate) fn new(symbol: Symbol) -> Self {
+        let (basis, pending) = (None, Vec::new());
+        Self { symbol, basis, pending, running: None, is_stale: false, growth: 0.0 }
+    }
+
+    /// The last period that the series has closed.
+    pub(super) fn latest_period(&self) -> Option<Time> {
+        let settled = || self.basis.as_ref()?.stance.period;
+        self.pending.last().map_or_else(settled, |close| close.stance.period)
+    }
+
+    pub(super) fn progress(&self, open: Option<Time>) -> Progress {
+        let Some(open) = open.map(Time::nanoseconds) else { return Progress::default() };
+        let running = self.running.map(|(period, _)| period.nanoseconds());
+        Progress {
+            closed: usize::from(self.latest_period().is_some_and(|own| own.nanoseconds() >= open)),
+            trading: usize::from(running.is_some_and(|own| own <= open)),
+            ahead: usize::from(running.is_some_and(|own| own > open)),
+        }
+    }
+
+    /// The return since the basis: of the closed periods, and of an open one up to `open`.
+    pub(super) fn return_until(&self, open: Option<Time>) -> f64 {
+        let Some(basis) = &self.basis else { return 0.0 };
+        let running = self.running.zip(open).and_then(|((period, value), open)| {
+            (period.nanoseconds() <= open.nanoseconds()).then_some(value)
+        });
+        let returns = self.pending.iter().filter_map(|close| close.period_return).chain(running);
+        returns.fold(0.0, |total, own| basis.stance.kind.compound(total, own))
+    }
+
+    /// Takes the pending closes into the basis.
+    pub(super) fn settle(&mut self) {
+        for Close { period_return, fitted_return, stance, .. } in self.pending.drain(..) {
+            self.growth += stance.kind.additive(period_return.unwrap_or(0.0));
+            let basis = Arc::make_mut(self.basis.get_or_insert_with(|| {
+                let (timeline, returns) = Default::default();
+                Arc::new(Basis { timeline, returns, stance: stance.clone() })
+            }));
+            if let Some((period, value)) = stance.period.zip(fitted_return) {
+                let windows = stance.filters().iter().map(|filter| filter.window);
+                basis.push(period, value, windows.max().unwrap_or(0));
+            }
+            basis.stance = stance;
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! What is shown of a series.
+
+use super::Series;
+use crate::engine::forecast::{Forecast, ForecastState, Unready};
+use crate::engine::projection::Projection;
+use crate::engine::settings::{Model, Settings};
+use crate::market::Time;
+
+/// What changes with every tick.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Pulse {
+    /// The loss so far in the open period; where each tick is a period, that of the last.
+    pub running_loss: Option<f64>,
+    /// That loss as a share of the highest level's VaR for its own period, and the same for the last
+    /// period that closed.
+    pub usage: Option<f64>,
+    pub last_usage: Option<f64>,
+    pub last_tick: Option<Time>,
+    pub is_stale: bool,
+    /// Changes whenever the forecast or the scores may have.
+    pub revision: u64,
+}
+
+impl Series {
+    pub(in crate::engine) fn pulse(&self, settings: &Settings) -> Pulse {
+        let loss = |value: f64| settings.side.loss(value);
+        let (running_loss, usage) = if settings.sampling.bar.is_some() {
+            let running = self.sampler.running_return().or(self.as_of.map(|_| 0.0)).map(loss);
+            (running, running.and_then(|own| self.projection.outlook.as_ref().ok()?.usage(own)))
+        } else {
+            (self.last_return.map(loss), self.last_usage)
+        };
+        Pulse {
+            running_loss,
+            usage,
+            last_usage: self.last_usage,
+            last_tick: self.sampler.latest_time(),
+            is_stale: self.is_stale(),
+            revision: self.revision,
+        }
+    }
+
+    pub(in crate::engine) fn forecast(&self, settings: &Settings) -> Forecast {
+        let Projection { forecaster, outlook, factor, .. } = &self.projection;
+        let observations = forecaster.observations;
+        let (state, reason) = match outlook {
+            Ok(_) => (ForecastState::Ready, None),
+            Err(Unready::WarmingUp) => {
+                let needed = settings.min_history as u64;
+                let missing = needed.saturating_sub(observations);
+                (
+                    ForecastState::WarmingUp,
+                    Some(format!(
+                        "needs {missing} more returns; it has {observations} of {needed}"
+                    )),
+                )
+            }
+            Err(reason) => (ForecastState::Degenerate, Some(reason.to_string())),
+        };
+        let outlook = outlook.as_ref().ok();
+        let mut members =
+            outlook.map_or_else(Vec::new, |_| forecaster.blend.members(*factor, settings));
+        let only = if settings.model == Model::Blend { None } else { members.pop() };
+        Forecast {
+            state,
+            reason,
+            model: settings.model.to_string(),
+            as_of: self.as_of,
+            observations,
+            volatility: outlook.map(|outlook| outlook.volatility),
+            risk: outlook.map_or_else(Vec::new, |outlook| outlook.risk.clone()),
+            time_of_day_factor: settings.seasonal_bar.map(|_| *factor),
+            warnings: outlook.map_or_else(Vec::new, |_| forecaster.warnings(settings)),
+            failed_fits: forecaster.blend.failed_fits(),
+            fit: only.and_then(|member| member.fit),
+            members,
+            backtest: self.projection.scores().collect(),
+            is_fraction: self.is_fraction(settings),
+            ..Forecast::blank(self.symbol.clone())
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! A table of positions. No row is ever skipped, since a book that lacks one understates its risk.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use super::cell::{Decimal, parse_number};
+use super::container::Table;
+use super::error::quote;
+use super::layout::{Layout, decimal_marks, is_same_name};
+use super::rows::Row;
+use super::{Problem, ReadError, ReadOptions, container, folder};
+use crate::engine::book::{Position, StatedPosition};
+use crate::market::{Symbol, SymbolError};
+
+const PORTFOLIO: &[&str] = &["portfolio", "book"];
+const SYMBOL: &[&str] = &["symbol", "ticker"];
+const QUANTITY: &[&str] = &["quantity", "qty"];
+const VALUE: &[&str] = &["value", "market value"];
+const MULTIPLIER: &[&str] = &["multiplier"];
+const FX: &[&str] = &["fx"];
+/// Columns that would change a position's meaning, with what to do in their place.
+const MISLEADING: [(&[&str], &str); 2] = [
+    (&["side", "direction"], "make short positions negative, and remove it"),
+    (
+        &["currency", "ccy"],
+        "add a column fx that names each foreign position's exchange rate series",
+    ),
+];
+const FORM: &str = "start with portfolio,symbol,quantity or portfolio,symbol,value";
+
+/// Each portfolio's positions, with their lines. Without such a column the file's stem is the name.
+pub(crate) fn read_positions(
+    path: &Path,
+    options: &ReadOptions,
+) -> Result<BTreeMap<Symbol, Vec<(u64, Position)>>, ReadError> {
+    let name = folder::display_name(path);
+    // The other options describe price files.
+    let options = ReadOptions { decimal: options.decimal, ..ReadOptions::default() };
+    let mut outcome = Err(Problem::not_data("it holds no table").in_file(&name));
+    for table in container::open(path, &options).map_err(|problem| problem.in_file(&name))? {
+        outcome = read_table(&table, &options, &folder::stem(path))
+            .map_err(|own| own.in_file(&table.name));
+        if !outcome.as_ref().is_err_and(ReadError::is_not_data) {
+            break;
+        }
+    }
+    outcome
+}
+
+fn is_one_of(names: &[&str], cell: &str) -> bool {
+    names.iter().any(|name| is_same_name(cell, name))
+}
+
+fn read_table(
+    table: &Table,
+    options: &ReadOptions,
+    stem: &str,
+) -> Result<BTreeMap<Symbol, Vec<(u64, Position)>>, Problem> {
+    let mut layout =
+        Layout::undated(table, options, |row| row.cells().any(|cell| is_one_of(SYMBOL, cell)))?;
+    let header = layout.names().to_vec();
+    let find = |names: &[&str]| {
+        let mut places = (0..header.len()).filter(|&place| is_one_of(names, &header[place]));
+        match (places.next(), places.next()) {
+            (_, Some(_)) => {
+                Err(Problem::new(format!("it has two columns for {}; keep one", names[0])))
+            }
+            (place, None) => Ok(place),
+        }
+    };
+    let (portfolio, fx) = (find(PORTFOLIO)?, find(FX)?);
+    let sizes = [find(QUANTITY)?, find(MULTIPLIER)?, find(VALUE)?];
+    let Some(symbol) = find(SYMBOL)?.filter(|_| sizes[0].or(sizes[2]).is_some()) else {
+        return Err(Problem::not_data(format!("{}; {FORM}", layout.listing())));
+    };
+    for (names, remedy) in &MISLEADING[..if fx.is_some() { 1 } else { 2 }] {
+        if let Some(place) = find(names)? {
+            return Err(Problem::new(format!(
+                "the column {} is not read; {remedy}",
+                quote(&header[place])
+            )));
+        }
+    }
+    let present: Vec<usize> = sizes.into_iter().flatten().collect();
+    let mut marks = decimal_marks(&mut layout, &present)?.into_iter();
+    let sizes = sizes.map(|column| Some((column?, marks.next()?)));
+
+    let read_row = |row: &Row| -> Result<(Symbol, Position), String> {
+        if row.is_broken || row.filled_width() > header.len() {
+            return Err(
+                "the row does not fit the header; if numbers hold commas, put them in quotes"
+                    .to_owned(),
+            );
+        }
+        let name = portfolio.map_or(stem, |column| row.cell(column)).parse();
+        let name = name.map_err(|error: SymbolError| {
+            error.to_string().replace("symbol", "portfolio's name")
+        })?;
+        let symbol: Symbol =
+            row.cell(symbol).parse().map_err(|error: SymbolError| error.to_string())?;
+        let number = |source: Option<(usize, Decimal)>| {
+            let filled = source.filter(|&(column, _)| !row.cell(column).is_empty());
+            let parse = |(column, mark): (usize, Decimal)| {
+                let (cell, title) = (row.cell(column), header[column].to_lowercase());
+                let number = parse_number(cell, mark).filter(|_| !cell.contains('%'));
+                number.ok_or_else(|| {
+                    format!("the {title} of {symbol} is {}; give a finite number", quote(cell))
+                })
+            };
+            filled.map(parse).transpose()
+        };
+        let (quantity, multiplier, value) =
+            (number(sizes[0])?, number(sizes[1])?, number(sizes[2])?);
+        let fx = fx.map(|column| row.cell(column)).filter(|cell| !cell.is_empty()).map(str::parse);
+        let fx = fx.transpose().map_err(|error| format!("the fx series of {symbol}: {error}"))?;
+        Ok((name, StatedPosition { symbol, quantity, multiplier, value, fx }.checked()?))
+    };
+    let mut books = BTreeMap::<Symbol, Vec<_>>::new();
+    layout.scan(|row| {
+        let is_note =
+            row.filled_width() == 0 || row.filled_width() == 1 && row.cell(0).starts_with('#');
+        if !is_note {
+            let (name, position) =
+                read_row(row).map_err(|cause| Problem::new(cause).at(row.line))?;
+            books.entry(name).or_default().push((row.line, position));
+        }
+        Ok(true)
+    })?;
+    if books.is_empty() {
+        Err(Problem::not_data("it has a header and no positions"))
+    } else {
+        Ok(books)
+    }
+}

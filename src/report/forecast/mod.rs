@@ -1,0 +1,121 @@
+//! Forecasts for the next period, as a table.
+
+pub(crate) mod portfolio;
+
+use super::text;
+use crate::engine::scenario::{Bounds, Interval};
+use crate::engine::{Forecast, Horizon};
+use crate::tail::{Confidence, Risk};
+
+/// A loss in percent where it is known to be a share of the price, and else as it is.
+pub(crate) fn amount(value: f64, is_fraction: bool) -> String {
+    if is_fraction {
+        text::significant(100.0 * value, 3) + "%"
+    } else {
+        text::significant(value, 4)
+    }
+}
+
+fn span(horizon: Option<&Horizon>) -> String {
+    horizon.map_or("period".to_owned(), |own| format!("{} periods", own.periods))
+}
+
+/// Rows to stand under a forecast: each a label, and its VaR and ES at each of `levels`.
+fn companions(
+    (horizon, interval): (Option<&Horizon>, Option<&Interval>),
+    levels: &[Confidence],
+    show: &dyn Fn(f64) -> String,
+) -> Vec<(String, Vec<String>)> {
+    let mut rows = Vec::new();
+    if let Some(Interval { level, risk, .. }) = interval {
+        let side = |pick: fn(&Bounds) -> f64| {
+            let all = risk.iter().map(|own| Risk {
+                confidence: own.confidence,
+                var: pick(&own.var),
+                es: pick(&own.es),
+            });
+            measures(&all.collect::<Vec<_>>(), levels, show)
+        };
+        let name = format!("{}% interval", (1e6 * level.share()).round() / 1e4);
+        rows.push((format!("{name} from"), side(|bounds| bounds.lower)));
+        rows.push((format!("{name} to"), side(|bounds| bounds.upper)));
+    }
+    if let Some(Horizon { periods, one_period, square_root_of_time, .. }) = horizon {
+        rows.push((
+            format!("one period × √{periods}"),
+            measures(square_root_of_time, levels, show),
+        ));
+        rows.push(("one period".to_owned(), measures(one_period, levels, show)));
+    }
+    rows
+}
+
+fn measures(risks: &[Risk], levels: &[Confidence], show: &dyn Fn(f64) -> String) -> Vec<String> {
+    let cells = |level: &Confidence| match risks.iter().find(|risk| risk.confidence == *level) {
+        Some(risk) => [show(risk.var), show(risk.es)],
+        None => ["-", "-"].map(str::to_owned),
+    };
+    levels.iter().flat_map(cells).collect()
+}
+
+fn measure_names(levels: &[Confidence]) -> impl Iterator<Item = String> {
+    levels.iter().flat_map(|level| ["VaR", "ES"].map(|name| format!("{name} {}", level.percent())))
+}
+
+/// One table for each horizon among the forecasts.
+pub(crate) fn table(forecasts: &[&Forecast]) -> String {
+    let mut groups: Vec<(String, Vec<&Forecast>)> = Vec::new();
+    let usual =
+        forecasts.iter().find(|own| !own.risk.is_empty()).and_then(|own| own.horizon.as_ref());
+    for &forecast in forecasts {
+        let span = span(if forecast.risk.is_empty() { usual } else { forecast.horizon.as_ref() });
+        match groups.iter_mut().find(|group| group.0 == span) {
+            Some(group) => group.1.push(forecast),
+            None => groups.push((span, vec![forecast])),
+        }
+    }
+    let tables =
+        groups.iter().map(|(span, own)| format!("Loss in the next {span}\n\n{}", rows(own)));
+    tables.collect::<Vec<_>>().join("\n")
+}
+
+fn rows(forecasts: &[&Forecast]) -> String {
+    let mut levels: Vec<_> =
+        forecasts.iter().flat_map(|forecast| &forecast.risk).map(|risk| risk.confidence).collect();
+    levels.sort_by(Confidence::order);
+    levels.dedup();
+    let names: Vec<String> = measure_names(&levels).collect();
+    let mut header = vec!["symbol", "model", "as of", "returns", "volatility"];
+    header.extend(names.iter().map(String::as_str));
+
+    let (mut rows, mut notes) = (Vec::new(), String::new());
+    for forecast in forecasts {
+        let Forecast { symbol, model, horizon, interval, .. } = forecast;
+        let show = |value: f64| amount(value, forecast.is_fraction);
+        let row = vec![
+            symbol.to_string(),
+            model.clone(),
+            forecast.as_of.map_or("-".to_owned(), |time| time.to_string()),
+            text::count(forecast.observations),
+            forecast.volatility.map_or("-".to_owned(), show),
+        ];
+        rows.push([row, measures(&forecast.risk, &levels, &show)].concat());
+        for (label, cells) in companions((horizon.as_ref(), interval.as_ref()), &levels, &show) {
+            rows.push([["", &label, "", "", ""].map(str::to_owned).to_vec(), cells].concat());
+        }
+        if let Some(reason) = &forecast.reason {
+            notes += &format!("  {symbol}, {model}: no forecast: {reason}\n");
+        }
+        if let Some(reason) = interval.as_ref().and_then(|interval| interval.reason) {
+            notes += &format!("  {symbol}, {model}: no interval: {reason}\n");
+        }
+        for warning in &forecast.warnings {
+            notes += &format!("  {symbol}, {model}: {warning}\n");
+        }
+    }
+    if forecasts.iter().any(|forecast| !forecast.is_fraction && !forecast.risk.is_empty()) {
+        notes += "  Figures without % are in the unit of the series' own returns.\n";
+    }
+    let gap = if notes.is_empty() { "" } else { "\n" };
+    format!("{}{gap}{notes}", text::table(&header, &[0, 1, 2], rows))
+}

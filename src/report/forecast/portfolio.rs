@@ -1,0 +1,125 @@
+//! A book's risk and what drives it, as tables.
+
+use super::{companions, measure_names, measures, span};
+use crate::engine::book::{PortfolioForecast, PortfolioRisk, Statement};
+use crate::report::backtest::Table;
+use crate::report::text;
+use crate::tail::Risk;
+
+const MOST_POSITIONS: usize = 30;
+
+pub(crate) fn text(book: &PortfolioForecast) -> String {
+    tables(book).into_iter().map(Table::text).collect::<Vec<_>>().join("\n")
+}
+
+/// With as many decimals as give the largest amount of a book five digits.
+fn money(amount: f64, largest: f64) -> String {
+    let decimals =
+        if largest > 0.0 { (4.0 - largest.log10().floor()).clamp(0.0, 12.0) } else { 0.0 };
+    let plain = format!("{:.*}", decimals as usize, amount.abs());
+    let (whole, fraction) = plain.split_at(plain.find('.').unwrap_or(plain.len()));
+    let sign =
+        if amount < 0.0 && plain.contains(|digit| ('1'..='9').contains(&digit)) { "-" } else { "" };
+    format!("{sign}{}{fraction}", whole.parse().map_or_else(|_| whole.to_owned(), text::count))
+}
+
+fn table(title: String, header: Vec<String>, rows: Vec<Vec<String>>, note: String) -> Table {
+    Table { title, header, first_number: 1, rows, note }
+}
+
+pub(in crate::report) fn tables(book: &PortfolioForecast) -> Vec<Table> {
+    let largest = book.statement.risk.last().map_or(0.0, |risk| risk.es);
+    let show = |amount: f64| money(amount, largest);
+    let mut tables = vec![summary(book, &show)];
+    tables.extend(book.statement.risk.last().map(|risk| contributions(risk, &show)));
+    if !book.worst_scenarios.is_empty() {
+        let rows = book.worst_scenarios.iter().map(|own| {
+            vec![
+                own.time.to_string(),
+                own.symbol.to_string(),
+                show(own.symbol_loss),
+                show(own.loss),
+            ]
+        });
+        let header = ["period", "worst position", "its loss", "book's loss"].map(str::to_owned);
+        let title = "The worst single periods, at today's volatilities".to_owned();
+        tables.push(Table {
+            first_number: 2,
+            ..table(title, header.to_vec(), rows.collect(), String::new())
+        });
+    }
+    tables
+}
+
+fn summary(book: &PortfolioForecast, show: &dyn Fn(f64) -> String) -> Table {
+    let Statement { name, model, risk, horizon, .. } = &book.statement;
+    let levels: Vec<_> = risk.iter().map(|own| own.confidence).collect();
+    let plain = |own: &PortfolioRisk| Risk { confidence: own.confidence, var: own.var, es: own.es };
+    let mut rows = vec![(
+        "forecast".to_owned(),
+        measures(&risk.iter().map(plain).collect::<Vec<_>>(), &levels, show),
+    )];
+    rows.extend(companions((horizon.as_ref(), book.interval.as_ref()), &levels, show));
+    let mut under_es = |label: &str, cell: &dyn Fn(&PortfolioRisk) -> Option<String>| {
+        if risk.iter().any(|own| cell(own).is_some()) {
+            let cells =
+                risk.iter().flat_map(|own| [String::new(), cell(own).unwrap_or("-".to_owned())]);
+            rows.push((label.to_owned(), cells.collect()));
+        }
+    };
+    under_es("saved by diversification", &|own| own.diversification_benefit.map(show));
+    under_es("one period, in the worst 250", &|own| own.stressed.map(|stress| show(stress.es)));
+    under_es("  which ran from", &|own| own.stressed.map(|stress| stress.from.to_string()));
+    under_es("  to", &|own| own.stressed.map(|stress| stress.to.to_string()));
+    rows.retain(|_| !risk.is_empty());
+
+    let Statement { as_of, value, gross_value, scenarios, reason, warnings, .. } = &book.statement;
+    let mut notes = Vec::new();
+    if let Some((&net, &gross)) = value.as_ref().zip(gross_value.as_ref()) {
+        let count = scenarios.map(|own| format!("; {} scenarios", text::count(own as u64)));
+        notes.push(format!(
+            "Net value {}, gross {}{}.",
+            money(net, gross),
+            money(gross, gross),
+            count.unwrap_or_default()
+        ));
+    }
+    notes.extend(reason.iter().map(|reason| format!("No forecast: {reason}.")));
+    notes.extend(
+        book.interval.iter().filter_map(|own| Some(format!("No interval: {}.", own.reason?))),
+    );
+    notes.extend(warnings.iter().map(|warning| format!("Warning: {warning}.")));
+    let after = as_of.map(|time| format!(" after {time}")).unwrap_or_default();
+    table(
+        format!("Portfolio {name}, {model}: money lost in the {}{after}", span(horizon.as_ref())),
+        [String::new()].into_iter().chain(measure_names(&levels)).collect(),
+        rows.into_iter().map(|(label, cells)| [vec![label], cells].concat()).collect(),
+        notes.join("\n"),
+    )
+}
+
+fn contributions(risk: &PortfolioRisk, show: &dyn Fn(f64) -> String) -> Table {
+    let mut all: Vec<_> = risk.contributions.iter().collect();
+    all.sort_by(|left, right| right.es.abs().total_cmp(&left.es.abs()));
+    let others = all.split_off(all.len().min(MOST_POSITIONS));
+    all.sort_by(|left, right| right.es.total_cmp(&left.es));
+    let largest = all.iter().map(|own| own.value.abs()).fold(0.0, f64::max);
+    let row = |name: String, value: f64, es: f64, alone: Option<f64>| {
+        let share =
+            if risk.es > 0.0 { format!("{:.1}%", 100.0 * es / risk.es) } else { "-".to_owned() };
+        vec![name, money(value, largest), show(es), share, alone.map_or("-".to_owned(), show)]
+    };
+    let mut rows: Vec<_> = all
+        .iter()
+        .map(|own| row(own.symbol.to_string(), own.value, own.es, own.standalone_es))
+        .collect();
+    if !others.is_empty() {
+        let (value, es) =
+            others.iter().fold((0.0, 0.0), |(value, es), own| (value + own.value, es + own.es));
+        let alone = others.iter().map(|own| own.standalone_es).sum();
+        rows.push(row(format!("{} others", others.len()), value, es, alone));
+    }
+    let header = ["position", "value", "contribution", "share", "ES by itself"].map(str::to_owned);
+    let title = format!("What drives the ES at {}", risk.confidence.percent());
+    table(title, header.to_vec(), rows, String::new())
+}
