@@ -259,7 +259,9 @@ pub(super) fn outcomes(settings: &str, ticks: &[(&str, f64)]) -> Vec<String> {
                 .chain(taken.err().map(|reason| reason.name().to_owned())),
         );
     }
-    engine.finish(&mut events);
+    let mut effects = Effects { events, ..Effects::default() };
+    engine.finish(&mut effects);
+    let events = effects.events;
     outcomes.into_iter().chain(events.into_iter().map(describe)).collect()
 }
 

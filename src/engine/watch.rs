@@ -59,6 +59,10 @@ impl Herald<'_> {
     fn amount(&self, value: f64) -> String {
         let shown = if self.is_fraction { 100.0 * value } else { value };
         let rounded: f64 = format!("{shown:.3e}").parse().unwrap_or(shown);
+        if self.is_portfolio && (1000.0..1e18).contains(&value.abs()) {
+            let sign = if value < 0.0 { "-" } else { "" };
+            return format!("{sign}{}", crate::market::with_commas(value.abs().round() as u64));
+        }
         format!("{rounded}{}", if self.is_fraction { "%" } else { "" })
     }
 

@@ -2,6 +2,7 @@
 
 mod bar;
 mod calendar;
+mod digits;
 mod duration;
 mod iso;
 mod json;
@@ -16,6 +17,7 @@ mod written;
 
 pub(crate) use bar::{Bar, BarLength};
 pub(crate) use calendar::{Calendar, Hours, Weekdays, Zone};
+pub(crate) use digits::with_commas;
 pub(crate) use duration::Duration;
 pub(crate) use json::without_bare_non_numbers;
 pub use rejection::Rejection;

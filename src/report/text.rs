@@ -4,6 +4,8 @@ use std::borrow::Cow;
 
 use comfy_table::{CellAlignment, Table, presets};
 
+pub(crate) use crate::market::with_commas as count;
+
 /// A borderless table whose columns are right-aligned, except those listed in `left_aligned`.
 pub(crate) fn table(header: &[&str], left_aligned: &[usize], rows: Vec<Vec<String>>) -> String {
     let mut table = Table::new();
@@ -15,19 +17,6 @@ pub(crate) fn table(header: &[&str], left_aligned: &[usize], rows: Vec<Vec<Strin
         }
     }
     table.trim_fmt() + "\n"
-}
-
-/// A whole number with commas between its thousands.
-pub(crate) fn count(number: u64) -> String {
-    let digits = number.to_string();
-    let mut grouped = String::new();
-    for (index, digit) in digits.chars().enumerate() {
-        if index > 0 && (digits.len() - index).is_multiple_of(3) {
-            grouped.push(',');
-        }
-        grouped.push(digit);
-    }
-    grouped
 }
 
 /// A number to `digits` significant digits, with an exponent only when it is very large or small.

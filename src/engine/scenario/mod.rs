@@ -13,6 +13,8 @@ mod leg;
 mod sheet;
 mod strand;
 mod stress;
+#[cfg(test)]
+mod tests;
 mod timeline;
 mod valuation;
 

@@ -77,6 +77,17 @@ impl Daemon {
         http::request(&self.address, &format!("POST {path}"), &[&header], body.as_bytes()).unwrap()
     }
 
+    /// Sends JSON with a request line such as `PUT /api/v1/portfolios/a`.
+    pub fn submit(&self, line: &str, body: &Value) -> Response {
+        http::request(
+            &self.address,
+            line,
+            &["Content-Type: application/json"],
+            body.to_string().as_bytes(),
+        )
+        .unwrap()
+    }
+
     /// Posts CSV ticks, and gives the receipt.
     pub fn send(&self, csv: &str) -> Value {
         self.post("/api/v1/ticks", "text/csv", csv).json()

@@ -41,3 +41,12 @@ pub fn request(
     let (head, body) = answer.split_once("\r\n\r\n").ok_or(std::io::ErrorKind::UnexpectedEof)?;
     Ok(Response { status: head[9..12].parse().unwrap(), body: body.to_owned() })
 }
+
+/// The data of the first server-sent event at a path.
+pub fn first_event(address: &str, path: &str) -> Value {
+    let mut stream = TcpStream::connect(address).unwrap();
+    stream.set_read_timeout(Some(Duration::from_secs(120))).unwrap();
+    write!(stream, "GET {path} HTTP/1.0\r\n\r\n").unwrap();
+    let mut lines = std::io::BufRead::lines(std::io::BufReader::new(stream)).map(Result::unwrap);
+    lines.find_map(|line| serde_json::from_str(line.strip_prefix("data:")?).ok()).unwrap()
+}

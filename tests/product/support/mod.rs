@@ -3,6 +3,7 @@
 pub mod browser;
 pub mod daemon;
 pub mod http;
+pub mod proxy;
 pub mod receiver;
 
 use std::io::Write;
@@ -71,6 +72,16 @@ pub fn market_data(name: &str) -> String {
     let path = folder.join(name);
     assert!(path.exists(), "{} is missing; set TAILWATCH_TEST_DATA", path.display());
     text_of(&path.canonicalize().unwrap())
+}
+
+/// A program that is killed when this is dropped.
+pub struct Running(pub std::process::Child);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        _ = self.0.kill();
+        _ = self.0.wait();
+    }
 }
 
 /// A folder that is removed when the test ends.

@@ -1,6 +1,7 @@
 //! What the page shows, once a second. Only the rows in view are sent, however many series there are.
 
 use std::cmp::Ordering;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -19,7 +20,7 @@ use crate::market::Time;
 
 const INTERVAL: Duration = Duration::from_secs(1);
 const ROWS: usize = 50;
-const SPARK_PERIODS: usize = 60;
+const SPARK_PERIODS: usize = 59;
 /// The latest alerts are searched this far back for those to show.
 const ALERTS_SEARCHED: u64 = 400;
 const INCIDENTS: usize = 30;
@@ -100,7 +101,9 @@ fn frame(shared: &Shared, choice: &Choice) -> Result<Value, StorageError> {
         for (row, view) in rows.iter_mut().zip(views) {
             let periods = shared.store.periods(view.owner(), SPARK_PERIODS)?;
             let points = periods.iter().filter_map(|own| Some([own.loss, own.risk.last()?.var]));
-            row.spark = points.map(|point| point.map(|value| value as f32)).collect();
+            // The last point is the open period, so that a VaR that has just jumped shows.
+            let open = view.forecast().risk.last().map(|risk| [0.0, risk.var]);
+            row.spark = points.chain(open).map(|point| point.map(|value| value as f32)).collect();
         }
         Ok(json!(rows))
     };
@@ -160,18 +163,39 @@ impl Choice {
     }
 }
 
-/// The latest alert of each of the latest incidents, newest first.
+/// The latest alert of each of the latest incidents, newest first. One loss can be near VaR and
+/// breach two measures at every level; of those, only the gravest that still stands is shown.
 fn incidents(
     shared: &Shared,
     last: u64,
     owner: Option<Owner<'_>>,
 ) -> Result<Vec<Value>, StorageError> {
     let after = last.saturating_sub(ALERTS_SEARCHED);
-    let mut alerts = shared.store.page::<Value>(Kept::Alerts, after, usize::MAX, owner)?;
-    alerts.reverse();
-    let mut seen = std::collections::BTreeSet::new();
-    alerts
-        .retain(|(_, alert)| seen.len() < INCIDENTS && seen.insert(alert["incident"].to_string()));
+    let (mut seen, mut alerts) = (BTreeSet::new(), Vec::<(u64, Value)>::new());
+    let gravity = |alert: &Value| {
+        let kind =
+            ["near_var", "var_breach", "es_breach"].iter().position(|kind| alert["kind"] == *kind);
+        (kind != Some(0), alert["status"] != "cleared", alert["confidence"].as_f64(), kind)
+    };
+    let loss_of = |alert: &Value| {
+        let period = alert["evidence"].get("period")?;
+        Some([&alert["symbol"], &alert["portfolio"], period].map(Value::to_string))
+    };
+    let mut places = BTreeMap::new();
+    for entry in
+        shared.store.page::<Value>(Kept::Alerts, after, usize::MAX, owner)?.into_iter().rev()
+    {
+        if seen.insert(entry.1["incident"].to_string()) {
+            let place = loss_of(&entry.1)
+                .map_or(alerts.len(), |loss| *places.entry(loss).or_insert(alerts.len()));
+            match alerts.get_mut(place) {
+                Some(shown) if gravity(&entry.1) > gravity(&shown.1) => *shown = entry,
+                Some(_) => {}
+                None => alerts.push(entry),
+            }
+        }
+    }
+    alerts.truncate(INCIDENTS);
     shared.store.note_acknowledged(&mut alerts)?;
     Ok(alerts.into_iter().map(numbered).collect())
 }

@@ -15,7 +15,7 @@ function headTiles(row) {
     measure("VaR", row.risk?.var, row.limits[0]), measure("ES", row.risk?.es, row.limits[1]),
     tile("Volatility", inUnit(row.volatility, row.unit), basis),
     tile("Basel light", lightBadge(row.light), "over the last 250 forecasts"),
-    tile("Last tick", row.age == null ? "–" : age(row.age) + " ago", String(row.last_tick ?? "").replace("T", " ").replace(/\.\d+/, "")),
+    tile("Last tick", row.age == null ? "–" : age(row.age) + " ago", when(row.last_tick)),
   ];
 }
 
@@ -50,7 +50,6 @@ function bookCards(book, row, place) {
   const money = (value) => (value != null && risk.es >= 1000 ? whole(Math.round(value) || 0) : digits(value));
   const total = ["Book", money(book.value), money(risk.es), risk.es ? "100%" : "–", money(risk.diversification_benefit && risk.es + risk.diversification_benefit)];
   const rows = parts.map((own) => [element("a", { href: linkOf(own.symbol) }, own.symbol), money(own.value), money(own.es), share(risk.es ? own.es / risk.es : null), money(own.standalone_es)]);
-  const when = (time) => String(time).replace("T", " ").replace("Z", " UTC");
   return [
     card(`What drives the ES at ${percent(risk.confidence)}`,
       `In money, for ${span}. Diversification saves ${money(risk.diversification_benefit)}.`

@@ -43,6 +43,9 @@ const UNITS = { money: "in money", fraction: "of the price", return: "in the ret
 const periodOf = (row) => (row.bar ? `one ${row.bar} bar` : "one tick");
 const share = (ratio) => (ratio == null ? "–" : whole(Math.round(100 * ratio) || 0) + "%");
 
+/** Without the date, if that is today's. */
+const when = (time) => String(time ?? "").replace(new Date().toISOString().slice(0, 11), "").replace("T", " ").replace(/\.\d+/, "").replace("Z", " UTC");
+
 function age(seconds) {
   if (seconds == null) return "–";
   const [size, name] = [[31557600, "y"], [86400, "d"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 2 * size) ?? [1, "s"];
@@ -84,7 +87,7 @@ function alertItem(alert) {
     badge(tone, alert.status === "notice" ? kind : `${kind}, ${alert.status}`), " ",
     element("a", { href: linkOf(alert.symbol, alert.portfolio) }, alert.symbol),
     element("p", text.replace(/^./, (first) => first.toUpperCase()) + "."),
-    element("div.heading", element("span.quiet", alert.time.replace("T", " ").replace(/\.\d+/, "").replace("Z", " UTC")),
+    element("div.heading", element("span.quiet", when(alert.time)),
       alert.acknowledged_at ? element("span.quiet", { title: alert.acknowledged_at }, "✓ Acknowledged")
         : element("button.plain", { type: "button", "data-acknowledge": alert.number }, "Acknowledge")));
 }

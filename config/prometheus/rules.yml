@@ -1,0 +1,88 @@
+# Aggregating by name keeps one alert where two workers export the same series for a moment.
+groups:
+  - name: tailwatch-risk
+    rules:
+      - alert: TailwatchBreach
+        expr: |-
+          max by (symbol, portfolio, confidence) (increase(tailwatch_var_breaches_total[5m])) > 0
+          or max by (symbol, portfolio, confidence) (increase(tailwatch_portfolio_var_breaches_total[5m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.symbol }}{{ $labels.portfolio }} lost more than its VaR at {{ $labels.confidence }}"
+          action: Check that the price is real, then look at the position. Some breaches are expected; the light says when there are too many.
+
+      - alert: TailwatchOverLimit
+        expr: |-
+          max by (symbol, portfolio) (tailwatch_limit_usage_ratio) > 1
+          or max by (symbol, portfolio) (tailwatch_portfolio_limit_usage_ratio) > 1
+        labels: { severity: critical }
+        annotations:
+          summary: "The risk of {{ $labels.symbol }}{{ $labels.portfolio }} is at {{ $value | humanizePercentage }} of its limit"
+          action: Cut or hedge the largest contributors, or have the limit raised.
+
+      - alert: TailwatchRedLight
+        expr: |-
+          max by (symbol, portfolio, confidence) (tailwatch_traffic_light) == 2
+          or max by (symbol, portfolio, confidence) (tailwatch_portfolio_traffic_light) == 2
+        labels: { severity: critical }
+        annotations:
+          summary: "The Basel light of {{ $labels.symbol }}{{ $labels.portfolio }} at {{ $labels.confidence }} is red"
+          action: Treat its VaR as too low, and backtest other models on its history.
+
+      - alert: TailwatchFailingModel
+        expr: |-
+          max by (symbol, portfolio, confidence) (tailwatch_model_failing) == 1
+          or max by (symbol, portfolio, confidence) (tailwatch_portfolio_model_failing) == 1
+        labels: { severity: critical }
+        annotations:
+          summary: "The model of {{ $labels.symbol }}{{ $labels.portfolio }} understates risk at {{ $labels.confidence }}"
+          action: Look for bad prices or a change of regime, and backtest other models.
+
+      - alert: TailwatchNoForecast
+        expr: |-
+          max by (symbol, portfolio) (tailwatch_ready) == 0
+          or max by (symbol, portfolio) (tailwatch_portfolio_ready) == 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.symbol }}{{ $labels.portfolio }} has no forecast"
+          action: Its page gives the reason. If it is warming up, start with --history.
+
+      - alert: TailwatchFeedStale
+        expr: |-
+          max by (symbol) (tailwatch_stale) == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "The feed of {{ $labels.symbol }} is silent while its market is open"
+          action: Check the source. If the market is closed, list the day under holidays.
+
+  - name: tailwatch-daemon
+    rules:
+      - alert: TailwatchDown
+        expr: |-
+          up{job="tailwatch"} == 0 or absent(up{job="tailwatch"})
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "tailwatch {{ $labels.instance }} cannot be scraped"
+          action: Nobody is watching the risk. Read the daemon's log, and start it again.
+
+      - alert: TailwatchTicksRejected
+        expr: |-
+          sum by (source, reason) (increase(tailwatch_ticks_rejected_total{source!="history", reason!~"duplicate|outside_hours"}[5m])) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "Ticks from {{ $labels.source }} keep being rejected as {{ $labels.reason }}"
+          action: The log quotes some of them. Mend the sender, or for late ones raise grace.
+
+      - alert: TailwatchAlertsUndelivered
+        expr: |-
+          max by (sink) (min_over_time(tailwatch_alerts_pending[5m])) > 0
+          or max by (sink) (increase(tailwatch_alerts_dropped_total[15m])) > 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "Alerts are not reaching {{ $labels.sink }}"
+          action: Run tailwatch test-alert, and read the page for what was missed.
