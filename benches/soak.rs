@@ -1,15 +1,17 @@
 //! Sends 50 million ticks to the daemon over loopback, and prints its memory and disk as they go.
 //! `cargo bench --bench soak`
 
+#[path = "support/daemon.rs"]
+mod daemon;
 mod support;
 
 use std::fmt::Write as _;
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::Write;
 use std::net::TcpStream;
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
+use daemon::Daemon;
 use support::{Outcome, resident_peak};
 
 const SYMBOLS: u64 = 20;
@@ -20,51 +22,14 @@ const STAGES: u64 = 10;
 const SETTINGS: &str =
     "bar = '1m'\nkept_forecasts = 1000\nretention = '20s'\n[[alert]]\ntype = 'log'\nkinds = []";
 
-struct Daemon(Child);
-
-impl Drop for Daemon {
-    fn drop(&mut self) {
-        _ = self.0.kill();
-        _ = self.0.wait();
-    }
-}
-
-fn accepted(address: &str) -> Outcome<u64> {
-    let (mut stream, mut text) = (TcpStream::connect(address)?, String::new());
-    stream.write_all(b"GET /metrics HTTP/1.0\r\n\r\n")?;
-    stream.read_to_string(&mut text)?;
-    let line =
-        text.lines().find_map(|line| line.strip_prefix("tailwatch_ticks_total{source=\"tcp\"} "));
-    Ok(line.ok_or("no counter")?.parse()?)
-}
-
 fn mebibytes(path: &Path) -> Outcome<f64> {
     Ok(std::fs::metadata(path)?.len() as f64 / f64::from(1 << 20))
 }
 
 fn main() -> Outcome<()> {
     let folder = tempfile::tempdir()?;
-    std::fs::write(folder.path().join("soak.toml"), SETTINGS)?;
-    let mut command = Command::new(env!("CARGO_BIN_EXE_tailwatch"));
-    command.args([
-        "run",
-        "tcp://127.0.0.1:0",
-        "--listen",
-        "127.0.0.1:0",
-        "--config",
-        "soak.toml",
-        "--state-dir",
-        ".",
-    ]);
-    let mut daemon = Daemon(command.current_dir(&folder).stderr(Stdio::piped()).spawn()?);
-    let mut log =
-        BufReader::new(daemon.0.stderr.take().ok_or("no log")?).lines().map_while(Result::ok);
-    let mut next_address = || {
-        log.find_map(|line| Some(line.split_once("://")?.1.trim_end_matches('/').to_owned()))
-            .ok_or("no address")
-    };
-    let (mut feed, http) = (TcpStream::connect(next_address()?)?, next_address()?);
-    std::thread::spawn(move || log.for_each(|line| eprintln!("{line}")));
+    let daemon = Daemon::start(folder.path(), SETTINGS)?;
+    let mut feed = TcpStream::connect(&daemon.tcp)?;
 
     let (mut prices, mut noise, mut text) =
         ([1_000_000_u64; SYMBOLS as usize], 1_u64, "time,symbol,price\n".to_owned());
@@ -82,13 +47,13 @@ fn main() -> Outcome<()> {
             }
         }
         let deadline = Instant::now() + Duration::from_secs(60);
-        while accepted(&http)? < stage * steps * SYMBOLS {
+        while daemon.accepted()? < stage * steps * SYMBOLS {
             if Instant::now() > deadline {
                 return Err("some ticks were not accepted".into());
             }
             std::thread::sleep(Duration::from_millis(5));
         }
-        let memory = resident_peak(daemon.0.id()).unwrap_or(f64::NAN);
+        let memory = resident_peak(daemon.child.id()).unwrap_or(f64::NAN);
         let (store, journal) = (
             mebibytes(&folder.path().join("store.redb"))?,
             mebibytes(&folder.path().join("journal"))?,

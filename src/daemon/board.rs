@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use rayon::prelude::*;
 
 use super::view::{Owner, Subject, View};
-use crate::engine::{Engine, Slot};
+use crate::engine::{Engine, Places, Slot};
 use crate::market::{Symbol, Tally};
 
 /// How the daemon itself is doing.
@@ -48,10 +48,10 @@ impl Board {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Shows the slots at these places, which must be rising and include every new one.
-    pub(super) fn publish(&self, slots: &[Slot], places: &[usize]) {
+    /// Shows the slots at these places, which must include every new one.
+    pub(super) fn publish(&self, slots: &[Slot], places: &Places) {
         let (mut contents, mut renewed) = (self.lock(), Vec::new());
-        for &place in places {
+        for place in places.iter() {
             let pulse = slots[place].pulse();
             match contents.series.get_mut(place) {
                 Some(view) if view.pulse.revision == pulse.revision => view.pulse = pulse,

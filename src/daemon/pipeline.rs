@@ -14,13 +14,13 @@ use super::wire::Rows;
 use super::{DaemonConfig, DaemonError, History, now};
 use crate::engine::book::Definitions;
 use crate::engine::settings::{Instruments, Pattern};
-use crate::engine::{Effects, Engine, Event, Input, Mode};
+use crate::engine::{Effects, Engine, Event, Input, Mode, Places};
 use crate::market::{Rejection, Symbol, Tally, Tick};
 
 /// A checkpoint is taken when the journal is this large, took this long to apply, or is this old.
 /// The first two bound the time that a restart takes.
-const CHECKPOINT_BYTES: u64 = 32 << 20;
-const CHECKPOINT_WORK: Duration = Duration::from_secs(3);
+const CHECKPOINT_BYTES: u64 = 96 << 20;
+const CHECKPOINT_WORK: Duration = Duration::from_millis(1500);
 const CHECKPOINT_AGE: Duration = Duration::from_secs(600);
 /// While ticks are queued the clock waits, for at most this long, so that a backlog of the daemon's
 /// own making does not close bars on the ticks that are still in it.
@@ -37,7 +37,9 @@ pub(super) struct Pipeline {
     effects: Effects,
     receipts: Vec<(Arc<str>, Tally, Option<oneshot::Sender<Tally>>)>,
     /// The series that have changed since the last checkpoint.
-    unsaved: BTreeSet<usize>,
+    unsaved: Places,
+    /// By place, the number of each series' first return that is in no checkpoint.
+    saved_returns: Vec<u64>,
     unsaved_books: BTreeSet<Symbol>,
     work: Duration,
     last_checkpoint: Instant,
@@ -58,6 +60,7 @@ impl Pipeline {
             .unwrap_or_else(|| (Engine::with_instruments(instruments.clone(), 0), 0));
         let (log, inputs) = Log::open(folder, journal, position)?;
         let mut pipeline = Self {
+            saved_returns: engine.slots().iter().map(|slot| slot.kept().end).collect(),
             engine,
             log,
             store,
@@ -69,7 +72,7 @@ impl Pipeline {
             },
             effects: Effects::default(),
             receipts: Vec::new(),
-            unsaved: BTreeSet::new(),
+            unsaved: Places::default(),
             unsaved_books: BTreeSet::new(),
             work: Duration::ZERO,
             last_checkpoint: Instant::now(),
@@ -77,10 +80,10 @@ impl Pipeline {
             logs: Default::default(),
         };
         let stored_through = pipeline.store.events_through()?;
-        for (position, input) in inputs {
-            let mut effects = Effects::default();
+        for input in inputs {
+            let ((position, input), mut effects) = (input?, Effects::default());
             pipeline.engine.apply(&input, Mode::Live, &mut effects);
-            pipeline.unsaved.extend(effects.changed);
+            pipeline.unsaved.extend(effects.changed.iter());
             pipeline.unsaved_books.extend(effects.changed_books);
             if position > stored_through && !effects.events.is_empty() {
                 pipeline.store.record(
@@ -107,7 +110,7 @@ impl Pipeline {
         );
         if !forgotten.is_empty() {
             tracing::warn!("forgot {} series, as --forget asks", forgotten.len());
-            self.unsaved = (0..self.engine.slots().len()).collect();
+            (self.unsaved, self.saved_returns) = Default::default();
         }
         self.engine.apply(&Input::Start(now()), Mode::Live, &mut self.effects);
         self.engine.reconfigure(instruments, max_symbols, &mut self.effects)?;
@@ -243,14 +246,12 @@ impl Pipeline {
         {
             return Ok(());
         }
-        let Effects { events, mut changed, changed_books } = std::mem::take(&mut self.effects);
+        let Effects { events, changed, changed_books } = std::mem::take(&mut self.effects);
         self.log.sync()?;
         if !events.is_empty() {
             self.store.record(&self.engine, &events, self.log.position, self.retention)?;
         }
-        changed.sort_unstable();
-        changed.dedup();
-        self.unsaved.extend(&changed);
+        self.unsaved.extend(changed.iter());
         self.board.publish(self.engine.slots(), &changed);
         changed_books.iter().for_each(|name| self.board.publish_book(&self.engine, name));
         self.unsaved_books.extend(changed_books);
@@ -276,7 +277,11 @@ impl Pipeline {
     fn checkpoint(&mut self, forgotten: &BTreeSet<Symbol>) -> Result<(), StorageError> {
         self.commit()?;
         self.log.sync()?;
-        let places = std::mem::take(&mut self.unsaved).into_iter();
+        let (slots, unsaved) = (self.engine.slots(), std::mem::take(&mut self.unsaved));
+        self.saved_returns.resize(slots.len(), 0);
+        let places = unsaved.iter().map(|place| {
+            (place, std::mem::replace(&mut self.saved_returns[place], slots[place].kept().end))
+        });
         self.store.checkpoint(
             &self.engine,
             self.log.position,

@@ -76,6 +76,13 @@ impl View {
         }
     }
 
+    pub(crate) fn recent(&self) -> &[[f32; 2]] {
+        match &self.subject {
+            Subject::Series(own) => &own.recent,
+            Subject::Book(own) => &own.recent,
+        }
+    }
+
     /// On VaR and on ES, at the highest level.
     pub(crate) fn limits(&self) -> [Option<f64>; 2] {
         match &self.subject {

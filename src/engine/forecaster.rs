@@ -26,7 +26,10 @@ thread_local! {
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Forecaster {
+    /// Stored apart from the rest, which holds their number.
+    #[serde(skip)]
     returns: Window<f64>,
+    pub kept: usize,
     pub observations: u64,
     unchanged_for: u64,
     pub blend: Blend,
@@ -36,6 +39,7 @@ impl Forecaster {
     pub(super) fn new(settings: &Settings) -> Self {
         Self {
             returns: Window::new(Self::capacity(settings)),
+            kept: 0,
             observations: 0,
             unchanged_for: 0,
             blend: Blend::new(settings),
@@ -51,7 +55,22 @@ impl Forecaster {
     }
 
     pub(super) fn returns(&self) -> Vec<f64> {
-        self.returns.to_vec()
+        self.latest_returns(usize::MAX)
+    }
+
+    pub(super) fn latest_returns(&self, count: usize) -> Vec<f64> {
+        let mut returns = Vec::new();
+        self.returns.copy_latest(count, &mut returns);
+        returns
+    }
+
+    pub(super) fn restore_returns(
+        &mut self,
+        returns: impl Iterator<Item = f64>,
+        settings: &Settings,
+    ) {
+        self.returns = Window::new(Self::capacity(settings));
+        returns.for_each(|value| _ = self.returns.push(value));
     }
 
     pub(super) fn push(&mut self, period_return: f64, settings: &Settings) {
@@ -60,7 +79,7 @@ impl Forecaster {
         if !self.has_kept_last() {
             return;
         }
-        self.returns.push(period_return);
+        self.kept += usize::from(self.returns.push(period_return).is_none());
         if self.observations >= settings.min_history as u64 {
             RETURNS.with_borrow_mut(|returns| {
                 self.returns.copy_latest(settings.longest_window(), returns);

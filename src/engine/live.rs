@@ -7,7 +7,6 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::book::Change;
-use super::series::Series;
 use super::settings::Instruments;
 use super::{Engine, Event, Mode, Period, Slot};
 use crate::market::{Rejection, Symbol, Tick};
@@ -37,10 +36,35 @@ impl Input {
 #[derive(Default)]
 pub(crate) struct Effects {
     pub events: Vec<Event>,
-    /// The places of the slots that changed, perhaps with repeats.
-    pub changed: Vec<usize>,
+    pub changed: Places,
     /// The names of the books that changed or are gone.
     pub changed_books: BTreeSet<Symbol>,
+}
+
+/// A set of slots.
+#[derive(Default)]
+pub(crate) struct Places(Vec<bool>);
+
+impl Places {
+    pub(crate) fn push(&mut self, place: usize) {
+        if place >= self.0.len() {
+            self.0.resize((place + 1).next_power_of_two(), false);
+        }
+        self.0[place] = true;
+    }
+
+    pub(crate) fn extend(&mut self, places: impl IntoIterator<Item = usize>) {
+        places.into_iter().for_each(|place| self.push(place));
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Rising.
+    pub(crate) fn iter(&self) -> impl Iterator<Item = usize> {
+        (0..self.0.len()).filter(|&place| self.0[place])
+    }
 }
 
 /// New settings under which a series' kept returns would mean something else.
@@ -50,14 +74,6 @@ pub(crate) struct Effects {
      change it back, or start once with --forget '{0}' (or '*') to begin that series anew"
 )]
 pub(crate) struct Incompatible(Symbol);
-
-/// One series' share of a batch: each tick's place in it, with what became of it.
-struct Share<'a> {
-    slot: &'a mut Slot,
-    ticks: &'a [(usize, usize)],
-    rejections: Vec<(usize, Rejection)>,
-    events: Vec<(usize, Event)>,
-}
 
 impl Engine {
     /// Gives the rejected ticks by their place in the input, in order.
@@ -104,64 +120,6 @@ impl Engine {
         self.mark_books(first, effects);
     }
 
-    /// Series do not affect each other, so they run in parallel and give what a plain loop would.
-    pub(super) fn take_batch(
-        &mut self,
-        ticks: &[Tick],
-        mode: Mode,
-        effects: &mut Effects,
-    ) -> Vec<(usize, Rejection)> {
-        let (mut routed, mut rejections, mut events) =
-            (Vec::with_capacity(ticks.len()), Vec::new(), Vec::new());
-        for (index, tick) in ticks.iter().enumerate() {
-            if let Some(&place) = self.places.get(&tick.symbol) {
-                routed.push((place, index));
-                continue;
-            }
-            let mut own = Vec::new();
-            match self.take(tick, mode, &mut own) {
-                Ok(place) => effects.changed.push(place),
-                Err(reason) => rejections.push((index, reason)),
-            }
-            events.extend(own.into_iter().map(|event| (index, event)));
-        }
-        routed.sort_unstable();
-
-        let (mut shares, mut slots, mut next_place) = (Vec::new(), self.slots.iter_mut(), 0);
-        for ticks in routed.chunk_by(|left, right| left.0 == right.0) {
-            let place = ticks[0].0;
-            shares.extend(slots.nth(place - next_place).map(|slot| Share {
-                slot,
-                ticks,
-                rejections: Vec::new(),
-                events: Vec::new(),
-            }));
-            effects.changed.push(place);
-            next_place = place + 1;
-        }
-        let now = self.now;
-        shares.par_iter_mut().for_each(|share| {
-            let mut own = Vec::new();
-            for &(_, index) in share.ticks {
-                let (series, mut context) = share.slot.split(now, mode, &mut own);
-                if let Err(reason) = series.push(&ticks[index], &mut context) {
-                    share.rejections.push((index, reason));
-                }
-                share.events.extend(own.drain(..).map(|event| (index, event)));
-            }
-        });
-        for share in shares {
-            rejections.extend(share.rejections);
-            events.extend(share.events);
-        }
-        events.sort_by_key(|event| event.0);
-        let first = effects.events.len();
-        effects.events.extend(events.into_iter().map(|event| event.1));
-        self.mark_books(first, effects);
-        rejections.sort_unstable_by_key(|rejection| rejection.0);
-        rejections
-    }
-
     /// Puts new settings in force, for every series or for none. A series whose model has changed
     /// is refitted to its kept returns.
     pub(crate) fn reconfigure(
@@ -171,7 +129,7 @@ impl Engine {
         effects: &mut Effects,
     ) -> Result<(), Incompatible> {
         let (mut altered, mut is_new_model) = (BTreeSet::new(), false);
-        for Slot { series, settings: old, is_held } in &self.slots {
+        for Slot { series, settings: old, is_held, .. } in &self.slots {
             let new = instruments.settings(series.symbol.as_str());
             if (old.sampling.bar, old.sampling.returns) != (new.sampling.bar, new.sampling.returns)
             {
@@ -224,37 +182,5 @@ impl Engine {
             return self.book(period.symbol.as_str())?.model();
         }
         self.slot(period.symbol.as_str()).map(|slot| slot.settings.model.to_string())
-    }
-
-    /// All of the engine's state but its series.
-    pub(crate) fn frame(&self) -> (&Instruments, usize, Option<i64>) {
-        (&self.instruments, self.max_symbols, self.now)
-    }
-
-    /// An engine from its [`frame`](Self::frame), to which the series are then restored in order.
-    pub(crate) fn from_frame(
-        instruments: Instruments,
-        max_symbols: usize,
-        now: Option<i64>,
-    ) -> Self {
-        Self { now, ..Self::with_instruments(instruments, max_symbols) }
-    }
-
-    pub(crate) fn restore_series(&mut self, bytes: &[u8]) -> postcard::Result<()> {
-        let series: Series = postcard::from_bytes(bytes)?;
-        let settings = Arc::clone(self.instruments.settings(series.symbol.as_str()));
-        self.places.insert(series.symbol.clone(), self.slots.len());
-        self.slots.push(Slot { series, settings, is_held: false });
-        Ok(())
-    }
-}
-
-impl Slot {
-    pub(crate) fn symbol(&self) -> &Symbol {
-        &self.series.symbol
-    }
-
-    pub(crate) fn save(&self) -> postcard::Result<Vec<u8>> {
-        postcard::to_stdvec(&self.series)
     }
 }

@@ -312,7 +312,7 @@ fn batches_and_restores_give_what_one_tick_after_another_does() {
     let settings = "bar = '5m'\nmin_history = 100\nrefit_every = 3\nvar_limit = 0.005";
     let (ticks, now) = (intraday_ticks(4, &["A", "B", "C"]), 2 * START * SECOND);
     let (mut plain, mut expected) =
-        (Engine::from_frame(instruments(settings), 9, Some(now)), Vec::new());
+        (Engine::with_instruments(instruments(settings), 9), Vec::new());
     ticks.iter().for_each(|tick| _ = plain.take(tick, Mode::Live, &mut expected).unwrap());
 
     let (mut engine, mut effects) =
@@ -320,15 +320,12 @@ fn batches_and_restores_give_what_one_tick_after_another_does() {
     for batch in ticks.chunks(37) {
         engine.apply(&Input::Ticks(now, batch.to_vec()), Mode::Live, &mut effects);
         let (instruments, max_symbols, now) = engine.frame();
-        let mut restored = Engine::from_frame(
-            Instruments::from_json(&instruments.to_json().unwrap()).unwrap(),
-            max_symbols,
-            now,
-        );
-        engine
-            .slots()
-            .iter()
-            .for_each(|slot| restored.restore_series(&slot.save().unwrap()).unwrap());
+        let restored = {
+            let ((_, most, now), slots) = (engine.frame(), engine.slots());
+            let series: Vec<_> = slots.iter().map(|slot| slot.save().unwrap()).collect();
+            let past = |place: usize, _: &str| Ok::<_, postcard::Error>(slots[place].past_from(0));
+            Engine::restored((instruments(settings), most, now), &series, past).unwrap()
+        };
         engine = restored;
     }
     assert!(expected.iter().any(|event| matches!(event, Event::Alert(_))));

@@ -4,6 +4,7 @@
 //! daemon and the backtest both drive it, and so give the same bits.
 
 pub(crate) mod alert;
+mod batch;
 mod blend;
 pub(crate) mod book;
 mod event;
@@ -15,30 +16,34 @@ mod live_tests;
 mod member;
 mod past;
 mod projection;
+mod recent;
 pub(crate) mod scenario;
 mod score;
 mod season;
 mod series;
 pub(crate) mod settings;
 mod snapshot;
+mod stored;
 mod tail_plot;
 #[cfg(test)]
 mod tests;
 mod watch;
 
-use std::collections::HashMap;
 use std::sync::Arc;
+
+use foldhash::HashMap;
 
 pub(crate) use event::{Event, Period};
 pub use forecast::{Forecast, ForecastState};
 pub(crate) use forecast::{Horizon, Outlook, Risks, Unready};
-pub(crate) use live::{Effects, Incompatible, Input};
+pub(crate) use live::{Effects, Incompatible, Input, Places};
 pub(crate) use score::ScoreSummary;
 pub(crate) use series::Pulse;
 use series::{Context, Series};
 use settings::Instruments;
 pub use settings::{Settings, SettingsError};
 pub(crate) use snapshot::Snapshot;
+pub(crate) use stored::PastReturn;
 
 use crate::market::{Rejection, Symbol, Tick};
 
@@ -80,6 +85,8 @@ pub(crate) struct Slot {
     series: Series,
     settings: Arc<Settings>,
     is_held: bool,
+    /// Whether ticks of the present batch are waiting for it.
+    has_backlog: bool,
 }
 
 impl Engine {
@@ -123,7 +130,7 @@ impl Engine {
         }
         let settings = Arc::clone(self.instruments.settings(tick.symbol.as_str()));
         let series = Series::new(tick.symbol.clone(), &settings);
-        let mut slot = Slot { series, settings, is_held: self.books.hold(&tick.symbol) };
+        let mut slot = Slot::new(series, settings, self.books.hold(&tick.symbol));
         let (series, mut context) = slot.split(self.now, mode, events);
         series.push(tick, &mut context)?;
         self.places.insert(tick.symbol.clone(), self.slots.len());
@@ -137,13 +144,21 @@ impl Engine {
 }
 
 impl Slot {
+    fn new(series: Series, settings: Arc<Settings>, is_held: bool) -> Self {
+        Self { series, settings, is_held, has_backlog: false }
+    }
+
+    pub(crate) fn symbol(&self) -> &Symbol {
+        &self.series.symbol
+    }
+
     fn split<'a>(
         &'a mut self,
         now: Option<i64>,
         mode: Mode,
         events: &'a mut Vec<Event>,
     ) -> (&'a mut Series, Context<'a>) {
-        let Self { series, settings, is_held } = self;
+        let Self { series, settings, is_held, .. } = self;
         (series, Context { settings, now, mode, is_held: *is_held, events })
     }
 

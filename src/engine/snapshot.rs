@@ -10,6 +10,8 @@ pub(crate) struct Snapshot {
     /// For one period.
     pub forecast: Forecast,
     pub settings: Arc<Settings>,
+    /// The latest periods' loss and VaR.
+    pub recent: Vec<[f32; 2]>,
     scenarios: Option<Box<Scenarios>>,
     extended: OnceLock<Box<Forecast>>,
 }
@@ -28,6 +30,7 @@ impl Slot {
         Snapshot {
             forecast: self.series.forecast(&self.settings),
             settings: Arc::clone(&self.settings),
+            recent: self.series.recent.points(),
             scenarios: has_scenarios.then(|| self.scenarios()).flatten().map(Box::new),
             extended: OnceLock::new(),
         }

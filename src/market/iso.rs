@@ -89,5 +89,10 @@ mod tests {
         ) {
             prop_assert_eq!(Time::parse_plain(&text), Time::parse_general(&text).ok());
         }
+
+        #[test]
+        fn so_does_the_one_for_unix_times(text in "[0-9]{7,21}") {
+            prop_assert_eq!(text.parse(), Time::parse_general(&text));
+        }
     }
 }

@@ -88,12 +88,7 @@ impl Time {
     pub(crate) fn from_unix_text(text: &str) -> Result<Self, TimeError> {
         let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
         let whole: u64 = whole.parse().map_err(|_| TimeError)?;
-        let unit: u64 = match whole {
-            ..100_000_000_000 => 1_000_000_000,
-            100_000_000_000..100_000_000_000_000 => 1_000_000,
-            100_000_000_000_000..100_000_000_000_000_000 => 1_000,
-            _ => 1,
-        };
+        let unit = unix_unit(whole);
         let mut nanoseconds = i128::from(whole) * i128::from(unit);
         let mut place = unit;
         for character in fraction.chars() {
@@ -164,15 +159,37 @@ impl Time {
     }
 }
 
+/// The nanoseconds in one unit of this Unix time.
+fn unix_unit(whole: u64) -> u64 {
+    match whole {
+        ..100_000_000_000 => 1_000_000_000,
+        100_000_000_000..100_000_000_000_000 => 1_000_000,
+        100_000_000_000_000..100_000_000_000_000_000 => 1_000,
+        _ => 1,
+    }
+}
+
 impl FromStr for Time {
     type Err = TimeError;
 
     fn from_str(text: &str) -> Result<Self, TimeError> {
-        Self::parse_plain(text).map_or_else(|| Self::parse_general(text), Ok)
+        Self::parse_plain(text)
+            .or_else(|| Self::parse_whole_unix(text))
+            .map_or_else(|| Self::parse_general(text), Ok)
     }
 }
 
 impl Time {
+    /// A quick path for Unix times of 10 to 19 digits.
+    fn parse_whole_unix(text: &str) -> Option<Self> {
+        let digits = Some(text.as_bytes()).filter(|digits| (10..20).contains(&digits.len()))?;
+        let add = |sum: u64, digit: &u8| {
+            digit.is_ascii_digit().then(|| 10 * sum + u64::from(digit - b'0'))
+        };
+        let whole = digits.iter().try_fold(0, add)?;
+        Self::from_unix_nanoseconds(whole.checked_mul(unix_unit(whole))?.try_into().ok()?).ok()
+    }
+
     pub(super) fn parse_general(text: &str) -> Result<Self, TimeError> {
         let text = text.trim();
         if text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.') {

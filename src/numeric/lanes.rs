@@ -1,7 +1,7 @@
 //! Four numbers at a time, with vector instructions chosen at run time.
 //!
-//! Every operation is a single correctly rounded one, never a fused multiply-add, so the vector
-//! and the portable path give the same bits.
+//! Every operation is a single correctly rounded one, fused only where the code says so. The vector
+//! and the portable paths therefore give the same bits.
 
 use std::ops::{Add, Div, Mul, Sub};
 
@@ -15,6 +15,8 @@ pub(crate) trait Lanes:
     fn load(self, row: Row) -> Self;
     fn store(self) -> Row;
     fn sqrt(self) -> Self;
+    /// `self·factor + term`, rounded once.
+    fn mul_add(self, factor: Self, term: Self) -> Self;
     /// Lane by lane, `then` where `self` is below zero.
     fn if_negative(self, then: Self, otherwise: Self) -> Self;
 
@@ -39,12 +41,20 @@ pub(crate) trait Kernel {
 
 /// Runs `kernel` with the widest instructions that this processor has.
 pub(crate) fn dispatch<K: Kernel>(kernel: K) -> K::Output {
+    // The same four lanes, with twice the registers to keep them in.
+    #[cfg(target_arch = "x86_64")]
+    if let Some(instructions) = pulp::x86::V4::try_new().filter(|_| std::hint::black_box(*V4)) {
+        return instructions.vectorize(avx::Call(*instructions, kernel));
+    }
     #[cfg(target_arch = "x86_64")]
     if let Some(instructions) = pulp::x86::V3::try_new() {
         return instructions.vectorize(avx::Call(instructions, kernel));
     }
     run_portable(kernel)
 }
+
+static V4: std::sync::LazyLock<bool> =
+    std::sync::LazyLock::new(|| std::env::var_os("NOV4").is_none());
 
 #[inline(never)]
 pub(crate) fn run_portable<K: Kernel>(kernel: K) -> K::Output {
@@ -90,6 +100,12 @@ impl Lanes for Portable {
     #[inline(always)]
     fn sqrt(self) -> Self {
         Self(self.0.map(f64::sqrt))
+    }
+
+    #[inline(always)]
+    fn mul_add(self, factor: Self, term: Self) -> Self {
+        let fused = |lane: usize| self.0[lane].mul_add(factor.0[lane], term.0[lane]);
+        Self([fused(0), fused(1), fused(2), fused(3)])
     }
 
     #[inline(always)]
@@ -149,6 +165,11 @@ mod avx {
         #[inline(always)]
         fn sqrt(self) -> Self {
             Self(self.0, self.0.sqrt_f64x4(self.1))
+        }
+
+        #[inline(always)]
+        fn mul_add(self, factor: Self, term: Self) -> Self {
+            Self(self.0, self.0.mul_add_f64x4(self.1, factor.1, term.1))
         }
 
         #[inline(always)]

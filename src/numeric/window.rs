@@ -3,8 +3,6 @@
 use std::sync::{Mutex, PoisonError};
 
 use ringbuf::HeapRb;
-use ringbuf::traits::Observer;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// A sliding window. It offers its values only in order, because where the ring happens to be
 /// split differs after a restore and must not reach any sum.
@@ -37,31 +35,11 @@ impl<T: Copy> Window<T> {
             values.extend_from_slice(&newer[newer.len().saturating_sub(count)..]);
         });
     }
-
-    pub(crate) fn to_vec(&self) -> Vec<T> {
-        let mut values = Vec::new();
-        self.copy_latest(usize::MAX, &mut values);
-        values
-    }
 }
 
-impl<T: Copy + Serialize> Serialize for Window<T> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        (self.with_ring(|ring| ring.capacity().get()), self.to_vec()).serialize(serializer)
-    }
-}
-
-impl<'de, T: Copy + Deserialize<'de>> Deserialize<'de> for Window<T> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let (capacity, values) = <(usize, Vec<T>)>::deserialize(deserializer)?;
-        if capacity > 1 << 24 {
-            return Err(serde::de::Error::custom("a window is implausibly long"));
-        }
-        let mut window = Self::new(capacity);
-        for value in values {
-            window.push(value);
-        }
-        Ok(window)
+impl<T: Copy> Default for Window<T> {
+    fn default() -> Self {
+        Self::new(1)
     }
 }
 
@@ -70,13 +48,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn keeps_the_latest_values_in_order_through_a_restore() {
-        let mut window = Window::new(3);
+    fn keeps_the_latest_values_in_order() {
+        let (mut window, mut values) = (Window::new(3), Vec::new());
         let pushed_out: Vec<_> = (1..=5).map(|value| window.push(value)).collect();
         assert_eq!(pushed_out, [None, None, None, Some(1), Some(2)]);
-        let mut restored: Window<i32> =
-            postcard::from_bytes(&postcard::to_stdvec(&window).unwrap()).unwrap();
-        restored.push(6);
-        assert_eq!(restored.to_vec(), [4, 5, 6]);
+        for (count, expected) in [(1, &[5][..]), (3, &[3, 4, 5]), (9, &[3, 4, 5])] {
+            window.copy_latest(count, &mut values);
+            assert_eq!(values, expected);
+        }
     }
 }

@@ -15,31 +15,41 @@ use super::{Likelihood, Sample, VolatilityModel};
 use crate::numeric::distribution::trigamma;
 use crate::numeric::lanes::{Kernel, Lanes, LogSum, dispatch};
 use crate::numeric::matrix::{CAPACITY, Vector};
-use crate::numeric::newton::Expansion;
+use crate::numeric::newton::{Expansion, Order};
 
 /// How many factors can be multiplied with no risk of leaving the range of a float.
 const BLOCK_ROWS: usize = 16;
 
-pub(super) fn expand(model: &VolatilityModel, sample: &Sample, point: &Vector) -> Expansion {
-    with_form!(model, F => match model.likelihood {
-        Likelihood::Normal => dispatch(Evaluation::<F, false>::new(sample, point)),
-        Likelihood::StudentT => dispatch(Evaluation::<F, true>::new(sample, point)),
+pub(super) fn expand(
+    model: &VolatilityModel,
+    sample: &Sample,
+    point: &Vector,
+    order: Order,
+) -> Expansion {
+    with_form!(model, F => match (model.likelihood, order) {
+        (Likelihood::Normal, Order::First) => dispatch(Evaluation::<F, false, false>::new(sample, point)),
+        (Likelihood::Normal, Order::Second) => dispatch(Evaluation::<F, false, true>::new(sample, point)),
+        (Likelihood::StudentT, Order::First) => dispatch(Evaluation::<F, true, false>::new(sample, point)),
+        (Likelihood::StudentT, Order::Second) => dispatch(Evaluation::<F, true, true>::new(sample, point)),
     })
 }
 
-pub(super) struct Evaluation<'a, F, const STUDENT: bool> {
+/// Without `HESSIAN` the second derivatives' sums are never read, and the compiler drops them.
+pub(super) struct Evaluation<'a, F, const STUDENT: bool, const HESSIAN: bool> {
     sample: &'a Sample,
     point: &'a Vector,
     form: PhantomData<F>,
 }
 
-impl<'a, F, const STUDENT: bool> Evaluation<'a, F, STUDENT> {
+impl<'a, F, const STUDENT: bool, const HESSIAN: bool> Evaluation<'a, F, STUDENT, HESSIAN> {
     pub(super) fn new(sample: &'a Sample, point: &'a Vector) -> Self {
         Self { sample, point, form: PhantomData }
     }
 }
 
-impl<F: Form, const STUDENT: bool> Kernel for Evaluation<'_, F, STUDENT> {
+impl<F: Form, const STUDENT: bool, const HESSIAN: bool> Kernel
+    for Evaluation<'_, F, STUDENT, HESSIAN>
+{
     type Output = Expansion;
 
     #[inline(always)]
@@ -84,16 +94,17 @@ impl<F: Form, const STUDENT: bool> Kernel for Evaluation<'_, F, STUDENT> {
         };
         for_each_parameter!(F, row => {
             expansion.gradient[row] = half_power * sums.gradient[row].sum();
-            for_each_parameter!(F, column => if column <= row {
+            for_each_parameter!(F, column => if HESSIAN && column <= row {
                 let entry = half_power * sums.hessian[row][column].sum();
                 (expansion.hessian[row][column], expansion.hessian[column][row]) = (entry, entry);
             });
-            if STUDENT {
+            if STUDENT && HESSIAN {
                 expansion.hessian[row][INVERSE_DEGREES] = half_power * sums.with_degrees[row].sum();
             }
         });
         if STUDENT {
-            let totals = [log_kernels.total(), sums.squares.sum(), sums.squares_by_degrees.sum()];
+            let by_degrees = if HESSIAN { sums.squares_by_degrees.sum() } else { 0.0 };
+            let totals = [log_kernels.total(), sums.squares.sum(), by_degrees];
             add_student_terms(&mut expansion, degrees, count, totals);
         } else {
             expansion.value += 0.5 * (sums.squares.sum() + count * libm::log(TAU));
@@ -160,8 +171,9 @@ impl<L: Lanes> Sums<L> {
             weight = one.splat(self.degrees + 1.0) * damping;
             marginal = weight * spread * damping;
             weight_by_degrees = (square - one.splat(3.0)) * damping * damping;
-            self.kernels = self.kernels * (one + square * one.splat(1.0 / (self.degrees - 2.0)));
-            self.squares_by_degrees = self.squares_by_degrees + square * weight_by_degrees;
+            self.kernels =
+                self.kernels * square.mul_add(one.splat(1.0 / (self.degrees - 2.0)), one);
+            self.squares_by_degrees = square.mul_add(weight_by_degrees, self.squares_by_degrees);
         }
         self.squares = self.squares + weight * square;
 
@@ -176,22 +188,22 @@ impl<L: Lanes> Sums<L> {
 
         for_each_parameter!(F, row => {
             let first = state.first[row];
-            self.gradient[row] = self.gradient[row] + by_level * first;
+            self.gradient[row] = by_level.mul_add(first, self.gradient[row]);
             if STUDENT {
                 self.with_degrees[row] = self.with_degrees[row] - by_level_and_degrees * first;
             }
             let weighted = by_level_twice * first;
             for_each_parameter!(F, column => if column <= row {
-                let mut term = weighted * state.first[column];
+                let mut sum = weighted.mul_add(state.first[column], self.hessian[row][column]);
                 if row == BETA {
-                    term = term + by_level * state.with_beta[column];
+                    sum = by_level.mul_add(state.with_beta[column], sum);
                 } else if column == MEAN && row != OMEGA {
-                    term = term + by_level * state.with_mean[row];
+                    sum = by_level.mul_add(state.with_mean[row], sum);
                 }
                 if column == MEAN {
-                    term = term + by_level_and_mean * first;
+                    sum = by_level_and_mean.mul_add(first, sum);
                 }
-                self.hessian[row][column] = self.hessian[row][column] + term;
+                self.hessian[row][column] = sum;
             });
         });
         if F::HAS_MEAN {

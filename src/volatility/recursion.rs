@@ -144,13 +144,13 @@ impl<'a, L: Lanes> Recursion<'a, L> {
         for_each_parameter!(F, index => {
             let first = state.first[index];
             let feed = if index == BETA { first + first } else { first };
-            state.with_beta[index] = feed + beta * state.with_beta[index];
-            state.first[index] = input[index] + beta * first;
+            state.with_beta[index] = beta.mul_add(state.with_beta[index], feed);
+            state.first[index] = beta.mul_add(first, input[index]);
             if F::HAS_MEAN && index != OMEGA && index != BETA {
-                state.with_mean[index] = mean_input[index] + beta * state.with_mean[index];
+                state.with_mean[index] = beta.mul_add(state.with_mean[index], mean_input[index]);
             }
         });
-        state.level = (omega + response * news) + beta * state.level;
+        state.level = beta.mul_add(state.level, response.mul_add(news, omega));
     }
 
     /// The state at the first row of each stretch.

@@ -75,10 +75,11 @@ pub(super) fn prepare(configs: &[SinkConfig]) -> Result<Vec<Sink>, String> {
     Ok(sinks)
 }
 
-/// Sends one test alert to each sink, and gives each one's name and outcome.
-pub(crate) fn send_test(
-    configs: &[SinkConfig],
-) -> Result<Vec<(String, Result<(), String>)>, super::DaemonError> {
+/// A sink's name, and why the alert did not reach it.
+type TestOutcome = (String, Result<(), String>);
+
+/// Sends one test alert to each sink.
+pub(crate) fn send_test(configs: &[SinkConfig]) -> Result<Vec<TestOutcome>, super::DaemonError> {
     let sinks = prepare(configs).map_err(super::DaemonError::Config)?;
     let symbol = "tailwatch".parse().map_err(|error: crate::market::SymbolError| {
         super::DaemonError::Config(error.to_string())

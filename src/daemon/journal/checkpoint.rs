@@ -2,14 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use redb::ReadableTable;
+use redb::{ReadableTable, Table};
 use serde::{Deserialize, Serialize};
 
-use super::store::{BOOKS, Fault, META, SERIES};
+use super::store::{BOOKS, Fault, META, RETURNS, SERIES};
 use super::{Retention, StorageError, Store, records};
 use crate::daemon::view::Owner;
-use crate::engine::Engine;
 use crate::engine::settings::Instruments;
+use crate::engine::{Engine, PastReturn, Slot};
 use crate::market::Symbol;
 
 const KEY: &str = "checkpoint";
@@ -23,6 +23,52 @@ struct Frame {
     now: Option<i64>,
 }
 
+/// A chunk of this many returns with their periods just fits a page of the store.
+const CHUNK: u64 = 220;
+
+/// Each period is written as its step from the one before, which takes fewer bytes.
+pub(in crate::daemon) fn encode_past(past: &[PastReturn]) -> postcard::Result<Vec<u8>> {
+    let steps = past.iter().scan(0_i64, |last, &(period, value)| {
+        Some((period.wrapping_sub(std::mem::replace(last, period)), value))
+    });
+    postcard::to_stdvec(&steps.collect::<Vec<_>>())
+}
+
+pub(in crate::daemon) fn decode_past(
+    bytes: &[u8],
+    past: &mut Vec<PastReturn>,
+) -> postcard::Result<()> {
+    let mut period = 0_i64;
+    for (step, value) in postcard::from_bytes::<Vec<PastReturn>>(bytes)? {
+        period = period.wrapping_add(step);
+        past.push((period, value));
+    }
+    Ok(())
+}
+
+/// Writes the chunks that hold returns from number `saved` on, and drops those that are no longer kept.
+fn save_past(
+    table: &mut Table<'_, (&'static str, u64), &'static [u8]>,
+    slot: &Slot,
+    saved: u64,
+) -> Result<(), Fault> {
+    let (symbol, kept) = (slot.symbol().as_str(), slot.kept());
+    if saved >= kept.end {
+        return Ok(());
+    }
+    let mut number = kept.start.max(saved - saved % CHUNK);
+    let past = slot.past_from(number);
+    let (first, others) = past.split_at(past.len().min((CHUNK - number % CHUNK) as usize));
+    for chunk in [first].into_iter().chain(others.chunks(CHUNK as usize)) {
+        table.insert((symbol, number / CHUNK), &encode_past(chunk)?[..])?;
+        number += chunk.len() as u64;
+    }
+    if kept.end / CHUNK != saved / CHUNK {
+        table.retain_in((symbol, 0)..(symbol, kept.start / CHUNK), |_, _| false)?;
+    }
+    Ok(())
+}
+
 impl Store {
     /// The last checkpoint's engine and position, if there has been one.
     pub(in crate::daemon) fn restore(&self) -> Result<Option<(Engine, u64)>, StorageError> {
@@ -31,11 +77,19 @@ impl Store {
             let Some(bytes) = meta.get(KEY)? else { return Ok(None) };
             let Frame { position, instruments, max_symbols, now } =
                 postcard::from_bytes(bytes.value())?;
-            let mut engine =
-                Engine::from_frame(Instruments::from_json(&instruments)?, max_symbols, now);
-            for entry in transaction.open_table(SERIES)?.iter()? {
-                engine.restore_series(entry?.1.value())?;
-            }
+            let (table, returns) =
+                (transaction.open_table(SERIES)?, transaction.open_table(RETURNS)?);
+            let series = table.iter()?.map(|entry| Ok(entry?.1.value().to_vec()));
+            let series: Vec<Vec<u8>> = series.collect::<Result<_, Fault>>()?;
+            let past = |_, symbol: &str| {
+                let mut past = Vec::new();
+                for entry in returns.range((symbol, 0)..(symbol, u64::MAX))? {
+                    decode_past(entry?.1.value(), &mut past)?;
+                }
+                Ok::<_, Fault>(past)
+            };
+            let frame = (Instruments::from_json(&instruments)?, max_symbols, now);
+            let mut engine = Engine::restored(frame, &series, past)?;
             let table = transaction.open_table(BOOKS)?;
             let books = table.iter()?.map(|entry| Ok(postcard::from_bytes(entry?.1.value())?));
             engine.restore_books(books.collect::<Result<_, Fault>>()?);
@@ -43,22 +97,28 @@ impl Store {
         })
     }
 
-    /// Saves the series at `places` and the books of these `names`, the others being unchanged. In the same transaction it drops
+    /// Saves the series at `places` and the books of these `names`, the others being unchanged. Each place comes with the number of that series' first unsaved return. In the same transaction it drops
     /// what has been kept for long enough, and the forecasts of the `forgotten`.
     pub(in crate::daemon) fn checkpoint(
         &self,
         engine: &Engine,
         position: u64,
-        (places, names): (impl Iterator<Item = usize>, &BTreeSet<Symbol>),
+        (places, names): (impl Iterator<Item = (usize, u64)>, &BTreeSet<Symbol>),
         (retention, forgotten): (Retention, &BTreeSet<Symbol>),
     ) -> Result<(), StorageError> {
         self.write(true, |transaction| {
             let (instruments, max_symbols, now) = engine.frame();
             let frame = Frame { position, instruments: instruments.to_json()?, max_symbols, now };
             transaction.open_table(META)?.insert(KEY, &postcard::to_stdvec(&frame)?[..])?;
-            let mut series = transaction.open_table(SERIES)?;
-            for place in places {
-                series.insert(place as u64, &engine.slots()[place].save()?[..])?;
+            let (mut series, mut returns) =
+                (transaction.open_table(SERIES)?, transaction.open_table(RETURNS)?);
+            for symbol in forgotten.iter().map(Symbol::as_str) {
+                returns.retain_in((symbol, 0)..(symbol, u64::MAX), |_, _| false)?;
+            }
+            for (place, saved) in places {
+                let slot = &engine.slots()[place];
+                series.insert(place as u64, &slot.save()?[..])?;
+                save_past(&mut returns, slot, saved)?;
             }
             series.retain_in(engine.slots().len() as u64.., |_, _| false)?;
             let mut books = transaction.open_table(BOOKS)?;

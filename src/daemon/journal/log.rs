@@ -6,6 +6,7 @@
 
 use std::fs::File;
 use std::io::{self, Seek, Write};
+use std::ops::Range;
 use std::path::PathBuf;
 
 use super::folder::replace;
@@ -49,7 +50,8 @@ pub(in crate::daemon) struct Contents {
     bytes: Vec<u8>,
     /// The position that it follows.
     first: u64,
-    inputs: Vec<(u64, Input)>,
+    /// Where each input's payload lies.
+    inputs: Vec<Range<usize>>,
     /// Where the last whole frame ends.
     end: usize,
 }
@@ -73,12 +75,10 @@ impl Contents {
         };
         let (first, _) = frame(&bytes).ok_or_else(|| damaged(&path, "its start is not valid"))?;
         let (mut end, mut inputs) = (HEADER_BYTES, Vec::new());
-        while let Some((position, payload)) =
+        while let Some((_, payload)) =
             frame(&bytes[end..]).filter(|frame| frame.0 == first + inputs.len() as u64 + 1)
         {
-            let input = postcard::from_bytes(payload)
-                .map_err(|error| damaged(&path, format!("input {position}: {error}")))?;
-            inputs.push((position, input));
+            inputs.push(end + HEADER_BYTES..end + HEADER_BYTES + payload.len());
             end += HEADER_BYTES + payload.len();
         }
         // A crash can only tear the end, so anything whole after a bad frame means real damage.
@@ -95,8 +95,11 @@ impl Log {
         folder: &Folder,
         contents: Contents,
         checkpoint: u64,
-    ) -> Result<(Self, Vec<(u64, Input)>), StorageError> {
-        let (Contents { bytes, first, mut inputs, end: offset }, path) =
+    ) -> Result<
+        (Self, impl Iterator<Item = Result<(u64, Input), StorageError>> + use<>),
+        StorageError,
+    > {
+        let (Contents { bytes, first, inputs, end: offset }, path) =
             (contents, folder.file("journal"));
         let position = first + inputs.len() as u64;
         if !(first..=position).contains(&checkpoint) {
@@ -107,7 +110,6 @@ impl Log {
                 ),
             ));
         }
-        inputs.retain(|input| input.0 > checkpoint);
         let mut file = File::options().write(true).open(&path).map_err(unusable(&path))?;
         if offset < bytes.len() {
             let kept = folder.file("journal.torn");
@@ -121,7 +123,18 @@ impl Log {
         }
         // What was replayed must be on disk before anything that follows from it.
         file.seek(io::SeekFrom::End(0)).and_then(|_| file.sync_data()).map_err(unusable(&path))?;
-        Ok((Self { path, file, position, bytes: offset as u64, buffer: Vec::new() }, inputs))
+        let log =
+            Self { path: path.clone(), file, position, bytes: offset as u64, buffer: Vec::new() };
+        let inputs = (first + 1..).zip(inputs).filter(move |input| input.0 > checkpoint).map(
+            move |(position, place)| {
+                let input = postcard::from_bytes(&bytes[place]);
+                Ok((
+                    position,
+                    input.map_err(|error| damaged(&path, format!("input {position}: {error}")))?,
+                ))
+            },
+        );
+        Ok((log, inputs))
     }
 
     /// The input is safe only after [`Log::sync`].
@@ -130,7 +143,7 @@ impl Log {
         buffer.clear();
         buffer.resize(HEADER_BYTES, 0);
         let mut buffer =
-            postcard::to_extend(input, buffer).map_err(|error| damaged(&self.path, error))?;
+            postcard::to_io(input, buffer).map_err(|error| damaged(&self.path, error))?;
         let header = header(self.position + 1, &buffer[HEADER_BYTES..]);
         buffer[..HEADER_BYTES].copy_from_slice(&header);
         self.file.write_all(&buffer).map_err(unusable(&self.path))?;
@@ -171,7 +184,7 @@ mod tests {
             let expected = (1..=ends.partition_point(|&end| end <= length) as i64)
                 .chain([9])
                 .map(Input::Clock);
-            assert_eq!(open().unwrap().1, (1..).zip(expected).collect::<Vec<_>>());
+            assert!(open().unwrap().1.map(Result::unwrap).eq((1..).zip(expected)));
         }
         for place in 0..ends[1] {
             let mut flipped = whole.clone();

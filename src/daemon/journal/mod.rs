@@ -12,6 +12,7 @@ mod store;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
+pub(super) use checkpoint::{decode_past, encode_past};
 pub(super) use folder::Folder;
 pub(super) use log::{Contents, Log};
 pub(super) use records::{Kept, Retention, StoredPeriod};

@@ -16,6 +16,8 @@ const CACHE_BYTES: usize = 16 << 20;
 pub(super) const META: TableDefinition<&str, &[u8]> = TableDefinition::new("meta");
 /// By place in the engine.
 pub(super) const SERIES: TableDefinition<u64, &[u8]> = TableDefinition::new("series");
+/// Each series' kept returns, by symbol and the number of their chunk.
+pub(super) const RETURNS: TableDefinition<(&str, u64), &[u8]> = TableDefinition::new("returns");
 /// By name.
 pub(super) const BOOKS: TableDefinition<&str, &[u8]> = TableDefinition::new("books");
 /// By symbol, or U+0001 and a book's name, and by the number of the period.
@@ -142,6 +144,8 @@ fn create(path: &std::path::Path) -> Result<(), Fault> {
     for table in [META, BOOKS, ACKNOWLEDGED, SINKS] {
         transaction.open_table(table)?;
     }
-    transaction.open_table(PERIODS)?;
+    for table in [RETURNS, PERIODS] {
+        transaction.open_table(table)?;
+    }
     Ok(transaction.commit()?)
 }

@@ -33,6 +33,8 @@ pub(super) async fn forward(
             Some(last) => lines.extend(&[&last[..], b"\n"].concat()),
             None => {}
         }
+        // Room for short lines, which saves growing the batch again and again.
+        rows.ticks.reserve(length / 24);
         decoder.read_lines(&mut lines, &mut rows).await;
         if intake.forward(rows).await.is_err() || length == 0 {
             return outcome.map(drop);

@@ -50,11 +50,22 @@ impl Header {
     }
 }
 
+/// For cells this short, a plain scan is several times as fast as `str::split`.
+fn cells(line: &str, separator: u8) -> impl Iterator<Item = &str> {
+    let mut rest = Some(line);
+    std::iter::from_fn(move || {
+        let text = rest?;
+        let end = text.bytes().position(|byte| byte == separator).unwrap_or(text.len());
+        rest = text.get(end + 1..);
+        text.get(..end)
+    })
+}
+
 impl Decoder {
     /// Reads a row with no quotes. A header or a blank row gives nothing.
     pub(super) fn read_plain_row(&mut self, line: &str) -> Option<Result<Tick, Rejection>> {
         let header = self.header.as_ref().ok_or(Rejection::Malformed);
-        let fields = header.and_then(|header| header.arrange(line.split(header.separator)));
+        let fields = header.and_then(|header| header.arrange(cells(line, header.separator as u8)));
         self.finish_row(fields, line)
     }
 

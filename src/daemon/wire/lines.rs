@@ -35,6 +35,11 @@ impl LineSplitter {
         Some(buffer[start..].trim_ascii().to_vec()).filter(|rest| !skipping && !rest.is_empty())
     }
 
+    /// Whether the lines that are waiting hold no quote.
+    pub(crate) fn is_plain(&self) -> bool {
+        memchr::memchr(b'"', &self.buffer[self.start..]).is_none()
+    }
+
     pub(crate) fn next(&mut self) -> Option<Line<'_>> {
         loop {
             let (start, rest) = (self.start, &self.buffer[self.start..]);

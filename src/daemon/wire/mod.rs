@@ -6,8 +6,6 @@ mod lines;
 #[cfg(test)]
 mod tests;
 
-use std::collections::HashSet;
-
 pub(crate) use json::Mapping;
 pub(crate) use lines::{Line, LineSplitter};
 
@@ -15,7 +13,6 @@ use crate::market::{Rejection, Symbol, Tick, ValueKind};
 
 /// Rejected rows are quoted in the log up to this many bytes.
 const LONGEST_QUOTE: usize = 200;
-const MOST_REMEMBERED_SYMBOLS: usize = 100_000;
 
 /// The parts of a tick.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -101,14 +98,12 @@ pub(crate) struct Decoder {
     /// For rows that name none.
     default_symbol: Option<Symbol>,
     header: Option<csv::Header>,
-    /// Shared, so that a tick costs no allocation.
-    symbols: HashSet<Symbol>,
     rows_seen: u64,
 }
 
 impl Decoder {
     pub(crate) fn new(default_symbol: Option<Symbol>) -> Self {
-        Self { default_symbol, header: None, symbols: HashSet::new(), rows_seen: 0 }
+        Self { default_symbol, header: None, rows_seen: 0 }
     }
 
     /// Whether a feed that starts with this text can be read, oldest first as far as it shows.
@@ -129,6 +124,7 @@ impl Decoder {
 
     /// Reads every whole line that `lines` holds.
     pub(crate) async fn read_lines(&mut self, lines: &mut LineSplitter, rows: &mut Rows) {
+        let is_plain = lines.is_plain();
         while let Some(line) = lines.next() {
             self.rows_seen += 1;
             let (tick, bytes) = match line {
@@ -140,7 +136,9 @@ impl Decoder {
                         Ok(text) if text.trim_ascii_start().starts_with('{') => {
                             Some(self.read_object(text))
                         }
-                        Ok(text) if text.contains('"') => self.read_quoted_row(text).await,
+                        Ok(text) if !is_plain && text.contains('"') => {
+                            self.read_quoted_row(text).await
+                        }
                         Ok(text) => self.read_plain_row(text),
                     };
                     (tick, bytes)
@@ -152,7 +150,7 @@ impl Decoder {
         }
     }
 
-    fn assemble(&mut self, fields: &Fields<'_>) -> Result<Tick, Rejection> {
+    fn assemble(&self, fields: &Fields<'_>) -> Result<Tick, Rejection> {
         let field = |field: Field| {
             Some(fields[field as usize].trim_ascii()).filter(|text| !text.is_empty())
         };
@@ -178,19 +176,8 @@ impl Decoder {
         };
         let time =
             field(Field::Time).and_then(|text| text.parse().ok()).ok_or(Rejection::BadTime)?;
-        let symbol =
-            field(Field::Symbol).map_or(self.default_symbol.clone(), |name| self.symbol(name));
+        let symbol = field(Field::Symbol)
+            .map_or_else(|| self.default_symbol.clone(), |name| name.parse().ok());
         Ok(Tick { symbol: symbol.ok_or(Rejection::BadSymbol)?, time, kind, value })
-    }
-
-    fn symbol(&mut self, name: &str) -> Option<Symbol> {
-        if let Some(known) = self.symbols.get(name) {
-            return Some(known.clone());
-        }
-        let symbol: Symbol = name.parse().ok()?;
-        if self.symbols.len() < MOST_REMEMBERED_SYMBOLS {
-            self.symbols.insert(symbol.clone());
-        }
-        Some(symbol)
     }
 }

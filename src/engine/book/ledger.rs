@@ -10,6 +10,7 @@ use super::pricing;
 use super::reckoning::Reckoning;
 use super::running::Running;
 use super::track::{Progress, Track};
+use crate::engine::recent::Recent;
 use crate::engine::score::Score;
 use crate::engine::settings::{Instruments, Vigilance};
 use crate::engine::watch::{Health, Herald, Watch};
@@ -44,7 +45,7 @@ pub(crate) struct Book {
     earlier_risk: Vec<Risk>,
     /// The running loss to show between periods; absent if the last had no forecast.
     resting_loss: Option<f64>,
-    last_usage: Option<f64>,
+    pub(super) recent: Recent,
     last_tick: Option<Time>,
     is_live: bool,
     pub(super) scores: Vec<Score>,
@@ -81,7 +82,7 @@ impl Book {
             carried: 0.0,
             earlier_risk: Vec::new(),
             resting_loss: None,
-            last_usage: None,
+            recent: Recent::default(),
             last_tick: None,
             is_live: false,
             scores: instruments.default.levels.iter().map(|&level| Score::new(level)).collect(),
@@ -187,9 +188,9 @@ impl Book {
                 Some(loss) if is_open || loss == 0.0 => {
                     self.standard().ok().and_then(|own| own.usage(loss))
                 }
-                _ => self.last_usage,
+                _ => self.recent.last_usage,
             },
-            last_usage: self.last_usage,
+            last_usage: self.recent.last_usage,
             last_tick: self.last_tick,
             is_stale: self.has_stale_members,
             revision: self.revision,
@@ -349,7 +350,7 @@ impl Book {
         }
         self.watch.begin_period();
         self.periods += 1;
-        self.last_usage = outlook.as_ref().ok().and_then(|own| own.usage(loss));
+        self.recent.record(outlook.as_ref().ok(), loss);
         self.resting_loss = reckoning.outlook.is_ok().then_some(if was_bar { 0.0 } else { loss });
         (self.carried, self.earlier_risk) = (0.0, Vec::new());
         desk.events.push(Event::Closed(Period {

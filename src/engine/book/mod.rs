@@ -11,8 +11,10 @@ mod statement;
 mod tests;
 mod track;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+
+use foldhash::HashMap;
 
 pub(crate) use ledger::Book;
 use ledger::Desk;

@@ -23,6 +23,8 @@ pub(crate) struct BookSnapshot {
     /// For one period, with the book's name as its symbol.
     pub forecast: Forecast,
     pub definition: Arc<Definition>,
+    /// The latest periods' loss and VaR.
+    pub recent: Vec<[f32; 2]>,
     reckoning: Arc<Reckoning>,
     /// The desk's, for its levels and horizon, and those of the first position, for its periods.
     pub desk: Arc<Settings>,
@@ -125,6 +127,7 @@ impl Book {
         Some(BookSnapshot {
             forecast,
             definition: Arc::clone(&self.definition),
+            recent: self.recent.points(),
             settings: Arc::clone(&reckoning.settings),
             reckoning,
             desk: Arc::clone(&instruments.default),

@@ -7,15 +7,16 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use view::Pulse;
 
-use super::Mode;
 use super::alert::{AlertKind, AlertStatus};
 use super::book::{Close, News};
 use super::event::{Event, Period};
 use super::forecaster::Forecaster;
 use super::projection::Projection;
+use super::recent::Recent;
 use super::scenario::Timeline;
 use super::settings::Settings;
 use super::watch::{Health, Herald, Watch};
+use super::{Mode, PastReturn};
 use crate::market::{Admitted, Bar, Rejection, Sampler, Symbol, Tick, Time};
 
 /// Before there is a volatility to measure by, a price is suspect if it moves by this factor.
@@ -48,9 +49,12 @@ pub(super) struct Series {
     as_of: Option<Time>,
     /// The same period as other series name it, and those of the kept returns.
     period: Option<Time>,
+    #[serde(skip)]
     timeline: Timeline,
+    /// How many returns the filters have ever taken in.
+    fitted: u64,
     last_return: Option<f64>,
-    last_usage: Option<f64>,
+    pub recent: Recent,
     has_only_prices: bool,
     revision: u64,
 }
@@ -68,8 +72,9 @@ impl Series {
             as_of: None,
             period: None,
             timeline: Timeline::default(),
+            fitted: 0,
             last_return: None,
-            last_usage: None,
+            recent: Recent::default(),
             has_only_prices: true,
             revision: 0,
         }
@@ -240,6 +245,7 @@ impl Series {
         let fitted_return =
             period_return.filter(|_| forecaster.has_kept_last()).map(|own| own / factor);
         if fitted_return.is_some() {
+            self.fitted += 1;
             self.timeline.push(period.nanoseconds(), Forecaster::capacity(settings));
         }
         if let Some((bar, next)) =
@@ -265,7 +271,7 @@ impl Series {
         }
         self.watch.begin_period();
         self.last_return = Some(period_return);
-        self.last_usage = self.projection.outlook.as_ref().ok().and_then(|own| own.usage(loss));
+        self.recent.record(self.projection.outlook.as_ref().ok(), loss);
         let (outlook, tail_probability) = self.projection.close(period_return, context.settings);
         let (symbol, number) = (self.symbol.clone(), self.projection.forecaster.observations);
         context.events.push(Event::Closed(Period {
@@ -359,6 +365,25 @@ impl Series {
         if old.vigilance != new.vigilance || self.is_live {
             self.review(context);
         }
+    }
+
+    pub(super) fn kept(&self) -> std::ops::Range<u64> {
+        self.fitted.saturating_sub(self.projection.forecaster.kept as u64)..self.fitted
+    }
+
+    /// Up to `count` of the latest kept returns.
+    pub(super) fn past(&self, count: usize) -> Vec<PastReturn> {
+        let returns = self.projection.forecaster.latest_returns(count);
+        self.timeline.latest(returns.len()).into_iter().zip(returns).collect()
+    }
+
+    /// Fails if there are too few.
+    pub(super) fn restore_past(&mut self, past: &[PastReturn], settings: &Settings) -> Option<()> {
+        let forecaster = &mut self.projection.forecaster;
+        let past = &past[past.len().checked_sub(forecaster.kept)?..];
+        forecaster.restore_returns(past.iter().map(|own| own.1), settings);
+        past.iter().for_each(|own| self.timeline.push(own.0, usize::MAX));
+        Some(())
     }
 
     fn is_stale(&self) -> bool {

@@ -28,12 +28,12 @@ impl Series {
             let running = self.sampler.running_return().or(self.as_of.map(|_| 0.0)).map(loss);
             (running, running.and_then(|own| self.projection.outlook.as_ref().ok()?.usage(own)))
         } else {
-            (self.last_return.map(loss), self.last_usage)
+            (self.last_return.map(loss), self.recent.last_usage)
         };
         Pulse {
             running_loss,
             usage,
-            last_usage: self.last_usage,
+            last_usage: self.recent.last_usage,
             last_tick: self.sampler.latest_time(),
             is_stale: self.is_stale(),
             revision: self.revision,

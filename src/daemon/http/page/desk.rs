@@ -20,7 +20,6 @@ use crate::market::Time;
 
 const INTERVAL: Duration = Duration::from_secs(1);
 const ROWS: usize = 50;
-const SPARK_PERIODS: usize = 59;
 /// The latest alerts are searched this far back for those to show.
 const ALERTS_SEARCHED: u64 = 400;
 const INCIDENTS: usize = 30;
@@ -96,17 +95,8 @@ pub(super) async fn stream(
 
 fn frame(shared: &Shared, choice: &Choice) -> Result<Value, StorageError> {
     let (now, health) = (crate::daemon::now(), shared.board.health());
-    let rows = |views: &[&View]| -> Result<Value, StorageError> {
-        let mut rows: Vec<Row<'_>> = views.iter().map(|view| Row::of(view, now)).collect();
-        for (row, view) in rows.iter_mut().zip(views) {
-            let periods = shared.store.periods(view.owner(), SPARK_PERIODS)?;
-            let points = periods.iter().filter_map(|own| Some([own.loss, own.risk.last()?.var]));
-            // The last point is the open period, so that a VaR that has just jumped shows.
-            let open = view.forecast().risk.last().map(|risk| [0.0, risk.var]);
-            row.spark = points.chain(open).map(|point| point.map(|value| value as f32)).collect();
-        }
-        Ok(json!(rows))
-    };
+    let rows =
+        |views: &[&View]| json!(views.iter().map(|view| Row::of(view, now)).collect::<Vec<_>>());
     let owner = Owner::either(&choice.symbol, &choice.portfolio);
     let down = health.connected.iter().filter(|source| !source.1).map(|source| source.0);
     let stuck =
@@ -119,7 +109,7 @@ fn frame(shared: &Shared, choice: &Choice) -> Result<Value, StorageError> {
         "alerts": incidents(shared, health.last_alert, owner)?,
     });
     if let Some(owner) = owner {
-        frame["row"] = rows(&shared.board.one(owner).iter().collect::<Vec<_>>())?[0].take();
+        frame["row"] = rows(&shared.board.one(owner).iter().collect::<Vec<_>>())[0].take();
         return Ok(frame);
     }
 
@@ -131,8 +121,8 @@ fn frame(shared: &Shared, choice: &Choice) -> Result<Value, StorageError> {
     });
     let (books, series) = (choice.select(&books), choice.select(&series));
     let page = choice.page.min(series.len().saturating_sub(1) / ROWS);
-    frame["portfolios"] = rows(&books[..books.len().min(ROWS)])?;
-    frame["series"] = rows(series.chunks(ROWS).nth(page).unwrap_or_default())?;
+    frame["portfolios"] = rows(&books[..books.len().min(ROWS)]);
+    frame["series"] = rows(series.chunks(ROWS).nth(page).unwrap_or_default());
     frame["paging"] =
         json!({ "page": page, "size": ROWS, "series": series.len(), "portfolios": books.len() });
     Ok(frame)

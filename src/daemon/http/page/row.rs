@@ -89,8 +89,8 @@ pub(super) struct Row<'a> {
     last_tick: Option<Time>,
     /// In seconds, by the daemon's clock.
     age: Option<f64>,
-    /// The latest periods' losses and VaR.
-    pub spark: Vec<[f32; 2]>,
+    /// Loss and VaR. The last is the open period's, so that a VaR that has just jumped shows.
+    spark: Vec<[f32; 2]>,
     revision: u64,
 }
 
@@ -116,7 +116,12 @@ impl<'a> Row<'a> {
             light: light_of(view),
             last_tick: pulse.last_tick,
             age: pulse.last_tick.and_then(Time::unix_seconds).map(|then| now as f64 / 1e9 - then),
-            spark: Vec::new(),
+            spark: view
+                .recent()
+                .iter()
+                .copied()
+                .chain(forecast.risk.last().map(|risk| [0.0, risk.var as f32]))
+                .collect(),
             revision: pulse.revision,
         }
     }
