@@ -21,6 +21,7 @@ mod report;
 mod tail;
 mod validation;
 mod volatility;
+mod workbench;
 
 pub use backtest::{Backtest, ForecastPeriod};
 #[doc(hidden)]

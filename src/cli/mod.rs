@@ -11,6 +11,8 @@ mod judging;
 mod output;
 mod provenance;
 mod run;
+mod study;
+mod tail;
 mod test_alert;
 mod validate;
 
@@ -31,6 +33,10 @@ enum Command {
     Forecast(forecast::Arguments),
     /// Judge VaR and ES forecasts that were made elsewhere
     Validate(validate::Arguments),
+    /// Study one sample's tail: every estimator, with intervals and a choice of threshold
+    Tail(tail::Arguments),
+    /// Simulate a known law, and show how well each tail estimator does on it
+    Study(study::Arguments),
     /// Check a configuration, and print it with every default filled in
     Check(check::Arguments),
     /// Send a test alert to each configured sink
@@ -47,6 +53,8 @@ pub fn run_command_line() -> ExitCode {
         Command::Backtest(arguments) => backtest::run(arguments),
         Command::Forecast(arguments) => forecast::run(arguments),
         Command::Validate(arguments) => validate::run(arguments),
+        Command::Tail(arguments) => tail::run(arguments),
+        Command::Study(arguments) => study::run(arguments),
         Command::Check(arguments) => check::run(arguments),
         Command::TestAlert(arguments) => test_alert::run(arguments),
         Command::Inspect(arguments) => inspect::run(arguments),

@@ -3,8 +3,11 @@
 //! Transcendental functions come from `libm`, whose results do not depend on the platform.
 
 pub(crate) mod distribution;
+pub(crate) mod golden;
 pub(crate) mod lanes;
+pub(crate) mod likelihood;
 pub(crate) mod matrix;
+pub(crate) mod moments;
 pub(crate) mod newton;
 pub(crate) mod order;
 mod quadratic_program;

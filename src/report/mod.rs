@@ -5,4 +5,7 @@ pub(crate) mod forecast;
 pub(crate) mod forecasts_csv;
 pub(crate) mod html;
 pub(crate) mod inspection;
+mod sheet;
+pub(crate) mod study;
 pub(crate) mod text;
+pub(crate) mod workbench;

@@ -19,3 +19,4 @@ mod report;
 mod safety;
 mod support;
 mod validation;
+mod workbench;

@@ -3,6 +3,7 @@
 //! The page is built by its script from JSON, and users' text only ever becomes text nodes.
 
 pub(crate) mod backtest;
+pub(crate) mod workbench;
 
 use askama::Template;
 use serde::{Serialize, Serializer};

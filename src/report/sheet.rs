@@ -1,0 +1,128 @@
+//! A table in which an unknown number points to a footnote with its reason.
+
+use serde::Serialize;
+
+use super::text;
+use crate::tail::Known;
+use crate::tail::estimator::Estimator;
+use crate::tail::interval::Method;
+
+/// Prose is wrapped to this many characters.
+const WIDTH: usize = 100;
+
+/// The report's script draws it as it is.
+#[derive(Default, Serialize)]
+pub(super) struct Sheet {
+    pub title: String,
+    pub header: Vec<String>,
+    /// The columns from this one on hold numbers.
+    pub first_number: usize,
+    /// Whether the last column holds words again.
+    pub ends_in_words: bool,
+    pub rows: Vec<Vec<String>>,
+    pub notes: Vec<String>,
+    footnotes: Vec<String>,
+}
+
+impl Sheet {
+    pub(super) fn new(title: impl Into<String>, header: &[&str], first_number: usize) -> Self {
+        let header = header.iter().map(|&name| name.to_owned()).collect();
+        Self { title: title.into(), header, first_number, ..Self::default() }
+    }
+
+    /// The mark of a footnote, such as `(a)`.
+    pub(super) fn footnote(&mut self, reason: impl ToString) -> String {
+        let reason = format!(") {}", sentence(&reason.to_string()));
+        let place = self.footnotes.iter().position(|known| known.ends_with(&reason));
+        let letter = ('a'..='z').cycle().nth(place.unwrap_or(self.footnotes.len())).unwrap_or('?');
+        self.footnotes.extend(place.is_none().then(|| format!("({letter}{reason}")));
+        format!("({letter})")
+    }
+
+    pub(super) fn cell(&mut self, value: Known, show: impl Fn(f64) -> String) -> String {
+        value.map_or_else(|reason| self.footnote(reason), show)
+    }
+
+    pub(super) fn text(&self) -> String {
+        let header: Vec<&str> = self.header.iter().map(String::as_str).collect();
+        let last = self.ends_in_words.then(|| header.len() - 1);
+        let words: Vec<usize> = (0..self.first_number).chain(last).collect();
+        let notes: String =
+            self.notes.iter().chain(&self.footnotes).map(|note| paragraph(note)).collect();
+        let gap = if notes.is_empty() { "" } else { "\n" };
+        format!("{}\n\n{}{gap}{notes}", self.title, text::table(&header, &words, self.rows.clone()))
+    }
+}
+
+/// Indented, wrapped, and ended with a line break.
+pub(super) fn paragraph(prose: &str) -> String {
+    let (mut wrapped, mut used) = (" ".to_owned(), 1);
+    for word in prose.split(' ') {
+        let length = word.chars().count() + 1;
+        if used + length > WIDTH {
+            (wrapped, used) = (wrapped + "\n   ", 3);
+        }
+        (wrapped, used) = (wrapped + " " + word, used + length);
+    }
+    wrapped + "\n"
+}
+
+/// With a capital and a full stop. A Greek symbol keeps its case, which is part of its meaning.
+pub(super) fn sentence(clause: &str) -> String {
+    let mut letters = clause.chars();
+    letters
+        .next()
+        .map(|first| format!("{}{}.", first.to_ascii_uppercase(), letters.as_str()))
+        .unwrap_or_default()
+}
+
+/// Four significant digits; from a thousand up, a whole number with commas.
+pub(super) fn number(value: f64) -> String {
+    if (999.95..1e12).contains(&value.abs()) {
+        let sign = if value < 0.0 { "-" } else { "" };
+        format!("{sign}{}", text::count(value.abs().round() as u64))
+    } else {
+        text::significant(value, 4)
+    }
+}
+
+pub(super) fn three_decimals(value: f64) -> String {
+    format!("{value:.3}")
+}
+
+pub(super) fn percent(share: f64) -> String {
+    text::significant(100.0 * share, 3) + "%"
+}
+
+pub(super) fn estimator_name(estimator: Estimator) -> &'static str {
+    match estimator {
+        Estimator::Gpd => "GPD, likelihood",
+        Estimator::GpdMoments => "GPD, moments",
+        Estimator::GpdPwm => "GPD, weighted moments",
+        Estimator::GpdPercentiles => "GPD, percentiles",
+        Estimator::GpdBayes => "GPD, Bayesian",
+        Estimator::Epd => "EPD, ρ fixed",
+        Estimator::EpdEstimatedRho => "EPD, ρ estimated",
+        Estimator::Hill => "Hill",
+        Estimator::Pickands => "Pickands",
+        Estimator::Dekkers => "Dekkers–Einmahl–de Haan",
+        Estimator::Gev => "GEV, block maxima",
+        Estimator::Empirical => "Empirical",
+        Estimator::Normal => "Normal",
+        Estimator::T => "Student-t",
+        Estimator::Lognormal => "Log-normal",
+        Estimator::LognormalPareto => "Log-normal with Pareto",
+        Estimator::Merton => "Merton jumps",
+    }
+}
+
+pub(super) fn method_name(method: Method) -> &'static str {
+    match method {
+        Method::Profile => "profile",
+        Method::Credible => "credible",
+        Method::Delta => "delta",
+        Method::BootstrapBca => "BCa",
+        Method::BootstrapPercentile => "percentile",
+        Method::BootstrapNormal => "normal",
+    }
+}

@@ -1,0 +1,164 @@
+//! Each estimator's parameters, VaR and ES, with their intervals.
+
+use super::{amount, fill, label, range};
+use crate::report::sheet::{Sheet, method_name, number, percent, three_decimals};
+use crate::report::text::count;
+use crate::tail::estimator::Estimator;
+use crate::tail::interval::{Interval, Method};
+use crate::workbench::Analysis;
+use crate::workbench::summary::{FitSummary, Intervals};
+
+/// The first method that gives an end, or else the first with its reason.
+fn preferred(intervals: &Intervals) -> Option<&(Method, Interval)> {
+    let given = intervals.0.iter().find(|(_, ends)| ends.lower.is_ok() || ends.upper.is_ok());
+    given.or(intervals.0.first())
+}
+
+fn preferred_range(sheet: &mut Sheet, intervals: &Intervals, show: fn(f64) -> String) -> String {
+    range(sheet, preferred(intervals).map(|(_, interval)| interval), show)
+}
+
+/// The methods behind the ranges in one row.
+fn methods(all: &[&Intervals]) -> String {
+    let mut names: Vec<_> =
+        all.iter().filter_map(|intervals| Some(method_name(preferred(intervals)?.0))).collect();
+    names.dedup();
+    names.join(", ")
+}
+
+pub(in crate::report) fn parameters(analysis: &Analysis) -> Sheet {
+    let interval = format!("{} interval", analysis.interval.percent());
+    let mut sheet = Sheet::new(
+        "The shape ξ, by estimator",
+        &["estimator", "ξ", &interval, "method", "other parameters"],
+        1,
+    );
+    sheet.ends_in_words = true;
+    for (estimator, summary) in
+        analysis.fits.0.iter().filter(|(estimator, _)| *estimator != Estimator::Empirical)
+    {
+        let row = vec![
+            label(&mut sheet, *estimator, summary),
+            match summary.absence {
+                Some(reason) => sheet.footnote(reason),
+                None => summary.shape().map(three_decimals).unwrap_or_default(),
+            },
+            preferred_range(&mut sheet, &summary.shape_intervals, three_decimals),
+            methods(&[&summary.shape_intervals]),
+            others(analysis, *estimator, summary),
+        ];
+        sheet.rows.push(row);
+    }
+    let note = "The larger ξ, the heavier the tail: from ½ there is no variance, and from 1 no mean. \
+                The last five fit the whole sample, for contrast.";
+    sheet.notes.push(note.to_owned());
+    sheet
+}
+
+fn others(analysis: &Analysis, estimator: Estimator, summary: &FitSummary) -> String {
+    let is_logarithm = matches!(estimator, Estimator::Lognormal | Estimator::LognormalPareto);
+    let loss = if is_logarithm { number } else { amount(analysis) };
+    let is_gpd = !matches!(estimator, Estimator::Gev | Estimator::T);
+    let shown = summary.parameters.0.iter().filter_map(|&(name, value)| {
+        let (symbol, show): (_, fn(f64) -> String) = match name {
+            "scale" => (if is_gpd { "β" } else { "σ" }, loss),
+            "location" | "mu" => ("μ", loss),
+            "sigma" => ("σ", loss),
+            "jump_sigma" => ("jump σ", loss),
+            "jump_rate" => ("λ", three_decimals),
+            "delta" => ("δ", three_decimals),
+            "tau" => ("τ", three_decimals),
+            "degrees_of_freedom" => ("ν", number),
+            "block_size" => ("blocks of", |size| count(size as u64)),
+            _ => return None,
+        };
+        Some(format!("{symbol} {}", show(value.ok()?)))
+    });
+    let extra = match estimator {
+        _ if summary.absence.is_some() => None,
+        Estimator::Epd => Some(format!("ρ {}", analysis.tuning.rho)),
+        Estimator::EpdEstimatedRho => {
+            analysis.second_order.rho.ok().map(|rho| format!("ρ {rho:.3}"))
+        }
+        Estimator::GpdBayes => Some(format!(
+            "prior {} ± {}",
+            analysis.tuning.prior.mean, analysis.tuning.prior.deviation
+        )),
+        _ => None,
+    };
+    shown.chain(extra).collect::<Vec<_>>().join(", ")
+}
+
+/// The measures at the level in this place of the list.
+pub(in crate::report) fn risk(analysis: &Analysis, place: usize) -> Sheet {
+    let (show, level) = (amount(analysis), analysis.questions.levels[place]);
+    let interval = format!("{} interval", analysis.interval.percent());
+    let header = ["estimator", "VaR", &interval, "ES", &interval, "method", "top share", "PML"];
+    let mut sheet = Sheet::new(format!("VaR and ES at {}", level.percent()), &header, 1);
+    fill(&mut sheet, analysis, |sheet, summary| {
+        let at_level = &summary.risk[place];
+        let measures = at_level.measures;
+        let mark = if measures.exceeds_upper_limit() { "* " } else { "" };
+        vec![
+            sheet.cell(measures.var, show),
+            preferred_range(sheet, &at_level.var_intervals, show),
+            mark.to_owned() + &sheet.cell(measures.es, show),
+            preferred_range(sheet, &at_level.es_intervals, show),
+            methods(&[&at_level.var_intervals, &at_level.es_intervals]),
+            sheet.cell(measures.top_share, percent),
+            sheet.cell(measures.probable_maximum_loss, show),
+        ]
+    });
+    let mut limits = analysis
+        .fits
+        .0
+        .iter()
+        .filter_map(|(_, summary)| summary.risk.get(place)?.measures.upper_limit.ok());
+    if let Some(limit) = limits.next() {
+        let cell = |column: usize| {
+            ["Schmitter's upper limit", "", "", &show(limit)]
+                .get(column)
+                .map_or_else(String::new, |&text| text.to_owned())
+        };
+        sheet.rows.push((0..header.len()).map(cell).collect());
+    }
+    sheet.notes.push(format!(
+        "The top share is the part of all losses that the worst {} make up. The largest of {} losses stays under the \
+         probable maximum loss (PML) with probability {}. An ES marked * is above the upper limit, and so claims more \
+         variance than the sample has.",
+        percent(level.tail_probability()),
+        count(analysis.maximum_of),
+        level.percent()
+    ));
+    sheet
+}
+
+/// The likelihood GPD's intervals by every method.
+pub(in crate::report) fn by_method(analysis: &Analysis, place: usize) -> Option<Sheet> {
+    let summary = analysis.fits.get(Estimator::Gpd)?;
+    let at_level = summary.risk.get(place)?;
+    let level = at_level.confidence.percent();
+    let title = format!("The GPD's {} intervals, by method", analysis.interval.percent());
+    let mut sheet =
+        Sheet::new(title, &["method", "ξ", &format!("VaR {level}"), &format!("ES {level}")], 1);
+    for (method, name) in [
+        (Method::Profile, "Profile likelihood"),
+        (Method::Delta, "Delta method"),
+        (Method::BootstrapBca, "Bootstrap, BCa"),
+        (Method::BootstrapPercentile, "Bootstrap, percentile"),
+        (Method::BootstrapNormal, "Bootstrap, normal"),
+    ] {
+        let Some(shape) = summary.shape_intervals.get(method) else { continue };
+        let row = vec![
+            name.to_owned(),
+            range(&mut sheet, Some(shape), three_decimals),
+            range(&mut sheet, at_level.var_intervals.get(method), amount(analysis)),
+            range(&mut sheet, at_level.es_intervals.get(method), amount(analysis)),
+        ];
+        sheet.rows.push(row);
+    }
+    let note = "Prefer the profile interval: the errors of VaR and ES are skewed, and the delta and normal intervals are \
+                symmetric. All of them take the threshold as given and the losses as independent.";
+    sheet.notes.push(note.to_owned());
+    Some(sheet)
+}

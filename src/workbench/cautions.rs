@@ -1,0 +1,79 @@
+//! Where a number can be computed and yet should not be believed.
+
+use super::summary::FitSummary;
+use super::threshold::{Basis, Choice};
+use crate::tail::anderson_darling::AndersonDarling;
+use crate::tail::estimator::Estimator;
+use crate::tail::{Absence, Confidence, Exceedances};
+
+/// Doubts about one fit, given the likeliest GPD's ξ.
+pub(super) fn of_fit(
+    estimator: Estimator,
+    summary: &FitSummary,
+    likeliest: Option<f64>,
+) -> Vec<String> {
+    let assumption = match (estimator, likeliest) {
+        (Estimator::GpdMoments, Some(0.25..)) => Some(
+            "it cannot reach ξ = ½ and runs low from ¼ on, which is where the likelihood puts ξ",
+        ),
+        (Estimator::GpdPwm, Some(0.5..)) => Some(
+            "it cannot reach ξ = 1 and runs low from ½ on, which is where the likelihood puts ξ",
+        ),
+        (
+            Estimator::Hill
+            | Estimator::Epd
+            | Estimator::EpdEstimatedRho
+            | Estimator::LognormalPareto,
+            Some(..=0.0),
+        ) => Some("it assumes ξ > 0, but the GPD's likelihood finds no heavy tail"),
+        (Estimator::Empirical, Some(1.0..)) => Some(
+            "a sample always has a mean, but the GPD's likelihood finds that these losses have none",
+        ),
+        _ => None,
+    };
+    let is_refuted = summary
+        .largest_loss
+        .is_some_and(|largest| largest.return_period == Err(Absence::BeyondLaw));
+    let refutation = is_refuted.then_some("it gives the largest loss in the sample no probability");
+    assumption.into_iter().chain(refutation).map(str::to_owned).collect()
+}
+
+/// Doubts about the threshold and the sample.
+pub(super) fn of_tail(
+    tail: &Exceedances<'_>,
+    choice: &Choice,
+    test: Result<AndersonDarling, Absence>,
+    levels: &[Confidence],
+) -> Vec<String> {
+    let (values, count) = (tail.peaks.values, tail.count());
+    let mut cautions = Vec::new();
+    if test.is_ok_and(|test| test.p_value < 0.05) {
+        cautions.push(match choice.basis {
+            Basis::Given => "The test rejects a GPD above this threshold; try another, or leave the choice to the test.",
+            _ => "The test rejects a GPD above this threshold, so treat the fits with care.",
+        }.to_owned());
+    }
+    if count < 50 {
+        cautions.push(format!(
+            "Only {count} losses lie above the threshold, so even the intervals are rough."
+        ));
+    }
+    if let Some(level) =
+        levels.iter().rfind(|level| level.tail_probability() > tail.reach * (1.0 + 1e-9))
+    {
+        cautions.push(format!(
+            "The confidence {} lies outside the fitted tail; raise it, lower the threshold, or read the empirical figures.",
+            level.percent()
+        ));
+    }
+    let distinct = values.chunk_by(|left, right| left == right).count();
+    if 4 * distinct < 3 * count {
+        cautions.push(format!(
+            "Ties leave {distinct} distinct values among {count} exceedances; rounding alone can make the test reject."
+        ));
+    }
+    if let capped @ 3.. = values.iter().take_while(|&value| Some(value) == values.first()).count() {
+        cautions.push(format!("The {capped} largest losses are equal; if they were capped, every fit understates the tail."));
+    }
+    cautions
+}

@@ -1,0 +1,157 @@
+//! From a file's series to the losses that are studied.
+
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::WorkbenchError;
+use crate::backtest::Omissions;
+use crate::engine::settings::Instruments;
+use crate::engine::{Engine, Event, Mode, Settings};
+use crate::market::{Rejection, Symbol, ValueKind};
+use crate::reader::Series;
+use crate::volatility::{Estimator, Filter, Sample, VolatilityModel};
+
+/// The monitor keeps no more zero returns in a row than this.
+const LONGEST_CALM: usize = 20;
+/// The monitor's limit too; beyond it, powers of a value could overflow.
+const LARGEST_VALUE: f64 = 1e30;
+
+pub(crate) struct Losses {
+    pub symbol: Symbol,
+    /// Oldest first, and finite.
+    pub values: Vec<f64>,
+    /// Whether they are known to be shares of a price.
+    pub is_fraction: bool,
+    pub filtering: Option<Filtering>,
+    pub warnings: Vec<String>,
+}
+
+/// The filter whose residuals are studied. The next loss is `expected_loss + volatility·residual`.
+#[derive(Clone, Copy, Serialize)]
+pub(crate) struct Filtering {
+    #[serde(flatten)]
+    pub model: VolatilityModel,
+    pub expected_loss: f64,
+    pub volatility: f64,
+    pub omega: f64,
+    pub alpha: f64,
+    pub gamma: f64,
+    pub beta: f64,
+    #[serde(skip)]
+    pub is_fraction: bool,
+}
+
+/// Each period's loss, and the time-of-day factor that the monitor would divide it by.
+#[derive(Default)]
+struct Periods {
+    losses: Vec<(f64, f64)>,
+    next_factor: f64,
+    omissions: Omissions,
+    dropped: usize,
+}
+
+impl Losses {
+    /// The last `window` losses of a series, or their residuals if the settings name a filter.
+    pub(crate) fn of(
+        series: &Series,
+        settings: &Settings,
+        window: Option<usize>,
+    ) -> Result<Self, WorkbenchError> {
+        let periods = if series.kind == ValueKind::Loss && settings.sampling.bar.is_none() {
+            Periods::of_claims(series, settings)?
+        } else {
+            Periods::of_ticks(series, settings)?
+        };
+        let mut warnings: Vec<String> = periods.omissions.tick_warnings().collect();
+        if periods.dropped > 0 {
+            warnings.push(format!("--hold-jumps left out {} of the prices", periods.dropped));
+        }
+        let latest = |mut values: Vec<f64>| {
+            values.split_off(values.len().saturating_sub(window.unwrap_or(usize::MAX)))
+        };
+        let is_fraction =
+            series.kind == ValueKind::Price && settings.sampling.returns.is_relative();
+        let symbol = series.symbol.clone();
+        let model = settings.members.first().map(|member| member.volatility);
+        let Some(model) = model.filter(|model| model.filter != Filter::None) else {
+            let values = latest(periods.losses.iter().map(|&(loss, _)| loss).collect());
+            return Ok(Self { symbol, values, is_fraction, filtering: None, warnings });
+        };
+
+        let (mut returns, mut calm) = (Vec::new(), 0);
+        for &(loss, factor) in &periods.losses {
+            calm = if loss == 0.0 { calm + 1 } else { 0 };
+            returns.extend((calm <= LONGEST_CALM).then(|| settings.side.loss(loss) / factor));
+        }
+        if let stale @ 1.. = periods.losses.len() - returns.len() {
+            warnings.push(format!(
+                "left out {stale} zero returns, since the monitor keeps at most {LONGEST_CALM} in a row"
+            ));
+        }
+        let (mut sample, mut values) = (Sample::default(), Vec::new());
+        sample.load(&latest(returns), model.mean)?;
+        let fit = Estimator::new(model).fit(&sample, settings.side.loss(1.0), &mut values)?;
+        let filtering = Filtering {
+            model,
+            expected_loss: periods.next_factor * settings.side.loss(fit.expected_return()),
+            volatility: periods.next_factor * fit.volatility(),
+            omega: fit.omega(),
+            alpha: fit.alpha(),
+            gamma: fit.gamma(),
+            beta: fit.beta(),
+            is_fraction,
+        };
+        Ok(Self { symbol, values, is_fraction: false, filtering: Some(filtering), warnings })
+    }
+}
+
+impl Periods {
+    /// Every row counts. The monitor would take two equal claims of one day for a tick sent twice.
+    fn of_claims(series: &Series, settings: &Settings) -> Result<Self, WorkbenchError> {
+        let mut periods = Self { next_factor: 1.0, ..Self::default() };
+        for row in series.ticks() {
+            let (tick, line) = row?;
+            if tick.value.abs() <= LARGEST_VALUE {
+                periods.losses.push((settings.side.loss(0.0 - tick.value), 1.0));
+            } else {
+                periods.omissions.reject(Rejection::NotFinite, &tick, Some(line));
+            }
+        }
+        Ok(periods)
+    }
+
+    /// The engine makes the periods, so that they are the monitor's. It never leaves its warm-up,
+    /// and so fits nothing.
+    fn of_ticks(series: &Series, settings: &Settings) -> Result<Self, WorkbenchError> {
+        let settings = Arc::new(Settings { min_history: usize::MAX, ..settings.clone() });
+        let mut engine = Engine::with_instruments(Instruments::uniform(settings), 1);
+        let (mut periods, mut events) = (Self { next_factor: 1.0, ..Self::default() }, Vec::new());
+        for row in series.ticks() {
+            let (tick, line) = row?;
+            if let Err(reason) = engine.take(&tick, Mode::History, &mut events) {
+                periods.omissions.reject(reason, &tick, Some(line));
+            }
+            periods.absorb(&mut events, &engine);
+        }
+        engine.finish(&mut events);
+        periods.absorb(&mut events, &engine);
+        Ok(periods)
+    }
+
+    fn absorb(&mut self, events: &mut Vec<Event>, engine: &Engine) {
+        if events.is_empty() {
+            return;
+        }
+        for event in events.drain(..) {
+            match event {
+                Event::Closed(period) => self.losses.push((period.loss, self.next_factor)),
+                Event::Dropped { .. } => self.dropped += 1,
+                Event::Alert(_) => {}
+            }
+        }
+        // The tick that closes one bar opens the next, and so has set that bar's factor.
+        let factor = engine.slots().first().and_then(|slot| slot.forecast().time_of_day_factor);
+        self.next_factor = factor.unwrap_or(1.0);
+    }
+}

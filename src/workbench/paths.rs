@@ -1,0 +1,94 @@
+//! How an estimator's ξ, VaR and ES move with the threshold.
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::figures::figures;
+use crate::tail::estimator::{Estimator, Evidence};
+use crate::tail::interval::Inference;
+use crate::tail::measure::Quantity;
+use crate::tail::{Absence, Confidence, Cut};
+
+const POINTS: usize = 80;
+const FEWEST_EXCEEDANCES: usize = 10;
+
+/// Highest threshold first. Thresholds at which the estimator does not apply are left out.
+#[derive(Serialize)]
+pub(crate) struct Path(Vec<Point>);
+
+#[derive(Serialize)]
+struct Point {
+    exceedances: usize,
+    threshold: f64,
+    shape: Band,
+    risk: Vec<RiskBands>,
+}
+
+#[derive(Serialize)]
+struct RiskBands {
+    confidence: Confidence,
+    var: Band,
+    es: Band,
+}
+
+figures! {
+    /// An estimate with its profile interval if it has one, and else the delta method's.
+    Band { value, lower, upper, }
+}
+
+impl Path {
+    pub(super) fn of(
+        estimator: Estimator,
+        evidence: &Evidence<'_>,
+        levels: &[Confidence],
+        interval: Confidence,
+    ) -> Self {
+        let sample = evidence.sample;
+        let chosen = sample.tail(evidence.cut).map_or(0, |tail| tail.count());
+        // Towards a threshold of zero the ratios to it, and so Hill's estimate, grow without limit.
+        let widest = (sample.count() / 2).min(sample.above(0.0).len() * 3 / 5).max(chosen);
+        let mut cuts: Vec<Cut> =
+            spread(FEWEST_EXCEEDANCES.min(chosen), widest, POINTS).map(Cut::Count).collect();
+        cuts.insert(0, evidence.cut);
+        let point = |cut: Cut| {
+            let (evidence, tail) = (Evidence { cut, ..*evidence }, sample.tail(cut).ok()?);
+            let fit = estimator.fit(&evidence).ok()?;
+            let inference = Inference::new(estimator, &fit, &evidence, interval);
+            let band = |quantity: Quantity| {
+                let value = quantity.of(&*fit.law);
+                let interval = inference.profile(quantity).or_else(|| inference.delta(quantity));
+                let absent = value.and(Err(Absence::Irregular));
+                let (lower, upper) =
+                    interval.map_or((absent, absent), |ends| (ends.lower, ends.upper));
+                Band { value, lower, upper }
+            };
+            let at_level = |&confidence: &Confidence| RiskBands {
+                confidence,
+                var: band(Quantity::Var(confidence)),
+                es: band(Quantity::Es(confidence)),
+            };
+            let risk = levels.iter().map(at_level).collect();
+            Some(Point {
+                exceedances: tail.count(),
+                threshold: tail.threshold(),
+                shape: band(Quantity::Shape),
+                risk,
+            })
+        };
+        let mut points: Vec<Point> = cuts.into_par_iter().filter_map(point).collect();
+        points.sort_by_key(|point| point.exceedances);
+        points.dedup_by_key(|point| point.exceedances);
+        Self(points)
+    }
+}
+
+/// Up to `most` distinct whole numbers from `first` to `last`, evenly spaced on a logarithmic scale.
+pub(super) fn spread(first: usize, last: usize, most: usize) -> impl Iterator<Item = usize> {
+    let ratio = last.max(first) as f64 / first.max(1) as f64;
+    let number = |step: usize| {
+        (first.max(1) as f64 * libm::pow(ratio, step as f64 / (most - 1) as f64)).round() as usize
+    };
+    let mut numbers: Vec<usize> = (0..most).map(number).collect();
+    numbers.dedup();
+    numbers.into_iter()
+}

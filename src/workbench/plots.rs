@@ -1,0 +1,189 @@
+//! The points of the diagnostic plots. Large samples are thinned, but never their largest losses.
+
+use serde::Serialize;
+use statrs::function::beta;
+
+use super::figures::Keyed;
+use super::paths::spread;
+use crate::numeric::moments::Moments;
+use crate::numeric::scalar;
+use crate::tail::estimator::{Estimator, Evidence};
+use crate::tail::interval::{critical_value, tail_shares};
+use crate::tail::law::LossLaw;
+use crate::tail::{Confidence, Exceedances, Ordered, TailSize, measure};
+
+const POINTS: usize = 400;
+const CURVE_POINTS: usize = 60;
+/// The fitted curves run to this many times the sample's length.
+const EXTRAPOLATION: usize = 10;
+
+#[derive(Serialize)]
+pub(crate) struct Plots {
+    mean_excess: Vec<MeanExcess>,
+    /// The Pareto plot and the return-level plot are both drawn from this and `fitted_levels`.
+    observed_levels: Vec<Level>,
+    fitted_levels: Keyed<Estimator, Vec<Level>>,
+    gpd_quantiles: Vec<Comparison>,
+    normal_quantiles: Vec<Comparison>,
+    max_over_sum: Vec<MaxOverSum>,
+}
+
+#[derive(Serialize)]
+struct MeanExcess {
+    threshold: f64,
+    exceedances: usize,
+    value: f64,
+    lower: f64,
+    upper: f64,
+    /// The fitted GPD's, above its threshold and if it has a mean.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    gpd: Option<f64>,
+}
+
+/// A loss that is exceeded once in `period` losses.
+#[derive(Serialize)]
+struct Level {
+    period: f64,
+    loss: f64,
+}
+
+/// An ordered loss beside a law's, and the range in which the law expects it.
+#[derive(Serialize)]
+struct Comparison {
+    period: f64,
+    observed: f64,
+    expected: f64,
+    lower: f64,
+    upper: f64,
+}
+
+/// Among the first `count` losses, the largest one's share of the sum of their 1st to 4th powers.
+#[derive(Serialize)]
+struct MaxOverSum {
+    count: usize,
+    ratios: [f64; 4],
+}
+
+impl Plots {
+    pub(super) fn new(
+        evidence: &Evidence<'_>,
+        tail: &Exceedances<'_>,
+        laws: &[(Estimator, Box<dyn LossLaw + '_>)],
+        interval: Confidence,
+    ) -> Self {
+        let (sample, count, z) =
+            (evidence.sample, evidence.sample.count(), critical_value(interval));
+        let law =
+            |wanted| laws.iter().find(|(estimator, _)| *estimator == wanted).map(|(_, law)| &**law);
+        let observed = |rank: usize| Level {
+            period: (count + 1) as f64 / rank as f64,
+            loss: sample.after(rank - 1),
+        };
+        let fitted = laws.iter().filter(|(estimator, _)| *estimator != Estimator::Empirical);
+        let mut both_ends: Vec<usize> =
+            spread(1, count / 2, POINTS / 2).flat_map(|rank| [rank, count + 1 - rank]).collect();
+        both_ends.sort_unstable();
+        let compare = |estimator, ranks: &mut dyn Iterator<Item = usize>, among| {
+            let Some(law) = law(estimator) else { return Vec::new() };
+            ranks.filter_map(|rank| Comparison::of(law, sample, rank, among, interval)).collect()
+        };
+        Self {
+            mean_excess: mean_excesses(sample, law(Estimator::Gpd), z),
+            observed_levels: spread(1, count, POINTS)
+                .map(observed)
+                .filter(|level| level.loss > 0.0)
+                .collect(),
+            fitted_levels: Keyed(
+                fitted.map(|(estimator, law)| (*estimator, curve(&**law, count))).collect(),
+            ),
+            gpd_quantiles: compare(
+                Estimator::Gpd,
+                &mut spread(1, tail.count(), POINTS),
+                tail.count(),
+            ),
+            normal_quantiles: compare(Estimator::Normal, &mut both_ends.into_iter(), count),
+            max_over_sum: max_over_sum(evidence.sequence),
+        }
+    }
+}
+
+fn mean_excesses(sample: &Ordered, gpd: Option<&dyn LossLaw>, z: f64) -> Vec<MeanExcess> {
+    let point = |before: usize| {
+        let threshold = sample.after(before);
+        let Moments { count, mean, variance } = Moments::of(sample.above(threshold));
+        let (value, margin) = (mean - threshold, z * (variance / (count as f64 - 1.0)).sqrt());
+        (count >= TailSize::LEAST).then(|| MeanExcess {
+            threshold,
+            exceedances: count,
+            value,
+            lower: value - margin,
+            upper: value + margin,
+            gpd: gpd.and_then(|law| measure::mean_excess(law, threshold).ok()),
+        })
+    };
+    let mut points: Vec<_> =
+        spread(TailSize::LEAST, sample.above(0.0).len() - 1, POINTS).filter_map(point).collect();
+    points.dedup_by_key(|point| point.exceedances);
+    points
+}
+
+fn curve(law: &dyn LossLaw, count: usize) -> Vec<Level> {
+    let (widest, rarest) = (law.domain().reach.min(0.5), 1.0 / (EXTRAPOLATION * count) as f64);
+    let level = |step: usize| {
+        let probability = widest * libm::pow(rarest / widest, step as f64 / CURVE_POINTS as f64);
+        Some(Level { period: 1.0 / probability, loss: measure::quantile(law, probability).ok()? })
+    };
+    (0..=CURVE_POINTS).filter_map(level).collect()
+}
+
+impl Comparison {
+    /// The rth largest of m losses has a tail probability with the law Beta(r, m + 1 − r).
+    fn of(
+        law: &dyn LossLaw,
+        sample: &Ordered,
+        rank: usize,
+        among: usize,
+        interval: Confidence,
+    ) -> Option<Self> {
+        let share = among as f64 / sample.count() as f64;
+        let at = |probability: f64| measure::quantile(law, share * probability).ok();
+        let end = |below: f64| at(beta_quantile(rank as f64, (among + 1 - rank) as f64, below)?);
+        let [rare, common] = tail_shares(interval);
+        Some(Self {
+            period: (sample.count() + 1) as f64 / rank as f64,
+            observed: sample.after(rank - 1),
+            expected: at(rank as f64 / (among + 1) as f64)?,
+            lower: end(common)?,
+            upper: end(rare)?,
+        })
+    }
+}
+
+/// The value that this share of the Beta(a, b) law lies below.
+fn beta_quantile(a: f64, b: f64, share: f64) -> Option<f64> {
+    scalar::root(
+        &|x| beta::checked_beta_reg(a, b, x.clamp(0.0, 1.0)).unwrap_or(f64::NAN) - share,
+        0.0,
+        1.0,
+    )
+}
+
+/// Gains count as zero. A ratio that does not fall towards 0 shows a moment that does not exist.
+fn max_over_sum(losses: &[f64]) -> Vec<MaxOverSum> {
+    let unit = losses.iter().copied().fold(0.0, f64::max);
+    let (mut largest, mut sums, mut points) = (0.0, [0.0; 4], Vec::new());
+    let powers =
+        |value: f64| [value, value * value, value * value * value, value * value * value * value];
+    let (stride, total) = (losses.len().div_ceil(POINTS), losses.len());
+    for (count, loss) in (1_usize..).zip(losses.iter().map(|loss| loss.max(0.0) / unit)) {
+        largest = loss.max(largest);
+        sums.iter_mut().zip(powers(loss)).for_each(|(sum, power)| *sum += power);
+        if sums[3] > 0.0 && (count.is_multiple_of(stride) || count == total) {
+            points.push(MaxOverSum {
+                count,
+                ratios: std::array::from_fn(|order| powers(largest)[order] / sums[order]),
+            });
+        }
+    }
+    points
+}

@@ -1,0 +1,165 @@
+//! How each estimator does on samples from a known law.
+
+mod population;
+mod score;
+
+pub(crate) use population::{Family, Population};
+use rayon::prelude::*;
+use score::Attempt;
+pub(crate) use score::Score;
+use serde::Serialize;
+
+use super::figures::Keyed;
+use super::{WorkbenchError, threshold};
+use crate::numeric::random::Random;
+use crate::tail::estimator::{Estimator, Evidence, Tuning, estimate_rho};
+use crate::tail::interval::{Bootstrap, Inference, streams};
+use crate::tail::measure::{self, Quantity};
+use crate::tail::{Absence, Confidence, Cut, Ordered, TailSize};
+
+#[derive(Serialize)]
+pub(crate) struct Design {
+    pub law: Population,
+    pub sample_size: usize,
+    pub replications: usize,
+    #[serde(skip)]
+    pub tail_sizes: Vec<TailSize>,
+    #[serde(skip)]
+    pub estimators: Vec<Estimator>,
+    pub confidence: Confidence,
+    pub interval: Confidence,
+    pub resamples: usize,
+    pub seed: u64,
+    #[serde(flatten)]
+    pub tuning: Tuning,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Study {
+    #[serde(flatten)]
+    pub design: Design,
+    pub thresholds: Vec<AtThreshold>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct AtThreshold {
+    pub exceedances: usize,
+    /// The law's own quantile, which each sample's threshold estimates.
+    pub threshold: f64,
+    pub estimators: Keyed<Estimator, Scores>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Scores {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shape: Option<Score>,
+    /// Over the sample's threshold, against the law's over its own.
+    pub mean_excess: Score,
+    pub var: Score,
+    pub es: Score,
+}
+
+/// One sample's ξ, mean excess, VaR and ES under one estimator at one threshold.
+type Trial = [Attempt; 4];
+
+impl Study {
+    /// `on_sample` is called as each sample is finished.
+    pub(crate) fn run(
+        design: Design,
+        on_sample: &(dyn Fn() + Sync),
+    ) -> Result<Self, WorkbenchError> {
+        let check = |&size: &TailSize| {
+            threshold::cut_of(size, design.sample_size).map(|_| size.of(design.sample_size))
+        };
+        let counts: Vec<usize> = design.tail_sizes.iter().map(check).collect::<Result<_, _>>()?;
+        let replicate = |random| {
+            let trials = design.replicate(&counts, random);
+            on_sample();
+            trials
+        };
+        let samples: Vec<_> =
+            streams(design.seed, design.replications).into_par_iter().map(replicate).collect();
+
+        let law = &*design.law.law;
+        let at_threshold = |(place, &exceedances): (usize, &usize)| {
+            let threshold = law.quantile(exceedances as f64 / design.sample_size as f64);
+            let scores = |(index, &estimator): (usize, &Estimator)| {
+                let score = |part: usize, truth| {
+                    Score::of(
+                        &samples
+                            .iter()
+                            .map(|trials| &trials[place][index][part])
+                            .collect::<Vec<_>>(),
+                        truth,
+                    )
+                };
+                let scores = Scores {
+                    shape: estimator.estimates_shape().then(|| score(0, Ok(design.law.shape()))),
+                    mean_excess: score(1, measure::mean_excess(law, threshold)),
+                    var: score(2, Quantity::Var(design.confidence).of(law)),
+                    es: score(3, Quantity::Es(design.confidence).of(law)),
+                };
+                (estimator, scores)
+            };
+            let estimators = Keyed(design.estimators.iter().enumerate().map(scores).collect());
+            AtThreshold { exceedances, threshold, estimators }
+        };
+        let thresholds = counts.iter().enumerate().map(at_threshold).collect();
+        Ok(Self { design, thresholds })
+    }
+}
+
+impl Design {
+    /// One sample's trials, by threshold and then by estimator.
+    fn replicate(&self, counts: &[usize], mut random: Random) -> Vec<Vec<Trial>> {
+        let sequence: Vec<f64> =
+            (0..self.sample_size).map(|_| self.law.law.draw(&mut random)).collect();
+        let (sample, seed) =
+            (Ordered::new(sequence.clone()), random.below(u32::MAX as usize) as u64);
+        let needs_rho = self.estimators.contains(&Estimator::EpdEstimatedRho);
+        let estimated_rho =
+            if needs_rho { estimate_rho(&sample) } else { Err(Absence::NoSecondOrder) };
+        let uncut = Evidence {
+            sample: &sample,
+            sequence: &sequence,
+            cut: Cut::Count(0),
+            tuning: self.tuning,
+            estimated_rho,
+        };
+        let quantities =
+            [Quantity::Shape, Quantity::Var(self.confidence), Quantity::Es(self.confidence)];
+        let shared: Vec<_> = self
+            .estimators
+            .iter()
+            .map(|estimator| (!estimator.depends_on_threshold()).then(|| estimator.fit(&uncut)))
+            .collect();
+
+        let at_threshold = |&count: &usize| {
+            let evidence = Evidence { cut: Cut::Count(count), ..uncut };
+            let bootstrap =
+                Bootstrap::new(&evidence, &self.estimators, &quantities, self.resamples, seed);
+            let trial = |(&estimator, shared): (&Estimator, &Option<_>)| {
+                let mut own = None;
+                let fit = match shared
+                    .as_ref()
+                    .unwrap_or_else(|| own.insert(estimator.fit(&evidence)))
+                {
+                    Ok(fit) => fit,
+                    Err(reason) => {
+                        return [(); 4]
+                            .map(|()| Attempt { estimate: Err(*reason), intervals: Vec::new() });
+                    }
+                };
+                let inference = Inference::new(estimator, fit, &evidence, self.interval);
+                let [shape, var, es] = quantities.map(|quantity| Attempt {
+                    estimate: quantity.of(&*fit.law),
+                    intervals: inference.intervals(quantity, bootstrap.of(estimator, quantity)),
+                });
+                let estimate = measure::mean_excess(&*fit.law, sample.after(count));
+                [shape, Attempt { estimate, intervals: Vec::new() }, var, es]
+            };
+            self.estimators.iter().zip(&shared).map(trial).collect()
+        };
+        counts.iter().map(at_threshold).collect()
+    }
+}

@@ -1,0 +1,165 @@
+//! One estimator's parameters, measures and intervals.
+
+use serde::Serialize;
+
+use super::Questions;
+use super::figures::{Figures, Keyed, figures};
+use crate::numeric::moments::Moments;
+use crate::tail::estimator::{Estimator, Evidence, Fit};
+use crate::tail::interval::{Bootstrap, Inference, Interval, Method};
+use crate::tail::law::LossLaw;
+use crate::tail::measure::{self, Layer, Quantity};
+use crate::tail::{Absence, Confidence};
+
+/// The preferred first.
+pub(crate) type Intervals = Keyed<Method, Interval>;
+
+#[derive(Serialize)]
+pub(crate) struct FitSummary {
+    /// Why the estimator does not apply; everything else is then empty.
+    #[serde(skip)]
+    pub absence: Option<Absence>,
+    #[serde(flatten)]
+    pub parameters: Figures,
+    pub standard_errors: Figures,
+    pub shape_intervals: Intervals,
+    pub risk: Vec<LevelSummary>,
+    pub return_levels: Vec<ReturnLevel>,
+    pub deductibles: Vec<AtDeductible>,
+    pub layers: Vec<LayerSummary>,
+    pub largest_loss: Option<AtDeductible>,
+    pub cautions: Vec<String>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct LevelSummary {
+    pub confidence: Confidence,
+    #[serde(flatten)]
+    pub measures: LevelMeasures,
+    pub var_intervals: Intervals,
+    pub es_intervals: Intervals,
+}
+
+figures! {
+    LevelMeasures {
+        var,
+        es,
+        /// Schmitter's, from the sample's mean and standard deviation.
+        upper_limit,
+        top_share,
+        probable_maximum_loss,
+    }
+}
+
+figures! { ReturnLevel { period, level, } }
+figures! { AtDeductible { deductible, mean_excess, premium, return_period, } }
+figures! {
+    /// The payment for each loss in the sample, with its risk at the highest level.
+    LayerSummary { limit, deductible, premium, standard_deviation, confidence, var, es, upper_limit, }
+}
+
+/// What every summary of one sample shares.
+pub(super) struct Examiner<'a> {
+    pub evidence: &'a Evidence<'a>,
+    pub moments: Moments,
+    pub questions: &'a Questions,
+    pub maximum_of: u64,
+    pub bootstrap: &'a Bootstrap,
+    pub interval: Confidence,
+}
+
+impl FitSummary {
+    pub(super) fn absent(reason: Absence) -> Self {
+        Self {
+            absence: Some(reason),
+            parameters: Figures(vec![("shape", Err(reason))]),
+            standard_errors: Figures::default(),
+            shape_intervals: Keyed(Vec::new()),
+            risk: Vec::new(),
+            return_levels: Vec::new(),
+            deductibles: Vec::new(),
+            layers: Vec::new(),
+            largest_loss: None,
+            cautions: Vec::new(),
+        }
+    }
+
+    pub(crate) fn shape(&self) -> Option<f64> {
+        self.parameters.0.iter().find(|(name, _)| *name == "shape")?.1.ok()
+    }
+}
+
+impl LevelMeasures {
+    pub(crate) fn exceeds_upper_limit(&self) -> bool {
+        matches!((self.es, self.upper_limit), (Ok(es), Ok(limit)) if es > limit + 1e-9 * limit.abs())
+    }
+}
+
+impl Examiner<'_> {
+    pub(super) fn summarize(&self, estimator: Estimator, fit: &Fit<'_>) -> FitSummary {
+        let (law, questions, sample) = (&*fit.law, self.questions, self.evidence.sample);
+        let inference = Inference::new(estimator, fit, self.evidence, self.interval);
+        let intervals =
+            |quantity| Keyed(inference.intervals(quantity, self.bootstrap.of(estimator, quantity)));
+        let at_level = |&confidence: &Confidence| LevelSummary {
+            confidence,
+            measures: LevelMeasures {
+                var: Quantity::Var(confidence).of(law),
+                es: Quantity::Es(confidence).of(law),
+                upper_limit: Ok(measure::upper_limit(
+                    self.moments.mean,
+                    self.moments.deviation(),
+                    confidence,
+                )),
+                top_share: measure::top_share(law, confidence, sample),
+                probable_maximum_loss: measure::probable_maximum(law, confidence, self.maximum_of),
+            },
+            var_intervals: intervals(Quantity::Var(confidence)),
+            es_intervals: intervals(Quantity::Es(confidence)),
+        };
+        let return_level = |&period: &f64| ReturnLevel {
+            period: Ok(period),
+            level: measure::quantile(law, 1.0 / period),
+        };
+        let at_deductible = |&deductible: &f64| AtDeductible {
+            deductible: Ok(deductible),
+            mean_excess: measure::mean_excess(law, deductible),
+            premium: measure::premium(law, deductible),
+            return_period: measure::return_period(law, deductible),
+        };
+        let layers = questions.layers.iter().zip(questions.levels.last().into_iter().cycle());
+        FitSummary {
+            absence: None,
+            parameters: Figures(
+                law.parameters().into_iter().map(|(name, value)| (name, Ok(value))).collect(),
+            ),
+            standard_errors: Figures(inference.standard_errors()),
+            shape_intervals: intervals(Quantity::Shape),
+            risk: questions.levels.iter().map(at_level).collect(),
+            return_levels: questions.return_periods.iter().map(return_level).collect(),
+            deductibles: questions.deductibles.iter().map(at_deductible).collect(),
+            layers: layers
+                .map(|(&layer, &confidence)| LayerSummary::of(layer, law, confidence))
+                .collect(),
+            largest_loss: Some(at_deductible(&sample.after(0))),
+            cautions: fit.bound.map(str::to_owned).into_iter().collect(),
+        }
+    }
+}
+
+impl LayerSummary {
+    fn of(layer: Layer, law: &dyn LossLaw, confidence: Confidence) -> Self {
+        let (payment, risk) = (layer.payment(law), layer.risk(law, confidence));
+        Self {
+            limit: Ok(layer.limit),
+            deductible: Ok(layer.deductible),
+            premium: payment.map(|(mean, _)| mean),
+            standard_deviation: payment.map(|(_, deviation)| deviation),
+            confidence: Ok(confidence.level()),
+            var: risk.map(|(var, _)| var),
+            es: risk.map(|(_, es)| es),
+            upper_limit: payment
+                .map(|(mean, deviation)| measure::upper_limit(mean, deviation, confidence)),
+        }
+    }
+}

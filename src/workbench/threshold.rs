@@ -1,0 +1,168 @@
+//! The threshold: the user's, or the lowest at which a GPD fits.
+
+use serde::Serialize;
+
+use super::WorkbenchError;
+use super::figures::figures;
+use crate::tail::anderson_darling::AndersonDarling;
+use crate::tail::estimator::{Estimator, Evidence};
+use crate::tail::measure::Quantity;
+use crate::tail::{Confidence, Cut, Exceedances, Ordered, TailSize};
+
+/// The candidates' shares of the sample, in percent, and then a tenth of each, and so on.
+const LADDER: [f64; 7] = [20.0, 15.0, 10.0, 7.5, 5.0, 4.0, 3.0];
+const FEWEST_EXCEEDANCES: usize = 25;
+/// Higher than the usual 5%, since a threshold that is too low does more harm than one too high.
+pub(crate) const REJECTION_LEVEL: f64 = 0.1;
+/// A candidate must pass together with those next above it, lest it pass by luck.
+const RUN: usize = 3;
+
+/// What the user said of the threshold.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Wish {
+    Automatic,
+    Threshold(f64),
+    Size(TailSize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Basis {
+    Given,
+    Automatic,
+    /// No candidate passed, or the sample is too short to have any.
+    Fallback,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Choice {
+    #[serde(skip)]
+    pub cut: Cut,
+    pub basis: Basis,
+    pub reason: String,
+    /// Lowest threshold first.
+    pub candidates: Vec<Candidate>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Candidate {
+    #[serde(skip)]
+    cut: Cut,
+    pub threshold: f64,
+    pub exceedances: usize,
+    #[serde(flatten)]
+    pub outcome: Outcome,
+}
+
+figures! {
+    /// The GPD at one candidate, with the risk at the highest level.
+    Outcome { shape, var, es, p_value, }
+}
+
+impl Choice {
+    pub(super) fn new(
+        wish: Wish,
+        evidence: &Evidence<'_>,
+        level: Confidence,
+        seed: u64,
+    ) -> Result<Self, WorkbenchError> {
+        let (sample, count) = (evidence.sample, evidence.sample.count());
+        let given = match wish {
+            Wish::Automatic => None,
+            Wish::Threshold(threshold) => Some((Cut::Threshold(threshold), "--threshold")),
+            Wish::Size(size) => Some((cut_of(size, count)?, "--tail-size")),
+        };
+        if let Some((cut, _)) = given {
+            tail(sample, cut)?;
+        }
+        let candidates = candidates(evidence, level, seed);
+        let (cut, basis, reason) = match given {
+            Some((cut, flag)) => (cut, Basis::Given, format!("It was set with {flag}.")),
+            None => choose(&candidates, count),
+        };
+        Ok(Self { cut, basis, reason, candidates })
+    }
+}
+
+/// Unlike the monitor, whose window grows, this refuses a size that the sample cannot give.
+pub(super) fn cut_of(size: TailSize, count: usize) -> Result<Cut, WorkbenchError> {
+    let is_too_large = matches!(size, TailSize::Count(asked) if asked > count / 2);
+    if is_too_large || size.of(count) < TailSize::LEAST {
+        return Err(WorkbenchError::TailSize { size, count });
+    }
+    Ok(Cut::Count(size.of(count)))
+}
+
+/// The tail, or the reason in the user's terms that there is none.
+pub(super) fn tail(sample: &Ordered, cut: Cut) -> Result<Exceedances<'_>, WorkbenchError> {
+    sample.tail(cut).map_err(|_| match cut {
+        Cut::Count(count) => WorkbenchError::TiedExceedances { threshold: sample.after(count) },
+        Cut::Threshold(threshold) => match sample.above(threshold).len() {
+            0 => WorkbenchError::ThresholdBeyondData { threshold, largest: sample.after(0) },
+            count if count < TailSize::LEAST => {
+                WorkbenchError::TooFewExceedances { threshold, count }
+            }
+            _ => WorkbenchError::TiedExceedances { threshold },
+        },
+    })
+}
+
+fn candidates(evidence: &Evidence<'_>, level: Confidence, seed: u64) -> Vec<Candidate> {
+    let percents =
+        (0..8).flat_map(|decade| LADDER.map(|percent| percent / f64::from(10_u32.pow(decade))));
+    let counts =
+        percents.map(|percent| TailSize::Share(percent / 100.0).of(evidence.sample.count()));
+    let mut tails: Vec<_> = counts
+        .filter_map(|count| {
+            Some((Cut::Count(count), evidence.sample.tail(Cut::Count(count)).ok()?))
+        })
+        .filter(|(_, tail)| tail.count() >= FEWEST_EXCEEDANCES && tail.threshold() > 0.0)
+        .collect();
+    tails.dedup_by_key(|(_, tail)| tail.count());
+    let judge = |(cut, tail): (Cut, Exceedances<'_>)| {
+        let fit = Estimator::Gpd.fit(&Evidence { cut, ..*evidence });
+        let of = |quantity: Quantity| quantity.of(&*fit.as_ref().map_err(|&reason| reason)?.law);
+        let outcome = Outcome {
+            shape: of(Quantity::Shape),
+            var: of(Quantity::Var(level)),
+            es: of(Quantity::Es(level)),
+            p_value: AndersonDarling::of(&tail, seed).map(|test| test.p_value),
+        };
+        Candidate { cut, threshold: tail.threshold(), exceedances: tail.count(), outcome }
+    };
+    tails.into_iter().map(judge).collect()
+}
+
+fn choose(candidates: &[Candidate], count: usize) -> (Cut, Basis, String) {
+    let passes = |candidate: &Candidate| {
+        candidate.outcome.p_value.is_ok_and(|value| value > REJECTION_LEVEL)
+    };
+    let first =
+        (0..candidates.len()).find(|&place| candidates[place..].iter().take(RUN).all(passes));
+    let percent = 100.0 * REJECTION_LEVEL;
+    if let Some(place) = first {
+        let company = match candidates.len() - place {
+            1 => "; no higher one has enough losses to confirm it",
+            2 => ", there and at the one candidate above it",
+            _ => ", there and at the next two",
+        };
+        let reason = format!(
+            "It is the lowest of {} candidates at which a GPD passes the Anderson–Darling test at {percent}%{company}.",
+            candidates.len()
+        );
+        return (candidates[place].cut, Basis::Automatic, reason);
+    }
+    let size = TailSize::Share(0.1).of(count).max(FEWEST_EXCEEDANCES.min(count / 4));
+    let cause = if candidates.is_empty() {
+        format!(
+            "No positive threshold leaves {FEWEST_EXCEEDANCES} losses above it within a fifth of the sample"
+        )
+    } else {
+        format!("The Anderson–Darling test at {percent}% finds no threshold from which a GPD fits")
+    };
+    (
+        Cut::Count(size),
+        Basis::Fallback,
+        format!("{cause}, so this one is only a default: the {size} largest losses."),
+    )
+}
