@@ -82,12 +82,14 @@ pub(super) fn number(value: f64) -> String {
         let sign = if value < 0.0 { "-" } else { "" };
         format!("{sign}{}", text::count(value.abs().round() as u64))
     } else {
-        text::significant(value, 4)
+        // Rounding first keeps 9.99996 from gaining a fifth digit.
+        text::significant(format!("{value:.3e}").parse().unwrap_or(value), 4)
     }
 }
 
 pub(super) fn three_decimals(value: f64) -> String {
-    format!("{value:.3}")
+    // Adding zero turns a rounded −0 into 0.
+    format!("{:.3}", (1e3 * value).round() / 1e3 + 0.0)
 }
 
 pub(super) fn percent(share: f64) -> String {

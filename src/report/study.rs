@@ -35,8 +35,8 @@ pub(crate) fn text(Study { design, thresholds }: &Study) -> String {
     let held = design.interval.level();
     let legend = [
         format!(
-            "Bias is the mean estimate less the truth, and error the root mean square; but for ξ, both are shares of the \
-             truth. e(u) is the mean excess over the threshold. VaR and ES are at {}.",
+            "Bias is the mean estimate less the truth, and error its root mean square. Except for ξ, both are shares of \
+             the truth. e(u) is the mean excess over the threshold. VaR and ES are at {}.",
             design.confidence.percent()
         ),
         format!(
@@ -65,8 +65,8 @@ fn table(
         number(*threshold)
     );
     let header = [
-        "estimator",
-        "interval",
+        "\nestimator",
+        "\ninterval",
         "ξ\nbias",
         "\nerror",
         "\ncover",
@@ -94,7 +94,7 @@ fn table(
         methods.resize(methods.len().max(1), None);
         for (place, method) in methods.into_iter().enumerate() {
             let name = if place == 0 { estimator_name(*estimator) } else { "" };
-            let cells = cells(&mut sheet, scores, method, place == 0);
+            let cells = cells(&mut sheet, scores, method, place == 0, design.replications);
             sheet.rows.push(
                 [
                     vec![name.to_owned(), method.map(method_name).unwrap_or_default().to_owned()],
@@ -123,28 +123,29 @@ fn cells(
     scores: &Scores,
     method: Option<Method>,
     is_first: bool,
+    samples: usize,
 ) -> Vec<String> {
-    let whole_percent = |share: f64| format!("{:.0}%", 100.0 * share);
-    let cover = |score: Option<&Score>| {
-        score
-            .zip(method)
-            .and_then(|(score, method)| score.coverage.get(method))
-            .map(|cover| whole_percent(cover.share))
-            .unwrap_or_default()
+    let cover = |sheet: &mut Sheet, score: Option<&Score>| match score
+        .zip(method)
+        .and_then(|(score, method)| score.coverage.get(method))
+    {
+        Some(cover) if 2 * cover.intervals >= samples => format!("{:.0}%", 100.0 * cover.share),
+        Some(_) => sheet.footnote("most samples gave no such interval"),
+        None => String::new(),
     };
-    let mut accuracy = |score: Option<&Score>, is_relative: bool| {
+    let accuracy = |sheet: &mut Sheet, score: Option<&Score>, is_relative: bool| {
         let Some(score) = score.filter(|_| is_first) else { return [String::new(), String::new()] };
         let unit = if is_relative { score.accuracy.truth.map(f64::abs) } else { Ok(1.0) };
         let scaled = |figure: Known| Absence::unless_finite(figure? / unit?);
         let show = if is_relative { relative } else { three_decimals };
         [score.accuracy.bias, score.accuracy.rmse].map(|figure| sheet.cell(scaled(figure), show))
     };
-    let mut cells = Vec::from(accuracy(scores.shape.as_ref(), false));
-    cells.push(cover(scores.shape.as_ref()));
-    cells.extend(accuracy(Some(&scores.mean_excess), true));
+    let mut cells = Vec::from(accuracy(sheet, scores.shape.as_ref(), false));
+    cells.push(cover(sheet, scores.shape.as_ref()));
+    cells.extend(accuracy(sheet, Some(&scores.mean_excess), true));
     for score in [&scores.var, &scores.es] {
-        cells.extend(accuracy(Some(score), true));
-        cells.push(cover(Some(score)));
+        cells.extend(accuracy(sheet, Some(score), true));
+        cells.push(cover(sheet, Some(score)));
     }
     cells.push(if is_first && scores.es.absent > 0.0 {
         relative(scores.es.absent)

@@ -43,6 +43,8 @@ pub(crate) enum Absence {
     NoUpperEnd,
     #[error("the data do not rule out ξ ≤ −1, where the likelihood has no maximum")]
     NoLowerEnd,
+    #[error("a symmetric interval would run below zero here, so it is no guide")]
+    BelowZero,
     #[error("more than 5% of the resamples gave no estimate")]
     ResamplesFailed,
     #[error("the resamples do not vary on both sides of the estimate")]

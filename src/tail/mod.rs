@@ -19,6 +19,8 @@ pub(crate) mod measure;
 mod ordered;
 mod peaks;
 mod risk;
+#[cfg(test)]
+mod specimens;
 mod symmetric;
 #[cfg(test)]
 mod tests;

@@ -14,7 +14,7 @@ use super::{Filtering, Losses, Questions, WorkbenchError, cautions};
 use crate::market::Symbol;
 use crate::numeric::moments::Moments;
 use crate::tail::anderson_darling::AndersonDarling;
-use crate::tail::estimator::{Estimator, Evidence, Tuning, estimate_rho};
+use crate::tail::estimator::{Estimator, Evidence, Tuning, estimate_rho_for};
 use crate::tail::interval::Bootstrap;
 use crate::tail::jarque_bera::JarqueBera;
 use crate::tail::{Confidence, Cut, Ordered};
@@ -85,7 +85,8 @@ impl Analysis {
         let sample = checked(&losses.values)?;
         let count = sample.count();
         let highest = request.questions.levels.last().copied().unwrap_or(Confidence::P99);
-        let estimated_rho = estimate_rho(&sample);
+        let estimators = Estimator::value_variants();
+        let estimated_rho = estimate_rho_for(estimators, &sample);
         let uncut = Evidence {
             sample: &sample,
             sequence: &losses.values,
@@ -98,7 +99,7 @@ impl Analysis {
         let tail = threshold::tail(&sample, choice.cut)?;
 
         let questions = request.questions.clone().completed(&tail);
-        let estimators = Estimator::value_variants();
+
         let examiner = Examiner {
             evidence: &evidence,
             moments: Moments::of(sample.values()),

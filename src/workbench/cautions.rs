@@ -3,7 +3,7 @@
 use super::summary::FitSummary;
 use super::threshold::{Basis, Choice};
 use crate::tail::anderson_darling::AndersonDarling;
-use crate::tail::estimator::Estimator;
+use crate::tail::estimator::{Estimator, has_rival_maximum};
 use crate::tail::{Absence, Confidence, Exceedances};
 
 /// Doubts about one fit, given the likeliest GPD's ξ.
@@ -52,6 +52,9 @@ pub(super) fn of_tail(
             Basis::Given => "The test rejects a GPD above this threshold; try another, or leave the choice to the test.",
             _ => "The test rejects a GPD above this threshold, so treat the fits with care.",
         }.to_owned());
+    }
+    if has_rival_maximum(tail) {
+        cautions.push("Losses cluster just above the threshold, which gives the GPD's likelihood a second and higher maximum; move the threshold.".to_owned());
     }
     if count < 50 {
         cautions.push(format!(

@@ -27,7 +27,7 @@ pub(crate) struct FitSummary {
     pub return_levels: Vec<ReturnLevel>,
     pub deductibles: Vec<AtDeductible>,
     pub layers: Vec<LayerSummary>,
-    pub largest_loss: Option<AtDeductible>,
+    pub largest_loss: Option<LargestLoss>,
     pub cautions: Vec<String>,
 }
 
@@ -51,6 +51,7 @@ figures! {
     }
 }
 
+figures! { LargestLoss { loss, return_period, } }
 figures! { ReturnLevel { period, level, } }
 figures! { AtDeductible { deductible, mean_excess, premium, return_period, } }
 figures! {
@@ -141,7 +142,10 @@ impl Examiner<'_> {
             layers: layers
                 .map(|(&layer, &confidence)| LayerSummary::of(layer, law, confidence))
                 .collect(),
-            largest_loss: Some(at_deductible(&sample.after(0))),
+            largest_loss: Some(LargestLoss {
+                loss: Ok(sample.after(0)),
+                return_period: measure::return_period(law, sample.after(0)),
+            }),
             cautions: fit.bound.map(str::to_owned).into_iter().collect(),
         }
     }

@@ -13,7 +13,7 @@ use crate::tail::{Confidence, Cut, Exceedances, Ordered, TailSize};
 const LADDER: [f64; 7] = [20.0, 15.0, 10.0, 7.5, 5.0, 4.0, 3.0];
 const FEWEST_EXCEEDANCES: usize = 25;
 /// Higher than the usual 5%, since a threshold that is too low does more harm than one too high.
-pub(crate) const REJECTION_LEVEL: f64 = 0.1;
+const REJECTION_LEVEL: f64 = 0.1;
 /// A candidate must pass together with those next above it, lest it pass by luck.
 const RUN: usize = 3;
 
@@ -40,7 +40,7 @@ pub(crate) struct Choice {
     pub cut: Cut,
     pub basis: Basis,
     pub reason: String,
-    /// Lowest threshold first.
+    /// Lowest threshold first, with the one in use among them.
     pub candidates: Vec<Candidate>,
 }
 
@@ -72,14 +72,21 @@ impl Choice {
             Wish::Threshold(threshold) => Some((Cut::Threshold(threshold), "--threshold")),
             Wish::Size(size) => Some((cut_of(size, count)?, "--tail-size")),
         };
-        if let Some((cut, _)) = given {
-            tail(sample, cut)?;
-        }
-        let candidates = candidates(evidence, level, seed);
+
+        let judge = |cut: Cut, tail: &Exceedances<'_>| {
+            Candidate::new(&Evidence { cut, ..*evidence }, tail, level, seed)
+        };
+        let mut candidates: Vec<_> =
+            ladder(sample).iter().map(|(cut, tail)| judge(*cut, tail)).collect();
         let (cut, basis, reason) = match given {
             Some((cut, flag)) => (cut, Basis::Given, format!("It was set with {flag}.")),
             None => choose(&candidates, count),
         };
+        let used = tail(sample, cut)?;
+        if candidates.iter().all(|candidate| candidate.threshold != used.threshold()) {
+            candidates.push(judge(cut, &used));
+            candidates.sort_by(|left, right| left.threshold.total_cmp(&right.threshold));
+        }
         Ok(Self { cut, basis, reason, candidates })
     }
 }
@@ -107,30 +114,31 @@ pub(super) fn tail(sample: &Ordered, cut: Cut) -> Result<Exceedances<'_>, Workbe
     })
 }
 
-fn candidates(evidence: &Evidence<'_>, level: Confidence, seed: u64) -> Vec<Candidate> {
+fn ladder(sample: &Ordered) -> Vec<(Cut, Exceedances<'_>)> {
     let percents =
         (0..8).flat_map(|decade| LADDER.map(|percent| percent / f64::from(10_u32.pow(decade))));
-    let counts =
-        percents.map(|percent| TailSize::Share(percent / 100.0).of(evidence.sample.count()));
-    let mut tails: Vec<_> = counts
-        .filter_map(|count| {
-            Some((Cut::Count(count), evidence.sample.tail(Cut::Count(count)).ok()?))
-        })
+    let cuts =
+        percents.map(|percent| Cut::Count(TailSize::Share(percent / 100.0).of(sample.count())));
+    let mut tails: Vec<_> = cuts
+        .filter_map(|cut| Some((cut, sample.tail(cut).ok()?)))
         .filter(|(_, tail)| tail.count() >= FEWEST_EXCEEDANCES && tail.threshold() > 0.0)
         .collect();
     tails.dedup_by_key(|(_, tail)| tail.count());
-    let judge = |(cut, tail): (Cut, Exceedances<'_>)| {
-        let fit = Estimator::Gpd.fit(&Evidence { cut, ..*evidence });
+    tails
+}
+
+impl Candidate {
+    fn new(evidence: &Evidence<'_>, tail: &Exceedances<'_>, level: Confidence, seed: u64) -> Self {
+        let fit = Estimator::Gpd.fit(evidence);
         let of = |quantity: Quantity| quantity.of(&*fit.as_ref().map_err(|&reason| reason)?.law);
         let outcome = Outcome {
             shape: of(Quantity::Shape),
             var: of(Quantity::Var(level)),
             es: of(Quantity::Es(level)),
-            p_value: AndersonDarling::of(&tail, seed).map(|test| test.p_value),
+            p_value: AndersonDarling::of(tail, seed).map(|test| test.p_value),
         };
-        Candidate { cut, threshold: tail.threshold(), exceedances: tail.count(), outcome }
-    };
-    tails.into_iter().map(judge).collect()
+        Self { cut: evidence.cut, threshold: tail.threshold(), exceedances: tail.count(), outcome }
+    }
 }
 
 fn choose(candidates: &[Candidate], count: usize) -> (Cut, Basis, String) {
@@ -160,9 +168,5 @@ fn choose(candidates: &[Candidate], count: usize) -> (Cut, Basis, String) {
     } else {
         format!("The Anderson–Darling test at {percent}% finds no threshold from which a GPD fits")
     };
-    (
-        Cut::Count(size),
-        Basis::Fallback,
-        format!("{cause}, so this one is only a default: the {size} largest losses."),
-    )
+    (Cut::Count(size), Basis::Fallback, format!("{cause}, so this one is only a default."))
 }

@@ -9,13 +9,17 @@ const levels = Object.values(fits).find((fit) => fit.risk.length).risk.map((risk
 const TONES = { gpd: "accent", epd: "pass", hill: "second", gev: "warn", normal: "fail", t: "warn", lognormal: "ink" };
 const LOSS = analysis.filter ? "Residual loss" : "Loss";
 const BAND = percent(analysis.interval);
+const BANDS = `Shading and dots mark ${BAND} intervals.`;
 const UNIT = report.is_fraction ? { tickformat: ".2~%", hoverformat: ".2%" } : { hoverformat: ",.4~r" };
 document.head.append(element("style", report.style));
 
 const column = (points, key) => points.map((point) => point[key] ?? null);
 const axis = (text, ...more) => Object.assign({ title: { text, standoff: 8 } }, ...more);
 const loss = (value) => amount(value, report.is_fraction);
-const plotted = (traces, layout) => chart(traces.flat().filter(Boolean), { height: 330, hovermode: "closest", ...layout });
+const plotted = (traces, layout) => chart(traces.flat().filter(Boolean), {
+  height: 360, hovermode: "closest", margin: { l: 60, r: 12, t: 54, b: 30 },
+  legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" }, ...layout,
+});
 const part = (title) => element("h2.part", title);
 
 /** A logarithmic axis over these values, with round numbers written in full. */
@@ -50,7 +54,7 @@ function band(x, lower, upper, tone, ceiling) {
   }));
 }
 
-const rule = (x) => [{ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: colour("ink"), width: 1, dash: "dot" } }];
+const rule = (x) => [{ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: colour("ink"), width: 1, dash: "dash" } }];
 
 function sheetCard(sheet) {
   if (!sheet) return null;
@@ -74,19 +78,25 @@ function pathChart(pick, along, xAxis, yAxis) {
   if (!paths.length) return element("p.note", "No estimator gives this at any threshold.");
   const all = paths.flatMap(([, points]) => points);
   const used = all.filter((point) => point.exceedances === analysis.exceedances).map(pick);
-  const view = calmRange(all.map((point) => pick(point).value));
+  // Hill's estimate runs away at low thresholds, so it sets the scale only at and above the one in use.
+  const steady = paths.flatMap(([name, points]) => points.filter((point) => name !== "hill" || point.exceedances <= analysis.exceedances));
+  const view = calmRange(steady.map((point) => pick(point).value));
   if (view.range) {
     // The interval at the threshold in use stays in view, unless it would dwarf the lines.
     const [low, high] = view.range;
     const ends = used.flatMap((one) => [one.lower, one.value, one.upper]).filter((end) => end != null);
-    view.range = [Math.max(Math.min(low, ...ends), 2 * low - high), Math.min(Math.max(high, ...ends), 2 * high - low)];
+    const span = high - low;
+    view.range = [Math.max(Math.min(low, ...ends) - 0.2 * span, low - 2 * span), Math.min(Math.max(high, ...ends) + 0.2 * span, high + 2 * span)];
   }
   const ceiling = view.range && 10 * view.range[1] - 9 * view.range[0];
   return plotted(paths.map(([name, points]) => {
     const [x, figures] = [column(points, along), points.map(pick)];
     const text = points.map((point) => `${whole(point.exceedances)} above ${loss(point.threshold)}`);
     return [
-      ...band(x, column(figures, "lower"), column(figures, "upper"), TONES[name], ceiling),
+      // Three shaded bands would hide each other, so only the GPD's is shaded.
+      ...(name === "gpd" ? band(x, column(figures, "lower"), column(figures, "upper"), TONES[name], ceiling) : ["lower", "upper"].map((end) => ({
+        ...line("", x, column(figures, end), TONES[name], { width: 1, dash: "dot" }), opacity: 0.7, hoverinfo: "skip", showlegend: false, legendgroup: TONES[name],
+      }))),
       { ...line(names[name], x, column(figures, "value"), TONES[name], { width: 1.8 }), text, legendgroup: TONES[name] },
     ];
   }), { x: xAxis(column(all, along)), y: { ...yAxis, ...view }, shapes: analysis[along] > 0 ? rule(analysis[along]) : [] });
@@ -130,7 +140,7 @@ function returnLevelChart() {
   return plotted([
     band(column(expected, "period"), column(expected, "lower"), column(expected, "upper"), "accent"),
     dots("Sample", x, y, "soft", { size: 4 }), curves(["gpd", "epd", "hill", "normal", "lognormal"], ["gev", "t"], draw),
-  ], { height: 400, x: axis("Return period, in losses", logAxis([...x, 10 * analysis.count]), { hoverformat: ",.0f" }), y: axis(LOSS, logLosses([...y, ...furthest])) });
+  ], { height: 440, x: axis("Return period, in losses", logAxis([...x, 10 * analysis.count]), { hoverformat: ",.0f" }), y: axis(LOSS, logLosses([...y, ...furthest])) });
 }
 
 function quantileChart(points, law, mayUseLogs) {
@@ -157,42 +167,42 @@ function tiles(place) {
   if (!risk) return null;
   const ends = ({ profile }, show) => (profile?.lower ?? profile?.upper) == null
     ? "no profile interval" : `${BAND} interval ${profile.lower == null ? "open" : show(profile.lower)} to ${profile.upper == null ? "∞" : show(profile.upper)}`;
-  const name = percent(risk.confidence);
-  const measure = (label, value, intervals) => tile(`GPD ${label} at ${name}`, value == null ? "None" : loss(value),
+  const [name, unit] = [percent(risk.confidence), analysis.filter ? " σ" : ""];
+  const measure = (label, value, intervals) => tile(`GPD ${label} at ${name}`, value == null ? "None" : loss(value) + unit,
     value != null ? ends(intervals, loss) : risk.var == null ? "below the fitted tail" : "the tail has no mean");
   return element("div.tiles",
-    tile("Threshold", loss(analysis.threshold), `${whole(analysis.exceedances)} of ${whole(analysis.count)} lie above it`),
+    tile("Threshold", loss(analysis.threshold) + unit, `${whole(analysis.exceedances)} of ${whole(analysis.count)} lie above it`),
     tile("GPD shape", "ξ " + gpd.shape.toFixed(3), ends(gpd.shape_intervals, (value) => value.toFixed(3))),
     measure("VaR", risk.var, risk.var_intervals), measure("ES", risk.es, risk.es_intervals));
 }
 
 async function draw(place) {
   const name = percent(levels[place]);
-  const p = analysis.tests.anderson_darling.p_value;
-  const isDoubtful = analysis.cautions.length > 0 || analysis.threshold_choice.basis === "fallback";
-  const [tone, word] = p == null ? ["unknown", "untested"] : p < 0.05 ? ["fail", "GPD rejected"] : isDoubtful ? ["warn", "with care"] : ["pass", "GPD fits"];
-  const byThreshold = (measure, label) => card(`${label} at ${name} against the threshold`, `Bands are ${BAND} intervals. A figure that can be defended barely moves near the dotted line.`,
+  const pValue = analysis.tests.anderson_darling.p_value;
+  const isDoubtful = analysis.cautions.length > 0 || fits.gpd.cautions.length > 0 || analysis.threshold_choice.basis === "fallback";
+  const [tone, word] = pValue == null ? ["unknown", "untested"] : pValue < 0.05 ? ["fail", "GPD rejected"] : isDoubtful ? ["warn", "with care"] : ["pass", "GPD fits"];
+  const byThreshold = (measure, label) => card(`${label} at ${name} against the threshold`, `${BANDS} A figure that can be defended barely moves near the threshold.`,
     pathChart((point) => point.risk[place][measure], "threshold", (values) => axis("Threshold", logLosses(values)), axis(label, UNIT)));
   await show(
     element("div.kicker", "Tail workbench"), element("h1", analysis.symbol), element("p.note", report.subject),
     element("section.card.verdict." + tone, element("h2", badge(tone, word), " ", report.headline),
-      element("ul", [analysis.threshold_choice.reason, ...report.findings].map((text) => element("li", text)), analysis.cautions.map((text) => element("li.caution", text)))),
+      element("ul", [analysis.threshold_choice.reason, ...report.findings].map((text) => element("li", text)), [...analysis.cautions, ...fits.gpd.cautions.map((text) => `Of the GPD: ${text}.`)].map((text) => element("li.caution", text)))),
     levels.length > 1 && element("div.controls", chooser("Confidence", levels.map(percent), place, (chosen) => (location.hash = "#" + chosen))),
     tiles(place),
     part("Choosing the threshold"),
     element("div.pair",
-      card("Mean excess", `Where a GPD holds, the points follow a straight line. The band is a ${BAND} interval; the dotted line is the threshold.`, meanExcessChart()),
-      card("Shape ξ against the number of exceedances", `Bands are ${BAND} intervals. Look for a level stretch: noise lies to its left, and bias to its right.`,
+      card("Mean excess", `Where a GPD holds, the points follow a straight line. The band is a ${BAND} interval; the dashed line is the threshold.`, meanExcessChart()),
+      card("Shape ξ against the number of exceedances", `${BANDS} Look for a level stretch: noise lies to its left, and bias to its right.`,
         pathChart((point) => point.shape, "exceedances", (values) => axis("Exceedances k", logAxis(values)), axis("ξ", { hoverformat: ".3f" }))),
       byThreshold("var", "VaR"), byThreshold("es", "ES")),
     sheetCard(report.candidates),
     part("How well the laws fit"),
     element("div.pair",
-      card("Pareto plot", "On these logarithmic axes a Pareto tail is a straight line with the slope −1/ξ.", paretoChart()),
-      card("QQ plot of the GPD", `Under the fitted law, each exceedance lies in the band with probability ${BAND}.`, quantileChart(diagnostics.gpd_quantiles, "GPD", true)),
+      card("Pareto plot", "On these logarithmic axes, a Pareto tail is a straight line.", paretoChart()),
+      card("QQ plot of the GPD", `Under the fitted law, each point has a ${BAND} chance to lie in the band.`, quantileChart(diagnostics.gpd_quantiles, "GPD", true)),
       card("Max/sum ratio", "A line falls towards 0 only if that power of the losses has a mean.", maxOverSumChart()),
       card("QQ plot of the normal law", "Points above the band at the right are larger than a normal law allows.", quantileChart(diagnostics.normal_quantiles, "normal law", false))),
-    card("Return-level plot", `The loss that is exceeded once in each period. The band holds ${BAND} of samples from the fitted GPD. Select a name to show or hide its curve.`, returnLevelChart()),
+    card("Return-level plot", `The loss that is exceeded once in each period. Under the fitted GPD, each point has a ${BAND} chance to lie in the band. Select a name to show or hide its curve.`, returnLevelChart()),
     part("Estimates"),
     [report.parameters, report.risk[place], report.by_method[place], report.rare_losses, ...report.covers].map(sheetCard),
     provenanceCards(report.provenance));

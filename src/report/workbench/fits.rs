@@ -50,7 +50,8 @@ pub(in crate::report) fn parameters(analysis: &Analysis) -> Sheet {
         sheet.rows.push(row);
     }
     let note = "The larger ξ, the heavier the tail: from ½ there is no variance, and from 1 no mean. \
-                The last five fit the whole sample, for contrast.";
+                The last five fit the whole sample, for contrast. Each interval assumes its own estimator's law, and \
+                so does not allow for bias.";
     sheet.notes.push(note.to_owned());
     sheet
 }
@@ -123,10 +124,10 @@ pub(in crate::report) fn risk(analysis: &Analysis, place: usize) -> Sheet {
         sheet.rows.push((0..header.len()).map(cell).collect());
     }
     sheet.notes.push(format!(
-        "The top share is the part of all losses that the worst {} make up. The largest of {} losses stays under the \
+        "The top share is the part of all losses that the worst {}% make up. The largest of {} losses stays under the \
          probable maximum loss (PML) with probability {}. An ES marked * is above the upper limit, and so claims more \
          variance than the sample has.",
-        percent(level.tail_probability()),
+        (level.tail_probability() * 1e10).round() / 1e8,
         count(analysis.maximum_of),
         level.percent()
     ));

@@ -6,12 +6,15 @@ use std::str::FromStr;
 
 use super::gpd_likelihood::{self, Excesses, SHAPES};
 use super::{Fit, Precision};
+use crate::numeric::distribution::normal_upper_quantile;
 use crate::tail::law::{Excess, OverThreshold};
 use crate::tail::measure::Quantity;
 use crate::tail::{Absence, Exceedances, Gpd, Known};
 
 /// A cell this far below the best in log-density carries no weight that matters.
-const NEGLIGIBLE: f64 = 14.0;
+const NEGLIGIBLE: f64 = 12.0;
+const SLICES: usize = 8;
+const SLICE_STEPS: usize = 21;
 
 /// A normal law for ξ, cut off at the bounds that the likelihood has.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
@@ -77,7 +80,7 @@ pub(super) fn fit(tail: Exceedances<'_>, prior: Prior) -> Result<Fit<'_>, Absenc
             break;
         }
     }
-    let cells = grid(window, [64, 32], &log_density);
+    let cells = grid(window, [55, 55], &log_density);
     let best = best_of(&cells);
     let weight = |cell: &Cell| libm::exp(cell.log_density - best);
     let cells: Vec<&Cell> =
@@ -142,21 +145,25 @@ fn occupied(cells: &[Cell], window: Window, divisions: usize) -> Window {
 impl Posterior {
     /// The values that these shares of the posterior lie below; +∞ where ES does not exist.
     pub(in crate::tail) fn percentiles(&self, quantity: Quantity, shares: [f64; 2]) -> [Known; 2] {
-        // The chance of exceeding the threshold is uncertain too. Its logarithm is nearly normal and
-        // independent of the rest, so each cell takes the next of an even sequence of its values.
         let OverThreshold { threshold, share, .. } = self.tail;
+        // The chance of exceeding the threshold is uncertain too. Its logarithm is nearly normal
+        // and independent of the rest, so each cell takes one value from each slice of that law.
         let spread = ((1.0 - share) / (share * self.sample_size as f64)).sqrt();
+        let chance = |step: usize| {
+            let z = normal_upper_quantile((step as f64 + 0.5) / (SLICES * SLICE_STEPS) as f64);
+            (share * libm::exp(spread * (z - 0.5 * spread))).min(1.0)
+        };
+        let chances: Vec<f64> = (0..SLICES * SLICE_STEPS).map(chance).collect();
+        let slices = if quantity == Quantity::Shape { 1 } else { SLICES };
         let mut values = Vec::new();
         for (index, &(law, weight)) in self.cells.iter().enumerate() {
-            for turn in 0..3 {
-                let part = (0.5 + (3 * index + turn) as f64 * 0.754_877_666_246_692_7).fract();
-                let z = crate::numeric::distribution::normal_upper_quantile(
-                    part.clamp(1e-6, 1.0 - 1e-6),
-                );
-                let value =
-                    quantity.of_gpd(threshold, (share * libm::exp(spread * z)).min(1.0), law);
-                values.push((value, weight / 3.0));
-            }
+            let taken =
+                chances.iter().skip(8 * index % SLICE_STEPS).step_by(SLICE_STEPS).take(slices);
+            values.extend(
+                taken.map(|&chance| {
+                    (quantity.of_gpd(threshold, chance, law), weight / slices as f64)
+                }),
+            );
         }
         values.sort_unstable_by(|left, right| left.0.total_cmp(&right.0));
         shares.map(|share| {

@@ -17,6 +17,19 @@ pub(in crate::tail) fn law(peaks: Peaks<'_>) -> Result<Gpd, Absence> {
     Gpd::fit(peaks, &SHAPES, None, &mut Vec::new()).ok_or(Absence::NoConvergence)
 }
 
+/// Whether a search from a very heavy tail ends at a higher maximum than the usual search does.
+/// Losses that cluster just above the threshold make one, at a ξ that says nothing of the tail.
+pub(crate) fn has_rival_maximum(tail: &Exceedances<'_>) -> bool {
+    let small_excess = tail.peaks.values[9 * tail.count() / 10] - tail.threshold();
+    let start = Gpd { shape: 3.0, scale: small_excess };
+    let rival = Gpd::fit(tail.peaks, &SHAPES, Some(start), &mut Vec::new());
+    rival.zip(law(tail.peaks).ok()).is_some_and(|(rival, usual)| {
+        let excesses = Excesses::of(tail, usual.scale);
+        excesses.cost(rival.shape, libm::log(rival.scale / usual.scale))
+            < excesses.cost(usual.shape, 0.0) - 1e-6
+    })
+}
+
 pub(super) fn is_on_bound(shape: f64) -> bool {
     shape <= SHAPES.start() + 1e-4 || shape >= SHAPES.end() - 1e-4
 }

@@ -21,7 +21,8 @@ mod tests;
 
 pub(super) use gpd_bayes::Posterior;
 pub(crate) use gpd_bayes::Prior;
-pub(crate) use second_order::rho as estimate_rho;
+pub(crate) use gpd_likelihood::has_rival_maximum;
+
 use serde::Serialize;
 
 use super::interval::delta::Curvature;
@@ -56,6 +57,7 @@ pub(crate) enum Estimator {
 pub(crate) struct Tuning {
     pub rho: f64,
     pub prior: Prior,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub block_size: Option<usize>,
 }
 
@@ -73,8 +75,14 @@ pub(crate) struct Evidence<'a> {
     pub sequence: &'a [f64],
     pub cut: Cut,
     pub tuning: Tuning,
-    /// From [`estimate_rho`]. It rests on the whole sample, so every threshold shares it.
+    /// From [`estimate_rho_for`]. It rests on the whole sample, so every threshold shares it.
     pub estimated_rho: Known,
+}
+
+/// The sample's ρ. It costs a pass over every loss, which is spared if no estimator will use it.
+pub(crate) fn estimate_rho_for(estimators: &[Estimator], sample: &Ordered) -> Known {
+    let is_needed = estimators.contains(&Estimator::EpdEstimatedRho);
+    if is_needed { second_order::rho(sample) } else { Err(Absence::NoSecondOrder) }
 }
 
 pub(crate) struct Fit<'a> {
@@ -123,7 +131,7 @@ impl Estimator {
             Self::Epd => epd::fit(tail()?.positive()?, tuning.rho),
             Self::EpdEstimatedRho => epd::fit(tail()?.positive()?, estimated_rho?),
             Self::Hill => Ok(hill::fit(tail()?.positive()?)),
-            Self::Pickands => pickands::fit(sample, tail()?.count()),
+            Self::Pickands => pickands::fit(sample, tail()?),
             Self::Dekkers => dekkers::fit(tail()?.positive()?),
             Self::Gev => gev::fit(sequence, tuning.block_size, tail()?.count()),
             Self::Empirical => Ok(Fit::new(sample, Precision::Unknown)),

@@ -3,25 +3,27 @@
 use std::f64::consts::LN_2;
 
 use super::{Fit, Precision, gpd_percentiles};
-use crate::tail::law::{Excess, OverThreshold, grown};
-use crate::tail::{Absence, Known, Ordered};
+use crate::tail::law::{Excess, OverThreshold, grown, shrunk};
+use crate::tail::{Absence, Exceedances, Gpd, Known, Ordered};
 
 /// ξ = log₂((Xₖ − X₂ₖ)/(X₂ₖ − X₄ₖ)), where Xⱼ is the jth largest loss. The law is the GPD through
-/// the three, so its threshold is X₄ₖ; its quantiles are those of Dekkers and de Haan (1989).
-pub(super) fn fit(sample: &Ordered, count: usize) -> Result<Fit<'_>, Absence> {
+/// the three, whose quantiles are those of Dekkers and de Haan (1989).
+pub(super) fn fit<'a>(sample: &Ordered, tail: Exceedances<'_>) -> Result<Fit<'a>, Absence> {
+    let count = tail.count();
     if 4 * count > sample.count() {
         return Err(Absence::TailTooWide);
     }
-    let [first, second, threshold] = [1, 2, 4].map(|multiple| sample.after(multiple * count - 1));
-    let margin = 1e-9 * second.abs();
-    if first - second <= margin || second - threshold <= margin {
+    let [first, second, fourth] = [1, 2, 4].map(|multiple| sample.after(multiple * count - 1));
+    if (first - second).min(second - fourth) <= 1e-9 * second.abs() {
         return Err(Absence::Ties);
     }
-    let law = gpd_percentiles::through(second - threshold, first - threshold);
-    let share = (4 * count) as f64 / sample.count() as f64;
-    let error = standard_error(law.shape, count as f64);
-    let law = OverThreshold { threshold, share, reach: share, excess: Excess::Gpd(law) };
-    Ok(Fit::new(law, Precision::Shape(error)))
+    let Gpd { shape, scale } = gpd_percentiles::through(second - fourth, first - fourth);
+    // Restated at the threshold that the other estimators have, so that its β compares with theirs.
+    let rise = tail.threshold() - fourth;
+    let share = 4.0 * tail.share() * libm::exp(-shrunk(shape, rise / scale));
+    let excess = Excess::Gpd(Gpd { shape, scale: scale + shape * rise });
+    let law = OverThreshold { threshold: tail.threshold(), share, reach: share, excess };
+    Ok(Fit::new(law, Precision::Shape(standard_error(shape, count as f64))))
 }
 
 /// √k times it is ξ√(2^(2ξ+1) + 1)/(2(2^ξ − 1)·log 2).

@@ -10,7 +10,7 @@ const USABLE: RangeInclusive<f64> = -10.0..=-0.1;
 
 /// ρ = −|3(T − 1)/(T − 3)|, where T = (L₁ − L₂)/(L₂ − L₃) and Lⱼ = log(Mⱼ/j!)/j. It needs far more
 /// losses than ξ does: the n^0.995 largest of the n positive ones.
-pub(crate) fn rho(sample: &Ordered) -> Known {
+pub(super) fn rho(sample: &Ordered) -> Known {
     let count = libm::pow(sample.above(0.0).len() as f64, 0.995) as usize;
     let tail = sample.tail(Cut::Count(count))?.positive()?;
     let [first, second, third] = log_moments(tail.peaks);

@@ -6,12 +6,12 @@ use super::{Interval, Method, critical_value, streams, tail_shares};
 use crate::numeric::distribution::{normal_survival, normal_upper_quantile};
 use crate::numeric::moments::{Moments, percentile};
 use crate::numeric::random::Random;
-use crate::tail::estimator::{Estimator, Evidence};
+use crate::tail::estimator::{Estimator, Evidence, estimate_rho_for};
 use crate::tail::measure::Quantity;
 use crate::tail::{Absence, Confidence, Known, Ordered};
 
 /// Every estimator's quantities on samples drawn with replacement from the whole sample. The cut
-/// stays as it was given, as a threshold or as a count, and so does an estimated ρ.
+/// stays as it was given, as a threshold or as a count.
 #[derive(Default)]
 pub(crate) struct Bootstrap(Vec<((Estimator, Quantity), Resampled)>);
 
@@ -38,7 +38,8 @@ impl Bootstrap {
         }
         let estimates = |losses: Vec<f64>| {
             let sample = Ordered::new(losses);
-            let evidence = Evidence { sample: &sample, sequence: &[], ..*evidence };
+            let estimated_rho = estimate_rho_for(&estimators, &sample);
+            let evidence = Evidence { sample: &sample, sequence: &[], estimated_rho, ..*evidence };
             let mut row = Vec::new();
             for fit in estimators.iter().map(|estimator| estimator.fit(&evidence).ok()) {
                 row.extend(
@@ -115,7 +116,12 @@ fn acceleration(estimates: &[(f64, f64)]) -> Known {
 }
 
 impl Resampled {
-    pub(super) fn intervals(&self, estimate: f64, level: Confidence) -> [(Method, Interval); 3] {
+    pub(super) fn intervals(
+        &self,
+        quantity: Quantity,
+        estimate: f64,
+        level: Confidence,
+    ) -> [(Method, Interval); 3] {
         let methods = [Method::BootstrapBca, Method::BootstrapPercentile, Method::BootstrapNormal];
         let refusal = if 19 * self.failures > self.values.len() {
             Some(Absence::ResamplesFailed)
@@ -132,7 +138,7 @@ impl Resampled {
                     self.corrected_shares(estimate, level).map_or_else(Interval::absent, at)
                 }
                 (None, Method::BootstrapPercentile) => at(tail_shares(level)),
-                (None, _) => Interval::around(estimate, self.standard_error(), level),
+                (None, _) => Interval::around(quantity, estimate, self.standard_error(), level),
             };
             (method, interval)
         })

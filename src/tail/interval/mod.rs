@@ -17,7 +17,7 @@ use super::{Absence, Confidence, Known};
 use crate::numeric::distribution::normal_upper_quantile;
 use crate::numeric::random::Random;
 
-/// In order of preference.
+/// In order of preference for VaR and ES.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Method {
@@ -50,14 +50,18 @@ impl Interval {
         Self { lower: end(lower, Absence::NoMean), upper: end(upper, Absence::NoUpperEnd) }
     }
 
-    fn around(estimate: f64, error: Known, level: Confidence) -> Self {
-        Self::between([-1.0, 1.0].map(|side| Ok(estimate + side * critical_value(level) * error?)))
+    fn around(quantity: Quantity, estimate: f64, error: Known, level: Confidence) -> Self {
+        let [lower, upper] =
+            [-1.0, 1.0].map(|side| Ok(estimate + side * critical_value(level) * error?));
+        let turns_into_gain =
+            quantity != Quantity::Shape && estimate > 0.0 && lower.is_ok_and(|end| end < 0.0);
+        Self::between([if turns_into_gain { Err(Absence::BelowZero) } else { lower }, upper])
     }
 
     /// Whether it holds a value, if it was given at all. An open end holds everything beyond.
     pub(crate) fn covers(self, value: f64) -> Option<bool> {
         let lower = match self.lower {
-            Err(Absence::NoLowerEnd) => f64::NEG_INFINITY,
+            Err(Absence::NoLowerEnd | Absence::BelowZero) => f64::NEG_INFINITY,
             Err(Absence::NoMean) => f64::INFINITY,
             end => end.ok()?,
         };
@@ -129,7 +133,7 @@ impl<'a> Inference<'a> {
             (None, Precision::Shape(error)) if quantity == Quantity::Shape => *error,
             (None, _) => return None,
         };
-        Some(Interval::around(quantity.of(&*self.fit.law).ok()?, error, self.level))
+        Some(Interval::around(quantity, quantity.of(&*self.fit.law).ok()?, error, self.level))
     }
 
     pub(crate) fn profile(&self, quantity: Quantity) -> Option<Interval> {
@@ -160,9 +164,12 @@ impl<'a> Inference<'a> {
         let mut all: Vec<_> =
             own.into_iter().filter_map(|(method, given)| Some((method, given?))).collect();
         if let (Some(resampled), Ok(estimate)) = (resampled, quantity.of(&*self.fit.law)) {
-            all.extend(resampled.intervals(estimate, self.level));
+            all.extend(resampled.intervals(quantity, estimate, self.level));
         }
-        all.sort_by_key(|(method, _)| *method);
+        // In simulations the delta method covers ξ better than BCa does; ξ's error is nearly symmetric.
+        if quantity != Quantity::Shape {
+            all.sort_by_key(|(method, _)| *method);
+        }
         all
     }
 }

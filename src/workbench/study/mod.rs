@@ -12,10 +12,10 @@ use serde::Serialize;
 use super::figures::Keyed;
 use super::{WorkbenchError, threshold};
 use crate::numeric::random::Random;
-use crate::tail::estimator::{Estimator, Evidence, Tuning, estimate_rho};
+use crate::tail::estimator::{Estimator, Evidence, Tuning, estimate_rho_for};
 use crate::tail::interval::{Bootstrap, Inference, streams};
 use crate::tail::measure::{self, Quantity};
-use crate::tail::{Absence, Confidence, Cut, Ordered, TailSize};
+use crate::tail::{Confidence, Cut, Ordered, TailSize};
 
 #[derive(Serialize)]
 pub(crate) struct Design {
@@ -116,9 +116,7 @@ impl Design {
             (0..self.sample_size).map(|_| self.law.law.draw(&mut random)).collect();
         let (sample, seed) =
             (Ordered::new(sequence.clone()), random.below(u32::MAX as usize) as u64);
-        let needs_rho = self.estimators.contains(&Estimator::EpdEstimatedRho);
-        let estimated_rho =
-            if needs_rho { estimate_rho(&sample) } else { Err(Absence::NoSecondOrder) };
+        let estimated_rho = estimate_rho_for(&self.estimators, &sample);
         let uncut = Evidence {
             sample: &sample,
             sequence: &sequence,
