@@ -25,7 +25,7 @@ pub(crate) enum Absence {
     NoConvergence,
     #[error("the data do not determine ρ")]
     NoSecondOrder,
-    #[error("it does not exist, since the fitted tail has no mean (ξ ≥ 1)")]
+    #[error("it does not exist, since the tail has no mean (ξ ≥ 1)")]
     NoMean,
     #[error("it lies below the fitted tail; ask for a higher level, or lower the threshold")]
     OutsideTail,

@@ -37,6 +37,8 @@ pub(crate) struct Analysis {
     pub cautions: Vec<String>,
     #[serde(skip)]
     pub is_fraction: bool,
+    #[serde(skip)]
+    pub ends_at_one: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub filter: Option<Filtering>,
     pub sample: Description,
@@ -84,7 +86,7 @@ impl Analysis {
         let Request { wish, tuning, interval, resamples, seed, .. } = *request;
         let sample = checked(&losses.values)?;
         let count = sample.count();
-        let highest = request.questions.levels.last().copied().unwrap_or(Confidence::P99);
+
         let estimators = Estimator::value_variants();
         let estimated_rho = estimate_rho_for(estimators, &sample);
         let uncut = Evidence {
@@ -94,7 +96,7 @@ impl Analysis {
             tuning,
             estimated_rho,
         };
-        let choice = Choice::new(wish, &uncut, highest, seed)?;
+        let choice = Choice::new(wish, &uncut, &request.questions.levels, seed)?;
         let evidence = Evidence { cut: choice.cut, ..uncut };
         let tail = threshold::tail(&sample, choice.cut)?;
 
@@ -135,8 +137,9 @@ impl Analysis {
             count,
             threshold: tail.threshold(),
             exceedances: tail.count(),
-            cautions: cautions::of_tail(&tail, &choice, test, &questions.levels),
+            cautions: cautions::of_tail(&tail, &losses.values, &choice, test, &questions.levels),
             is_fraction: losses.is_fraction,
+            ends_at_one: losses.ends_at_one,
             filter: losses.filtering,
             sample: Description {
                 mean: examiner.moments.mean,

@@ -2,8 +2,10 @@
 
 use super::summary::FitSummary;
 use super::threshold::{Basis, Choice};
+use crate::numeric::distribution::chi_square_survival;
+use crate::numeric::moments::Moments;
 use crate::tail::anderson_darling::AndersonDarling;
-use crate::tail::estimator::{Estimator, has_rival_maximum};
+use crate::tail::estimator::{Estimator, has_rival_maximum, is_largely_sorted};
 use crate::tail::{Absence, Confidence, Exceedances};
 
 /// Doubts about one fit, given the likeliest GPD's ξ.
@@ -41,6 +43,7 @@ pub(super) fn of_fit(
 /// Doubts about the threshold and the sample.
 pub(super) fn of_tail(
     tail: &Exceedances<'_>,
+    sequence: &[f64],
     choice: &Choice,
     test: Result<AndersonDarling, Absence>,
     levels: &[Confidence],
@@ -55,6 +58,9 @@ pub(super) fn of_tail(
     }
     if has_rival_maximum(tail) {
         cautions.push("Losses cluster just above the threshold, which gives the GPD's likelihood a second and higher maximum; move the threshold.".to_owned());
+    }
+    if is_clustered(tail, sequence) {
+        cautions.push("Large losses come in clusters, so the intervals are too narrow and the GEV's figures too low; for returns, try --filter garch.".to_owned());
     }
     if count < 50 {
         cautions.push(format!(
@@ -79,4 +85,18 @@ pub(super) fn of_tail(
         cautions.push(format!("The {capped} largest losses are equal; if they were capped, every fit understates the tail."));
     }
     cautions
+}
+
+/// Whether the counts of exceedances in consecutive blocks vary half as much again as independent
+/// losses would make them, and by more than chance (Fisher's index of dispersion).
+fn is_clustered(tail: &Exceedances<'_>, sequence: &[f64]) -> bool {
+    let size = (2 * sequence.len() / tail.count()).max(20);
+    let count_above =
+        |block: &[f64]| block.iter().filter(|&&loss| loss > tail.threshold()).count() as f64;
+    let Moments { count, mean, variance } =
+        Moments::of(&sequence.chunks_exact(size).map(count_above).collect::<Vec<_>>());
+    let dispersion = variance / (mean * (1.0 - mean / size as f64));
+    dispersion > 1.5
+        && chi_square_survival(dispersion * count as f64, count as f64 - 1.0) < 0.001
+        && !is_largely_sorted(sequence)
 }

@@ -41,5 +41,5 @@ pub(crate) enum WorkbenchError {
     )]
     TailSize { size: TailSize, count: usize },
     #[error("{0}; try another --filter, or none")]
-    Filter(#[from] VolatilityError),
+    Filter(VolatilityError),
 }

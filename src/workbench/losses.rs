@@ -8,9 +8,9 @@ use super::WorkbenchError;
 use crate::backtest::Omissions;
 use crate::engine::settings::Instruments;
 use crate::engine::{Engine, Event, Mode, Settings};
-use crate::market::{Rejection, Symbol, ValueKind};
+use crate::market::{Rejection, ReturnKind, Side, Symbol, ValueKind};
 use crate::reader::Series;
-use crate::volatility::{Estimator, Filter, Sample, VolatilityModel};
+use crate::volatility::{Estimator, Filter, Sample, VolatilityError, VolatilityModel};
 
 /// The monitor keeps no more zero returns in a row than this.
 const LONGEST_CALM: usize = 20;
@@ -23,6 +23,8 @@ pub(crate) struct Losses {
     pub values: Vec<f64>,
     /// Whether they are known to be shares of a price.
     pub is_fraction: bool,
+    /// Whether no loss can pass 100%, which the fitted laws do not know.
+    pub ends_at_one: bool,
     pub filtering: Option<Filtering>,
     pub warnings: Vec<String>,
 }
@@ -76,7 +78,16 @@ impl Losses {
         let model = settings.members.first().map(|member| member.volatility);
         let Some(model) = model.filter(|model| model.filter != Filter::None) else {
             let values = latest(periods.losses.iter().map(|&(loss, _)| loss).collect());
-            return Ok(Self { symbol, values, is_fraction, filtering: None, warnings });
+            let ends_at_one = is_fraction
+                && (settings.sampling.returns, settings.side) == (ReturnKind::Simple, Side::Long);
+            return Ok(Self {
+                symbol,
+                values,
+                is_fraction,
+                ends_at_one,
+                filtering: None,
+                warnings,
+            });
         };
 
         let (mut returns, mut calm) = (Vec::new(), 0);
@@ -84,14 +95,22 @@ impl Losses {
             calm = if loss == 0.0 { calm + 1 } else { 0 };
             returns.extend((calm <= LONGEST_CALM).then(|| settings.side.loss(loss) / factor));
         }
-        if let stale @ 1.. = periods.losses.len() - returns.len() {
+        let stale = periods.losses.len() - returns.len();
+        if stale > 0 {
             warnings.push(format!(
                 "left out {stale} zero returns, since the monitor keeps at most {LONGEST_CALM} in a row"
             ));
         }
         let (mut sample, mut values) = (Sample::default(), Vec::new());
-        sample.load(&latest(returns), model.mean)?;
-        let fit = Estimator::new(model).fit(&sample, settings.side.loss(1.0), &mut values)?;
+        let returns = latest(returns);
+        let failure = |error| match error {
+            VolatilityError::TooShort if stale == 0 => WorkbenchError::TooFewLosses(returns.len()),
+            error => WorkbenchError::Filter(error),
+        };
+        sample.load(&returns, model.mean).map_err(failure)?;
+        let fit = Estimator::new(model)
+            .fit(&sample, settings.side.loss(1.0), &mut values)
+            .map_err(failure)?;
         let filtering = Filtering {
             model,
             expected_loss: periods.next_factor * settings.side.loss(fit.expected_return()),
@@ -102,7 +121,14 @@ impl Losses {
             beta: fit.beta(),
             is_fraction,
         };
-        Ok(Self { symbol, values, is_fraction: false, filtering: Some(filtering), warnings })
+        Ok(Self {
+            symbol,
+            values,
+            is_fraction: false,
+            ends_at_one: false,
+            filtering: Some(filtering),
+            warnings,
+        })
     }
 }
 

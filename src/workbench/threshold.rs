@@ -63,9 +63,11 @@ impl Choice {
     pub(super) fn new(
         wish: Wish,
         evidence: &Evidence<'_>,
-        level: Confidence,
+        levels: &[Confidence],
         seed: u64,
     ) -> Result<Self, WorkbenchError> {
+        let [lowest, level] =
+            [levels.first(), levels.last()].map(|level| level.copied().unwrap_or(Confidence::P99));
         let (sample, count) = (evidence.sample, evidence.sample.count());
         let given = match wish {
             Wish::Automatic => None,
@@ -80,7 +82,7 @@ impl Choice {
             ladder(sample).iter().map(|(cut, tail)| judge(*cut, tail)).collect();
         let (cut, basis, reason) = match given {
             Some((cut, flag)) => (cut, Basis::Given, format!("It was set with {flag}.")),
-            None => choose(&candidates, count),
+            None => choose(&candidates, count, lowest),
         };
         let used = tail(sample, cut)?;
         if candidates.iter().all(|candidate| candidate.threshold != used.threshold()) {
@@ -141,32 +143,48 @@ impl Candidate {
     }
 }
 
-fn choose(candidates: &[Candidate], count: usize) -> (Cut, Basis, String) {
-    let passes = |candidate: &Candidate| {
-        candidate.outcome.p_value.is_ok_and(|value| value > REJECTION_LEVEL)
+/// A threshold above the VaR that was asked for is no use, and with so few losses left the test
+/// would pass almost anything. So those candidates only confirm lower ones.
+fn choose(candidates: &[Candidate], count: usize, lowest: Confidence) -> (Cut, Basis, String) {
+    let is_low_enough = |candidate: &Candidate| {
+        candidate.exceedances as f64 >= lowest.tail_probability() * count as f64 - 1e-6
     };
-    let first =
-        (0..candidates.len()).find(|&place| candidates[place..].iter().take(RUN).all(passes));
-    let percent = 100.0 * REJECTION_LEVEL;
-    if let Some(place) = first {
+    let usable = &candidates[..candidates.partition_point(is_low_enough)];
+    let p_value = |candidate: &Candidate| candidate.outcome.p_value.unwrap_or(0.0);
+    let starts_run = |&place: &usize| {
+        candidates[place..].iter().take(RUN).all(|one| p_value(one) > REJECTION_LEVEL)
+    };
+    let (percent, level) = (100.0 * REJECTION_LEVEL, lowest.percent());
+    if let Some(place) = (0..usable.len()).find(starts_run) {
         let company = match candidates.len() - place {
             1 => "; no higher one has enough losses to confirm it",
             2 => ", there and at the one candidate above it",
             _ => ", there and at the next two",
         };
         let reason = format!(
-            "It is the lowest of {} candidates at which a GPD passes the Anderson–Darling test at {percent}%{company}.",
-            candidates.len()
+            "It is the lowest candidate at which a GPD passes the Anderson–Darling test at {percent}%{company}."
         );
         return (candidates[place].cut, Basis::Automatic, reason);
     }
-    let size = TailSize::Share(0.1).of(count).max(FEWEST_EXCEEDANCES.min(count / 4));
-    let cause = if candidates.is_empty() {
+    let cause = if usable.is_empty() {
         format!(
-            "No positive threshold leaves {FEWEST_EXCEEDANCES} losses above it within a fifth of the sample"
+            "No candidate with {FEWEST_EXCEEDANCES} losses above it lies between zero and the VaR at {level}"
         )
     } else {
-        format!("The Anderson–Darling test at {percent}% finds no threshold from which a GPD fits")
+        format!(
+            "No candidate below the VaR at {level} passes the Anderson–Darling test at {percent}% along with the next two"
+        )
     };
-    (Cut::Count(size), Basis::Fallback, format!("{cause}, so this one is only a default."))
+    let best = usable.iter().max_by(|left, right| p_value(left).total_cmp(&p_value(right)));
+    // Among fits that are all rejected, the least rejected is as likely an artefact of rounding.
+    if let Some(best) = best.filter(|best| p_value(best) >= 0.05) {
+        return (
+            best.cut,
+            Basis::Fallback,
+            format!("{cause}, so this is only the one that fits best."),
+        );
+    }
+    let share = TailSize::Share(lowest.tail_probability().max(0.1));
+    let size = share.of(count).max(FEWEST_EXCEEDANCES.min(count / 4));
+    (Cut::Count(size), Basis::Fallback, format!("{cause}, so this threshold is only a default."))
 }

@@ -96,6 +96,15 @@ fn the_filtered_tail_is_the_one_that_the_monitor_fits() {
 }
 
 #[test]
+fn raw_returns_come_with_cautions_that_their_residuals_do_not_need() {
+    let raw = tailwatch(&["tail", WTI, "--resamples", "0", "--maximum-of", "100000"]).stdout;
+    assert!(
+        raw.contains("Large losses come in clusters") && raw.contains("Some figures pass 100%")
+    );
+    assert!(!tail_json(WTI, "--filter garch")["cautions"].to_string().contains("clusters"));
+}
+
+#[test]
 fn equal_claims_of_one_day_all_count() {
     let rows = (0..100).map(|index| format!("2024-01-{:02},{}\n", 1 + index / 4, 1 + index / 2));
     let result = tail_of(
@@ -128,6 +137,11 @@ fn the_automatic_threshold_clears_a_body_of_another_law() {
     assert_near(&result["fits"]["gpd"]["shape"], 0.3, 0.1);
     assert_eq!(result["cautions"], Value::Array(Vec::new()));
     assert!(result["threshold_choice"]["reason"].as_str().unwrap().contains("Anderson–Darling"));
+
+    // A GPD holds only above the VaR that is asked for, where it would be of no use.
+    let result = tail_of(&losses(3000, spliced), "--confidence 0.9 --json").json();
+    assert_eq!(result["threshold_choice"]["basis"], "fallback");
+    assert!(result["fits"]["gpd"]["risk"][0]["var"].is_number());
 
     // Whole numbers with a little noise, which no GPD fits.
     let clustered =
@@ -162,7 +176,7 @@ fn a_tail_with_no_mean_has_no_es_and_the_other_estimators_still_report() {
     assert!(
         tail_of(&table, "--tail-size 100")
             .stdout
-            .contains("It does not exist, since the fitted tail has no mean")
+            .contains("It does not exist, since the tail has no mean")
     );
 }
 
@@ -200,6 +214,7 @@ fn bad_input_is_refused_with_its_cause() {
         (&usual, "--layer 30", "30xs20"),
         (&usual, "--prior 0.2,0", "MEAN,SD"),
         (&usual, "--mean ar1", "--filter"),
+        (&usual, "--filter garch --window 5", "too few points: there are 5"),
     ] {
         tail_of(table, flags).assert_refused(&[cause]);
     }

@@ -64,6 +64,16 @@ pub(in crate::report) fn findings(analysis: &Analysis) -> Vec<String> {
             show(sample.largest)
         ),
     ];
+    let furthest = analysis.fits.0.iter().flat_map(|(_, summary)| {
+        let maxima = summary
+            .risk
+            .iter()
+            .flat_map(|level| [level.measures.probable_maximum_loss, level.measures.es]);
+        maxima.chain(summary.return_levels.iter().map(|rare| rare.level))
+    });
+    if analysis.ends_at_one && furthest.flatten().any(|loss| loss > 1.0) {
+        lines.push("Some figures pass 100%, which a long position cannot lose; for such rare losses, use --returns log.".to_owned());
+    }
     if let Some(filter) = analysis.filter {
         let show = if filter.is_fraction { sheet::percent } else { number };
         let mean = if filter.expected_loss == 0.0 {

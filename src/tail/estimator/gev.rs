@@ -54,7 +54,7 @@ pub(super) fn fit<'a>(
 }
 
 /// Claims often come sorted, as a whole or within each year. In a random order, half the steps rise.
-fn is_largely_sorted(sequence: &[f64]) -> bool {
+pub(crate) fn is_largely_sorted(sequence: &[f64]) -> bool {
     let rises = sequence.windows(2).filter(|pair| pair[1] > pair[0]).count() as f64;
     let falls = sequence.windows(2).filter(|pair| pair[1] < pair[0]).count() as f64;
     (rises - falls).abs() > 0.5 * (rises + falls)

@@ -30,11 +30,14 @@ pub(super) fn fit<'a>(sample: &Ordered) -> Result<Fit<'a>, Absence> {
             -widest * square - libm::log(terms.sum())
         })
     };
-    let maxima = starts.iter().filter_map(|start| likelihood::maximize(&cost, start));
+    let maxima: Vec<_> =
+        starts.iter().filter_map(|start| likelihood::maximize(&cost, start)).collect();
+    let failure = if maxima.is_empty() { Absence::NoConvergence } else { Absence::Ties };
     let best = maxima
+        .into_iter()
         .filter(|point| Grouped::check_width(libm::exp(point[1])).is_ok())
         .min_by(|left, right| cost(left).total_cmp(&cost(right)))
-        .ok_or(Absence::Ties)?;
+        .ok_or(failure)?;
     let is_bounded = !(1.01 * JUMP_RATES.0..0.99 * JUMP_RATES.1).contains(&libm::exp(best[2]));
     let at = move |point: &[f64]| law_at(point, centre, unit);
     let fit =

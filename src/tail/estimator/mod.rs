@@ -19,6 +19,7 @@ mod student;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use gev::is_largely_sorted;
 pub(super) use gpd_bayes::Posterior;
 pub(crate) use gpd_bayes::Prior;
 pub(crate) use gpd_likelihood::has_rival_maximum;
