@@ -181,6 +181,38 @@ fn a_tail_with_no_mean_has_no_es_and_the_other_estimators_still_report() {
 }
 
 #[test]
+fn the_plots_of_the_numbers_up_to_a_hundred_have_their_plain_values() {
+    let table = (1..=100).fold("loss\n".to_owned(), |text, loss| format!("{text}{loss}\n"));
+    let result = tail_of(&table, "--tail-size 20 --json").json();
+    let plots = &result["diagnostics"];
+    for point in plots["mean_excess"].as_array().unwrap() {
+        // The excesses are 1 to k, whose unbiased variance is k(k + 1)/12.
+        let count = 100.0 - number(&point["threshold"]);
+        assert_near(&point["value"], (count + 1.0) / 2.0, 1e-12);
+        assert_near(
+            &point["upper"],
+            (count + 1.0) / 2.0 + 1.959_964 * ((count + 1.0) / 12.0).sqrt(),
+            1e-6,
+        );
+    }
+    assert_near(&plots["max_over_sum"][99]["ratios"][0], 100.0 / 5050.0, 1e-12);
+    assert_near(&plots["max_over_sum"][9]["ratios"][2], 1000.0 / 3025.0, 1e-12);
+    assert_eq!(plots["observed_levels"][1], serde_json::json!({"period": 50.5, "loss": 99.0}));
+    // From SciPy: the normal law with this sample's moments, at 1/101 and at 0.975 and 0.025 to the power of 1/100.
+    for (key, expected) in [("expected", 117.760_22), ("upper", 150.879_02), ("lower", 102.354_56)]
+    {
+        assert_near(&plots["normal_quantiles"][0][key], expected, 1e-6);
+    }
+    // Hill's estimate at k = 10 is the mean of log(91/90) to log(100/90), with a standard error of itself over √10.
+    let hill = (91..=100).map(|loss| (f64::from(loss) / 90.0).ln()).sum::<f64>() / 10.0;
+    assert_near(
+        &plots["by_threshold"]["hill"][0]["shape"]["lower"],
+        hill * (1.0 - 1.959_964 / 10_f64.sqrt()),
+        1e-4,
+    );
+}
+
+#[test]
 fn every_unknown_number_has_a_reason() {
     for (table, flags) in [
         (losses(20, |chance| -chance.ln()), ""),

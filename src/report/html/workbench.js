@@ -22,17 +22,19 @@ const plotted = (traces, layout) => chart(traces.flat().filter(Boolean), {
 });
 const part = (title) => element("h2.part", title);
 
-/** A logarithmic axis over these values, with round numbers written in full. */
-function logAxis(values, format = ",~r") {
+/** A logarithmic axis over these values, with ticks at round numbers. */
+function logAxis(values, isShare = false) {
   const [low, high] = [Math.min(...values), Math.max(...values)].map(Math.log10);
   const steps = high - low > 3 ? [1] : high - low > 1 ? [1, 2, 5] : [1, 1.5, 2, 3, 5, 7];
   const every = Math.ceil((high - low) / 7) || 1;
   const tickvals = [];
   for (let power = Math.floor(low); power <= high; power += every) tickvals.push(...steps.map((step) => step * 10 ** power));
   const margin = 0.03 * (high - low) || 0.1;
-  return { type: "log", range: [low - margin, high + margin], tickformat: format, ...(high - low > 0.5 && { tickvals }) };
+  const style = { maximumSignificantDigits: 2, ...(isShare ? { style: "percent" } : high > 5 && { notation: "compact" }) };
+  const ticktext = tickvals.map((value) => value.toLocaleString("en-US", style));
+  return { type: "log", range: [low - margin, high + margin], ...(high - low > 0.5 && { tickvals, ticktext }) };
 }
-const logLosses = (values) => ({ ...UNIT, ...logAxis(values, report.is_fraction ? "~%" : Math.max(...values) > 1e5 ? "~s" : ",~r") });
+const logLosses = (values) => ({ ...UNIT, ...logAxis(values, report.is_fraction) });
 
 /** A range around most of the values, so that a few wild ones cannot flatten the rest. */
 function calmRange(values) {
@@ -126,7 +128,7 @@ function paretoChart() {
   const draw = (some) => [column(some, "loss"), some.map((point) => 1 / point.period)];
   const [x, y] = draw(points);
   return plotted([dots("Sample", x, y, "soft", { size: 4 }), curves(["gpd", "epd", "hill"], [], draw)], {
-    x: axis(LOSS, logLosses([...x, 1.3 * analysis.sample.largest])), y: axis("Share of larger losses", logAxis([...y, 0.5 / analysis.count], "~%"), { hoverformat: ".3~%" }),
+    x: axis(LOSS, logLosses([...x, 1.3 * analysis.sample.largest])), y: axis("Share of larger losses", logAxis([...y, 0.5 / analysis.count], true), { hoverformat: ".3~%" }),
     shapes: analysis.threshold > 0 ? rule(analysis.threshold) : [],
   });
 }
