@@ -23,6 +23,8 @@ pub(crate) enum Absence {
     Sorted,
     #[error("the search for the likelihood's maximum failed")]
     NoConvergence,
+    #[error("the largest loss dwarfs the rest too much for a fit; check that it is real")]
+    Outlier,
     #[error("the data do not determine ρ")]
     NoSecondOrder,
     #[error("it does not exist, since the tail has no mean (ξ ≥ 1)")]

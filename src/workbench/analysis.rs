@@ -177,10 +177,10 @@ fn checked(losses: &[f64]) -> Result<Ordered, WorkbenchError> {
     let (sample, count) = (Ordered::new(losses.to_vec()), losses.len());
     if count < FEWEST_LOSSES {
         Err(WorkbenchError::TooFewLosses(count))
-    } else if sample.after(0) == sample.after(count - 1)
-        || !Moments::of(losses).variance.is_normal()
-    {
+    } else if sample.after(0) == sample.after(count - 1) {
         Err(WorkbenchError::AllTied(count))
+    } else if !Moments::of(losses).variance.is_normal() {
+        Err(WorkbenchError::TooSmall)
     } else if sample.after(0) <= 0.0 {
         Err(WorkbenchError::NoPositiveLosses)
     } else {

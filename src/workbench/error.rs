@@ -17,6 +17,8 @@ pub(crate) enum WorkbenchError {
         "all {0} losses are tied at one value, so there is no tail; check the column that `tailwatch inspect` shows"
     )]
     AllTied(usize),
+    #[error("the losses are too small to square; give them in a smaller unit")]
+    TooSmall,
     #[error(
         "there are no positive losses; if a rise is the loss give --side short, and if the values are losses give --kind loss"
     )]

@@ -469,8 +469,11 @@ fn the_report_draws_every_plot_and_its_symbol_stays_text() {
         let var = format!(">{:.3}<", number(&result["fits"]["epd"]["risk"][place]["var"]));
         assert!(page.contains(&format!("VaR and ES at {level}")) && page.contains(&var));
     }
-    // The least sample, and a tail with no mean, leave plots without some of their parts.
-    for table in [losses(20, |chance| chance - 0.1), losses(400, |chance| chance.powf(-2.0))] {
+    // The least sample, one with no GPD and a tail with no mean leave plots without some parts.
+    let filler = losses(400, |chance| -chance.ln()) + "1e29\n";
+    for table in
+        [losses(20, |chance| chance - 0.1), filler, losses(400, |chance| chance.powf(-2.0))]
+    {
         assert_eq!(tail_of(&table, &format!("--report {path}")).code, 0);
         assert!(render(&format!("file://{path}")).contains("To reproduce"));
     }

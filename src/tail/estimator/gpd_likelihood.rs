@@ -14,7 +14,11 @@ pub(super) const SHAPES: RangeInclusive<f64> = -0.5..=5.0;
 pub(super) const SHAPE_BOUND: &str = "ξ rests on a bound, so the data ask for a tail beyond it";
 
 pub(in crate::tail) fn law(peaks: Peaks<'_>) -> Result<Gpd, Absence> {
-    Gpd::fit(peaks, &SHAPES, None, &mut Vec::new()).ok_or(Absence::NoConvergence)
+    let law = Gpd::fit(peaks, &SHAPES, None, &mut Vec::new()).ok_or(Absence::NoConvergence)?;
+    // The search ends where τ times the mean excess is 1e9, and a fit that stops there is no maximum.
+    let mean = peaks.values.iter().map(|value| value - peaks.threshold).sum::<f64>()
+        / peaks.values.len() as f64;
+    if law.shape / law.scale * mean < 0.999e9 { Ok(law) } else { Err(Absence::Outlier) }
 }
 
 /// Whether a search from a very heavy tail ends at a higher maximum than the usual search does.

@@ -149,6 +149,7 @@ fn an_estimator_that_does_not_apply_says_why() {
             if (uniform - 0.5).abs() < 0.5 * share { 0.0 } else { (uniform / (1.0 - uniform)).ln() }
         })
     };
+    let with_filler = Specimen::new([&claims.sequence[..], &[1e29]].concat());
     let short = Specimen::new(claims.sequence[..150].to_vec());
     for (estimator, evidence, reason) in [
         (Estimator::Hill, returns.evidence(1200), Absence::ThresholdNotPositive),
@@ -158,6 +159,7 @@ fn an_estimator_that_does_not_apply_says_why() {
         (Estimator::Gev, short.evidence(30), Absence::TooFewBlocks),
         (Estimator::T, mostly_zero(0.7).evidence(100), Absence::Ties),
         (Estimator::Merton, mostly_zero(0.3).evidence(100), Absence::Ties),
+        (Estimator::Gpd, with_filler.evidence(100), Absence::Outlier),
         (Estimator::Gpd, claims.evidence(4), Absence::TooFewExceedances),
     ] {
         assert_eq!(estimator.fit(&evidence).err(), Some(reason), "{estimator:?}");
