@@ -221,7 +221,9 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     }
     let window = sample.window;
     let options = sample.into_options(measures.confidence)?;
-    let config = Flags { config: arguments.config, options, files: arguments.files }.load()?;
+    let config =
+        Flags { config: arguments.config, positions: None, options, files: arguments.files }
+            .load()?;
     let datasets = inputs::read(paths, &config.files)?;
     let (name, series) = only_series(&datasets).with_context(|| file.display().to_string())?;
     let instruments = config.single_model()?;

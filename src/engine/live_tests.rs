@@ -311,8 +311,10 @@ fn the_time_of_day_factor_evens_out_the_breach_rate() {
 fn batches_and_restores_give_what_one_tick_after_another_does() {
     let settings = "bar = '5m'\nmin_history = 100\nrefit_every = 3\nvar_limit = 0.005";
     let (ticks, now) = (intraday_ticks(4, &["A", "B", "C"]), 2 * START * SECOND);
-    let (mut plain, mut expected) =
-        (Engine::with_instruments(instruments(settings), 9), Vec::new());
+    let (mut plain, mut expected) = (
+        Engine { now: Some(now), ..Engine::with_instruments(instruments(settings), 9) },
+        Vec::new(),
+    );
     ticks.iter().for_each(|tick| _ = plain.take(tick, Mode::Live, &mut expected).unwrap());
 
     let (mut engine, mut effects) =
@@ -321,10 +323,11 @@ fn batches_and_restores_give_what_one_tick_after_another_does() {
         engine.apply(&Input::Ticks(now, batch.to_vec()), Mode::Live, &mut effects);
         let (instruments, max_symbols, now) = engine.frame();
         let restored = {
-            let ((_, most, now), slots) = (engine.frame(), engine.slots());
+            let ((own, most, now), slots) = (engine.frame(), engine.slots());
             let series: Vec<_> = slots.iter().map(|slot| slot.save().unwrap()).collect();
             let past = |place: usize, _: &str| Ok::<_, postcard::Error>(slots[place].past_from(0));
-            Engine::restored((instruments(settings), most, now), &series, past).unwrap()
+            let own = Instruments::from_json(&own.to_json().unwrap()).unwrap();
+            Engine::restored((own, most, now), &series, past).unwrap()
         };
         engine = restored;
     }

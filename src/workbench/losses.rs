@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::WorkbenchError;
 use crate::backtest::Omissions;
 use crate::engine::settings::Instruments;
-use crate::engine::{Engine, Event, Mode, Settings};
+use crate::engine::{Effects, Engine, Event, Mode, Settings};
 use crate::market::{Rejection, ReturnKind, Side, Symbol, ValueKind};
 use crate::reader::Series;
 use crate::volatility::{Estimator, Filter, Sample, VolatilityError, VolatilityModel};
@@ -160,7 +160,9 @@ impl Periods {
             }
             periods.absorb(&mut events, &engine);
         }
-        engine.finish(&mut events);
+        let mut effects = Effects { events, ..Effects::default() };
+        engine.finish(&mut effects);
+        let mut events = effects.events;
         periods.absorb(&mut events, &engine);
         Ok(periods)
     }
@@ -173,11 +175,12 @@ impl Periods {
             match event {
                 Event::Closed(period) => self.losses.push((period.loss, self.next_factor)),
                 Event::Dropped { .. } => self.dropped += 1,
-                Event::Alert(_) => {}
+                _ => {}
             }
         }
         // The tick that closes one bar opens the next, and so has set that bar's factor.
-        let factor = engine.slots().first().and_then(|slot| slot.forecast().time_of_day_factor);
+        let factor =
+            engine.slots().first().and_then(|slot| slot.snapshot().forecast.time_of_day_factor);
         self.next_factor = factor.unwrap_or(1.0);
     }
 }
