@@ -43,6 +43,7 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
         setup: setup.clone(),
         history: History::Ticks(history),
         forget: Vec::new(),
+        adopts_settings: false,
         simulation: Some(simulation),
         reload: Box::new(move || Ok(setup.clone())),
     };

@@ -30,6 +30,9 @@ pub(super) struct Arguments {
     /// Drop the stored series that match, such as 'EUR*', and begin them anew
     #[arg(long, value_name = "PATTERN")]
     forget: Vec<String>,
+    /// In a cluster, put this worker's settings in force on every worker
+    #[arg(long)]
+    adopt_settings: bool,
     /// Listen beyond this machine without tokens
     #[arg(long)]
     allow_unauthenticated: bool,
@@ -73,6 +76,7 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
         history: History::Files(inputs::read(&setup.config.history, &setup.files)?),
         setup,
         forget: arguments.forget.iter().cloned().map(Pattern).collect(),
+        adopts_settings: arguments.adopt_settings,
         simulation: None,
         reload: Box::new(move || arguments.setup().map_err(|error| format!("{error:#}"))),
     };

@@ -12,19 +12,24 @@ use super::view::View;
 const REST: Duration = Duration::from_millis(200);
 
 #[derive(Clone)]
-pub(super) struct Analysts(Arc<rayon::ThreadPool>);
+pub(super) struct Analysts {
+    pool: Arc<rayon::ThreadPool>,
+    /// Bootstraps take turns, so that they leave room for the rest.
+    pub bootstraps: Arc<tokio::sync::Mutex<()>>,
+}
 
 impl Analysts {
     pub(super) fn new() -> std::io::Result<Self> {
         let pool = rayon::ThreadPoolBuilder::new().thread_name(|_| "analyst".to_owned()).build();
-        pool.map(|pool| Self(Arc::new(pool))).map_err(std::io::Error::other)
+        pool.map(|pool| Self { pool: Arc::new(pool), bootstraps: Arc::default() })
+            .map_err(std::io::Error::other)
     }
 
     pub(super) async fn run<T: Send + 'static>(
         &self,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, Stopped> {
-        let pool = Arc::clone(&self.0);
+        let pool = Arc::clone(&self.pool);
         tokio::task::spawn_blocking(move || pool.install(work)).await.map_err(|_| Stopped)
     }
 

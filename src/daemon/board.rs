@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use rayon::prelude::*;
 
 use super::view::{Owner, Subject, View};
-use crate::engine::{Engine, Places, Slot};
+use crate::engine::{Effects, Engine, Slot};
 use crate::market::{Symbol, Tally};
 
 /// How the daemon itself is doing.
@@ -16,7 +16,10 @@ pub(crate) struct Health {
     /// For the sources that connect or open something.
     pub connected: BTreeMap<Arc<str>, bool>,
     pub last_alert: u64,
-    pub journal_bytes: u64,
+    /// Absent in a cluster.
+    pub journal_bytes: Option<u64>,
+    /// Absent outside one.
+    pub workers: Option<usize>,
     pub reload_has_failed: bool,
 }
 
@@ -27,6 +30,8 @@ pub(crate) struct SinkHealth {
     pub delivered: u64,
     pub dropped: u64,
     pub failures: u64,
+    /// Whether the last attempt was one.
+    pub is_failing: bool,
 }
 
 /// Readers copy what they need under the lock, which costs a pointer per series, and work on that.
@@ -48,10 +53,25 @@ impl Board {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Shows the slots at these places, which must include every new one.
-    pub(super) fn publish(&self, slots: &[Slot], places: &Places) {
+    pub(super) fn publish(&self, engine: &Engine, effects: &Effects) {
+        self.publish_series(engine.slots(), effects.changed.iter());
+        effects.changed_books.iter().for_each(|name| self.publish_book(engine, name));
+    }
+
+    /// In place of all that it showed.
+    pub(super) fn publish_all(&self, engine: &Engine) {
+        let fresh = Self::default();
+        fresh.publish_series(engine.slots(), 0..engine.slots().len());
+        engine.books().iter().for_each(|book| fresh.publish_book(engine, &book.name));
+        let (Contents { series, books, places, .. }, mut contents) =
+            (std::mem::take(&mut *fresh.lock()), self.lock());
+        (contents.series, contents.books, contents.places) = (series, books, places);
+    }
+
+    /// Shows the slots at these places, which must be rising and include every new one.
+    fn publish_series(&self, slots: &[Slot], places: impl Iterator<Item = usize>) {
         let (mut contents, mut renewed) = (self.lock(), Vec::new());
-        for place in places.iter() {
+        for place in places {
             let pulse = slots[place].pulse();
             match contents.series.get_mut(place) {
                 Some(view) if view.pulse.revision == pulse.revision => view.pulse = pulse,
@@ -73,7 +93,7 @@ impl Board {
         }
     }
 
-    pub(super) fn publish_book(&self, engine: &Engine, name: &Symbol) {
+    fn publish_book(&self, engine: &Engine, name: &Symbol) {
         let old = self.lock().books.get(name).cloned();
         let view = engine.book(name.as_str()).and_then(|book| {
             let pulse = book.pulse();

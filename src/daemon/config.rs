@@ -9,6 +9,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use super::alert::SinkConfig;
+use super::cluster::ClusterConfig;
 use super::secret::SecretSource;
 use super::source::SourceConfig;
 use crate::market::{Duration, Written};
@@ -32,6 +33,8 @@ pub(crate) struct DaemonConfig {
     pub allowed_hosts: Vec<String>,
     pub read_token: Option<SecretSource>,
     pub write_token: Option<SecretSource>,
+    /// Takes the place of `state_dir`.
+    pub cluster: Option<ClusterConfig>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub source: Vec<SourceConfig>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -53,6 +56,7 @@ impl Default for DaemonConfig {
             allowed_hosts: Vec::new(),
             read_token: None,
             write_token: None,
+            cluster: None,
             source: Vec::new(),
             alert: Vec::new(),
         }
@@ -69,6 +73,7 @@ impl DaemonConfig {
             .iter_mut()
             .chain(&mut self.write_token)
             .for_each(|token| token.place_in(folder));
+        self.cluster.iter_mut().for_each(|cluster| cluster.place_in(folder));
         self.source.iter_mut().for_each(|source| source.place_in(folder));
         self.alert.iter_mut().for_each(|sink| sink.place_in(folder));
     }

@@ -6,13 +6,22 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::board::Board;
 use super::wire::Rows;
+use crate::engine::Engine;
 use crate::engine::book::{Change, Definitions, Refused};
 use crate::engine::settings::Instruments;
-use crate::engine::{Engine, Incompatible};
 use crate::market::{Symbol, Tally};
 
 /// Commands that may wait; beyond that, their senders do.
 pub(super) const QUEUE_LENGTH: usize = 16;
+
+/// The part of a configuration that can be reloaded, and that a cluster's workers must share.
+pub(super) struct Terms {
+    pub instruments: Instruments,
+    pub max_symbols: usize,
+    pub books: Definitions,
+    /// By name.
+    pub sinks: Vec<String>,
+}
 
 pub(super) enum Command {
     Ticks {
@@ -22,10 +31,8 @@ pub(super) enum Command {
     },
     Clock,
     Reconfigure {
-        instruments: Instruments,
-        max_symbols: usize,
-        books: Definitions,
-        answer: oneshot::Sender<Result<(), Incompatible>>,
+        terms: Terms,
+        answer: oneshot::Sender<Result<(), String>>,
     },
     Book {
         name: Symbol,

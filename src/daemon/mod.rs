@@ -3,16 +3,22 @@
 mod access;
 mod alert;
 mod analysts;
+mod backend;
 mod backoff;
 mod board;
+mod cluster;
 mod config;
+mod desk;
 mod door;
 mod history;
 mod http;
 mod intake;
 mod journal;
 mod metrics;
+mod overview;
 mod pipeline;
+mod question;
+mod rejections;
 mod secret;
 mod signals;
 mod source;
@@ -26,6 +32,8 @@ pub(crate) use alert::send_test;
 pub(crate) use config::{Address, DaemonConfig};
 pub(crate) use history::History;
 pub(crate) use source::{Simulation, SourceConfig};
+
+use tracing_subscriber::prelude::*;
 
 use crate::engine::Incompatible;
 use crate::engine::book::Definitions;
@@ -46,6 +54,8 @@ pub(crate) struct Plan {
     pub history: History,
     /// The stored series to drop before starting.
     pub forget: Vec<Pattern>,
+    /// Whether a cluster's settings give way to these.
+    pub adopts_settings: bool,
     pub simulation: Option<Simulation>,
     /// Reads the configuration again.
     pub reload: Box<dyn Fn() -> Result<Setup, String>>,
@@ -64,6 +74,8 @@ pub(crate) enum DaemonError {
     #[error(transparent)]
     Storage(#[from] journal::StorageError),
     #[error(transparent)]
+    Cluster(#[from] cluster::ClusterError),
+    #[error(transparent)]
     Incompatible(#[from] Incompatible),
     #[error("a part of the daemon stopped unexpectedly; please report this as a fault")]
     Fault(#[from] tokio::task::JoinError),
@@ -76,11 +88,14 @@ pub(crate) fn now() -> i64 {
 
 fn runtime() -> std::io::Result<tokio::runtime::Runtime> {
     // A log that cannot be written must not stop the daemon.
-    _ = tracing_subscriber::fmt()
+    let log = tracing_subscriber::fmt()
         .with_writer(std::io::stderr)
         .with_target(false)
-        .log_internal_errors(false)
-        .try_init();
+        .log_internal_errors(false);
+    // What the libraries have to say reaches us as errors, and is logged at a limited rate.
+    let own =
+        tracing_subscriber::filter::Targets::new().with_target("tailwatch", tracing::Level::INFO);
+    _ = log.finish().with(own).try_init();
     tokio::runtime::Runtime::new()
 }
 
@@ -97,6 +112,8 @@ impl Setup {
         for right in [access::Right::Read, access::Right::Write] {
             access.check_address(self.config.listen.0.0, right).map_err(DaemonError::Config)?;
         }
+        let cluster = self.config.cluster.as_ref().map(cluster::ClusterConfig::options);
+        cluster.transpose().map_err(cluster::ClusterError::Config)?;
         let sources = self
             .config
             .source

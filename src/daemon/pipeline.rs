@@ -7,15 +7,14 @@ use std::time::{Duration, Instant};
 use tokio::sync::{mpsc, oneshot, watch};
 
 use super::board::Board;
-use super::intake::{Command, QUEUE_LENGTH};
-use super::journal::{Contents, Folder, Kept, Log, Retention, StorageError, Store};
-use super::throttle::Throttle;
+use super::intake::{Command, QUEUE_LENGTH, Terms};
+use super::journal::{Contents, Folder, Kept, Log, Retention, Saved, StorageError, Store};
+use super::rejections::RejectionLog;
 use super::wire::Rows;
 use super::{DaemonConfig, DaemonError, History, now};
-use crate::engine::book::Definitions;
 use crate::engine::settings::{Instruments, Pattern};
-use crate::engine::{Effects, Engine, Event, Input, Mode, Places};
-use crate::market::{Rejection, Symbol, Tally, Tick};
+use crate::engine::{Effects, Engine, Event, Incompatible, Input, Mode, Places};
+use crate::market::{Rejection, Symbol, Tally};
 
 /// A checkpoint is taken when the journal is this large, took this long to apply, or is this old.
 /// The first two bound the time that a restart takes.
@@ -38,13 +37,14 @@ pub(super) struct Pipeline {
     receipts: Vec<(Arc<str>, Tally, Option<oneshot::Sender<Tally>>)>,
     /// The series that have changed since the last checkpoint.
     unsaved: Places,
-    /// By place, the number of each series' first return that is in no checkpoint.
-    saved_returns: Vec<u64>,
+    /// By place.
+    saved: Vec<Saved>,
     unsaved_books: BTreeSet<Symbol>,
     work: Duration,
     last_checkpoint: Instant,
+    last_expiry: Instant,
     last_clock: Instant,
-    logs: [Throttle; Rejection::ALL.len()],
+    rejections: RejectionLog,
 }
 
 impl Pipeline {
@@ -60,7 +60,7 @@ impl Pipeline {
             .unwrap_or_else(|| (Engine::with_instruments(instruments.clone(), 0), 0));
         let (log, inputs) = Log::open(folder, journal, position)?;
         let mut pipeline = Self {
-            saved_returns: engine.slots().iter().map(|slot| slot.kept().end).collect(),
+            saved: engine.slots().iter().map(Saved::of).collect(),
             engine,
             log,
             store,
@@ -76,8 +76,9 @@ impl Pipeline {
             unsaved_books: BTreeSet::new(),
             work: Duration::ZERO,
             last_checkpoint: Instant::now(),
+            last_expiry: Instant::now(),
             last_clock: Instant::now(),
-            logs: Default::default(),
+            rejections: RejectionLog::default(),
         };
         let stored_through = pipeline.store.events_through()?;
         for input in inputs {
@@ -98,26 +99,26 @@ impl Pipeline {
     }
 
     /// Moves from the recovered state to the present one's settings.
-    pub(super) fn start(
-        &mut self,
-        (instruments, books): (Instruments, &Definitions),
-        max_symbols: usize,
-        forget: &[Pattern],
-    ) -> Result<(), DaemonError> {
+    pub(super) fn start(&mut self, terms: Terms, forget: &[Pattern]) -> Result<(), DaemonError> {
         let forgotten = self.engine.forget(
             |symbol| forget.iter().any(|pattern| pattern.matches(symbol.as_str())),
             &mut self.effects,
         );
         if !forgotten.is_empty() {
             tracing::warn!("forgot {} series, as --forget asks", forgotten.len());
-            (self.unsaved, self.saved_returns) = Default::default();
+            (self.unsaved, self.saved) = Default::default();
         }
         self.engine.apply(&Input::Start(now()), Mode::Live, &mut self.effects);
-        self.engine.reconfigure(instruments, max_symbols, &mut self.effects)?;
-        self.engine.configure_books(books, &mut self.effects);
+        self.configure(terms)?;
         // The start moves every series' clock, and is in no journal.
         self.effects.changed.extend(0..self.engine.slots().len());
         Ok(self.checkpoint(&forgotten)?)
+    }
+
+    fn configure(&mut self, terms: Terms) -> Result<(), Incompatible> {
+        self.engine.reconfigure(terms.instruments, terms.max_symbols, &mut self.effects)?;
+        self.engine.configure_books(&terms.books, &mut self.effects);
+        Ok(())
     }
 
     /// Takes in past ticks, of which nobody is alerted, until `is_stopping`. They are not journalled,
@@ -132,13 +133,9 @@ impl Pipeline {
             &instruments,
             |symbol| held.contains(symbol),
             |ticks| {
-                let mut rejections = self.engine.take_past(&ticks, &mut self.effects);
-                let tally = tally_of(&ticks, &rejections);
-                // On a restart, the stored state covers the history already.
-                rejections.retain(|(_, reason)| {
-                    !matches!(reason, Rejection::Late | Rejection::Duplicate)
-                });
-                self.log_rejections("history", &ticks, &rejections);
+                let rejections = self.engine.take_past(&ticks, &mut self.effects);
+                let tally =
+                    self.rejections.rejections("history", &ticks, &rejections, Mode::History);
                 self.receipts.push((Arc::from("history"), tally, None));
                 self.commit()?;
                 Ok(!is_stopping())
@@ -166,15 +163,11 @@ impl Pipeline {
                         self.last_clock = Instant::now();
                         self.apply(&Input::Clock(now()))?;
                     }
-                    Command::Reconfigure { instruments, max_symbols, books, answer } => {
+                    Command::Reconfigure { terms, answer } => {
                         self.commit()?;
-                        let outcome =
-                            self.engine.reconfigure(instruments, max_symbols, &mut self.effects);
-                        if outcome.is_ok() {
-                            self.engine.configure_books(&books, &mut self.effects);
-                        }
+                        let outcome = self.configure(terms);
                         self.checkpoint(&BTreeSet::new())?;
-                        _ = answer.send(outcome);
+                        _ = answer.send(outcome.map_err(|incompatible| incompatible.to_string()));
                     }
                     Command::Book { name, change, answer } => {
                         let outcome = self.engine.changed(&name, &change).map(drop);
@@ -218,24 +211,12 @@ impl Pipeline {
         rows: Rows,
         receipt: oneshot::Sender<Tally>,
     ) -> Result<(), StorageError> {
-        for (&reason, quote) in rows.refused.iter().zip(&rows.quotes) {
-            self.logs[reason as usize].warn(|| format!("{source}: rejected {quote}: {reason}"));
-        }
+        let mut tally = self.rejections.refusals(&source, &rows);
         let input = Input::Ticks(now(), rows.ticks);
         let rejections = self.apply(&input)?;
-        let mut tally = tally_of(input.ticks(), &rejections);
-        rows.refused.iter().for_each(|&reason| tally.reject(reason));
-        self.log_rejections(&source, input.ticks(), &rejections);
+        tally.add(&self.rejections.rejections(&source, input.ticks(), &rejections, Mode::Live));
         self.receipts.push((source, tally, Some(receipt)));
         Ok(())
-    }
-
-    fn log_rejections(&mut self, source: &str, ticks: &[Tick], rejections: &[(usize, Rejection)]) {
-        for &(index, reason) in rejections {
-            let Tick { symbol, time, value, .. } = &ticks[index];
-            self.logs[reason as usize]
-                .warn(|| format!("{source}: rejected {symbol} {value} at {time}: {reason}"));
-        }
     }
 
     /// Makes the inputs so far safe, and only then lets anyone see what came of them.
@@ -246,19 +227,19 @@ impl Pipeline {
         {
             return Ok(());
         }
-        let Effects { events, changed, changed_books } = std::mem::take(&mut self.effects);
+        let effects = std::mem::take(&mut self.effects);
+        let events = &effects.events;
         self.log.sync()?;
         if !events.is_empty() {
-            self.store.record(&self.engine, &events, self.log.position, self.retention)?;
+            self.store.record(&self.engine, events, self.log.position, self.retention)?;
         }
-        self.unsaved.extend(changed.iter());
-        self.board.publish(self.engine.slots(), &changed);
-        changed_books.iter().for_each(|name| self.board.publish_book(&self.engine, name));
-        self.unsaved_books.extend(changed_books);
+        self.board.publish(&self.engine, &effects);
+        self.unsaved.extend(effects.changed.iter());
+        self.unsaved_books.extend(effects.changed_books);
         if events.iter().any(|event| matches!(event, Event::Alert(_))) {
             self.announce_alerts()?;
         }
-        self.board.report(|health| health.journal_bytes = self.log.bytes);
+        self.board.report(|health| health.journal_bytes = Some(self.log.bytes));
         for (source, tally, receipt) in self.receipts.drain(..) {
             self.board.count(&source, &tally);
             // A sender need not wait for its receipt.
@@ -278,26 +259,26 @@ impl Pipeline {
         self.commit()?;
         self.log.sync()?;
         let (slots, unsaved) = (self.engine.slots(), std::mem::take(&mut self.unsaved));
-        self.saved_returns.resize(slots.len(), 0);
+        self.saved.resize(slots.len(), Saved::default());
         let places = unsaved.iter().map(|place| {
-            (place, std::mem::replace(&mut self.saved_returns[place], slots[place].kept().end))
+            (place, std::mem::replace(&mut self.saved[place], Saved::of(&slots[place])))
         });
+        // It takes a look at every series' forecasts.
+        let interval =
+            CHECKPOINT_AGE.min(Duration::from_nanos(self.retention.time.unsigned_abs() / 10));
+        let expires = !forgotten.is_empty() || self.last_expiry.elapsed() >= interval;
+        if expires {
+            self.last_expiry = Instant::now();
+        }
         self.store.checkpoint(
             &self.engine,
             self.log.position,
             (places, &std::mem::take(&mut self.unsaved_books)),
-            (self.retention, forgotten),
+            (expires.then_some(self.retention), forgotten),
         )?;
         self.log.trim()?;
         (self.work, self.last_checkpoint) = (Duration::ZERO, Instant::now());
-        self.board.report(|health| health.journal_bytes = self.log.bytes);
+        self.board.report(|health| health.journal_bytes = Some(self.log.bytes));
         self.announce_alerts()
     }
-}
-
-fn tally_of(ticks: &[Tick], rejections: &[(usize, Rejection)]) -> Tally {
-    let mut tally = Tally::default();
-    tally.accepted = (ticks.len() - rejections.len()) as u64;
-    rejections.iter().for_each(|&(_, reason)| tally.reject(reason));
-    tally
 }

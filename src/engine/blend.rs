@@ -26,7 +26,7 @@ const LEAST_PROBABILITY: f64 = 1e-9;
 
 /// A member's weight is proportional to exp(−rate·regret), where its regret is the discounted sum
 /// of how far its FZ0 score fell behind each period's best (Freund and Schapire's Hedge, 1997).
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Blend {
     pub members: Vec<Member>,
     regrets: Vec<f64>,

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::book::PortfolioForecast;
 use super::member::Fit;
@@ -17,8 +18,8 @@ use crate::tail::{Confidence, Risk};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Outlook {
     pub volatility: f64,
-    /// One for each level of the settings.
-    pub risk: Vec<Risk>,
+    /// One for each level of the settings. Every tick reads them, so the usual two lie in place.
+    pub risk: SmallVec<[Risk; 2]>,
     /// The tail's ξ, if it has one; in a blend, the members' weighted mean.
     pub shape: Option<f64>,
 }
@@ -189,7 +190,7 @@ impl Forecast {
         let valuation = scenarios.and_then(|scenarios| scenarios.over_horizon(periods));
         self.volatility = valuation.as_ref().map(|own| own.outlook.volatility);
         match &valuation {
-            Some(valuation) => self.risk.clone_from(&valuation.outlook.risk),
+            Some(valuation) => self.risk = valuation.outlook.risk.to_vec(),
             None => {
                 self.state = ForecastState::Degenerate;
                 self.reason = Some(format!("over {periods} periods, {}", Unready::NoLosses));

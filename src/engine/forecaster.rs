@@ -11,7 +11,7 @@ use crate::numeric::window::Window;
 
 /// A run of zero returns counts as no longer than this. A longer one is a halt, a peg or a stale
 /// feed, and fitting to it would leave next to no risk for when prices move again.
-const LONGEST_CALM: u64 = 20;
+pub(crate) const LONGEST_CALM: u64 = 20;
 /// After this many zero returns in a row, the past says nothing about the next period.
 const FROZEN: u64 = 250;
 /// Where such a run has used up the warm-up, this many returns are enough to start again.
@@ -24,7 +24,7 @@ thread_local! {
     static RETURNS: RefCell<Vec<f64>> = RefCell::default();
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Forecaster {
     /// Stored apart from the rest, which holds their number.
     #[serde(skip)]

@@ -1,6 +1,6 @@
 //! What a running daemon asks of the engine: batches, the clock, new settings, and its state.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -120,6 +120,25 @@ impl Engine {
         self.mark_books(first, effects);
     }
 
+    /// The series in books that new settings would change, and whether each would get another model.
+    pub(crate) fn altered_by(
+        &self,
+        instruments: &Instruments,
+    ) -> Result<BTreeMap<Symbol, bool>, Incompatible> {
+        let mut altered = BTreeMap::new();
+        for Slot { series, settings: old, is_held, .. } in &self.slots {
+            let new = instruments.settings(series.symbol.as_str());
+            if (old.sampling.bar, old.sampling.returns) != (new.sampling.bar, new.sampling.returns)
+            {
+                return Err(Incompatible(series.symbol.clone()));
+            }
+            if *is_held && old != new {
+                altered.insert(series.symbol.clone(), !old.has_same_model(new));
+            }
+        }
+        Ok(altered)
+    }
+
     /// Puts new settings in force, for every series or for none. A series whose model has changed
     /// is refitted to its kept returns.
     pub(crate) fn reconfigure(
@@ -128,18 +147,7 @@ impl Engine {
         max_symbols: usize,
         effects: &mut Effects,
     ) -> Result<(), Incompatible> {
-        let (mut altered, mut is_new_model) = (BTreeSet::new(), false);
-        for Slot { series, settings: old, is_held, .. } in &self.slots {
-            let new = instruments.settings(series.symbol.as_str());
-            if (old.sampling.bar, old.sampling.returns) != (new.sampling.bar, new.sampling.returns)
-            {
-                return Err(Incompatible(series.symbol.clone()));
-            }
-            if *is_held && old != new {
-                altered.insert(series.symbol.clone());
-                is_new_model |= !old.has_same_model(new);
-            }
-        }
+        let altered = self.altered_by(&instruments)?;
         let now = self.now;
         self.for_each_slot(effects, |slot, events| {
             let new = Arc::clone(instruments.settings(slot.series.symbol.as_str()));
@@ -151,7 +159,8 @@ impl Engine {
             old != slot.settings
         });
         (self.instruments, self.max_symbols) = (instruments, max_symbols);
-        self.renew_books(&altered, is_new_model, effects);
+        let is_new_model = altered.values().any(|&own| own);
+        self.renew_books(&altered.into_keys().collect(), is_new_model, effects);
         self.conclude_books(effects);
         Ok(())
     }

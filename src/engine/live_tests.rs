@@ -321,7 +321,6 @@ fn batches_and_restores_give_what_one_tick_after_another_does() {
         (Engine::with_instruments(instruments(settings), 9), Effects::default());
     for batch in ticks.chunks(37) {
         engine.apply(&Input::Ticks(now, batch.to_vec()), Mode::Live, &mut effects);
-        let (instruments, max_symbols, now) = engine.frame();
         let restored = {
             let ((own, most, now), slots) = (engine.frame(), engine.slots());
             let series: Vec<_> = slots.iter().map(|slot| slot.save().unwrap()).collect();

@@ -36,6 +36,7 @@ use foldhash::HashMap;
 pub(crate) use event::{Event, Period};
 pub use forecast::{Forecast, ForecastState};
 pub(crate) use forecast::{Horizon, Outlook, Risks, Unready};
+pub(crate) use forecaster::LONGEST_CALM;
 pub(crate) use live::{Effects, Incompatible, Input, Places};
 pub(crate) use score::ScoreSummary;
 pub(crate) use series::Pulse;

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::forecast::{Outlook, Unready};
 use super::forecaster::Forecaster;
+use super::recent::Recent;
 use super::score::{Score, ScoreSummary};
 use super::season::{Phase, Season};
 use super::settings::Settings;
@@ -19,17 +20,25 @@ pub(super) struct Projection {
     phase: Option<Phase>,
     season: Season,
     scores: Vec<Score>,
+    pub recent: Recent,
 }
 
 impl Projection {
     pub(super) fn new(settings: &Settings) -> Self {
+        let scores = settings.levels.iter().map(|&level| Score::new(level)).collect();
+        Self { forecaster: Forecaster::new(settings), scores, ..Self::blank() }
+    }
+
+    pub(super) fn blank() -> Self {
+        let (forecaster, season, scores, recent) = Default::default();
         Self {
-            forecaster: Forecaster::new(settings),
+            forecaster,
             outlook: Err(Unready::WarmingUp),
             factor: 1.0,
             phase: None,
-            season: Season::default(),
-            scores: settings.levels.iter().map(|&level| Score::new(level)).collect(),
+            season,
+            scores,
+            recent,
         }
     }
 
@@ -41,6 +50,7 @@ impl Projection {
         settings: &Settings,
     ) -> (Result<Outlook, Unready>, Option<f64>) {
         let loss = settings.side.loss(period_return);
+        self.recent.record(self.outlook.as_ref().ok(), loss);
         let risks = self.outlook.as_ref().map_or(&[][..], |outlook| &outlook.risk);
         for (score, &risk) in self.scores.iter_mut().zip(risks) {
             score.record(risk, loss);

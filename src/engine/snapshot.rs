@@ -30,7 +30,7 @@ impl Slot {
         Snapshot {
             forecast: self.series.forecast(&self.settings),
             settings: Arc::clone(&self.settings),
-            recent: self.series.recent.points(),
+            recent: self.series.projection.recent.points(),
             scenarios: has_scenarios.then(|| self.scenarios()).flatten().map(Box::new),
             extended: OnceLock::new(),
         }

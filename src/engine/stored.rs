@@ -1,7 +1,7 @@
 //! The engine's state, in the parts in which it is stored.
 //!
-//! A series' kept returns are nine tenths of it and only ever grow at one end, so they are apart from
-//! the rest and need not be written again at each checkpoint.
+//! A series has three: what each tick changes, its model, and its kept returns. Those are nine tenths
+//! of it and only ever grow at one end. A checkpoint writes only what has changed.
 
 use std::sync::Arc;
 
@@ -24,11 +24,12 @@ impl Engine {
     /// returns that a symbol had kept.
     pub(crate) fn restored<E: From<postcard::Error> + Send>(
         (instruments, max_symbols, now): (Instruments, usize, Option<i64>),
-        series: &[impl AsRef<[u8]> + Sync],
+        series: &[[Vec<u8>; 2]],
         past: impl Fn(usize, &str) -> Result<Vec<PastReturn>, E> + Sync,
     ) -> Result<Self, E> {
-        let slot = |(place, bytes): (usize, &[u8])| {
-            let mut series: Series = postcard::from_bytes(bytes)?;
+        let slot = |(place, [ticks, model]): (usize, &[Vec<u8>; 2])| {
+            let mut series: Series = postcard::from_bytes(ticks)?;
+            series.projection = postcard::from_bytes(model)?;
             let settings = Arc::clone(instruments.settings(series.symbol.as_str()));
             let past = past(place, series.symbol.as_str())?;
             series
@@ -36,21 +37,24 @@ impl Engine {
                 .ok_or(postcard::Error::DeserializeUnexpectedEnd)?;
             Ok(Slot::new(series, settings, false))
         };
-        let slots = series
-            .par_iter()
-            .map(AsRef::as_ref)
-            .enumerate()
-            .map(slot)
-            .collect::<Result<Vec<_>, E>>()?;
+        let slots = series.par_iter().enumerate().map(slot).collect::<Result<Vec<_>, E>>()?;
         let places = slots.iter().map(|slot| slot.symbol().clone()).zip(0..).collect();
         Ok(Self { now, slots, places, ..Self::with_instruments(instruments, max_symbols) })
     }
 }
 
 impl Slot {
-    /// All but its past returns.
-    pub(crate) fn save(&self) -> postcard::Result<Vec<u8>> {
+    pub(crate) fn save_ticks(&self) -> postcard::Result<Vec<u8>> {
         postcard::to_stdvec(&self.series)
+    }
+
+    pub(crate) fn save_model(&self) -> postcard::Result<Vec<u8>> {
+        postcard::to_stdvec(&self.series.projection)
+    }
+
+    /// Both, as [`Engine::restored`] takes them.
+    pub(crate) fn save(&self) -> postcard::Result<[Vec<u8>; 2]> {
+        Ok([self.save_ticks()?, self.save_model()?])
     }
 
     /// The numbers of the returns that are kept, among all that ever were.

@@ -6,6 +6,15 @@ use std::fmt;
 use serde::{Deserialize, Serialize, Serializer};
 
 /// The reason for which a tick was left out.
+///
+/// ```
+/// use tailwatch::{Engine, Rejection, Tick};
+///
+/// let tick = Tick::from_price("IBM".parse()?, "2024-03-01".parse()?, 185.2);
+/// let mut engine = Engine::new("".parse()?);
+/// assert_eq!([engine.push(&tick), engine.push(&tick)], [Ok(()), Err(Rejection::Duplicate)]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -32,10 +41,12 @@ pub enum Rejection {
     NoTimeOfDay,
     /// The symbol is new, and no more can be taken on.
     TooManySymbols,
+    /// The tick was published to another partition than its symbol's.
+    WrongPartition,
 }
 
 impl Rejection {
-    pub(crate) const ALL: [Self; 11] = [
+    pub(crate) const ALL: [Self; 12] = [
         Self::Malformed,
         Self::BadSymbol,
         Self::BadTime,
@@ -47,6 +58,7 @@ impl Rejection {
         Self::OutsideHours,
         Self::NoTimeOfDay,
         Self::TooManySymbols,
+        Self::WrongPartition,
     ];
 
     /// The name in JSON and in metrics, and the cause with its remedy.
@@ -78,6 +90,10 @@ impl Rejection {
             Self::TooManySymbols => {
                 ("too_many_symbols", "the limit on symbols is reached; raise max_symbols")
             }
+            Self::WrongPartition => (
+                "wrong_partition",
+                "the symbol belongs to another partition; publish to FNV-1a(symbol) mod partitions",
+            ),
         }
     }
 
@@ -109,6 +125,16 @@ impl Tally {
 
     pub(crate) fn rejected(&self, reason: Rejection) -> u64 {
         self.rejected[reason as usize]
+    }
+
+    /// Accepted, and then rejected for each reason in turn.
+    pub(crate) fn counts(&self) -> Vec<u64> {
+        [&[self.accepted], &self.rejected[..]].concat()
+    }
+
+    pub(crate) fn of_counts(counts: &[u64]) -> Self {
+        let count = |place: usize| counts.get(place).copied().unwrap_or(0);
+        Self { accepted: count(0), rejected: std::array::from_fn(|reason| count(reason + 1)) }
     }
 
     pub(crate) fn add(&mut self, other: &Self) {

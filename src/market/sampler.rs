@@ -1,6 +1,7 @@
 //! Turns one instrument's ticks into one return per period.
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::{
     Bar, BarLength, Calendar, NANOSECONDS_PER_DAY, Rejection, ReturnKind, Split, Tick, Time,
@@ -8,7 +9,7 @@ use super::{
 };
 
 /// Beyond these sizes a value is an error, and its ratios and squares could overflow.
-const LARGEST_VALUE: f64 = 1e30;
+pub(crate) const LARGEST_VALUE: f64 = 1e30;
 const SMALLEST_PRICE: f64 = 1e-30;
 /// How many different values can share one time.
 const MOST_AT_ONE_TIME: usize = 4096;
@@ -59,7 +60,7 @@ pub(crate) struct Admitted {
 pub(crate) struct Sampler {
     latest: Option<(Time, i64)>,
     /// The values taken at the latest moment, by which a batch that is sent again is known.
-    latest_values: Vec<f64>,
+    latest_values: SmallVec<[f64; 2]>,
     open: Option<Bar>,
     closed_until: i64,
     adjusted_until: i64,
@@ -74,7 +75,7 @@ impl Sampler {
     pub(crate) fn new() -> Self {
         Self {
             latest: None,
-            latest_values: Vec::new(),
+            latest_values: SmallVec::new(),
             open: None,
             closed_until: i64::MIN,
             adjusted_until: i64::MIN,

@@ -7,6 +7,12 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use smol_str::SmolStr;
 
 /// The name of an instrument: up to 128 bytes of text with no control characters.
+///
+/// ```
+/// assert_eq!(" BRK.B ".parse::<tailwatch::Symbol>()?.as_str(), "BRK.B");
+/// assert_eq!("".parse::<tailwatch::Symbol>(), Err(tailwatch::SymbolError::Empty));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Symbol(SmolStr);
 

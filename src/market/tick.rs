@@ -15,6 +15,11 @@ pub(crate) enum ValueKind {
 }
 
 /// A price or a return of one instrument at one time.
+///
+/// ```
+/// let tick = tailwatch::Tick::from_price("IBM".parse()?, "2024-03-01".parse()?, 185.2);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Tick {
     pub(crate) symbol: Symbol,

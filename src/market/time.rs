@@ -19,6 +19,12 @@ const SUPPORTED_SECONDS: std::ops::Range<i64> = -8_520_336_000..8_867_491_200;
 ///
 /// It parses from ISO 8601 (`2024-03-01`, `2024-03-01 09:30:00`, `2024-03-01T09:30:00-05:00`) and
 /// from Unix time in seconds to nanoseconds, and prints as RFC 3339 or as a bare date.
+///
+/// ```
+/// let time: tailwatch::Time = "1709303400".parse()?;
+/// assert_eq!(time.to_string(), "2024-03-01T14:30:00Z");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Time {
     nanoseconds: i64,

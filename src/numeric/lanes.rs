@@ -43,18 +43,20 @@ pub(crate) trait Kernel {
 pub(crate) fn dispatch<K: Kernel>(kernel: K) -> K::Output {
     // The same four lanes, with twice the registers to keep them in.
     #[cfg(target_arch = "x86_64")]
-    if let Some(instructions) = pulp::x86::V4::try_new().filter(|_| std::hint::black_box(*V4)) {
+    if let Some(instructions) = pulp::x86::V4::try_new() {
         return instructions.vectorize(avx::Call(*instructions, kernel));
     }
+    run_narrow(kernel)
+}
+
+/// With AVX2 at most.
+pub(crate) fn run_narrow<K: Kernel>(kernel: K) -> K::Output {
     #[cfg(target_arch = "x86_64")]
     if let Some(instructions) = pulp::x86::V3::try_new() {
         return instructions.vectorize(avx::Call(instructions, kernel));
     }
     run_portable(kernel)
 }
-
-static V4: std::sync::LazyLock<bool> =
-    std::sync::LazyLock::new(|| std::env::var_os("NOV4").is_none());
 
 #[inline(never)]
 pub(crate) fn run_portable<K: Kernel>(kernel: K) -> K::Output {

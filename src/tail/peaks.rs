@@ -7,6 +7,11 @@ use super::TailError;
 use crate::numeric::order::select_largest;
 
 /// How many of the largest losses a tail is fitted to.
+///
+/// ```
+/// assert_eq!("10%".parse(), Ok(tailwatch::TailSize::Share(0.1)));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum TailSize {

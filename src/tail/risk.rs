@@ -6,6 +6,12 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 /// The probability that a loss does not exceed its VaR, such as 0.99.
+///
+/// ```
+/// assert_eq!(tailwatch::Confidence::new(0.99)?.level(), 0.99);
+/// assert!(tailwatch::Confidence::new(99.0).is_err());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize)]
 #[serde(try_from = "f64", into = "f64")]
 pub struct Confidence(f64);

@@ -17,8 +17,10 @@ use crate::numeric::lanes::{Kernel, Lanes, LogSum, dispatch};
 use crate::numeric::matrix::{CAPACITY, Vector};
 use crate::numeric::newton::{Expansion, Order};
 
-/// How many factors can be multiplied with no risk of leaving the range of a float.
-const BLOCK_ROWS: usize = 16;
+/// How many factors can be multiplied with no risk of leaving the range of a float. None is below ω.
+fn block_rows(omega: f64) -> usize {
+    if omega >= 1e-6 { 42 } else { 16 }
+}
 
 pub(super) fn expand(
     model: &VolatilityModel,
@@ -61,10 +63,10 @@ impl<F: Form, const STUDENT: bool, const HESSIAN: bool> Kernel
         let (mut log_levels, mut log_kernels) = (LogSum::ZERO, LogSum::ZERO);
 
         let (full_rows, rows) = (self.sample.first_padded_row(), self.sample.returns.len());
-        let mut row = 0;
+        let (mut row, block) = (0, block_rows(self.point[OMEGA]));
         while row < rows {
             if row < full_rows {
-                let end = full_rows.min(row + BLOCK_ROWS);
+                let end = full_rows.min(row + block);
                 while row < end {
                     let shock = recursion.shock::<F>(row);
                     sums.add::<F, STUDENT>(&state, shock, None);

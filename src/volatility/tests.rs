@@ -3,7 +3,7 @@ use proptest::prelude::*;
 use super::filter::{BETA, FALL, INVERSE_DEGREES, MEAN, OMEGA, RISE};
 use super::recursion::with_form;
 use super::*;
-use crate::numeric::lanes::run_portable;
+use crate::numeric::lanes::{run_narrow, run_portable};
 use crate::numeric::matrix::{Cholesky, Vector};
 use crate::numeric::newton::Order;
 use crate::numeric::random::Random;
@@ -146,6 +146,12 @@ proptest! {
                 run_portable(likelihood::Evaluation::<F, true, true>::new(&sample, &point))
             });
             prop_assert_eq!(likelihood::expand(&model, &sample, &point, Order::Second), portable);
+            let narrow = with_form!(model, F => if model.likelihood == Likelihood::Normal {
+                run_narrow(likelihood::Evaluation::<F, false, true>::new(&sample, &point))
+            } else {
+                run_narrow(likelihood::Evaluation::<F, true, true>::new(&sample, &point))
+            });
+            prop_assert_eq!(narrow, portable);
             let first = likelihood::expand(&model, &sample, &point, Order::First);
             prop_assert_eq!((first.value, first.gradient), (portable.value, portable.gradient));
         }

@@ -7,15 +7,10 @@ use serde::Serialize;
 use super::WorkbenchError;
 use crate::backtest::Omissions;
 use crate::engine::settings::Instruments;
-use crate::engine::{Effects, Engine, Event, Mode, Settings};
-use crate::market::{Rejection, ReturnKind, Side, Symbol, ValueKind};
+use crate::engine::{Effects, Engine, Event, LONGEST_CALM, Mode, Settings};
+use crate::market::{LARGEST_VALUE, Rejection, ReturnKind, Side, Symbol, ValueKind};
 use crate::reader::Series;
 use crate::volatility::{Estimator, Filter, Sample, VolatilityError, VolatilityModel};
-
-/// The monitor keeps no more zero returns in a row than this.
-const LONGEST_CALM: usize = 20;
-/// The monitor's limit too; beyond it, powers of a value could overflow.
-const LARGEST_VALUE: f64 = 1e30;
 
 pub(crate) struct Losses {
     pub symbol: Symbol,

@@ -6,12 +6,14 @@
 
 mod alerts;
 mod backtest;
+mod cluster;
 mod configuration;
 mod daemon;
 mod description;
 mod durability;
 mod feeds;
 mod files;
+mod manual;
 mod monitoring;
 mod page;
 mod portfolios;

@@ -40,10 +40,11 @@ impl Courier {
         if store.progress::<Progress>(name)?.is_some() {
             return Ok(());
         }
-        store.save_progress(
-            name,
-            &Progress { cursor: store.last(Kept::Alerts)?, ..Progress::default() },
-        )
+        store.save_progress(name, &Self::progress_at(store.last(Kept::Alerts)?))
+    }
+
+    pub(in crate::daemon) fn progress_at(cursor: u64) -> serde_json::Value {
+        serde_json::json!(Progress { cursor, ..Progress::default() })
     }
 
     pub(in crate::daemon) fn new(
@@ -106,6 +107,7 @@ impl Courier {
                 Ok(())
             };
             let count = alerts.len() as u64;
+            self.report(|health| health.is_failing = outcome.is_err());
             match outcome {
                 Ok(()) => {
                     self.report(|health| health.delivered += count);
@@ -129,7 +131,8 @@ impl Courier {
                 }
             }
             // Alerts that expired before they could be sent.
-            self.report(|health| health.dropped += first - cursor - 1);
+            let oldest = block_in_place(|| self.store.first(Kept::Alerts))?;
+            self.report(|health| health.dropped += first.min(oldest).saturating_sub(cursor + 1));
             if is_reminder {
                 reminder = Instant::now() + REMINDER_INTERVAL;
             }

@@ -16,12 +16,14 @@ const TIMEOUT: Duration = Duration::from_secs(10);
 const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(3600);
 const MOST_LOGGED: usize = 20;
 
+#[derive(Clone)]
 pub(in crate::daemon) struct Sink {
     pub name: String,
     config: SinkConfig,
     receiver: Option<Receiver>,
 }
 
+#[derive(Clone)]
 struct Receiver {
     client: Client,
     url: Url,

@@ -24,16 +24,20 @@ use super::DaemonConfig;
 use super::access::Access;
 use super::analysts::Analysts;
 use super::board::Board;
+use super::desk::Desk;
 use super::intake::{Intake, Stopped};
 use super::journal::Store;
 use super::metrics;
-use super::view::{Owner, View};
+use super::question::{Question, Refusal};
+use super::view::Owner;
 pub(super) use server::serve;
 
 /// What every handler can reach.
 #[derive(Clone)]
 pub(super) struct Shared {
+    /// For this process's own counters.
     pub board: Arc<Board>,
+    pub desk: Desk,
     pub intake: Intake,
     /// Whether the warm-up is over.
     pub ready: watch::Receiver<bool>,
@@ -46,8 +50,6 @@ pub(super) struct Shared {
     /// Bounds the memory that large posts take together.
     pub large_bodies: Arc<tokio::sync::Semaphore>,
     pub analysts: Analysts,
-    /// Bounds how many bootstraps run at once.
-    pub intervals: Arc<tokio::sync::Semaphore>,
     /// Whether the prices are the demo's.
     pub is_simulated: bool,
 }
@@ -57,7 +59,6 @@ const HORIZON_WAIT: std::time::Duration = std::time::Duration::from_secs(1);
 
 /// The routes that programs may rely on. `openapi.json` describes just these.
 fn api() -> Vec<(&'static str, MethodRouter<Shared>)> {
-    let description = ([(header::CONTENT_TYPE, "application/json")], OPENAPI);
     let portfolio = get(portfolios::one)
         .put(portfolios::replace)
         .patch(portfolios::set)
@@ -67,7 +68,7 @@ fn api() -> Vec<(&'static str, MethodRouter<Shared>)> {
         ("/healthz", get(async || "ok\n")),
         ("/readyz", get(readiness)),
         ("/metrics", get(scrape)),
-        ("/api/v1/openapi.json", get(description)),
+        ("/api/v1/openapi.json", get(async || json_response(OPENAPI))),
         ("/api/v1/ticks", post(ticks::receive)),
         ("/api/v1/risk", get(risk::all)),
         ("/api/v1/risk/{*symbol}", get(risk::one)),
@@ -95,33 +96,9 @@ pub(super) fn router(shared: Shared) -> Router {
         .with_state(shared)
 }
 
-/// An error, sent as `{"error": "…"}`.
-struct Refusal(StatusCode, String);
-
-impl Refusal {
-    fn unknown(Owner { name, is_portfolio }: Owner<'_>) -> Self {
-        let cause = if is_portfolio {
-            "there is no portfolio named"
-        } else {
-            "no tick has been accepted for"
-        };
-        Self(StatusCode::NOT_FOUND, format!("{cause} {name}"))
-    }
-
-    fn invalid(message: impl ToString) -> Self {
-        Self(StatusCode::BAD_REQUEST, message.to_string())
-    }
-}
-
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
         (self.0, Json(serde_json::json!({ "error": self.1 }))).into_response()
-    }
-}
-
-impl From<Stopped> for Refusal {
-    fn from(_: Stopped) -> Self {
-        Self(StatusCode::SERVICE_UNAVAILABLE, "the daemon is stopping; try again later".to_owned())
     }
 }
 
@@ -131,10 +108,24 @@ impl Shared {
         self.ready.wait_for(|&ready| ready).await.map(drop).map_err(|_| Stopped)
     }
 
-    async fn view(&mut self, owner: Owner<'_>) -> Result<View, Refusal> {
+    /// For a question that is answered with JSON.
+    async fn answer(mut self, owner: Owner<'_>, question: Question) -> Result<Response, Refusal> {
         self.warmed_up().await?;
-        self.board.one(owner).ok_or_else(|| Refusal::unknown(owner))
+        Ok(json_response(self.desk.ask(owner, question).await?))
     }
+
+    /// The JSON array of every series or every book, by name.
+    async fn listing(&mut self, question: Question) -> Result<String, Refusal> {
+        self.warmed_up().await?;
+        let mut all: Vec<(String, String)> =
+            self.desk.ask_all::<Vec<_>>(question).await?.into_iter().flatten().collect();
+        all.sort();
+        Ok(format!("[{}]", all.iter().map(|own| own.1.as_str()).collect::<Vec<_>>().join(",")))
+    }
+}
+
+fn json_response(json: impl Into<axum::body::Body>) -> Response {
+    ([(header::CONTENT_TYPE, "application/json")], json.into()).into_response()
 }
 
 /// Sends what `produce` puts into a channel as server-sent events, until either side is done. An open
@@ -175,7 +166,9 @@ async fn readiness(State(shared): State<Shared>) -> (StatusCode, &'static str) {
 
 async fn scrape(State(mut shared): State<Shared>) -> Result<impl IntoResponse, Refusal> {
     shared.warmed_up().await?;
-    let (series, books) = (shared.board.all(), shared.board.books());
+    let boards = shared.desk.own_boards();
+    let [series, books] = [Board::all, Board::books]
+        .map(|views| boards.iter().flat_map(|own| views(own)).collect::<Vec<_>>());
     shared.analysts.catch_up(&books, HORIZON_WAIT).await?;
     shared.analysts.catch_up(&series, HORIZON_WAIT).await?;
     let text = off_thread(move || metrics::render(&shared.board, &series, &books)).await?;

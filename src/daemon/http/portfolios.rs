@@ -1,19 +1,18 @@
 //! Books: their risk, changes to them, and trades that are only priced.
 
-use axum::Json;
 use axum::body::{Body, Bytes};
 use axum::extract::{Path, Query, State};
 use axum::http::{HeaderMap, StatusCode};
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
-use serde_json::{Value, json};
 
 use super::risk::Extras;
-use super::{Refusal, Shared, ticks};
+use super::{Refusal, Shared, json_response, ticks};
+use crate::daemon::question::Question;
 use crate::daemon::view::Owner;
-use crate::engine::book::{BookSnapshot, Change, Definition, Position, Refused, StatedPosition};
+use crate::engine::book::{Change, Definition, Position, StatedPosition};
 use crate::market::{Symbol, without_bare_non_numbers};
 
 /// Positions are read one by one, so that a refusal can name the one at fault.
@@ -83,32 +82,12 @@ fn name_of(text: &str) -> Result<Symbol, Refusal> {
         .map_err(|error| Refusal::invalid(error.to_string().replace("symbol", "name")))
 }
 
-impl From<Refused> for Refusal {
-    fn from(refused: Refused) -> Self {
-        match refused {
-            Refused::NoSuchBook(_) => Self(StatusCode::NOT_FOUND, refused.to_string()),
-            Refused::Invalid(cause) => Self::invalid(format!("{cause}; nothing was changed")),
-        }
-    }
+fn book(name: &str) -> Owner<'_> {
+    Owner { name, is_portfolio: true }
 }
 
-async fn show(
-    mut shared: Shared,
-    name: &str,
-    respond: impl FnOnce(&BookSnapshot) -> Response + Send + 'static,
-) -> Result<Response, Refusal> {
-    let view = shared.view(Owner { name, is_portfolio: true }).await?;
-    Ok(shared.analysts.run(move || view.book().map(respond).unwrap_or_default()).await?)
-}
-
-pub(super) async fn all(State(mut shared): State<Shared>) -> Result<Json<Value>, Refusal> {
-    shared.warmed_up().await?;
-    let views = shared.board.books();
-    let describe = move || {
-        let books = views.iter().filter_map(|view| Some(view.book()?.full()));
-        Json(json!({ "portfolios": books.collect::<Vec<_>>() }))
-    };
-    Ok(shared.analysts.run(describe).await?)
+pub(super) async fn all(State(mut shared): State<Shared>) -> Result<Response, Refusal> {
+    Ok(json_response(format!(r#"{{"portfolios":{}}}"#, shared.listing(Question::AllBooks).await?)))
 }
 
 pub(super) async fn one(
@@ -116,15 +95,13 @@ pub(super) async fn one(
     Path(name): Path<String>,
     Query(extras): Query<Extras>,
 ) -> Result<Response, Refusal> {
-    let (level, intervals) = (extras.interval()?, shared.intervals.clone());
-    let _turn = if level.is_some() { intervals.acquire().await.ok() } else { None };
-    show(shared, &name, move |book| Json(book.with_interval(level)).into_response()).await
+    shared.answer(book(&name), Question::Book(name.clone(), extras.interval()?)).await
 }
 
 async fn change(shared: Shared, name: &str, change: Change) -> Result<Response, Refusal> {
     let name = name_of(name)?;
     shared.intake.change(name.clone(), change).await??;
-    show(shared, name.as_str(), |book| Json(book.brief()).into_response()).await
+    shared.answer(book(name.as_str()), Question::BookInBrief(name.to_string())).await
 }
 
 pub(super) async fn replace(
@@ -161,19 +138,9 @@ pub(super) async fn what_if(
     Path(name): Path<String>,
     headers: HeaderMap,
     body: Body,
-) -> Result<Json<Value>, Refusal> {
+) -> Result<Response, Refusal> {
     let Trades { trades } = read(&shared, &headers, body).await?;
-    let (book, trades) = (name_of(&name)?, checked(&trades)?);
-    let price = shared.intake.ask(move |engine| engine.what_if(&book, &trades)).await??;
-    let compare = move || {
-        let [before, after] = price()?.map(|book| book.brief());
-        let changes = before.risk.iter().zip(&after.risk).map(|(old, new)| {
-            json!({ "confidence": new.confidence, "var": new.var - old.var, "es": new.es - old.es })
-        });
-        Some(Json(
-            json!({ "change": changes.collect::<Vec<_>>(), "before": before, "after": after }),
-        ))
-    };
-    let answer = shared.analysts.run(compare).await?;
-    answer.ok_or_else(|| Refusal::unknown(Owner { name: &name, is_portfolio: true }))
+    let (own, trades) = (name_of(&name)?, checked(&trades)?);
+    let others = shared.desk.tracks_for(&own, &trades).await?;
+    shared.answer(book(&name), Question::WhatIf(own, trades, others)).await
 }

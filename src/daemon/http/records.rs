@@ -9,10 +9,12 @@ use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
+use tokio::task::block_in_place;
 use tokio_stream::wrappers::ReceiverStream;
 
 use super::{Refusal, Shared, event_stream, off_thread};
 use crate::backtest::ForecastPeriod;
+use crate::daemon::desk::Desk;
 use crate::daemon::journal::{Kept, StorageError, StoredPeriod};
 use crate::daemon::view::Owner;
 use crate::market::Time;
@@ -50,6 +52,7 @@ async fn page(
     selection: Selection,
 ) -> Result<Json<Value>, Refusal> {
     shared.warmed_up().await?;
+    shared.desk.catch_up_records().await;
     let limit = selection.limit.unwrap_or(USUAL_PAGE).clamp(1, LARGEST_PAGE);
     let read = move || {
         let after = selection.after.unwrap_or(0);
@@ -60,26 +63,6 @@ async fn page(
     let next = (entries.len() > limit).then(|| entries[limit - 1].0);
     let entries: Vec<Value> = entries.into_iter().take(limit).map(numbered).collect();
     Ok(Json(json!({ name: entries, "next": next })))
-}
-
-/// It holds for the alert's whole incident, and sinks are not told.
-pub(super) async fn acknowledge(
-    State(shared): State<Shared>,
-    Path(number): Path<String>,
-) -> Result<Json<Value>, Refusal> {
-    let unknown =
-        Refusal(StatusCode::NOT_FOUND, format!("no alert with the number {number} is kept"));
-    let Ok(number) = number.parse::<u64>() else { return Err(unknown) };
-    let record = move || {
-        let found = shared.store.page::<Value>(Kept::Alerts, number.saturating_sub(1), 1, None)?;
-        let incident =
-            found.first().filter(|own| own.0 == number).and_then(|own| own.1["incident"].as_str());
-        let Some(incident) = incident else { return Ok(None) };
-        let time =
-            Time::from_unix_nanoseconds(shared.store.acknowledge(incident, crate::daemon::now())?);
-        Ok::<_, StorageError>(Some(json!({ "incident": incident, "acknowledged_at": time.ok() })))
-    };
-    off_thread(record).await??.map(Json).ok_or(unknown)
 }
 
 pub(super) async fn breaches(
@@ -96,44 +79,69 @@ pub(super) async fn alerts(
     page(shared, Kept::Alerts, "alerts", selection).await
 }
 
+/// It holds for the alert's whole incident, and sinks are not told.
+pub(super) async fn acknowledge(
+    State(shared): State<Shared>,
+    Path(number): Path<String>,
+) -> Result<Json<Value>, Refusal> {
+    let unknown =
+        Refusal(StatusCode::NOT_FOUND, format!("no alert with the number {number} is kept"));
+    let Ok(number) = number.parse::<u64>() else { return Err(unknown) };
+    shared.desk.catch_up_records().await;
+    let found = block_in_place(|| {
+        shared.store.page::<Value>(Kept::Alerts, number.saturating_sub(1), 1, None)
+    })?;
+    let incident =
+        found.first().filter(|own| own.0 == number).and_then(|own| own.1["incident"].as_str());
+    let incident = incident.ok_or(unknown)?;
+    if let Desk::Cluster(cluster) = &shared.desk {
+        cluster.acknowledge(incident).await;
+    }
+    let time = block_in_place(|| shared.store.acknowledge(incident, crate::daemon::now()))?;
+    Ok(Json(
+        json!({ "incident": incident, "acknowledged_at": Time::from_unix_nanoseconds(time).ok() }),
+    ))
+}
+
 /// As `backtest --forecasts` writes them, one series at a time so that memory stays small.
 pub(super) async fn forecasts(
     State(mut shared): State<Shared>,
     Query(selection): Query<Selection>,
 ) -> Result<impl IntoResponse, Refusal> {
     shared.warmed_up().await?;
-    let views = match selection.owner() {
-        Some(owner) => vec![shared.view(owner).await?],
-        None => [shared.board.all(), shared.board.books()].concat(),
-    };
-    let (sender, parts) = mpsc::channel(1);
-    tokio::task::spawn_blocking(move || {
-        let part = |owner: Option<Owner<'_>>| -> Result<Vec<u8>, axum::BoxError> {
-            let mut bytes = Vec::new();
-            let Some(owner) = owner else {
-                ForecastsCsv::new(&mut bytes)?.finish()?;
-                return Ok(bytes);
-            };
-            let mut csv = ForecastsCsv::continuing(&mut bytes);
-            for period in shared.store.periods(owner, usize::MAX)? {
-                let StoredPeriod { model, time, loss, volatility, risk, .. } = period;
-                csv.write(
-                    owner.name,
-                    &model,
-                    ForecastPeriod { time, loss, volatility, risk: &risk },
-                )?;
-            }
-            csv.finish()?;
-            Ok(bytes)
-        };
-        let mut owners = [None].into_iter().chain(views.iter().map(|view| Some(view.owner())));
-        _ = owners.try_for_each(|owner| sender.blocking_send(part(owner)));
+    let (owners, (sender, parts)) =
+        (shared.desk.owners(selection.owner()).await?, mpsc::channel(1));
+    tokio::spawn(async move {
+        let mut header = Vec::new();
+        let written =
+            ForecastsCsv::new(&mut header).map_err(Into::into).and_then(ForecastsCsv::finish);
+        sender.send(written.map(|()| header)).await.ok()?;
+        for (name, is_portfolio) in owners {
+            let periods = shared
+                .desk
+                .periods(&shared.store, Owner { name: &name, is_portfolio }, usize::MAX)
+                .await;
+            let rows = periods
+                .map_err(|refusal| std::io::Error::other(refusal.1))
+                .and_then(|own| rows_of(&name, own));
+            sender.send(rows).await.ok()?;
+        }
+        Some(())
     });
     let headers = [
         (header::CONTENT_TYPE, "text/csv; charset=utf-8"),
         (header::CONTENT_DISPOSITION, "attachment; filename=\"forecasts.csv\""),
     ];
     Ok((headers, Body::from_stream(ReceiverStream::new(parts))))
+}
+
+fn rows_of(name: &str, periods: Vec<StoredPeriod>) -> std::io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let mut csv = ForecastsCsv::continuing(&mut bytes);
+    for StoredPeriod { model, time, loss, volatility, risk, .. } in periods {
+        csv.write(name, &model, ForecastPeriod { time, loss, volatility, risk: &risk })?;
+    }
+    csv.finish().map(|()| bytes)
 }
 
 /// Each alert as a server-sent event. They are read from the store, so a slow client holds nothing
@@ -166,10 +174,6 @@ pub(super) async fn events(
 
 impl From<StorageError> for Refusal {
     fn from(error: StorageError) -> Self {
-        tracing::error!("{error}");
-        Self(
-            StatusCode::INTERNAL_SERVER_ERROR,
-            "the store cannot be read; see the daemon's log".to_owned(),
-        )
+        Self::fault(error)
     }
 }

@@ -1,14 +1,12 @@
 //! The current forecasts.
 
-use axum::Json;
 use axum::extract::{Path, Query, State};
-use axum::response::{IntoResponse, Response};
-use rayon::prelude::*;
+use axum::response::Response;
 use serde::Deserialize;
 
-use super::{Refusal, Shared};
-use crate::daemon::view::{Owner, View};
-use crate::engine::Risks;
+use super::{Refusal, Shared, json_response};
+use crate::daemon::question::Question;
+use crate::daemon::view::Owner;
 use crate::engine::scenario::Coverage;
 
 #[derive(Deserialize)]
@@ -31,32 +29,16 @@ pub(super) async fn all(
             "ask for one interval at a time, at /api/v1/risk/{symbol} or /api/v1/portfolios/{name}",
         ));
     }
-    shared.warmed_up().await?;
-    let (series, books) = (shared.board.all(), shared.board.books());
-    let respond = move || {
-        let portfolios = books.iter().filter_map(|view| Some(view.book()?.full())).collect();
-        Json(Risks { series: series.par_iter().map(View::over_horizon).collect(), portfolios })
-            .into_response()
-    };
-    Ok(shared.analysts.run(respond).await?)
+    let (series, books) =
+        (shared.listing(Question::AllSeries).await?, shared.listing(Question::AllBooks).await?);
+    Ok(json_response(format!(r#"{{"series":{series},"portfolios":{books}}}"#)))
 }
 
 pub(super) async fn one(
-    State(mut shared): State<Shared>,
+    State(shared): State<Shared>,
     Path(symbol): Path<String>,
     Query(extras): Query<Extras>,
 ) -> Result<Response, Refusal> {
-    let owner = Owner { name: &symbol, is_portfolio: false };
-    let (view, level) = (shared.view(owner).await?, extras.interval()?);
-    if level.is_none() {
-        return Ok(match view.known_over_horizon() {
-            Some(forecast) => Json(forecast).into_response(),
-            None => shared.analysts.run(move || Json(view.over_horizon()).into_response()).await?,
-        });
-    }
-    let (_turn, name) = (shared.intervals.acquire().await, symbol.clone());
-    let snapshot =
-        shared.intake.ask(move |engine| Some(engine.slot(&name)?.deep_snapshot())).await?;
-    let snapshot = snapshot.ok_or_else(|| Refusal::unknown(owner))?;
-    Ok(shared.analysts.run(move || Json(snapshot.with_interval(level)).into_response()).await?)
+    let question = Question::Series(symbol.clone(), extras.interval()?);
+    shared.answer(Owner { name: &symbol, is_portfolio: false }, question).await
 }

@@ -9,7 +9,7 @@ use tokio::sync::SemaphorePermit;
 
 use super::{Refusal, Shared, off_thread};
 use crate::daemon::intake::Stopped;
-use crate::daemon::wire::{Decoder, LineSplitter, Rows};
+use crate::daemon::wire::{Format, decode};
 use crate::market::{Symbol, Tally};
 
 const LARGEST_BODY: usize = 16 << 20;
@@ -19,13 +19,6 @@ const LARGEST_SMALL_BODY: u64 = 256 << 10;
 pub(super) struct Parameters {
     /// For rows that name none.
     symbol: Option<Symbol>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Format {
-    Csv,
-    JsonLines,
-    Json,
 }
 
 pub(super) async fn receive(
@@ -83,23 +76,4 @@ fn format_of(headers: &HeaderMap) -> Result<Format, Refusal> {
             "set Content-Type to text/csv, application/x-ndjson or application/json".to_owned(),
         )),
     }
-}
-
-async fn decode(body: &[u8], format: Format, symbol: Option<Symbol>) -> Result<Rows, String> {
-    let (mut decoder, mut rows) = (Decoder::new(symbol), Rows::default());
-    if format == Format::Json {
-        let text = std::str::from_utf8(body).map_err(|_| "the body is not UTF-8 text")?;
-        let outcome = decoder.read_document(text, &mut rows);
-        return outcome.map(|()| rows).map_err(|error| format!("the body is not JSON: {error}"));
-    }
-    let mut lines = LineSplitter::default();
-    lines.extend(body);
-    lines.finish();
-    decoder.read_lines(&mut lines, &mut rows).await;
-    if format == Format::Csv && !decoder.has_header() && !rows.refused.is_empty() {
-        return Err("the body has no header; send UTF-8 text that starts with time,symbol,price \
-                    (or return, or bid,ask, in place of price)"
-            .to_owned());
-    }
-    Ok(rows)
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use redb::{ReadableTable, Table};
 use serde::{Deserialize, Serialize};
 
-use super::store::{BOOKS, Fault, META, RETURNS, SERIES};
+use super::store::{BOOKS, Fault, META, MODELS, RETURNS, SERIES};
 use super::{Retention, StorageError, Store, records};
 use crate::daemon::view::Owner;
 use crate::engine::settings::Instruments;
@@ -21,6 +21,20 @@ struct Frame {
     instruments: String,
     max_symbols: usize,
     now: Option<i64>,
+}
+
+/// How much of a series is in the store.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(in crate::daemon) struct Saved {
+    revision: Option<u64>,
+    /// The number of the first return that is not.
+    returns: u64,
+}
+
+impl Saved {
+    pub(in crate::daemon) fn of(slot: &Slot) -> Self {
+        Self { revision: Some(slot.pulse().revision), returns: slot.kept().end }
+    }
 }
 
 /// A chunk of this many returns with their periods just fits a page of the store.
@@ -79,8 +93,12 @@ impl Store {
                 postcard::from_bytes(bytes.value())?;
             let (table, returns) =
                 (transaction.open_table(SERIES)?, transaction.open_table(RETURNS)?);
-            let series = table.iter()?.map(|entry| Ok(entry?.1.value().to_vec()));
-            let series: Vec<Vec<u8>> = series.collect::<Result<_, Fault>>()?;
+            let (models, mut series) = (transaction.open_table(MODELS)?, Vec::new());
+            for entry in table.iter()? {
+                let (place, ticks) = entry?;
+                let model = models.get(place.value())?.map(|bytes| bytes.value().to_vec());
+                series.push([ticks.value().to_vec(), model.unwrap_or_default()]);
+            }
             let past = |_, symbol: &str| {
                 let mut past = Vec::new();
                 for entry in returns.range((symbol, 0)..(symbol, u64::MAX))? {
@@ -97,14 +115,14 @@ impl Store {
         })
     }
 
-    /// Saves the series at `places` and the books of these `names`, the others being unchanged. Each place comes with the number of that series' first unsaved return. In the same transaction it drops
-    /// what has been kept for long enough, and the forecasts of the `forgotten`.
+    /// Saves the series at `places` and the books of these `names`, the others being unchanged. In the
+    /// same transaction it drops the `forgotten`, and with a `retention` all that has outlived it.
     pub(in crate::daemon) fn checkpoint(
         &self,
         engine: &Engine,
         position: u64,
-        (places, names): (impl Iterator<Item = (usize, u64)>, &BTreeSet<Symbol>),
-        (retention, forgotten): (Retention, &BTreeSet<Symbol>),
+        (places, names): (impl Iterator<Item = (usize, Saved)>, &BTreeSet<Symbol>),
+        (retention, forgotten): (Option<Retention>, &BTreeSet<Symbol>),
     ) -> Result<(), StorageError> {
         self.write(true, |transaction| {
             let (instruments, max_symbols, now) = engine.frame();
@@ -115,12 +133,18 @@ impl Store {
             for symbol in forgotten.iter().map(Symbol::as_str) {
                 returns.retain_in((symbol, 0)..(symbol, u64::MAX), |_, _| false)?;
             }
+            let mut models = transaction.open_table(MODELS)?;
             for (place, saved) in places {
                 let slot = &engine.slots()[place];
-                series.insert(place as u64, &slot.save()?[..])?;
-                save_past(&mut returns, slot, saved)?;
+                series.insert(place as u64, &slot.save_ticks()?[..])?;
+                if saved != Saved::of(slot) {
+                    models.insert(place as u64, &slot.save_model()?[..])?;
+                    save_past(&mut returns, slot, saved.returns)?;
+                }
             }
-            series.retain_in(engine.slots().len() as u64.., |_, _| false)?;
+            for table in [&mut series, &mut models] {
+                table.retain_in(engine.slots().len() as u64.., |_, _| false)?;
+            }
             let mut books = transaction.open_table(BOOKS)?;
             for name in names.iter().map(Symbol::as_str) {
                 match engine.book(name) {
@@ -128,6 +152,7 @@ impl Store {
                     None => books.remove(name)?,
                 };
             }
+            let Some(retention) = retention else { return Ok(()) };
             let oldest = now.unwrap_or(0).saturating_sub(retention.time);
             let series = engine.slots().iter().map(|slot| (slot.symbol(), false, oldest));
             let books = engine.books().iter().map(|book| (&book.name, true, oldest));

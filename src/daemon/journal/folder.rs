@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::{StorageError, damaged, unusable};
 
 /// Rises with any change to what is stored, and comes with a migration and a fixture.
-pub(super) const FORMAT: u32 = 1;
+pub(in crate::daemon) const FORMAT: u32 = 1;
 const FORMAT_PREFIX: &str = "tailwatch state format ";
 
 /// Held for as long as the daemon runs. The lock ends with the process, however that ends.

@@ -52,7 +52,7 @@ pub(in crate::daemon) struct StoredPeriod {
 
 impl<'a> Owner<'a> {
     /// No symbol holds a control character.
-    fn key(self) -> Cow<'a, str> {
+    pub(in crate::daemon) fn key(self) -> Cow<'a, str> {
         if self.is_portfolio { format!("\u{1}{}", self.name).into() } else { self.name.into() }
     }
 
@@ -73,25 +73,35 @@ fn append(
     Ok(())
 }
 
-fn keep_breaches(
-    table: &mut Table<'_, u64, &'static [u8]>,
-    now: i64,
-    period: &Period,
-    model: &str,
-) -> Result<(), Fault> {
-    let Period { symbol, time, loss, .. } = period;
+/// A record for each level at which the period was breached.
+pub(in crate::daemon) fn breaches_in(period: &Period, model: &str) -> impl Iterator<Item = Value> {
+    let Period { symbol, time, loss, is_portfolio, .. } = period;
     let risks = period.outlook.iter().flat_map(|outlook| &outlook.risk);
-    for Risk { confidence, var, es } in risks.filter(|risk| risk.is_breached_by(*loss)) {
+    risks.filter(|risk| risk.is_breached_by(*loss)).map(move |Risk { confidence, var, es }| {
         let mut breach = json!({
             "symbol": symbol, "model": model, "time": time, "confidence": confidence,
             "loss": loss, "var": var, "es": es,
         });
-        if period.is_portfolio {
+        if *is_portfolio {
             breach["portfolio"] = true.into();
         }
-        append(table, now, &breach)?;
+        breach
+    })
+}
+
+impl StoredPeriod {
+    /// Absent if the period had no forecast.
+    pub(in crate::daemon) fn of(period: &Period, model: String, stored_at: i64) -> Option<Self> {
+        let Outlook { volatility, risk, .. } = period.outlook.clone().ok()?;
+        Some(Self {
+            stored_at,
+            model,
+            time: period.time,
+            loss: period.loss,
+            volatility,
+            risk: risk.to_vec(),
+        })
     }
-    Ok(())
 }
 
 fn keep_period(
@@ -100,11 +110,9 @@ fn keep_period(
     period: &Period,
     model: String,
 ) -> Result<(), Fault> {
-    let Period { is_portfolio, number, time, loss, .. } = *period;
+    let Period { is_portfolio, number, .. } = *period;
     let key = Owner { name: period.symbol.as_str(), is_portfolio }.key();
-    if let Ok(Outlook { volatility, risk, .. }) = &period.outlook {
-        let (volatility, risk) = (*volatility, risk.clone());
-        let stored = StoredPeriod { stored_at: now, model, time, loss, volatility, risk };
+    if let Some(stored) = StoredPeriod::of(period, model, now) {
         table.insert((&*key, number), &postcard::to_stdvec(&stored)?[..])?;
     }
     if let Some(last_dropped) = number.checked_sub(retention.forecasts) {
@@ -183,7 +191,8 @@ impl Store {
                 match event {
                     Event::Closed(period) => {
                         let model = engine.model_of(period).unwrap_or_default();
-                        keep_breaches(&mut breaches, now, period, &model)?;
+                        breaches_in(period, &model)
+                            .try_for_each(|own| append(&mut breaches, now, &own))?;
                         keep_period(&mut periods, (now, retention), period, model)?;
                     }
                     Event::Alert(alert) => append(&mut alerts, now, alert)?,
@@ -195,6 +204,31 @@ impl Store {
                 }
             }
             Ok(())
+        })
+    }
+
+    /// Stores JSON records under the numbers and times that they come with, and keeps the `most` latest.
+    pub(in crate::daemon) fn mirror<'a>(
+        &self,
+        kept: Kept,
+        records: impl Iterator<Item = (u64, i64, &'a [u8])>,
+        most: u64,
+    ) -> Result<(), StorageError> {
+        self.write(true, |transaction| {
+            let mut table = transaction.open_table(kept.table())?;
+            for (number, time, json) in records {
+                let record: Value = serde_json::from_slice(json)?;
+                table.insert(number, &serde_json::to_vec(&(time, record))?[..])?;
+                table.retain_in(..=number.saturating_sub(most), |_, _| false)?;
+            }
+            Ok(())
+        })
+    }
+
+    /// The number of a log's oldest entry, or 0.
+    pub(in crate::daemon) fn first(&self, kept: Kept) -> Result<u64, StorageError> {
+        self.read(|transaction| {
+            Ok(transaction.open_table(kept.table())?.first()?.map_or(0, |own| own.0.value()))
         })
     }
 

@@ -16,6 +16,7 @@ const CACHE_BYTES: usize = 16 << 20;
 pub(super) const META: TableDefinition<&str, &[u8]> = TableDefinition::new("meta");
 /// By place in the engine.
 pub(super) const SERIES: TableDefinition<u64, &[u8]> = TableDefinition::new("series");
+pub(super) const MODELS: TableDefinition<u64, &[u8]> = TableDefinition::new("models");
 /// Each series' kept returns, by symbol and the number of their chunk.
 pub(super) const RETURNS: TableDefinition<(&str, u64), &[u8]> = TableDefinition::new("returns");
 /// By name.
@@ -90,7 +91,10 @@ impl Store {
             }
             let draft = path.with_extension("new");
             _ = std::fs::remove_file(&draft);
-            create(&draft).map_err(|fault| explain(&path, fault))?;
+            Database::create(&draft)
+                .map_err(Fault::from)
+                .and_then(|new| create_tables(&new))
+                .map_err(|fault| explain(&path, fault))?;
             publish(&draft, &path).map_err(unusable(&path))?;
         }
         let open = || {
@@ -102,6 +106,18 @@ impl Store {
         let database = crate::contain::contain(open)
             .ok_or_else(|| damaged(&path, "its structure is not valid"))?;
         Ok(Self { database: database.map_err(|error| explain(&path, error.into()))?, path })
+    }
+
+    /// For a cluster's worker, which copies into it what is stored elsewhere.
+    pub(in crate::daemon) fn in_memory() -> Result<Self, StorageError> {
+        let path = PathBuf::from("the store in memory");
+        let open = || {
+            let backend = redb::backends::InMemoryBackend::new();
+            let database =
+                Database::builder().set_cache_size(CACHE_BYTES).create_with_backend(backend)?;
+            create_tables(&database).map(|()| database)
+        };
+        Ok(Self { database: open().map_err(|fault| explain(&path, fault))?, path })
     }
 
     pub(super) fn read<T>(
@@ -135,10 +151,9 @@ impl Store {
     }
 }
 
-fn create(path: &std::path::Path) -> Result<(), Fault> {
-    let database = Database::create(path)?;
+fn create_tables(database: &Database) -> Result<(), Fault> {
     let transaction = database.begin_write()?;
-    for table in [SERIES, BREACHES, ALERTS] {
+    for table in [SERIES, MODELS, BREACHES, ALERTS] {
         transaction.open_table(table)?;
     }
     for table in [META, BOOKS, ACKNOWLEDGED, SINKS] {

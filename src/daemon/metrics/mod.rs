@@ -59,12 +59,17 @@ pub(crate) fn render(board: &Board, series: &[View], books: &[View]) -> String {
     single(
         "journal_bytes",
         "The journal's size since the last checkpoint.",
-        health.journal_bytes as f64,
+        health.journal_bytes.map_or(f64::NAN, |bytes| bytes as f64),
     );
     single(
         "config_last_reload_successful",
         "0 if the last reload was refused, else 1.",
         f64::from(!health.reload_has_failed),
+    );
+    single(
+        "workers",
+        "The workers that this one knows to be alive.",
+        health.workers.unwrap_or(1) as f64,
     );
     let version = vec![label("version", env!("CARGO_PKG_VERSION"))];
     page.family("build_info", "The running version.", [(version, 1.0)].into_iter());

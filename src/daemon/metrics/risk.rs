@@ -132,9 +132,8 @@ impl Group<'_> {
     ) {
         let key = self.key;
         let all = self.views.iter().flat_map(|view| {
-            samples(view).into_iter().map(move |(mut labels, value)| {
-                labels.insert(0, label(key, view.owner().name));
-                (labels, value)
+            samples(view).into_iter().map(move |(labels, value)| {
+                ([label(key, view.owner().name)].into_iter().chain(labels).collect(), value)
             })
         });
         self.page.family(&format!("{}{name}", self.prefix), help, all);

@@ -1,11 +1,13 @@
 //! Ticks as feeds write them: CSV rows under a header, or JSON objects.
 
+mod body;
 mod csv;
 mod json;
 mod lines;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use body::{Format, decode};
 pub(crate) use json::Mapping;
 pub(crate) use lines::{Line, LineSplitter};
 

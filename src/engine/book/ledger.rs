@@ -153,7 +153,8 @@ impl Book {
             self.reckon(instruments);
             let (standard, loss) = before.unwrap_or((Err(Unready::WarmingUp), None));
             self.carried = self.open_loss().unwrap_or(0.0) - loss.unwrap_or(0.0);
-            self.earlier_risk = standard.map_or_else(|_| Vec::new(), |outlook| outlook.risk);
+            self.earlier_risk =
+                standard.map_or_else(|_| Vec::new(), |outlook| outlook.risk.to_vec());
         }
     }
 
@@ -225,11 +226,7 @@ impl Book {
             }
             News::Closed(close) => self.take_close(member, close, desk),
             News::Aimed(factors) => {
-                let track = &mut self.tracks[member];
-                if let Some(close) = track.pending.last_mut() {
-                    close.stance.factors.clone_from(factors);
-                } else if let Some(basis) = &mut track.basis {
-                    Arc::make_mut(basis).stance.factors.clone_from(factors);
+                if self.tracks[member].aim(factors) {
                     self.outdate(true);
                 }
             }
@@ -274,23 +271,14 @@ impl Book {
                 self.carried += gain.unwrap_or(0.0);
             }
             self.outdate(false);
-            let track = &mut self.tracks[member];
-            track.pending.push(close.clone());
-            track.running = None;
-            if track.pending.len() == 1 {
-                track.settle();
-            }
-            return;
+            return self.tracks[member].take_at_once(close);
         };
         if self.open.is_some_and(|open| open.nanoseconds() < period.nanoseconds()) {
             self.close(desk);
             self.set_open(Some(period));
         }
         self.begin(period);
-        self.change(member, |track| {
-            track.pending.push(close.clone());
-            track.running = None;
-        });
+        self.change(member, |track| track.take(close));
     }
 
     /// A member without a bar may be on holiday, or its day may not have begun. So a day ends only

@@ -5,16 +5,19 @@ use serde::{Deserialize, Serialize};
 use crate::engine::scenario::Stance;
 use crate::market::{Symbol, Time};
 
-#[derive(Clone, Debug, PartialEq)]
+/// Its encoding is part of a cluster's stored format.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Mark {
     pub symbol: Symbol,
     /// Of the series' latest tick.
     pub time: Time,
+    /// Its place among the marks of other series: that tick's, or the end of a bar that has closed.
+    pub moment: i64,
     pub is_live: bool,
     pub news: News,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum News {
     /// The return so far in an open period.
     Moved(Time, f64),

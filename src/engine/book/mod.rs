@@ -5,11 +5,13 @@ mod mark;
 mod position;
 mod pricing;
 mod reckoning;
+mod remote;
 mod running;
 mod statement;
 #[cfg(test)]
 mod tests;
 mod track;
+mod what_if;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -44,11 +46,12 @@ pub(super) struct Books {
     /// For each series that is held, the places of its books and of its track in each.
     holders: HashMap<Symbol, Vec<(usize, usize)>>,
     pub shares_reckonings: bool,
+    remote: remote::Remote,
 }
 
 impl Books {
     pub(super) fn hold(&self, symbol: &Symbol) -> bool {
-        self.holders.contains_key(symbol)
+        self.holders.contains_key(symbol) || self.remote.exported.contains(symbol)
     }
 
     fn place_of(&self, name: &str) -> Result<usize, usize> {
@@ -73,7 +76,7 @@ impl std::fmt::Debug for Shared {
 }
 
 /// A change that was not made.
-#[derive(Debug, PartialEq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Refused {
     #[error("there is no portfolio named {0}")]
     NoSuchBook(Symbol),
@@ -119,9 +122,18 @@ impl Engine {
         self.books.shares_reckonings = true;
     }
 
-    fn track(&self, symbol: &Symbol) -> Track {
-        let slot = self.slot(symbol.as_str());
-        slot.map_or_else(|| Track::new(symbol.clone()), |slot| slot.series.track(&slot.settings))
+    pub(crate) fn track(&self, symbol: &Symbol) -> Track {
+        let own = self.slot(symbol.as_str()).map(|slot| slot.series.track(&slot.settings));
+        let offered = || self.books.remote.offers.get(symbol).map(|offer| offer.0.clone());
+        own.or_else(offered).unwrap_or_else(|| Track::new(symbol.clone()))
+    }
+
+    fn knows(&self, symbol: &Symbol) -> bool {
+        let has_come =
+            |&(book, member): &(usize, usize)| self.books.all[book].tracks[member].basis.is_some();
+        self.places.contains_key(symbol)
+            || self.books.remote.offers.contains_key(symbol)
+            || self.books.holders.get(symbol).is_some_and(|holders| holders.iter().any(has_come))
     }
 
     /// What a book would be after a change, and nothing if it would be gone.
@@ -150,8 +162,7 @@ impl Engine {
         };
         // A position can be closed even if its series never came.
         let checked = new.iter().filter(|own| !(own.is_closed() && held(&own.symbol)));
-        check_symbols(checked, |symbol| self.places.contains_key(symbol))
-            .map_err(Refused::Invalid)?;
+        check_symbols(checked, |symbol| self.knows(symbol)).map_err(Refused::Invalid)?;
         definition.positions.retain(|own| !replaced.contains(&own.symbol));
         definition.positions.extend(new.iter().filter(|own| !own.is_closed()).cloned());
         definition.check().map_err(Refused::Invalid)?;
@@ -177,8 +188,7 @@ impl Engine {
             Err(place) => (place, None),
         };
         effects.changed_books.insert(name.clone());
-        let members =
-            |book: &Book| book.tracks.iter().map(|own| own.symbol.clone()).collect::<Vec<_>>();
+        let members = |book: &Book| book.members().cloned().collect::<Vec<_>>();
         let before = old.as_ref().map(members);
         if let Some(definition) = definition {
             let mut book = old.unwrap_or_else(|| Book::new(name.clone(), &self.instruments));
@@ -259,7 +269,7 @@ impl Engine {
 
     /// Hands the marks among the events from `first` on to the books, whose own events then follow.
     pub(super) fn mark_books(&mut self, first: usize, effects: &mut Effects) {
-        let Books { all, holders, shares_reckonings } = &mut self.books;
+        let Books { all, holders, shares_reckonings, .. } = &mut self.books;
         if holders.is_empty() {
             return;
         }
@@ -305,37 +315,5 @@ impl Engine {
         books.iter_mut().for_each(|book| drop(book.reckon(&self.instruments)));
         self.books.all = books;
         self.index_books();
-    }
-
-    /// A book as it is, and the means to price it with `trades` added. The engine is not changed.
-    pub(crate) fn what_if(
-        &self,
-        name: &Symbol,
-        trades: &[Position],
-    ) -> Result<impl FnOnce() -> Option<[BookSnapshot; 2]> + Send + use<>, Refused> {
-        let mut book =
-            self.book(name.as_str()).ok_or_else(|| Refused::NoSuchBook(name.clone()))?.clone();
-        let mut definition = Definition::clone(&book.definition);
-        for trade in trades {
-            // A trade in a position is in that position's currency.
-            let held = definition.positions.iter().find(|own| own.symbol == trade.symbol);
-            let rate = trade.rate.clone().or_else(|| held?.rate.clone());
-            definition.positions.push(Position { rate, ..trade.clone() });
-        }
-        check_symbols(trades, |symbol| self.places.contains_key(symbol))
-            .and_then(|()| definition.check())
-            .map_err(Refused::Invalid)?;
-        let symbols = trades.iter().flat_map(Position::symbols);
-        let new: BTreeMap<Symbol, Track> =
-            symbols.map(|own| (own.clone(), self.track(own))).collect();
-        let instruments = self.instruments.clone();
-        Ok(move || {
-            let before = book.snapshot(&instruments)?;
-            let track =
-                |own: &Symbol| new.get(own).cloned().unwrap_or_else(|| Track::new(own.clone()));
-            book.redefine(Arc::new(definition), track, &instruments);
-            book.reckon(&instruments);
-            Some([before, book.snapshot(&instruments)?])
-        })
     }
 }

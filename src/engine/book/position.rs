@@ -152,3 +152,13 @@ pub(crate) enum Change {
     Set(Vec<Position>),
     Remove,
 }
+
+impl Change {
+    pub(crate) fn positions(&self) -> &[Position] {
+        match self {
+            Self::Replace(definition) => &definition.positions,
+            Self::Set(positions) => positions,
+            Self::Remove => &[],
+        }
+    }
+}

@@ -118,7 +118,7 @@ impl Book {
             as_of: self.closed,
             observations: self.periods,
             volatility: outlook.map(|outlook| outlook.volatility),
-            risk: outlook.map_or_else(Vec::new, |outlook| outlook.risk.clone()),
+            risk: outlook.map_or_else(Vec::new, |outlook| outlook.risk.to_vec()),
             warnings: stale.into_iter().chain(reckoning.warnings.iter().cloned()).collect(),
             backtest: self.scores.iter().map(|score| score.summary()).collect(),
             is_fraction: false,
@@ -181,9 +181,10 @@ impl BookSnapshot {
     pub(crate) fn brief(&self) -> Statement {
         let (forecast, reckoning) = (self.over_horizon(), &self.reckoning);
         let legs = reckoning.legs.as_deref().unwrap_or_default();
-        let risk = forecast.risk.iter().enumerate().map(|(level, risk)| {
-            let parts =
-                self.valuation().map_or_else(Vec::new, |own| own.contributions(legs, level));
+        let mut parts =
+            self.valuation().map_or_else(Vec::new, |own| own.contributions(legs)).into_iter();
+        let risk = forecast.risk.iter().map(|risk| {
+            let parts = parts.next().unwrap_or_default();
             let contributions = legs.iter().zip(parts).map(|(leg, es)| Contribution {
                 symbol: reckoning.symbols[leg.link.instrument].clone(),
                 value: reckoning.value_of(leg),

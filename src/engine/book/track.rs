@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::mark::Close;
+use super::mark::{Close, News};
 use crate::engine::scenario::Basis;
 use crate::market::{Symbol, Time};
 
@@ -46,6 +46,38 @@ impl Track {
     pub(crate) fn new(symbol: Symbol) -> Self {
         let (basis, pending) = (None, Vec::new());
         Self { symbol, basis, pending, running: None, is_stale: false, growth: 0.0 }
+    }
+
+    /// Keeps up with a series for no book.
+    pub(super) fn follow(&mut self, news: &News) {
+        match news {
+            &News::Moved(period, value) => self.running = Some((period, value)),
+            News::Closed(close) => self.take_at_once(close),
+            News::Aimed(factors) => _ = self.aim(factors),
+            &News::Stale(is_stale) => self.is_stale = is_stale,
+        }
+    }
+
+    pub(super) fn take(&mut self, close: &Close) {
+        self.pending.push(close.clone());
+        self.running = None;
+    }
+
+    /// Into the basis, unless an earlier close is still pending.
+    pub(super) fn take_at_once(&mut self, close: &Close) {
+        self.take(close);
+        if self.pending.len() == 1 {
+            self.settle();
+        }
+    }
+
+    /// Says whether the basis has changed.
+    pub(super) fn aim(&mut self, factors: &[f64]) -> bool {
+        let stance = match self.pending.last_mut() {
+            Some(close) => Some(&mut close.stance),
+            None => self.basis.as_mut().map(|basis| &mut Arc::make_mut(basis).stance),
+        };
+        stance.map(|stance| stance.factors = factors.to_vec()).is_some() && self.pending.is_empty()
     }
 
     /// The last period that the series has closed.

@@ -19,7 +19,7 @@ const RESAMPLES: usize = 400;
 const MOST_REFITTED: usize = 50;
 
 /// The share of samples in which an interval is meant to hold the true value.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, serde::Deserialize)]
 pub(crate) struct Coverage(f64);
 
 impl FromStr for Coverage {
@@ -131,7 +131,7 @@ impl Scenarios {
                 })
             };
             let sheets = views.iter().map(sheet).collect::<Option<_>>()?;
-            Some(self.value(sheets).ok()?.outlook.risk)
+            Some(self.value(sheets).ok()?.outlook.risk.to_vec())
         }))
     }
 

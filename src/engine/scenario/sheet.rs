@@ -33,18 +33,33 @@ impl Sheet {
         (self.rows.iter().map(|&row| all[row]).collect(), 0.0 - drifts.sum::<f64>())
     }
 
-    /// Each leg's mean loss, less its drift, over exactly the worst share of scenarios. These are
-    /// Euler's shares of the empirical ES, and sum to it.
-    pub(super) fn tail_means(&self, legs: &[Leg], losses: &[f64], level: Confidence) -> Vec<f64> {
-        let mass = level.tail_probability() * losses.len() as f64;
-        let worst = worst_first(losses, mass.ceil() as usize);
-        let weighted: Vec<(usize, f64)> = (worst.iter().enumerate())
-            .map(|(rank, &scenario)| (self.rows[scenario], (mass - rank as f64).min(1.0) / mass))
-            .collect();
-        let mean = |column: &Column| -> f64 {
-            weighted.iter().map(|&(row, weight)| weight * f64::from(column.gains[row])).sum()
-        };
-        self.columns.iter().zip(legs).map(|(own, leg)| 0.0 - leg.exposure * mean(own)).collect()
+    /// For each of the rising levels, each leg's mean loss less its drift over exactly the worst share
+    /// of scenarios. These are Euler's shares of the empirical ES, and sum to it.
+    pub(super) fn tail_means(
+        &self,
+        legs: &[Leg],
+        losses: &[f64],
+        levels: &[Confidence],
+    ) -> Vec<Vec<f64>> {
+        let masses: Vec<f64> =
+            levels.iter().map(|own| own.tail_probability() * losses.len() as f64).collect();
+        let worst = worst_first(losses, masses.first().map_or(0, |mass| mass.ceil() as usize));
+        let rows: Vec<usize> = worst.into_iter().map(|scenario| self.rows[scenario]).collect();
+        let (mut means, mut gains) =
+            (vec![Vec::with_capacity(legs.len()); levels.len()], Vec::new());
+        for (column, leg) in self.columns.iter().zip(legs) {
+            // Fetched by themselves, the scattered values need not wait for each other.
+            gains.clear();
+            gains.extend(rows.iter().map(|&row| column.gains[row]));
+            for (means, &mass) in means.iter_mut().zip(&masses) {
+                let whole: f64 =
+                    gains.iter().take(mass as usize).map(|&gain| f64::from(gain)).sum();
+                let part =
+                    gains.get(mass as usize).map_or(0.0, |&gain| mass.fract() * f64::from(gain));
+                means.push(0.0 - leg.exposure * (whole + part) / mass);
+            }
+        }
+        means
     }
 }
 

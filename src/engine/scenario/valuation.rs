@@ -95,21 +95,26 @@ impl Valuation {
         Some(probability_beyond(&quantile, loss, lowest.confidence))
     }
 
-    /// Each leg's part of the ES at one of the levels: its share of the losses in the worst
-    /// scenarios, scaled so that the parts sum to the fitted ES.
-    pub(crate) fn contributions(&self, legs: &[Leg], level: usize) -> Vec<f64> {
-        let of_sheet = |(sheet, law): (&Sheet, &Law)| -> Vec<f64> {
-            let Risk { confidence, es, .. } = law.risk[level];
-            let means = sheet.tail_means(legs, &law.losses, confidence);
-            let scale = (es - law.drift) / means.iter().sum::<f64>();
-            let own = means.iter().zip(&sheet.columns).zip(legs);
-            own.map(|((mean, column), leg)| scale * mean - leg.exposure * column.drift)
-                .map(|part| if law.tail.is_some() { sheet.weight * part } else { 0.0 })
-                .collect()
-        };
+    /// For each level, each leg's part of the ES: its share of the losses in the worst scenarios,
+    /// scaled so that the parts sum to the fitted ES.
+    pub(crate) fn contributions(&self, legs: &[Leg]) -> Vec<Vec<f64>> {
+        let levels: Vec<_> = self.outlook.risk.iter().map(|risk| risk.confidence).collect();
         let sheets = self.sheets.par_iter().zip(&self.laws).with_min_len(super::share(legs));
-        let parts: Vec<Vec<f64>> = sheets.map(of_sheet).collect();
-        (0..legs.len()).map(|leg| parts.iter().fold(0.0, |sum, own| sum + own[leg])).collect()
+        let means: Vec<_> =
+            sheets.map(|(sheet, law)| sheet.tail_means(legs, &law.losses, &levels)).collect();
+        let mut parts = vec![vec![0.0; legs.len()]; levels.len()];
+        for ((sheet, law), means) in
+            self.sheets.iter().zip(&self.laws).zip(means).filter(|own| own.0.1.tail.is_some())
+        {
+            for ((parts, means), risk) in parts.iter_mut().zip(means).zip(&law.risk) {
+                let scale = (risk.es - law.drift) / means.iter().sum::<f64>();
+                for (leg, part) in parts.iter_mut().enumerate() {
+                    *part += sheet.weight
+                        * (scale * means[leg] - legs[leg].exposure * sheet.columns[leg].drift);
+                }
+            }
+        }
+        parts
     }
 
     /// A leg's ES at one of the levels, were it held by itself.

@@ -17,7 +17,11 @@ impl Series {
         if let Some(time) = self.sampler.latest_time().filter(|_| context.is_held) {
             let (symbol, news) = (self.symbol.clone(), news(self, context.settings));
             let is_live = self.is_live && context.mode == Mode::Live;
-            context.events.push(Event::Marked(Mark { symbol, time, is_live, news }));
+            let moment = match &news {
+                News::Closed(close) if close.was_bar => self.sampler.closed_until(),
+                _ => self.sampler.latest_moment(),
+            };
+            context.events.push(Event::Marked(Mark { symbol, time, moment, is_live, news }));
         }
     }
 

@@ -12,7 +12,6 @@ use super::book::{Close, News};
 use super::event::{Event, Period};
 use super::forecaster::Forecaster;
 use super::projection::Projection;
-use super::recent::Recent;
 use super::scenario::Timeline;
 use super::settings::Settings;
 use super::watch::{Health, Herald, Watch};
@@ -38,6 +37,8 @@ pub(super) struct Context<'a> {
 pub(super) struct Series {
     pub symbol: Symbol,
     sampler: Sampler,
+    /// Stored apart, since it changes only with the revision.
+    #[serde(skip, default = "Projection::blank")]
     pub projection: Projection,
     watch: Watch,
     /// A suspect price that waits for the next.
@@ -54,7 +55,6 @@ pub(super) struct Series {
     /// How many returns the filters have ever taken in.
     fitted: u64,
     last_return: Option<f64>,
-    pub recent: Recent,
     has_only_prices: bool,
     revision: u64,
 }
@@ -74,7 +74,6 @@ impl Series {
             timeline: Timeline::default(),
             fitted: 0,
             last_return: None,
-            recent: Recent::default(),
             has_only_prices: true,
             revision: 0,
         }
@@ -271,7 +270,6 @@ impl Series {
         }
         self.watch.begin_period();
         self.last_return = Some(period_return);
-        self.recent.record(self.projection.outlook.as_ref().ok(), loss);
         let (outlook, tail_probability) = self.projection.close(period_return, context.settings);
         let (symbol, number) = (self.symbol.clone(), self.projection.forecaster.observations);
         context.events.push(Event::Closed(Period {

@@ -28,12 +28,12 @@ impl Series {
             let running = self.sampler.running_return().or(self.as_of.map(|_| 0.0)).map(loss);
             (running, running.and_then(|own| self.projection.outlook.as_ref().ok()?.usage(own)))
         } else {
-            (self.last_return.map(loss), self.recent.last_usage)
+            (self.last_return.map(loss), self.projection.recent.last_usage)
         };
         Pulse {
             running_loss,
             usage,
-            last_usage: self.recent.last_usage,
+            last_usage: self.projection.recent.last_usage,
             last_tick: self.sampler.latest_time(),
             is_stale: self.is_stale(),
             revision: self.revision,
@@ -68,7 +68,7 @@ impl Series {
             as_of: self.as_of,
             observations,
             volatility: outlook.map(|outlook| outlook.volatility),
-            risk: outlook.map_or_else(Vec::new, |outlook| outlook.risk.clone()),
+            risk: outlook.map_or_else(Vec::new, |outlook| outlook.risk.to_vec()),
             time_of_day_factor: settings.seasonal_bar.map(|_| *factor),
             warnings: outlook.map_or_else(Vec::new, |_| forecaster.warnings(settings)),
             failed_fits: forecaster.blend.failed_fits(),

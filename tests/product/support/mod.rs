@@ -3,6 +3,7 @@
 pub mod browser;
 pub mod daemon;
 pub mod http;
+pub mod nats;
 pub mod proxy;
 pub mod receiver;
 

@@ -86,12 +86,12 @@ function whatIfCard(name) {
     field("Symbol", symbol), field("Size", size), field("Given as", kind), field("Multiplier", multiplier), field("FX series", fx), element("button.primary", "Price it")), answer);
 }
 
-function drawHistory(nodes, { times, losses, volatilities, levels }, row, place) {
-  const own = levels[place];
+function drawHistory(nodes, { times, losses, volatilities, levels }, row, confidence) {
+  const own = levels.find((level) => level.confidence === confidence) ?? { confidence, var: [], es: [] };
   const [name, y] = [percent(own.confidence), row.unit === "fraction" ? { tickformat: ".2~%", hoverformat: ".2%" } : { hoverformat: ",.4~r" }];
   const breaches = losses.map((_, period) => period).filter((period) => own.var[period] != null && losses[period] > own.var[period]);
   const at = (values) => breaches.map((period) => values[period]);
-  const limit = (title, value, tone) => value != null && place === levels.length - 1 && line(title, [times[0], times.at(-1)], [value, value], tone, { dash: "dash" });
+  const limit = (title, value, tone) => value != null && confidence === row.risk?.confidence && times.length > 0 && line(title, [times[0], times.at(-1)], [value, value], tone, { dash: "dash" });
   const uirevision = location.hash;
   return Promise.all([
     plot(nodes.losses, [
@@ -136,13 +136,13 @@ function detailPage(name, isPortfolio) {
       requestJson(`page/history?${query}&limit=${span}`), !isPortfolio && requestJson("page/tail?" + query), loadPlotly(),
     ]);
     if (!body.isConnected) return;
-    const levels = history.levels.map((own) => own.confidence);
+    const levels = forecast.backtest.map((own) => own.confidence);
     const place = levels.indexOf(+choices().get("level")) >= 0 ? levels.indexOf(+choices().get("level")) : levels.length - 1;
     const option = (text, changes, isChosen) => (isChosen ? element("strong.quiet", text) : element("a.plain", { href: linkTo(changes) }, text));
     patch(controls, levels.map((level, own) => option(percent(level), { level }, own === place)),
       SPANS.map((periods) => option(`Last ${whole(periods)}`, { periods }, periods === span)));
     patch(tables, isPortfolio ? bookCards(forecast, row, place) : membersCard(forecast, row, place), backtestCard(forecast), horizonCard(forecast, row));
-    await Promise.all([drawHistory(nodes, history, row, place), nodes.tail && drawTail(nodes.tail, tail)]);
+    await Promise.all([drawHistory(nodes, history, row, levels[place]), nodes.tail && drawTail(nodes.tail, tail)]);
     trouble.textContent = "";
   }
   document.title = `${name} · tailwatch`;

@@ -2,59 +2,54 @@
 
 use axum::Json;
 use axum::extract::{Query, State};
+use axum::response::Response;
 use serde_json::{Value, json};
 
 use crate::daemon::http::records::Selection;
-use crate::daemon::http::{Refusal, Shared, off_thread};
+use crate::daemon::http::{Refusal, Shared};
 use crate::daemon::journal::StoredPeriod;
-use crate::daemon::view::View;
+use crate::daemon::question::Question;
+use crate::daemon::view::Owner;
 
 /// The rest are in the CSV export.
 const MOST_PERIODS: usize = 10_000;
 
-async fn chosen(shared: &mut Shared, selection: &Selection) -> Result<View, Refusal> {
-    shared
-        .view(selection.owner().ok_or_else(|| Refusal::invalid("name a symbol or a portfolio"))?)
-        .await
+fn chosen(selection: &Selection) -> Result<Owner<'_>, Refusal> {
+    selection.owner().ok_or_else(|| Refusal::invalid("name a symbol or a portfolio"))
 }
 
-/// The latest `limit` kept periods, as columns.
+/// The latest `limit` kept periods as columns, at the levels of the last.
 pub(super) async fn history(
     State(mut shared): State<Shared>,
     Query(selection): Query<Selection>,
 ) -> Result<Json<Value>, Refusal> {
-    let (view, count) =
-        (chosen(&mut shared, &selection).await?, selection.limit.unwrap_or(MOST_PERIODS));
-    let columns = move || {
-        let periods = shared.store.periods(view.owner(), count.min(MOST_PERIODS))?;
-        let column =
-            |cell: &dyn Fn(&StoredPeriod) -> Value| periods.iter().map(cell).collect::<Vec<_>>();
-        let levels = view.forecast().backtest.iter().map(|score| {
-            // Periods from before a change of levels may lack this one.
-            let risk = |own: &StoredPeriod| {
-                own.risk.iter().find(|risk| risk.confidence == score.confidence).copied()
-            };
-            json!({
-                "confidence": score.confidence,
-                "var": column(&|own| json!(risk(own).map(|risk| risk.var))),
-                "es": column(&|own| json!(risk(own).map(|risk| risk.es))),
-            })
-        });
-        Ok::<_, Refusal>(Json(json!({
-            "times": column(&|own| json!(own.time)),
-            "losses": column(&|own| json!(own.loss)),
-            "volatilities": column(&|own| json!(own.volatility)),
-            "levels": levels.collect::<Vec<_>>(),
-        })))
-    };
-    off_thread(columns).await?
+    shared.warmed_up().await?;
+    let count = selection.limit.unwrap_or(MOST_PERIODS).min(MOST_PERIODS);
+    let periods = shared.desk.periods(&shared.store, chosen(&selection)?, count).await?;
+    let column =
+        |cell: &dyn Fn(&StoredPeriod) -> Value| periods.iter().map(cell).collect::<Vec<_>>();
+    let levels = periods.last().into_iter().flat_map(|last| &last.risk).map(|level| {
+        let risk = |own: &StoredPeriod| {
+            own.risk.iter().find(|risk| risk.confidence == level.confidence).copied()
+        };
+        json!({
+            "confidence": level.confidence,
+            "var": column(&|own| json!(risk(own).map(|risk| risk.var))),
+            "es": column(&|own| json!(risk(own).map(|risk| risk.es))),
+        })
+    });
+    Ok(Json(json!({
+        "times": column(&|own| json!(own.time)),
+        "losses": column(&|own| json!(own.loss)),
+        "volatilities": column(&|own| json!(own.volatility)),
+        "levels": levels.collect::<Vec<_>>(),
+    })))
 }
 
 pub(super) async fn tail(
-    State(mut shared): State<Shared>,
+    State(shared): State<Shared>,
     Query(selection): Query<Selection>,
-) -> Result<Json<Value>, Refusal> {
-    let view = chosen(&mut shared, &selection).await?;
-    let plot = shared.intake.ask(move |engine| engine.slot(view.owner().name)?.tail_plot()).await?;
-    Ok(Json(json!(plot)))
+) -> Result<Response, Refusal> {
+    let owner = chosen(&selection)?;
+    shared.answer(owner, Question::Tail(owner.name.to_owned())).await
 }

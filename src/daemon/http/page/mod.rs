@@ -2,7 +2,6 @@
 
 mod desk;
 mod detail;
-mod row;
 
 use std::sync::LazyLock;
 

@@ -9,7 +9,7 @@ use crate::tail::Risk;
 use crate::validation::basel::TrafficLight;
 
 /// The most pressing first.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Flag {
     Breach,
@@ -27,7 +27,7 @@ pub(super) enum Flag {
 }
 
 /// The three questions that the overview answers.
-#[derive(Clone, Copy, PartialEq, serde::Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Concern {
     Breach,

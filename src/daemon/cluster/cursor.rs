@@ -1,0 +1,115 @@
+//! Reads a stream in order, through whatever happens to the servers.
+//!
+//! The server keeps nothing for a reader but a passing consumer. On any doubt that is dropped, and a
+//! new one starts from the next message.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use async_nats::jetstream::consumer::{AckPolicy, DeliverPolicy, pull};
+use axum::body::Bytes;
+use futures_util::StreamExt;
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+
+use super::broker::{Broker, PATIENCE, Topic};
+
+const AT_ONCE: usize = 128;
+const POLL: Duration = Duration::from_secs(1);
+
+pub(super) struct Entry {
+    pub sequence: u64,
+    /// When the stream's leader took it, in nanoseconds since 1970.
+    pub time: i64,
+    pub subject: async_nats::Subject,
+    pub id: Option<String>,
+    pub payload: Bytes,
+}
+
+/// Stops reading when it is dropped.
+pub(super) struct Cursor {
+    pub entries: mpsc::Receiver<Entry>,
+    _reader: JoinSet<Option<()>>,
+}
+
+impl Cursor {
+    /// From the first message after `position` that the stream still has, on one subject or on all.
+    pub(super) fn new(
+        broker: &Arc<Broker>,
+        topic: Topic,
+        subject: Option<String>,
+        position: u64,
+    ) -> Self {
+        let ((sender, entries), mut reader) = (mpsc::channel(AT_ONCE), JoinSet::new());
+        reader.spawn(read(
+            Arc::clone(broker),
+            topic,
+            subject.unwrap_or_default(),
+            position,
+            sender,
+        ));
+        Self { entries, _reader: reader }
+    }
+
+    /// Waits for at least one.
+    pub(super) async fn next_batch(&mut self) -> Vec<Entry> {
+        let mut entries = Vec::new();
+        self.entries.recv_many(&mut entries, AT_ONCE).await;
+        entries
+    }
+}
+
+async fn read(
+    broker: Arc<Broker>,
+    topic: Topic,
+    subject: String,
+    mut position: u64,
+    sender: mpsc::Sender<Entry>,
+) -> Option<()> {
+    let stream = broker.stream_name(topic);
+    loop {
+        let config = pull::Config {
+            deliver_policy: DeliverPolicy::ByStartSequence { start_sequence: position + 1 },
+            ack_policy: AckPolicy::None,
+            filter_subject: subject.clone(),
+            inactive_threshold: 5 * PATIENCE,
+            num_replicas: 1,
+            memory_storage: true,
+            ..pull::Config::default()
+        };
+        let create = || broker.context.create_consumer_on_stream(config.clone(), &stream);
+        let (consumer, mut delivered) = (broker.insist(&format!("read {stream}"), create).await, 0);
+        'consumer: while let Ok(mut batch) =
+            consumer.batch().max_messages(AT_ONCE).expires(POLL).messages().await
+        {
+            loop {
+                let message = match tokio::time::timeout(POLL + PATIENCE, batch.next()).await {
+                    Ok(Some(Ok(message))) => message,
+                    Ok(None) => break,
+                    _ => break 'consumer,
+                };
+                delivered += 1;
+                // A number that is left out was sent, and lost on the way.
+                let Some(info) =
+                    message.info().ok().filter(|own| own.consumer_sequence == delivered)
+                else {
+                    break 'consumer;
+                };
+                let (sequence, time) =
+                    (info.stream_sequence, info.published.unix_timestamp_nanos() as i64);
+                // A server that is behind starts at its own end, which may be before `position`.
+                if sequence > position {
+                    position = sequence;
+                    let id = message
+                        .headers
+                        .as_ref()
+                        .and_then(|all| all.get(async_nats::header::NATS_MESSAGE_ID));
+                    let id = id.map(|own| own.as_str().to_owned());
+                    let (subject, payload) = (message.message.subject, message.message.payload);
+                    sender.send(Entry { sequence, time, subject, id, payload }).await.ok()?;
+                }
+            }
+        }
+        tokio::time::sleep(Duration::from_millis(100)).await;
+    }
+}

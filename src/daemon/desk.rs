@@ -1,0 +1,113 @@
+//! Every series and book, wherever they are run.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use futures_util::future::{join_all, try_join_all};
+use serde::de::DeserializeOwned;
+
+use super::board::Board;
+use super::cluster::{Cluster, Partition};
+use super::journal::{Store, StoredPeriod};
+use super::question::{Answer, Question, Refusal, Shard, decoded};
+use super::view::Owner;
+use crate::engine::book::{Position, Track};
+use crate::market::Symbol;
+
+#[derive(Clone)]
+pub(super) enum Desk {
+    Whole(Shard),
+    Cluster(Arc<Cluster>),
+}
+
+impl Desk {
+    /// Of the engine that has this series or book.
+    pub(super) async fn ask(&self, owner: Owner<'_>, question: Question) -> Answer {
+        match self {
+            Self::Whole(shard) => shard.answer(question).await,
+            Self::Cluster(cluster) if owner.is_portfolio => {
+                cluster.ask(Partition::Books, question).await
+            }
+            Self::Cluster(cluster) => cluster.ask(cluster.partition_of(owner.name), question).await,
+        }
+    }
+
+    /// Fails unless every engine answers: a part of the desk must never pass for the whole.
+    pub(super) async fn ask_all<T: DeserializeOwned>(
+        &self,
+        question: Question,
+    ) -> Result<Vec<T>, Refusal> {
+        let answers = match self {
+            Self::Whole(shard) => vec![shard.answer(question).await],
+            Self::Cluster(cluster) => {
+                join_all(cluster.partitions().map(|own| cluster.ask(own, question.clone()))).await
+            }
+        };
+        answers.into_iter().map(|answer| decoded(&answer?)).collect()
+    }
+
+    /// Series and then books, by name; or just the one, if it exists.
+    pub(super) async fn owners(
+        &self,
+        only: Option<Owner<'_>>,
+    ) -> Result<Vec<(String, bool)>, Refusal> {
+        let question = Question::Owners(only.map(|own| (own.name.to_owned(), own.is_portfolio)));
+        let mut owners: Vec<(String, bool)> = match only {
+            Some(owner) => decoded(&self.ask(owner, question).await?)?,
+            None => self.ask_all::<Vec<_>>(question).await?.concat(),
+        };
+        owners.sort_by(|left, right| (left.1, &left.0).cmp(&(right.1, &right.0)));
+        Ok(owners)
+    }
+
+    /// Of the traded series that the books' engine cannot see.
+    pub(super) async fn tracks_for(
+        &self,
+        book: &Symbol,
+        trades: &[Position],
+    ) -> Result<Vec<Track>, Refusal> {
+        let Self::Cluster(cluster) = self else { return Ok(Vec::new()) };
+        let members: BTreeSet<Symbol> =
+            decoded(&cluster.ask(Partition::Books, Question::Members(book.clone())).await?)?;
+        let new: BTreeSet<&Symbol> = trades
+            .iter()
+            .flat_map(Position::symbols)
+            .filter(|own| !members.contains(*own))
+            .collect();
+        let track = |symbol: &Symbol| {
+            cluster.ask(cluster.partition_of(symbol.as_str()), Question::Track(symbol.clone()))
+        };
+        let answers = try_join_all(new.into_iter().map(track)).await?;
+        answers.iter().filter_map(|answer| decoded::<Option<Track>>(answer).transpose()).collect()
+    }
+
+    /// Up to `count` of the latest kept forecasts, oldest first.
+    pub(super) async fn periods(
+        &self,
+        store: &Store,
+        owner: Owner<'_>,
+        count: usize,
+    ) -> Result<Vec<StoredPeriod>, Refusal> {
+        match self {
+            Self::Whole(_) => {
+                tokio::task::block_in_place(|| store.periods(owner, count)).map_err(Refusal::fault)
+            }
+            Self::Cluster(cluster) => cluster.periods(owner, count).await.map_err(Refusal::fault),
+        }
+    }
+
+    /// Waits until this process's store has every alert, breach and acknowledgement so far.
+    pub(super) async fn catch_up_records(&self) {
+        if let Self::Cluster(cluster) = self {
+            cluster.catch_up_records().await;
+        }
+    }
+
+    /// Those of the engines that this process runs.
+    pub(super) fn own_boards(&self) -> Vec<Arc<Board>> {
+        match self {
+            Self::Whole(shard) => vec![Arc::clone(&shard.board)],
+            Self::Cluster(cluster) => cluster.shown().values().cloned().collect(),
+        }
+    }
+}

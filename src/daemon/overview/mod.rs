@@ -1,0 +1,166 @@
+//! The rows that the page shows. Only those in view are sent, however many series there are.
+
+mod row;
+
+use std::cmp::Ordering;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::board::Board;
+use super::view::{Owner, View};
+use row::{Concern, Flag, Row, light_of};
+
+const ROWS: usize = 50;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Choice {
+    /// One series or one book, in place of all.
+    symbol: Option<String>,
+    portfolio: Option<String>,
+    #[serde(default)]
+    search: String,
+    only: Option<Concern>,
+    #[serde(default)]
+    sort: Column,
+    #[serde(default)]
+    reverse: bool,
+    #[serde(default)]
+    page: usize,
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Column {
+    #[default]
+    Status,
+    Name,
+    Usage,
+    Var,
+    Es,
+    Volatility,
+    Light,
+    Age,
+}
+
+impl Column {
+    /// The largest comes first. Rows that tie stay in the order of their names.
+    fn key(self, view: &View) -> Option<f64> {
+        let risk = view.forecast().risk.last();
+        match self {
+            Self::Status => {
+                Some(-Flag::all_of(view).next().map_or(99.0, |flag| f64::from(flag as u8)))
+            }
+            Self::Name => Some(0.0),
+            Self::Usage => view.pulse.usage,
+            Self::Var => risk.map(|risk| risk.var),
+            Self::Es => risk.map(|risk| risk.es),
+            Self::Volatility => view.forecast().volatility,
+            Self::Light => light_of(view).map(|light| f64::from(light as u8)),
+            Self::Age => view.pulse.last_tick?.unix_seconds().map(|time| -time),
+        }
+    }
+}
+
+/// One engine's part of the overview.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Rows {
+    /// In breach, near it, and in doubt.
+    concerns: [usize; 3],
+    series: Listing,
+    books: Listing,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct Listing {
+    all: usize,
+    matching: usize,
+    /// As many as could come into view: each one's key, name and JSON.
+    first: Vec<(Option<f64>, String, String)>,
+}
+
+fn has(view: &View, concern: Concern) -> bool {
+    Flag::all_of(view).any(|flag| flag.concern() == concern)
+}
+
+impl Choice {
+    pub(super) fn owner(&self) -> Option<Owner<'_>> {
+        Owner::either(&self.symbol, &self.portfolio)
+    }
+
+    /// Unknown values come last, whichever way the rest are sorted.
+    fn order(&self, left: (Option<f64>, &str), right: (Option<f64>, &str)) -> Ordering {
+        let order =
+            right.0.partial_cmp(&left.0).unwrap_or(Ordering::Equal).then(left.1.cmp(right.1));
+        if self.reverse && left.0.is_some() && right.0.is_some() { order.reverse() } else { order }
+    }
+
+    pub(super) fn rows_of(&self, board: &Board) -> Rows {
+        if let Some(owner) = self.owner() {
+            return Rows { series: self.list(board.one(owner).as_slice(), 1), ..Rows::default() };
+        }
+        let (series, books) = (board.all(), board.books());
+        let count = |concern| series.iter().chain(&books).filter(|view| has(view, concern)).count();
+        Rows {
+            concerns: [Concern::Breach, Concern::Near, Concern::Doubt].map(count),
+            series: self.list(&series, self.page.saturating_add(1).saturating_mul(ROWS)),
+            books: self.list(&books, ROWS),
+        }
+    }
+
+    fn list(&self, views: &[View], count: usize) -> Listing {
+        let (search, now) = (self.search.trim().to_lowercase(), super::now());
+        let is_wanted = |view: &&View| {
+            self.only.is_none_or(|concern| has(view, concern))
+                && (search.is_empty() || view.owner().name.to_lowercase().contains(&search))
+        };
+        let mut keyed: Vec<_> =
+            views.iter().filter(is_wanted).map(|view| (self.sort.key(view), view)).collect();
+        keyed.sort_by(|left, right| {
+            self.order((left.0, left.1.owner().name), (right.0, right.1.owner().name))
+        });
+        let row = |&(key, view): &(Option<f64>, &View)| {
+            (
+                key,
+                view.owner().name.to_owned(),
+                serde_json::to_string(&Row::of(view, now)).unwrap_or_default(),
+            )
+        };
+        Listing {
+            all: views.len(),
+            matching: keyed.len(),
+            first: keyed.iter().take(count).map(row).collect(),
+        }
+    }
+
+    /// What the page is sent of them.
+    pub(super) fn combine(&self, parts: Vec<Rows>) -> Value {
+        let mut whole = Rows::default();
+        for part in parts {
+            whole.concerns.iter_mut().zip(part.concerns).for_each(|(sum, own)| *sum += own);
+            for (sum, own) in [(&mut whole.series, part.series), (&mut whole.books, part.books)] {
+                (sum.all, sum.matching) = (sum.all + own.all, sum.matching + own.matching);
+                sum.first.extend(own.first);
+            }
+        }
+        let Rows { concerns: [breach, near, doubt], series, books } = whole;
+        let page = self.page.min(series.matching.saturating_sub(1) / ROWS);
+        let in_view = |mut rows: Vec<(Option<f64>, String, String)>, page: usize| -> Vec<Value> {
+            rows.sort_by(|left, right| self.order((left.0, &left.1), (right.0, &right.1)));
+            rows.iter()
+                .skip(page * ROWS)
+                .take(ROWS)
+                .filter_map(|row| serde_json::from_str(&row.2).ok())
+                .collect()
+        };
+        if self.owner().is_some() {
+            return json!({ "row": in_view(series.first, 0).pop() });
+        }
+        json!({
+            "counts": { "breach": breach, "near": near, "doubt": doubt, "series": series.all, "portfolios": books.all },
+            "paging": { "page": page, "size": ROWS, "series": series.matching, "portfolios": books.matching },
+            "portfolios": in_view(books.first, 0),
+            "series": in_view(series.first, page),
+        })
+    }
+}

@@ -1,0 +1,42 @@
+//! Counts the ticks that were not used, and logs some of each kind.
+
+use super::throttle::Throttle;
+use super::wire::Rows;
+use crate::engine::Mode;
+use crate::market::{Rejection, Tally, Tick};
+
+#[derive(Default)]
+pub(super) struct RejectionLog([Throttle; Rejection::ALL.len()]);
+
+impl RejectionLog {
+    /// The rows that could not be read.
+    pub(super) fn refusals(&mut self, source: &str, rows: &Rows) -> Tally {
+        for (&reason, quote) in rows.refused.iter().zip(&rows.quotes) {
+            self.0[reason as usize].warn(|| format!("{source}: rejected {quote}: {reason}"));
+        }
+        let mut tally = Tally::default();
+        rows.refused.iter().for_each(|&reason| tally.reject(reason));
+        tally
+    }
+
+    /// Ticks, of which the engine has rejected those at these places.
+    pub(super) fn rejections(
+        &mut self,
+        source: &str,
+        ticks: &[Tick],
+        rejections: &[(usize, Rejection)],
+        mode: Mode,
+    ) -> Tally {
+        let mut tally = Tally::of_counts(&[(ticks.len() - rejections.len()) as u64]);
+        for &(index, reason) in rejections {
+            tally.reject(reason);
+            // On a restart, the stored state covers the history already.
+            if mode == Mode::Live || !matches!(reason, Rejection::Late | Rejection::Duplicate) {
+                let Tick { symbol, time, value, .. } = &ticks[index];
+                self.0[reason as usize]
+                    .warn(|| format!("{source}: rejected {symbol} {value} at {time}: {reason}"));
+            }
+        }
+        tally
+    }
+}

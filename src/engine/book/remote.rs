@@ -1,0 +1,69 @@
+//! Books in one engine whose members are in others.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::{Mark, Track};
+use crate::engine::{Effects, Engine, Event};
+use crate::market::{NANOSECONDS_PER_SECOND, Symbol};
+
+/// The change that an offer was made for follows it at once, or never.
+const OFFER_LASTS: i64 = 600 * NANOSECONDS_PER_SECOND;
+
+#[derive(Default)]
+pub(super) struct Remote {
+    /// The series here whose marks stay among the events, for books elsewhere.
+    pub exported: BTreeSet<Symbol>,
+    /// Series elsewhere that a book here may take on, and when each was offered.
+    pub offers: BTreeMap<Symbol, (Track, i64)>,
+}
+
+impl Engine {
+    pub(crate) fn export(&mut self, symbols: &BTreeSet<Symbol>) {
+        for &place in symbols.iter().filter_map(|symbol| self.places.get(symbol)) {
+            self.slots[place].is_held = true;
+        }
+        self.books.remote.exported.extend(symbols.iter().cloned());
+    }
+
+    /// `is_new_model` is given if the series has new settings, which the books must then take over.
+    pub(crate) fn offer(
+        &mut self,
+        track: Track,
+        is_new_model: Option<bool>,
+        effects: &mut Effects,
+    ) {
+        let (symbol, books) = (track.symbol.clone(), &mut self.books);
+        let mut holders = books.holders.get(&symbol).into_iter().flatten();
+        let is_awaited =
+            holders.any(|&(book, member)| books.all[book].tracks[member].basis.is_none());
+        books.remote.offers.insert(symbol.clone(), (track, self.now.unwrap_or(0)));
+        if is_awaited || is_new_model.is_some() {
+            self.renew_books(&[symbol].into(), is_new_model == Some(true), effects);
+            self.conclude_books(effects);
+        }
+    }
+
+    pub(crate) fn take_marks(&mut self, marks: Vec<Mark>, effects: &mut Effects) {
+        let (offers, oldest) =
+            (&mut self.books.remote.offers, self.now.unwrap_or(0).saturating_sub(OFFER_LASTS));
+        offers.retain(|_, offer| offer.1 >= oldest);
+        let first = effects.events.len();
+        for mark in marks {
+            if let Some((track, _)) = offers.get_mut(&mark.symbol) {
+                track.follow(&mark.news);
+            }
+            effects.events.extend(
+                self.books.holders.contains_key(&mark.symbol).then_some(Event::Marked(mark)),
+            );
+        }
+        self.mark_books(first, effects);
+    }
+
+    pub(crate) fn offers(&self) -> &BTreeMap<Symbol, (Track, i64)> {
+        &self.books.remote.offers
+    }
+
+    pub(crate) fn restore_offers(&mut self, offers: BTreeMap<Symbol, (Track, i64)>) {
+        self.books.remote.offers = offers;
+    }
+}
