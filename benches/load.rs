@@ -1,5 +1,6 @@
 //! A desk of 10,000 `blend` series on one-minute bars, over loopback and with the journal on.
-//! `cargo bench --bench load [-- SERIES]` takes a few minutes.
+//! `cargo bench --bench load [-- SERIES]` takes a few minutes. With the address of an empty NATS server
+//! on loopback as well, like `nats://127.0.0.1:4222`, the daemon is a cluster's only worker.
 
 #[path = "support/daemon.rs"]
 mod daemon;
@@ -17,6 +18,8 @@ use support::{Outcome, resident_peak};
 
 /// The first fit waits for a full window, which spares hours of refits on the way there.
 const SETTINGS: &str = "bar = '1m'\nmin_history = 2500\ngrace = '1h'\nstale_after = '0s'\ntime_of_day = false\nidle_timeout = '1h'";
+/// Enough to take in a period on which every series also looks for a new maximum.
+const CLOSES: usize = 30;
 const MINUTE: u64 = 60_000;
 
 /// GARCH prices with heavy tails, and the connection that they go down.
@@ -28,6 +31,7 @@ struct Market {
     /// In milliseconds.
     time: u64,
     sent: u64,
+    is_cluster: bool,
 }
 
 impl Market {
@@ -67,8 +71,19 @@ impl Market {
         self.stream.write_all(text.as_bytes())?;
         self.stream.write_all(format!("{},END{},1\n", self.time, self.sent).as_bytes())?;
         daemon.wait_for(&format!("/api/v1/risk/END{}", self.sent))?;
+        if self.is_cluster {
+            // Every partition answers this, once it has taken all that it was sent.
+            daemon.request("GET /api/v1/portfolios", "")?;
+        }
         Ok(started.elapsed().as_secs_f64())
     }
+}
+
+/// From `/proc`, which counts in hundredths.
+fn processor_seconds(process: u32) -> f64 {
+    let status = std::fs::read_to_string(format!("/proc/{process}/stat")).unwrap_or_default();
+    status.split(' ').skip(13).take(2).map(|count| count.parse().unwrap_or(f64::NAN)).sum::<f64>()
+        / 100.0
 }
 
 fn quantile(values: &mut [f64], share: f64) -> f64 {
@@ -102,7 +117,6 @@ fn bare_loop(text: &str) -> Outcome<()> {
     })
 }
 
-/// Thirty closes take in the periods on which every series also looks for a new maximum.
 fn closes(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
     let is_over = AtomicBool::new(false);
     let repeat = |pause: u64, work: &(dyn Fn(u64) -> Outcome<String> + Sync)| {
@@ -124,7 +138,7 @@ fn closes(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
             let text = market.next_bar();
             market.send(daemon, &text)
         };
-        let seconds: Outcome<Vec<f64>> = (0..30).map(&mut close).collect();
+        let seconds: Outcome<Vec<f64>> = (0..CLOSES).map(&mut close).collect();
         is_over.store(true, Ordering::Relaxed);
         let (mut seconds, [scrape, post]) =
             (seconds?, [scrapes, posts].map(|own| own.join().unwrap_or(f64::NAN)));
@@ -233,9 +247,20 @@ fn main() -> Outcome<()> {
         .unwrap_or(10_000_usize)
         .clamp(200, 19_000);
     let folder = tempfile::tempdir()?;
-    let mut daemon = Daemon::start(folder.path(), SETTINGS)?;
+    let server = std::env::args().find(|argument| argument.starts_with("nats://127.0.0.1:"));
+    let cluster =
+        server.as_ref().map(|own| format!("[cluster]\nservers = ['{own}']\nreplicas = 1"));
+    let settings = format!("{SETTINGS}\n{}", cluster.unwrap_or_default());
+    let mut daemon = Daemon::start(folder.path(), &settings)?;
     let (stream, series) = (TcpStream::connect(&daemon.tcp)?, vec![(100.0, 1e-6); count]);
-    let mut market = Market { stream, series, noise: 1, time: 1_600_000_000_000, sent: 0 };
+    let mut market = Market {
+        stream,
+        series,
+        noise: 1,
+        time: 1_600_000_000_000,
+        sent: 0,
+        is_cluster: server.is_some(),
+    };
     market.connect(&daemon)?;
     for _ in 0..2502 {
         let text = market.next_bar();
@@ -243,7 +268,10 @@ fn main() -> Outcome<()> {
     }
     market.send(&daemon, "")?;
     println!("{count} series with full windows");
+    let before = processor_seconds(daemon.child.id());
     closes(&daemon, &mut market)?;
+    let each = 1e6 * (processor_seconds(daemon.child.id()) - before) / (CLOSES * count) as f64;
+    println!("  processor time: {each:.0} µs for each series' close");
     ingest(&daemon, &mut market)?;
     latency(&daemon, &mut market)?;
     let scrapes: Outcome<Vec<f64>> =
@@ -255,7 +283,8 @@ fn main() -> Outcome<()> {
     market.send(&daemon, &text)?;
     drop(daemon);
     let started = Instant::now();
-    daemon = Daemon::start(folder.path(), SETTINGS)?;
+    daemon = Daemon::start(folder.path(), &settings)?;
+    daemon.wait_for("/api/v1/portfolios")?;
     println!("restart after a kill: {:.1} s", started.elapsed().as_secs_f64());
     market.connect(&daemon)?;
     books(&daemon, &mut market)

@@ -11,13 +11,6 @@ pub(crate) struct Expansion {
     pub hessian: Matrix,
 }
 
-/// How many derivatives are wanted. With only the first, the Hessian means nothing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Order {
-    First,
-    Second,
-}
-
 /// The points with `lower ≤ x ≤ upper` and `weights·x ≤ 1`. Equal bounds pin a coordinate.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Region {
@@ -76,21 +69,18 @@ pub(crate) struct Minimum {
 const CONVERGED_GAIN: f64 = 1e-6;
 /// Where the Hessian had to be altered, steps are too short and converge only linearly.
 const CONVERGED_GAIN_IF_ALTERED: f64 = 1e-9;
-/// A first step that gains less than this, as most do from the last window's fit, is under a tenth of
-/// a standard error long. The Hessian hardly changes on the way, so it serves for one more step.
-const SHORT_STEP_GAIN: f64 = 0.005;
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 const MOST_BACKTRACKS: usize = 12;
 
 /// Minimises `objective`, calling it at most `most_evaluations` times after the first.
 pub(crate) fn minimize(
-    objective: &mut dyn FnMut(&Vector, Order) -> Expansion,
+    objective: &mut dyn FnMut(&Vector) -> Expansion,
     region: &Region,
     start: &Vector,
     most_evaluations: usize,
 ) -> Minimum {
     let mut point = region.nearest(start);
-    let mut here = objective(&point, Order::Second);
+    let mut here = objective(&point);
     let mut evaluations = 0;
     let outcome = 'search: loop {
         let Some(step) = Step::propose(&here, region, &point) else { break Outcome::Failed };
@@ -107,11 +97,7 @@ pub(crate) fn minimize(
             }
             evaluations += 1;
             let trial = region.nearest(&moved(&point, length, &step.direction));
-            let there = if evaluations == 1 && step.gain < SHORT_STEP_GAIN {
-                Expansion { hessian: here.hessian, ..objective(&trial, Order::First) }
-            } else {
-                objective(&trial, Order::Second)
-            };
+            let there = objective(&trial);
             let change = there.value - here.value;
             if change <= SUFFICIENT_DECREASE * length * slope {
                 (point, here) = (trial, there);
@@ -209,7 +195,7 @@ mod tests {
     use super::*;
     use crate::numeric::testing::assert_close;
 
-    fn rosenbrock(&[x, y, ..]: &Vector, _: Order) -> Expansion {
+    fn rosenbrock(&[x, y, ..]: &Vector) -> Expansion {
         let mut expansion = Expansion {
             value: (1.0 - x).powi(2) + 100.0 * (y - x * x).powi(2),
             gradient: [0.0; CAPACITY],
@@ -248,10 +234,9 @@ mod tests {
     fn says_when_it_has_not_converged() {
         let region = plane([5.0, 5.0], [0.0, 0.0]);
         assert_eq!(minimize(&mut rosenbrock, &region, &START, 2).outcome, Outcome::Failed);
-        let mut undefined =
-            |point: &Vector, order| Expansion { value: f64::NAN, ..rosenbrock(point, order) };
+        let mut undefined = |point: &Vector| Expansion { value: f64::NAN, ..rosenbrock(point) };
         assert_eq!(minimize(&mut undefined, &region, &START, 100).outcome, Outcome::Failed);
-        let mut flat = |point: &Vector, order| Expansion { value: 1.0, ..rosenbrock(point, order) };
+        let mut flat = |point: &Vector| Expansion { value: 1.0, ..rosenbrock(point) };
         assert_eq!(minimize(&mut flat, &region, &START, 100).outcome, Outcome::Stalled);
     }
 }

@@ -13,14 +13,17 @@ pub(crate) fn select_largest(
 ) {
     largest.clear();
     if let Some(level) = guess {
-        largest.resize(values.len(), 0.0);
-        // Always writing, and only sometimes advancing, avoids a branch that cannot be predicted.
-        let mut kept = 0;
-        for &value in values {
-            largest[kept] = value;
-            kept += usize::from(value >= level);
+        // Always writing, and only sometimes advancing, avoids a branch that cannot be predicted. A
+        // byte cannot point outside the stage, which spares the check that it does not.
+        let mut stage = [0.0; 256];
+        for part in values.chunks(255) {
+            let mut kept = 0_u8;
+            for &value in part {
+                stage[usize::from(kept)] = value;
+                kept = kept.wrapping_add(u8::from(value >= level));
+            }
+            largest.extend_from_slice(&stage[..usize::from(kept)]);
         }
-        largest.truncate(kept);
     }
     if largest.len() < count {
         largest.clear();
@@ -59,7 +62,7 @@ mod tests {
 
         #[test]
         fn agrees_with_a_full_sort_whatever_the_guess(
-            values in prop::collection::vec((-20..20).prop_map(f64::from), 30..80),
+            values in prop::collection::vec((-20..20).prop_map(f64::from), 30..600),
             count in 1..30_usize,
             guess in prop::option::of(-25.0..25.0),
         ) {

@@ -20,11 +20,10 @@ pub(crate) fn tests(
         return (TestResult::absent(NO_FORECASTS), TestResult::absent(NO_FORECASTS));
     }
     let observed: f64 = breaches.places.iter().map(|&place| losses[place] / risks[place].es).sum();
-    let shape = implied_shape(risks);
-    let unit_mean = Gpd { shape, scale: 1.0 - shape };
+    let excesses = unit_excesses(implied_shape(risks));
     let draw = |place: usize, random: &mut Random| {
         let share = risks[place].var / risks[place].es;
-        share + (1.0 - share) * unit_mean.quantile(random.uniform())
+        share + (1.0 - share) * excesses[random.below(CELLS)]
     };
 
     let severity = if breaches.count() == 0 {
@@ -41,6 +40,20 @@ pub(crate) fn tests(
         simulated.places.iter().map(|&place| draw(place, random)).sum::<f64>() >= observed
     });
     (severity, TestResult::new(1.0 - observed / breaches.expected(), p_value))
+}
+
+const CELLS: usize = 4096;
+
+/// The GPD with a mean of one, as the means of equally likely stretches of it. Drawing from these
+/// spares millions of logarithms.
+fn unit_excesses(shape: f64) -> Vec<f64> {
+    let law = Gpd { shape, scale: 1.0 - shape };
+    let beyond = |cells: usize| match cells {
+        0 => 0.0,
+        _ => cells as f64 * law.mean_beyond(law.quantile(cells as f64 / CELLS as f64)),
+    };
+    let sums: Vec<f64> = (0..=CELLS).map(beyond).collect();
+    sums.windows(2).map(|pair| pair[1] - pair[0]).collect()
 }
 
 /// For a GPD, ES grows 1/(1 − ξ) times as fast as VaR; this reads ξ off a t law in the same way.

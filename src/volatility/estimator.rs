@@ -6,7 +6,7 @@ use super::filter::MEAN;
 use super::fit::Estimate;
 use super::{Filter, Sample, VolatilityError, VolatilityFit, VolatilityModel, likelihood};
 use crate::numeric::matrix::Vector;
-use crate::numeric::newton::{self, Order, Outcome, Region};
+use crate::numeric::newton::{self, Outcome, Region};
 use crate::numeric::simplex;
 
 const MOST_EVALUATIONS: usize = 150;
@@ -131,8 +131,8 @@ impl Search<'_> {
     /// Climbs to the maximum above `start`, and gives the log-likelihood gained on the way.
     fn climb(&mut self, start: &Vector) -> Option<f64> {
         let mut first_cost = None;
-        let mut objective = |point: &Vector, order| {
-            let expansion = likelihood::expand(self.model, self.sample, point, order);
+        let mut objective = |point: &Vector| {
+            let expansion = likelihood::expand(self.model, self.sample, point);
             first_cost.get_or_insert(expansion.value);
             expansion
         };
@@ -174,9 +174,7 @@ impl Search<'_> {
             }
             self.region.nearest(&point)
         };
-        let cost = |roots: &[f64]| {
-            likelihood::expand(self.model, self.sample, &place(roots), Order::First).value
-        };
+        let cost = |roots: &[f64]| likelihood::expand(self.model, self.sample, &place(roots)).value;
         let roots: Vec<f64> = free[..size].iter().map(|&index| start[index].sqrt()).collect();
         let steps = MOST_SIMPLEX_STEPS.min(2 * self.most_evaluations as u64);
         if size > 0

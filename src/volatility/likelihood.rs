@@ -15,43 +15,33 @@ use super::{Likelihood, Sample, VolatilityModel};
 use crate::numeric::distribution::trigamma;
 use crate::numeric::lanes::{Kernel, Lanes, LogSum, dispatch};
 use crate::numeric::matrix::{CAPACITY, Vector};
-use crate::numeric::newton::{Expansion, Order};
+use crate::numeric::newton::Expansion;
 
 /// How many factors can be multiplied with no risk of leaving the range of a float. None is below ω.
 fn block_rows(omega: f64) -> usize {
     if omega >= 1e-6 { 42 } else { 16 }
 }
 
-pub(super) fn expand(
-    model: &VolatilityModel,
-    sample: &Sample,
-    point: &Vector,
-    order: Order,
-) -> Expansion {
-    with_form!(model, F => match (model.likelihood, order) {
-        (Likelihood::Normal, Order::First) => dispatch(Evaluation::<F, false, false>::new(sample, point)),
-        (Likelihood::Normal, Order::Second) => dispatch(Evaluation::<F, false, true>::new(sample, point)),
-        (Likelihood::StudentT, Order::First) => dispatch(Evaluation::<F, true, false>::new(sample, point)),
-        (Likelihood::StudentT, Order::Second) => dispatch(Evaluation::<F, true, true>::new(sample, point)),
+pub(super) fn expand(model: &VolatilityModel, sample: &Sample, point: &Vector) -> Expansion {
+    with_form!(model, F => match model.likelihood {
+        Likelihood::Normal => dispatch(Evaluation::<F, false>::new(sample, point)),
+        Likelihood::StudentT => dispatch(Evaluation::<F, true>::new(sample, point)),
     })
 }
 
-/// Without `HESSIAN` the second derivatives' sums are never read, and the compiler drops them.
-pub(super) struct Evaluation<'a, F, const STUDENT: bool, const HESSIAN: bool> {
+pub(super) struct Evaluation<'a, F, const STUDENT: bool> {
     sample: &'a Sample,
     point: &'a Vector,
     form: PhantomData<F>,
 }
 
-impl<'a, F, const STUDENT: bool, const HESSIAN: bool> Evaluation<'a, F, STUDENT, HESSIAN> {
+impl<'a, F, const STUDENT: bool> Evaluation<'a, F, STUDENT> {
     pub(super) fn new(sample: &'a Sample, point: &'a Vector) -> Self {
         Self { sample, point, form: PhantomData }
     }
 }
 
-impl<F: Form, const STUDENT: bool, const HESSIAN: bool> Kernel
-    for Evaluation<'_, F, STUDENT, HESSIAN>
-{
+impl<F: Form, const STUDENT: bool> Kernel for Evaluation<'_, F, STUDENT> {
     type Output = Expansion;
 
     #[inline(always)]
@@ -96,17 +86,16 @@ impl<F: Form, const STUDENT: bool, const HESSIAN: bool> Kernel
         };
         for_each_parameter!(F, row => {
             expansion.gradient[row] = half_power * sums.gradient[row].sum();
-            for_each_parameter!(F, column => if HESSIAN && column <= row {
+            for_each_parameter!(F, column => if column <= row {
                 let entry = half_power * sums.hessian[row][column].sum();
                 (expansion.hessian[row][column], expansion.hessian[column][row]) = (entry, entry);
             });
-            if STUDENT && HESSIAN {
+            if STUDENT {
                 expansion.hessian[row][INVERSE_DEGREES] = half_power * sums.with_degrees[row].sum();
             }
         });
         if STUDENT {
-            let by_degrees = if HESSIAN { sums.squares_by_degrees.sum() } else { 0.0 };
-            let totals = [log_kernels.total(), sums.squares.sum(), by_degrees];
+            let totals = [log_kernels.total(), sums.squares.sum(), sums.squares_by_degrees.sum()];
             add_student_terms(&mut expansion, degrees, count, totals);
         } else {
             expansion.value += 0.5 * (sums.squares.sum() + count * libm::log(TAU));

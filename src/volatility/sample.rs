@@ -97,11 +97,13 @@ fn interleave(values: &[f64], factor: f64, length: usize, rows: &mut Vec<Row>) {
     let (first, rest) = values.split_at(length);
     let (second, rest) = rest.split_at(length);
     let (third, fourth) = rest.split_at(length);
+    let row = |(((first, second), third), last): (((&f64, &f64), &f64), &f64)| {
+        [first * factor, second * factor, third * factor, last * factor]
+    };
+    let stretches = || first.iter().zip(second).zip(third);
     rows.clear();
-    rows.extend((0..length).map(|row| {
-        let last = fourth.get(row).copied().unwrap_or(0.0);
-        [first[row] * factor, second[row] * factor, third[row] * factor, last * factor]
-    }));
+    rows.extend(stretches().zip(fourth).map(row));
+    rows.extend(stretches().skip(fourth.len()).zip(&[0.0; WIDTH]).map(row));
 }
 
 /// Eight running sums, so that the additions need not wait for each other.

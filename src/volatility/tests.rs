@@ -5,7 +5,6 @@ use super::recursion::with_form;
 use super::*;
 use crate::numeric::lanes::{run_narrow, run_portable};
 use crate::numeric::matrix::{Cholesky, Vector};
-use crate::numeric::newton::Order;
 use crate::numeric::random::Random;
 use crate::numeric::testing::{assert_close, market_column, seeded};
 
@@ -95,7 +94,7 @@ proptest! {
             let sample = loaded(&returns, model.mean);
             let scaled: Vec<f64> = returns.iter().map(|value| value / sample.scale).collect();
             let (cost, expected, volatility) = plain(&model, &scaled, &point);
-            assert_close(likelihood::expand(&model, &sample, &point, Order::Second).value, cost, 1e-11);
+            assert_close(likelihood::expand(&model, &sample, &point).value, cost, 1e-11);
 
             let mut residuals = Vec::new();
             let estimate = fit::Estimate { point, cost };
@@ -117,7 +116,7 @@ proptest! {
             let at = |index: usize, step: f64| {
                 let mut point = point;
                 point[index] += step;
-                likelihood::expand(&model, &sample, &point, Order::Second)
+                likelihood::expand(&model, &sample, &point)
             };
             let here = at(0, 0.0);
             let agrees = |analytic: f64, above: f64, below: f64| {
@@ -141,19 +140,17 @@ proptest! {
         for model in all_models() {
             let sample = loaded(&returns, model.mean);
             let portable = with_form!(model, F => if model.likelihood == Likelihood::Normal {
-                run_portable(likelihood::Evaluation::<F, false, true>::new(&sample, &point))
+                run_portable(likelihood::Evaluation::<F, false>::new(&sample, &point))
             } else {
-                run_portable(likelihood::Evaluation::<F, true, true>::new(&sample, &point))
+                run_portable(likelihood::Evaluation::<F, true>::new(&sample, &point))
             });
-            prop_assert_eq!(likelihood::expand(&model, &sample, &point, Order::Second), portable);
+            prop_assert_eq!(likelihood::expand(&model, &sample, &point), portable);
             let narrow = with_form!(model, F => if model.likelihood == Likelihood::Normal {
-                run_narrow(likelihood::Evaluation::<F, false, true>::new(&sample, &point))
+                run_narrow(likelihood::Evaluation::<F, false>::new(&sample, &point))
             } else {
-                run_narrow(likelihood::Evaluation::<F, true, true>::new(&sample, &point))
+                run_narrow(likelihood::Evaluation::<F, true>::new(&sample, &point))
             });
             prop_assert_eq!(narrow, portable);
-            let first = likelihood::expand(&model, &sample, &point, Order::First);
-            prop_assert_eq!((first.value, first.gradient), (portable.value, portable.gradient));
         }
     }
 
@@ -227,7 +224,7 @@ fn the_dem_gbp_benchmark_is_met() {
 
     let sample = loaded(&returns, model.mean);
     let point = Estimator::new(model).estimate(&sample).unwrap().point;
-    let mut hessian = likelihood::expand(&model, &sample, &point, Order::Second).hessian;
+    let mut hessian = likelihood::expand(&model, &sample, &point).hessian;
     hessian[FALL][FALL] = 1.0;
     let factors = Cholesky::new(&hessian, 5).unwrap();
     let error = |index: usize| {

@@ -7,6 +7,7 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use crate::support::daemon::Daemon;
+use crate::support::nats::Nats;
 use crate::support::{Outcome, Scratch, command, eventually, http, tailwatch, tick_csv, wti_rows};
 
 fn everything(daemon: &Daemon) -> Value {
@@ -276,10 +277,28 @@ fn forecasts_and_breaches_are_exported_and_kept_only_as_long_as_stated() {
 /// Never change this fixture: it is what users of format 1 have on their disks.
 #[test]
 fn a_folder_of_format_1_opens_whole() {
-    let scratch = Scratch::new();
-    let archive = std::fs::File::open("tests/fixtures/state-format-1.zip").unwrap();
-    zip::ZipArchive::new(archive).unwrap().extract(scratch.path("")).unwrap();
-    let daemon = Daemon::start(&["run", "--config", &scratch.path("tailwatch.toml")]);
+    let scratch = unpacked("state-format-1.zip");
+    assert_opens_whole(&scratch, "");
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn the_streams_of_a_cluster_of_format_1_open_whole() {
+    let nats = Nats::start_in(unpacked("cluster-format-1.zip"), 1, "");
+    assert_opens_whole(&unpacked("cluster-format-1.zip"), &format!("servers = {}", nats.urls()));
+}
+
+fn unpacked(fixture: &str) -> Scratch {
+    let (scratch, archive) =
+        (Scratch::new(), std::fs::File::open(format!("tests/fixtures/{fixture}")));
+    zip::ZipArchive::new(archive.unwrap()).unwrap().extract(scratch.path("")).unwrap();
+    scratch
+}
+
+/// Each fixture was killed with records after its last checkpoint. `more` ends its configuration.
+fn assert_opens_whole(scratch: &Scratch, more: &str) {
+    let config = std::fs::read_to_string(scratch.path("tailwatch.toml")).unwrap() + more;
+    let daemon = Daemon::start(&["run", "--config", &scratch.write("tailwatch.toml", config)]);
     let expected: Value =
         serde_json::from_slice(&std::fs::read(scratch.path("expected.json")).unwrap()).unwrap();
     assert_holds(&everything(&daemon), &expected, "");

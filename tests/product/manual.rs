@@ -89,7 +89,7 @@ fn every_link_in_the_manual_leads_somewhere() {
             .split("](")
             .skip(1)
             .map(|rest| rest.split(')').next().unwrap())
-            .filter(|link| !link.contains(['/', ' ']) || !link.contains(':'))
+            .filter(|link| !link.contains("://"))
         {
             let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
             let target =

@@ -15,7 +15,11 @@ pub struct Nats {
 impl Nats {
     /// One server by itself, or a cluster. `extra` goes into each one's configuration.
     pub fn start(count: usize, extra: &str) -> Self {
-        let folder = Scratch::new();
+        Self::start_in(Scratch::new(), count, extra)
+    }
+
+    /// Each keeps its streams in a folder of its own name, which may hold some already.
+    pub fn start_in(folder: Scratch, count: usize, extra: &str) -> Self {
         // A route has to be named before its server starts.
         let reserved: Vec<_> =
             (0..count).map(|_| TcpListener::bind("127.0.0.1:0").unwrap()).collect();
