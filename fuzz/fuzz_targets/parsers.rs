@@ -7,10 +7,18 @@
 mod contain;
 #[path = "../../src/market/mod.rs"]
 mod market;
+#[path = "../../src/engine/book/position.rs"]
+mod position;
 #[path = "../../src/reader/mod.rs"]
 mod reader;
 #[path = "../../src/daemon/wire/mod.rs"]
 mod wire;
+
+mod engine {
+    pub(crate) mod book {
+        pub(crate) use crate::position::*;
+    }
+}
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let file = tempfile::NamedTempFile::new().unwrap();
@@ -24,6 +32,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     }
     let wanted = [reader::Wanted { names: &["close", "var"], is_required: true }];
     _ = reader::read_columns(file.path(), &options, &wanted, &[]);
+    _ = reader::read_positions(file.path(), &options);
 
     let (mut lines, mut rows) = (wire::LineSplitter::default(), wire::Rows::default());
     let mut decoder = wire::Decoder::new("A".parse().ok());

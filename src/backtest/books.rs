@@ -81,7 +81,8 @@ impl BookRun {
             }
         }
         let conclude = |(name, (mut backtest, _)): (Symbol, (Backtest, _))| {
-            backtest.conclude(End::Book(engine.book(name.as_str())?.snapshot(instruments)?));
+            backtest
+                .conclude(End::Book(Box::new(engine.book(name.as_str())?.snapshot(instruments)?)));
             Some(backtest)
         };
         Ok(Self {

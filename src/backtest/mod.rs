@@ -54,8 +54,8 @@ pub struct Backtest {
 
 /// What was backtested, as the input left it.
 pub(crate) enum End {
-    Series(Snapshot),
-    Book(BookSnapshot),
+    Series(Box<Snapshot>),
+    Book(Box<BookSnapshot>),
 }
 
 /// A period's loss, with the forecast that was made before it.
@@ -141,7 +141,7 @@ impl Backtest {
         engine.finish(&mut effects);
         absorb(&mut backtest, &engine, &mut effects);
         if let Some(slot) = engine.slots().first() {
-            backtest.conclude(End::Series(slot.deep_snapshot()));
+            backtest.conclude(End::Series(Box::new(slot.deep_snapshot())));
         }
         Ok(backtest)
     }

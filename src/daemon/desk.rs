@@ -21,6 +21,10 @@ pub(super) enum Desk {
 }
 
 impl Desk {
+    pub(super) fn is_cut_off(&self) -> bool {
+        matches!(self, Self::Cluster(cluster) if !cluster.is_connected())
+    }
+
     /// Of the engine that has this series or book.
     pub(super) async fn ask(&self, owner: Owner<'_>, question: Question) -> Answer {
         match self {

@@ -2,8 +2,12 @@
 
 use rayon::prelude::*;
 
+use super::prefetch::prefetch;
 use super::{Effects, Engine, Event, Mode, Slot};
 use crate::market::{Rejection, Tick};
+
+/// In ticks: about as long as memory takes to answer.
+const LOOK_AHEAD: usize = 6;
 
 /// What became of ticks, by their places in the batch.
 #[derive(Default)]
@@ -46,8 +50,13 @@ impl Engine {
         effects: &mut Effects,
     ) -> Vec<(usize, Rejection)> {
         let (mut all, mut waiting, now) = (Outcomes::default(), Vec::new(), self.now);
+        let place_of = |engine: &Self, tick: &Tick| engine.places.get(&tick.symbol).copied();
+        let known: Vec<Option<usize>> = ticks.iter().map(|tick| place_of(self, tick)).collect();
         for (index, tick) in ticks.iter().enumerate() {
-            let Some(&place) = self.places.get(&tick.symbol) else {
+            if let Some(&Some(place)) = known.get(index + LOOK_AHEAD) {
+                prefetch(&self.slots[place], Slot::BUSY_BYTES);
+            }
+            let Some(place) = known[index].or_else(|| place_of(self, tick)) else {
                 let outcome = self.take(tick, mode, &mut all.latest);
                 all.note(index, outcome.map(|place| effects.changed.push(place)));
                 continue;

@@ -14,6 +14,9 @@ use super::settings::Settings;
 use crate::market::{Symbol, Time};
 use crate::tail::{Confidence, Risk};
 
+/// Over a horizon, a volatility this many times what √time gives is no longer a return to the usual.
+const EXPLOSIVE_GROWTH: f64 = 10.0;
+
 /// The numbers of a forecast.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Outlook {
@@ -43,6 +46,14 @@ impl Outlook {
         for (sum, risk) in self.risk.iter_mut().zip(risks) {
             sum.var += weight * risk.var;
             sum.es += weight * risk.es;
+        }
+    }
+
+    /// Takes whichever of each measure is larger.
+    pub(super) fn raise_to(&mut self, other: &Self) {
+        self.volatility = self.volatility.max(other.volatility);
+        for (risk, other) in self.risk.iter_mut().zip(&other.risk) {
+            (risk.var, risk.es) = (risk.var.max(other.var), risk.es.max(other.es));
         }
     }
 
@@ -77,6 +88,8 @@ pub(crate) enum Unready {
     Unpriced,
     #[error("the book holds nothing, or is perfectly hedged")]
     NoRisk,
+    #[error("members with under half of the book's risk traded, and there was no breach")]
+    Thin,
 }
 
 /// Whether a series has a forecast.
@@ -188,9 +201,19 @@ impl Forecast {
             (scaled.collect(), scenarios.map_or(0, Scenarios::paths));
         self.horizon = Some(Horizon { periods, paths, one_period, square_root_of_time });
         let valuation = scenarios.and_then(|scenarios| scenarios.over_horizon(periods));
-        self.volatility = valuation.as_ref().map(|own| own.outlook.volatility);
+        let volatility = valuation.as_ref().map(|own| own.outlook.volatility);
+        let before = std::mem::replace(&mut self.volatility, volatility);
+        let growth = volatility.zip(before).map(|(all, one)| all / (one * (periods as f64).sqrt()));
         match &valuation {
-            Some(valuation) => self.risk = valuation.outlook.risk.to_vec(),
+            Some(valuation) => {
+                self.risk = valuation.outlook.risk.to_vec();
+                if growth.is_some_and(|own| own > EXPLOSIVE_GROWTH) {
+                    self.warnings.push(format!(
+                        "the simulated paths explode, so the figures for {periods} periods mean little; \
+                         try --returns log"
+                    ));
+                }
+            }
             None => {
                 self.state = ForecastState::Degenerate;
                 self.reason = Some(format!("over {periods} periods, {}", Unready::NoLosses));

@@ -91,7 +91,8 @@ impl Engine {
         match input {
             Input::Ticks(_, ticks) => return self.take_batch(ticks, mode, effects),
             Input::Start(_) => {
-                self.slots.iter_mut().for_each(|slot| slot.series.skip_time(elapsed))
+                self.slots.iter_mut().for_each(|slot| slot.series.skip_time(elapsed));
+                self.skip_books_time(elapsed);
             }
             Input::Clock(_) => self.for_each_slot(effects, |slot, events| {
                 let (series, mut context) = slot.split(Some(time), mode, events);

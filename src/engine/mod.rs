@@ -15,6 +15,7 @@ mod live;
 mod live_tests;
 mod member;
 mod past;
+mod prefetch;
 mod projection;
 mod recent;
 pub(crate) mod scenario;
@@ -82,12 +83,13 @@ pub(crate) enum Mode {
 }
 
 /// A series with the settings that apply to it.
+#[repr(C)]
 pub(crate) struct Slot {
-    series: Series,
     settings: Arc<Settings>,
     is_held: bool,
     /// Whether ticks of the present batch are waiting for it.
     has_backlog: bool,
+    series: Series,
 }
 
 impl Engine {
@@ -145,6 +147,10 @@ impl Engine {
 }
 
 impl Slot {
+    /// The fields of a slot, its series and its projection are in the order that puts all that a
+    /// tick inside a bar reads within this many bytes.
+    const BUSY_BYTES: usize = std::mem::offset_of!(Self, series.projection.factor);
+
     fn new(series: Series, settings: Arc<Settings>, is_held: bool) -> Self {
         Self { series, settings, is_held, has_backlog: false }
     }

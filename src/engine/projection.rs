@@ -11,12 +11,13 @@ use super::settings::Settings;
 use crate::market::Bar;
 
 #[derive(Serialize, Deserialize)]
+#[repr(C)]
 pub(super) struct Projection {
-    /// It sees each return divided by its time-of-day factor.
-    pub forecaster: Forecaster,
     /// For the open period or the next, with its factor applied.
     pub outlook: Result<Outlook, Unready>,
     pub factor: f64,
+    /// It sees each return divided by its time-of-day factor.
+    pub forecaster: Forecaster,
     phase: Option<Phase>,
     season: Season,
     scores: Vec<Score>,

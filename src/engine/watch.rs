@@ -145,6 +145,11 @@ pub(super) struct Watch {
 }
 
 impl Watch {
+    /// Whether [`running`](Self::running) could have anything to say. For most ticks it has not.
+    pub(super) fn minds(loss: f64, outlook: &Outlook, near_var: f64) -> bool {
+        outlook.risk.iter().any(|risk| loss > near_var.min(1.0) * risk.var)
+    }
+
     /// Checks the open period's loss so far. Each alert fires once in a period.
     pub(super) fn running(
         &mut self,

@@ -16,6 +16,17 @@ pub(crate) struct Split {
 }
 
 impl Split {
+    /// From the date of a period to its own.
+    pub(crate) fn days_after(self, period: Time, rules: &Sampling) -> Option<i32> {
+        let date = if period.form() == TimeForm::Date {
+            period.civil()?.date()
+        } else {
+            let moment = jiff::Timestamp::from_nanosecond(period.nanoseconds().into()).ok()?;
+            rules.calendar.zone.to_datetime(moment).date()
+        };
+        Some(self.date.since(date).ok()?.get_days())
+    }
+
     /// The first moment of prices on the new basis, for a series whose times are of this form.
     pub(super) fn moment(self, form: TimeForm, rules: &Sampling) -> Option<i64> {
         if form == TimeForm::Date && rules.bar.is_none() {

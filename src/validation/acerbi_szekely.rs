@@ -34,9 +34,9 @@ pub(crate) fn tests(
         });
         TestResult::new(1.0 - observed / breaches.count() as f64, p_value)
     };
-    let mut simulated = breaches.clone();
+    let mut simulation = breaches.simulation();
     let p_value = simulated_p_value(200, |random| {
-        simulated.simulate(random);
+        let simulated = simulation.draw(random);
         simulated.places.iter().map(|&place| draw(place, random)).sum::<f64>() >= observed
     });
     (severity, TestResult::new(1.0 - observed / breaches.expected(), p_value))

@@ -29,15 +29,12 @@ impl Breaches {
         self.forecasts as f64 - self.forecasts as f64 * self.confidence.level()
     }
 
-    /// Redraws them as a true model would have them: independent, at the stated rate.
-    pub(super) fn simulate(&mut self, random: &mut Random) {
+    pub(super) fn simulation(&self) -> Simulation {
         let mean_gap = -1.0 / libm::log(self.confidence.level());
-        self.places.clear();
-        let mut place = (mean_gap * random.exponential()) as usize;
-        while place < self.forecasts {
-            self.places.push(place);
-            place += 1 + (mean_gap * random.exponential()) as usize;
-        }
+        let edges: Vec<_> =
+            (0..=CELLS).map(|own| gap(mean_gap, own as f64 / CELLS as f64)).collect();
+        let sure = |pair: &[usize]| u16::try_from(pair[0]).ok().filter(|_| pair[0] == pair[1]);
+        Simulation { breaches: self.clone(), mean_gap, gaps: edges.windows(2).map(sure).collect() }
     }
 
     /// Moves them to places chosen at random, keeping their number.
@@ -67,5 +64,38 @@ impl Breaches {
                 .take_while(move |&later| self.places[later] - self.places[earlier] <= reach)
                 .map(move |later| (earlier, later))
         })
+    }
+}
+
+const CELLS: usize = 4096;
+
+/// The periods before the next breach, by inverting their geometric law.
+fn gap(mean_gap: f64, uniform: f64) -> usize {
+    (mean_gap * -libm::log(uniform)) as usize
+}
+
+/// Breaches as a true model would have them: independent, at the stated rate.
+pub(super) struct Simulation {
+    breaches: Breaches,
+    mean_gap: f64,
+    /// For equal stretches of a uniform draw, the gap if all of the stretch gives the same. That
+    /// spares nine logarithms in ten.
+    gaps: Vec<Option<u16>>,
+}
+
+impl Simulation {
+    pub(super) fn draw(&mut self, random: &mut Random) -> &Breaches {
+        let mut next_gap = || {
+            let uniform = random.uniform();
+            let known = self.gaps[(uniform * CELLS as f64) as usize];
+            known.map_or_else(|| gap(self.mean_gap, uniform), usize::from)
+        };
+        self.breaches.places.clear();
+        let mut place = next_gap();
+        while place < self.breaches.forecasts {
+            self.breaches.places.push(place);
+            place += 1 + next_gap();
+        }
+        &self.breaches
     }
 }

@@ -15,14 +15,14 @@ pub(crate) fn tests(breaches: &Breaches, depths: &[f64]) -> (TestResult, TestRes
         return (absent, absent);
     }
     let refine = |result: TestResult, statistic: fn(&Breaches, &[f64]) -> f64| {
-        let (mut simulated, mut depths) = (breaches.clone(), Vec::new());
+        let (mut simulation, mut depths) = (breaches.simulation(), Vec::new());
         result.refined(|_| {
             let observed = result.statistic.unwrap_or(0.0).abs() * (1.0 - 1e-9);
             simulated_p_value(80, |random| {
-                simulated.simulate(random);
+                let simulated = simulation.draw(random);
                 depths.clear();
                 depths.resize_with(simulated.places.len(), || random.uniform());
-                statistic(&simulated, &depths).abs() >= observed
+                statistic(simulated, &depths).abs() >= observed
             })
         })
     };

@@ -13,33 +13,37 @@ pub(crate) fn test(breaches: &Breaches) -> TestResult {
     if breaches.count() < 3 {
         return TestResult::absent("it needs at least three breaches");
     }
-    let (mut shuffled, mut waits) = (breaches.clone(), Vec::new());
-    TestResult::chi_square(statistic(breaches, &mut waits), 1.0).refined(|observed| {
+    let mut shuffled = breaches.clone();
+    TestResult::chi_square(statistic(breaches), 1.0).refined(|observed| {
         simulated_p_value(40, |random| {
             shuffled.shuffle(random);
-            statistic(&shuffled, &mut waits) >= observed
+            statistic(&shuffled) >= observed
         })
     })
 }
 
 /// With the scale profiled out, the log-likelihood per whole wait d is, but for a constant,
 /// log b + (b − 1)·mean log d − log Σ dᵇ, where the sum includes the censored waits.
-fn statistic(breaches: &Breaches, log_waits: &mut Vec<f64>) -> f64 {
+fn statistic(breaches: &Breaches) -> f64 {
     let places = &breaches.places;
-    log_waits.clear();
-    log_waits.extend(places.windows(2).map(|pair| libm::log((pair[1] - pair[0]) as f64)));
-    let whole = log_waits.len() as f64;
-    let mean_log = log_waits.iter().sum::<f64>() / whole;
+    let waits = || places.windows(2).map(|pair| pair[1] - pair[0]);
+    // In a long record most waits repeat, so each length is taken once, with its count.
+    let mut counts = vec![0_u32; waits().max().unwrap_or(0) + 1];
+    waits().for_each(|wait| counts[wait] += 1);
+    let tally = |(wait, count): (usize, u32)| {
+        (wait > 0 && count > 0).then(|| (libm::log(wait as f64), f64::from(count)))
+    };
+    let mut log_waits: Vec<(f64, f64)> = counts.into_iter().enumerate().filter_map(tally).collect();
+    let whole = waits().len() as f64;
+    let mean_log = log_waits.iter().map(|(log_wait, count)| count * log_wait).sum::<f64>() / whole;
     let before = places.first().map_or(0, |&first| if first > 0 { first + 1 } else { 0 });
     let after = places.last().map_or(0, |last| breaches.forecasts - 1 - last);
-    log_waits.extend(
-        [before, after].into_iter().filter(|&wait| wait > 0).map(|wait| libm::log(wait as f64)),
-    );
+    log_waits.extend([(before, 1), (after, 1)].into_iter().filter_map(tally));
 
     let cost = |shape: f64| {
         let (mut total, mut first, mut second) = (0.0, 0.0, 0.0);
-        for log_wait in log_waits.iter() {
-            let power = libm::exp(shape * log_wait);
+        for (log_wait, count) in &log_waits {
+            let power = count * libm::exp(shape * log_wait);
             total += power;
             first += power * log_wait;
             second += power * log_wait * log_wait;

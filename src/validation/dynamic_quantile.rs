@@ -22,12 +22,12 @@ pub(crate) fn test(breaches: &Breaches, vars: &[f64]) -> TestResult {
     let standard: Vec<f64> =
         vars.iter().map(|var| if varies { (var - mean) / length } else { 0.0 }).collect();
 
-    let mut simulated = breaches.clone();
+    let mut simulation = breaches.simulation();
     let degrees = (1 + LAGS + usize::from(varies)) as f64;
     TestResult::chi_square(statistic(breaches, &standard), degrees).refined(|observed| {
         simulated_p_value(80, |random| {
-            simulated.simulate(random);
-            statistic(&simulated, &standard) >= observed
+            let simulated = simulation.draw(random);
+            statistic(simulated, &standard) >= observed
         })
     })
 }

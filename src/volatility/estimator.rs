@@ -88,7 +88,8 @@ impl Estimator {
             let gain = search.climb(&model.rescale(peak, 1.0 / sample.scale));
             settled &= rank > 0 || gain.is_some_and(|gain| gain < ABRUPT_GAIN);
         }
-        self.refits += 1;
+        // Series that start together must not all make their cold starts in the same period.
+        self.refits = if self.refits == 0 { sample.reversals() } else { self.refits } + 1;
         let is_due = |interval: u64| self.refits.is_multiple_of(interval);
         if !settled {
             model.starts().for_each(|start| _ = search.climb(&start));

@@ -70,6 +70,13 @@ impl Sample {
         1.0 - moves as f64 / self.count as f64
     }
 
+    /// About how often the returns change sign, which no change of unit or of side alters.
+    pub(super) fn reversals(&self) -> u64 {
+        let values = self.returns.as_flattened();
+        values.iter().zip(&values[WIDTH..]).filter(|(first, next)| *first * *next < 0.0).count()
+            as u64
+    }
+
     pub(super) fn kurtosis(&self) -> f64 {
         let mut sums = [0.0; WIDTH];
         for row in &self.returns {

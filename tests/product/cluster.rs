@@ -296,6 +296,16 @@ fn a_log_that_was_purged_past_its_checkpoint_stops_the_worker() {
 
 #[test]
 #[ignore = "needs nats-server"]
+fn a_worker_that_has_lost_nats_is_alive_and_not_ready() {
+    let (mut nats, scratch) = (Nats::start(1, ""), Scratch::new());
+    let worker = Daemon::start(&["run", "--config", &one_worker(&nats, &scratch, MODEL)]);
+    nats.servers.clear();
+    eventually("a refusal", || (worker.get("/readyz").status == 503).then_some(()));
+    assert_eq!(worker.get("/healthz").status, 200);
+}
+
+#[test]
+#[ignore = "needs nats-server"]
 fn a_password_and_tls_are_used_and_checked() {
     let scratch = Scratch::new();
     let [identity, stranger] =

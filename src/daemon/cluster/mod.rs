@@ -114,6 +114,10 @@ impl Drop for Showing<'_> {
 }
 
 impl Cluster {
+    pub(super) fn is_connected(&self) -> bool {
+        self.broker.context.client().connection_state() == async_nats::connection::State::Connected
+    }
+
     pub(super) fn partitions(&self) -> impl Iterator<Item = Partition> + use<> {
         Partition::all(self.broker.partitions)
     }

@@ -157,7 +157,9 @@ async fn off_thread<T: Send + 'static>(
 }
 
 async fn readiness(State(shared): State<Shared>) -> (StatusCode, &'static str) {
-    if *shared.ready.borrow() {
+    if shared.desk.is_cut_off() {
+        (StatusCode::SERVICE_UNAVAILABLE, "no NATS server can be reached\n")
+    } else if *shared.ready.borrow() {
         (StatusCode::OK, "ready\n")
     } else {
         (StatusCode::SERVICE_UNAVAILABLE, "warming up from history\n")

@@ -15,6 +15,9 @@ use crate::engine::Input;
 
 const HEADER_BYTES: usize = 20;
 
+/// An input with its position.
+type Entry = Result<(u64, Input), StorageError>;
+
 pub(in crate::daemon) struct Log {
     path: PathBuf,
     file: File,
@@ -95,10 +98,7 @@ impl Log {
         folder: &Folder,
         contents: Contents,
         checkpoint: u64,
-    ) -> Result<
-        (Self, impl Iterator<Item = Result<(u64, Input), StorageError>> + use<>),
-        StorageError,
-    > {
+    ) -> Result<(Self, impl Iterator<Item = Entry> + use<>), StorageError> {
         let (Contents { bytes, first, inputs, end: offset }, path) =
             (contents, folder.file("journal"));
         let position = first + inputs.len() as u64;

@@ -36,7 +36,8 @@ pub(super) fn books(page: &mut Page, views: &[View]) {
 
 impl Group<'_> {
     fn shared(&mut self) {
-        let measures: [(&str, fn(&Risk) -> f64); 2] =
+        type Measure = fn(&Risk) -> f64;
+        let measures: [(&str, Measure); 2] =
             [("value_at_risk", |risk| risk.var), ("expected_shortfall", |risk| risk.es)];
         for (name, measure) in measures {
             let words = name.replace('_', " ");

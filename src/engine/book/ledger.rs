@@ -1,4 +1,4 @@
-//! One book through time: its periods, its running loss, its record and its alerts.
+//! One book through time: its periods, its running loss and its record.
 
 use std::sync::Arc;
 
@@ -7,20 +7,23 @@ use serde::{Deserialize, Serialize};
 use super::mark::{Close, Mark, News};
 use super::position::Definition;
 use super::pricing;
+use super::queue::Queue;
 use super::reckoning::Reckoning;
 use super::running::Running;
-use super::track::{Progress, Track};
+use super::track::{Progress, Track, Turn};
+use super::trade::{Carry, Departed};
 use crate::engine::recent::Recent;
 use crate::engine::score::Score;
-use crate::engine::settings::{Instruments, Vigilance};
-use crate::engine::watch::{Health, Herald, Watch};
+use crate::engine::settings::Instruments;
+use crate::engine::watch::Watch;
 use crate::engine::{Event, Outlook, Period, Pulse, Unready};
 use crate::market::{Symbol, Time};
-use crate::tail::Risk;
 
 /// All that a book needs from the engine for one step.
 pub(super) struct Desk<'a> {
     pub instruments: &'a Instruments,
+    /// Absent in a backtest.
+    pub now: Option<i64>,
     /// Whether each close is followed by an [`Event::Reckoned`].
     pub shares_reckonings: bool,
     pub events: &'a mut Vec<Event>,
@@ -33,40 +36,40 @@ pub(crate) struct Book {
     pub(super) definition: Arc<Definition>,
     /// What the configuration last said of it, if anything.
     pub(super) configured: Option<Arc<Definition>>,
-    /// By symbol.
+    /// By symbol. Among the members' places, those of `departed` follow theirs.
     pub(super) tracks: Vec<Track>,
+    pub(super) departed: Vec<Departed>,
+    pub(super) queue: Queue,
     pub(super) closed: Option<Time>,
-    open: Option<Time>,
+    pub(super) open: Option<Time>,
     pub(super) periods: u64,
-    /// What the open period has gained that the present legs do not show: by earlier positions, and
-    /// by moves that came too late for their own period.
-    carried: f64,
-    /// The largest measures of the positions that were held earlier in the open period.
-    earlier_risk: Vec<Risk>,
+    /// For the open period, and for the next where a member has begun it already.
+    pub(super) carry: Carry,
+    pub(super) carry_ahead: Carry,
     /// The running loss to show between periods; absent if the last had no forecast.
     resting_loss: Option<f64>,
     pub(super) recent: Recent,
-    last_tick: Option<Time>,
-    is_live: bool,
+    pub(super) last_tick: Option<Time>,
+    pub(super) is_live: bool,
     pub(super) scores: Vec<Score>,
-    watch: Watch,
+    pub(super) watch: Watch,
     revision: u64,
-    has_stale_members: bool,
+    pub(super) has_stale_members: bool,
     #[serde(skip)]
-    derived: Derived,
+    pub(super) derived: Derived,
 }
 
 /// What follows from the rest, and is worked out when it is needed.
 #[derive(Clone, Default)]
-struct Derived {
+pub(super) struct Derived {
     reckoning: Option<Arc<Reckoning>>,
     /// One that no longer holds, whose columns may.
     outdated: Option<Arc<Reckoning>>,
     running: Option<Running>,
     progress: Option<Progress>,
     /// Whether the running loss has changed since it was checked, and whether all else has.
-    has_moved: bool,
-    needs_review: bool,
+    pub has_moved: bool,
+    pub needs_review: bool,
 }
 
 impl Book {
@@ -76,11 +79,13 @@ impl Book {
             definition: Arc::default(),
             configured: None,
             tracks: Vec::new(),
+            departed: Vec::new(),
+            queue: Queue::default(),
             closed: None,
             open: None,
             periods: 0,
-            carried: 0.0,
-            earlier_risk: Vec::new(),
+            carry: Carry::default(),
+            carry_ahead: Carry::default(),
             resting_loss: None,
             recent: Recent::default(),
             last_tick: None,
@@ -118,65 +123,26 @@ impl Book {
         self.revision += 1;
     }
 
-    /// Holds other positions from now on. `track` gives the record of a series that is new to it.
-    pub(super) fn redefine(
-        &mut self,
-        definition: Arc<Definition>,
-        track: impl Fn(&Symbol) -> Track,
-        instruments: &Instruments,
-    ) {
-        self.reckon(instruments);
-        let before = (self.open.is_some()).then(|| (self.standard(), self.open_loss()));
-        let mut symbols: Vec<&Symbol> =
-            definition.positions.iter().flat_map(|own| own.symbols()).collect();
-        symbols.sort();
-        symbols.dedup();
-        let mut old = std::mem::take(&mut self.tracks).into_iter().peekable();
-        for symbol in symbols {
-            while old.next_if(|own| own.symbol < *symbol).is_some() {}
-            self.tracks
-                .push(old.next_if(|own| own.symbol == *symbol).unwrap_or_else(|| track(symbol)));
-        }
-        self.definition = definition;
-        self.has_stale_members = self.tracks.iter().any(|track| track.is_stale);
-        if self.open.is_none() {
-            let periods = self.tracks.iter().filter_map(Track::latest_period).chain(self.closed);
-            self.closed = periods.max_by_key(|period| period.nanoseconds());
-            self.open_next();
-        }
-        self.outdate(true);
-        self.is_live = true;
-
-        // What was lost stays lost, and what moved before a position was taken is not its doing.
-        self.carried = 0.0;
-        if self.open.is_some() {
-            self.reckon(instruments);
-            let (standard, loss) = before.unwrap_or((Err(Unready::WarmingUp), None));
-            self.carried = self.open_loss().unwrap_or(0.0) - loss.unwrap_or(0.0);
-            self.earlier_risk =
-                standard.map_or_else(|_| Vec::new(), |outlook| outlook.risk.to_vec());
-        }
-    }
-
     /// Starts its record again, under another model or other levels.
     pub(super) fn forget_scores(&mut self, instruments: &Instruments) {
         self.scores = instruments.default.levels.iter().map(|&level| Score::new(level)).collect();
-        self.earlier_risk.clear();
+        (self.carry.outlook, self.carry_ahead.outlook) = (None, None);
     }
 
-    fn open_next(&mut self) {
-        let running = self.tracks.iter().filter_map(|track| Some(track.running?.0));
+    pub(super) fn open_next(&mut self) {
+        let departed = self.lingering().filter_map(|own| own.running);
+        let running = self.tracks.iter().filter_map(|track| Some(track.running?.0)).chain(departed);
         self.set_open(
             running.filter(|&own| !self.has_closed(own)).min_by_key(|own| own.nanoseconds()),
         );
     }
 
-    fn has_closed(&self, period: Time) -> bool {
+    pub(super) fn has_closed(&self, period: Time) -> bool {
         self.closed.is_some_and(|closed| period.nanoseconds() <= closed.nanoseconds())
     }
 
-    fn open_loss(&self) -> Option<f64> {
-        Some(0.0 - (self.carried + self.derived.running.as_ref()?.gain()))
+    pub(super) fn open_loss(&self) -> Option<f64> {
+        Some(0.0 - (self.carry.gain + self.derived.running.as_ref()?.gain()))
     }
 
     pub(crate) fn pulse(&self) -> Pulse {
@@ -200,11 +166,9 @@ impl Book {
 
     /// What the open period's loss is judged by: the largest forecast that was in force during it.
     /// Closing a position after a loss so makes no breach, and hides none.
-    fn standard(&self) -> Result<Outlook, Unready> {
+    pub(super) fn standard(&self) -> Result<Outlook, Unready> {
         let mut outlook = self.reckoning().ok_or(Unready::WarmingUp)?.outlook.clone()?;
-        for (risk, earlier) in outlook.risk.iter_mut().zip(&self.earlier_risk) {
-            (risk.var, risk.es) = (risk.var.max(earlier.var), risk.es.max(earlier.es));
-        }
+        self.carry.outlook.iter().for_each(|earlier| outlook.raise_to(earlier));
         if outlook.risk.iter().all(|risk| risk.var > 0.0) {
             Ok(outlook)
         } else {
@@ -218,6 +182,53 @@ impl Book {
             self.check_running(desk);
             self.last_tick = Some(mark.time);
         }
+        if self.queue.is_empty() && !self.is_early(mark) {
+            return self.apply(member, mark, desk);
+        }
+        self.queue.insert(member, mark, desk.now.unwrap_or(0));
+        self.release(false, desk);
+    }
+
+    /// Whether a mark belongs to a later period while a member's bar of this one has yet to close.
+    fn is_early(&mut self, mark: &Mark) -> bool {
+        let Some(open) = self.open.map(Time::nanoseconds).filter(|_| mark.is_live) else {
+            return false;
+        };
+        let is_later = match &mark.news {
+            News::Closed(close) => close.stance.period.is_some_and(|own| own.nanoseconds() > open),
+            News::Aimed(_) => self.bar_length().is_some_and(|length| mark.moment >= open + length),
+            News::Moved(..) | News::Stale(_) => false,
+        };
+        is_later && self.progress().trading > 0
+    }
+
+    /// Takes the marks that need wait no longer, or with `takes_all` every one.
+    pub(super) fn release(&mut self, takes_all: bool, desk: &mut Desk<'_>) {
+        let (mut queue, grace) =
+            (std::mem::take(&mut self.queue), desk.instruments.default.vigilance.grace);
+        let now = desk.now.unwrap_or(0);
+        while let Some((member, mark)) =
+            queue.pop(now, grace, |mark| takes_all || !self.is_early(mark))
+        {
+            self.apply(member, &mark, desk);
+        }
+        self.queue = queue;
+    }
+
+    fn apply(&mut self, member: usize, mark: &Mark, desk: &mut Desk<'_>) {
+        match member.checked_sub(self.tracks.len()) {
+            None => self.apply_to_track(member, mark, desk),
+            Some(place) => {
+                self.departed[place].follow(&mark.news);
+                self.derived.progress = None;
+            }
+        }
+        while self.is_complete() {
+            self.close(desk);
+        }
+    }
+
+    fn apply_to_track(&mut self, member: usize, mark: &Mark, desk: &mut Desk<'_>) {
         self.is_live = mark.is_live;
         match &mark.news {
             &News::Moved(period, value) => {
@@ -236,9 +247,6 @@ impl Book {
                 self.revision += 1;
             }
         }
-        while self.is_complete() {
-            self.close(desk);
-        }
     }
 
     fn begin(&mut self, period: Time) {
@@ -251,65 +259,78 @@ impl Book {
         (self.open, self.derived.progress, self.derived.running) = (period, None, None);
     }
 
+    pub(super) fn turn(&self) -> Turn {
+        Turn { closed: self.closed, open: self.open }
+    }
+
     fn change(&mut self, member: usize, change: impl FnOnce(&mut Track)) {
+        let turn = self.turn();
         let (track, derived) = (&mut self.tracks[member], &mut self.derived);
-        let before = track.progress(self.open);
+        let before = track.progress(turn);
         change(track);
-        derived.progress.iter_mut().for_each(|own| own.exchange(before, track.progress(self.open)));
+        derived.progress.iter_mut().for_each(|own| own.exchange(before, track.progress(turn)));
         derived.running.iter_mut().for_each(|own| own.update(member, track, self.open));
         derived.has_moved = true;
     }
 
     fn take_close(&mut self, member: usize, close: &Close, desk: &mut Desk<'_>) {
-        let period = close.stance.period.filter(|_| close.period_return.is_some());
-        let Some(period) = period.filter(|&period| !self.has_closed(period)) else {
-            // A first price, or a period that the book has closed without it.
-            if let (Some(moved), Some(_)) = (close.period_return, self.resting_loss) {
-                let legs = pricing::legs(&self.definition.positions, &self.tracks);
-                let only = |own: usize| if own == member { moved } else { 0.0 };
-                let gain = legs.ok().and_then(|legs| pricing::gain(&legs, &self.tracks, only));
-                self.carried += gain.unwrap_or(0.0);
+        match close.stance.period.filter(|_| close.period_return.is_some()) {
+            Some(period) if !self.has_closed(period) => {
+                if self.open.is_some_and(|open| open.nanoseconds() < period.nanoseconds()) {
+                    self.close(desk);
+                    self.set_open(Some(period));
+                }
+                self.begin(period);
             }
-            self.outdate(false);
-            return self.tracks[member].take_at_once(close);
-        };
-        if self.open.is_some_and(|open| open.nanoseconds() < period.nanoseconds()) {
-            self.close(desk);
-            self.set_open(Some(period));
+            // A late move counts in the open period, so that period's forecast must not see it.
+            Some(_) if self.resting_loss.is_some() || self.carry.gain != 0.0 => {}
+            // A first price, or the past of a member that the book has been waiting for.
+            _ => {
+                self.outdate(false);
+                return self.tracks[member].take_at_once(close);
+            }
         }
-        self.begin(period);
         self.change(member, |track| track.take(close));
+    }
+
+    fn progress(&mut self) -> Progress {
+        let progress = self.derived.progress.unwrap_or_else(|| {
+            let (turn, mut total) = (self.turn(), Progress::default());
+            let departed = self.lingering().map(|own| own.progress(turn));
+            let all = self.tracks.iter().map(|own| own.progress(turn)).chain(departed);
+            all.for_each(|own| total.exchange(Progress::default(), own));
+            total
+        });
+        *self.derived.progress.insert(progress)
+    }
+
+    fn bar_length(&self) -> Option<i64> {
+        self.tracks.iter().find_map(Track::latest_stance)?.bar_length
     }
 
     /// A member without a bar may be on holiday, or its day may not have begun. So a day ends only
     /// when all have closed it or one has begun the next.
     fn is_complete(&mut self) -> bool {
-        let Progress { closed, trading, ahead } = *self.derived.progress.get_or_insert_with(|| {
-            let mut total = Progress::default();
-            self.tracks
-                .iter()
-                .for_each(|own| total.exchange(Progress::default(), own.progress(self.open)));
-            total
-        });
-        let is_intraday = || {
-            let mut closes = self.tracks.iter().filter_map(|track| track.pending.last());
-            closes.next().is_some_and(|close| close.stance.bar_length.is_some())
-        };
+        let Progress { unclosed, closed, trading, ahead } = self.progress();
         self.open.is_some()
             && trading == 0
-            && (closed == self.tracks.len() || ahead > 0 || closed > 0 && is_intraday())
+            && (unclosed == 0 || ahead > 0 || closed > 0 && self.bar_length().is_some())
     }
 
     pub(super) fn close(&mut self, desk: &mut Desk<'_>) {
         let Some(time) = self.open else { return };
-        let closes = || self.tracks.iter().flat_map(|track| &track.pending);
-        let (has_moves, was_bar) = (closes().next().is_some(), closes().any(|close| close.was_bar));
+        let has_moves =
+            self.carry.outlook.is_some() || self.tracks.iter().any(|own| own.has_moved_by(time));
         if has_moves {
-            self.judge(time, was_bar, desk);
+            self.judge(time, desk);
         }
         self.outdate(false);
         self.tracks.iter_mut().for_each(Track::settle);
         (self.closed, self.derived.has_moved) = (Some(time), false);
+        // A bar that is still open has now been counted as far as it has come.
+        if self.resting_loss.is_some() && self.tracks.iter().any(|own| own.has_moved_by(time)) {
+            self.carry.gain -= pricing::gain_until(&self.definition.positions, &self.tracks, time);
+        }
         self.open_next();
         if has_moves && desk.shares_reckonings {
             let reckoning = self.reckon(desk.instruments);
@@ -320,17 +341,26 @@ impl Book {
         }
     }
 
-    fn judge(&mut self, time: Time, was_bar: bool, desk: &mut Desk<'_>) {
+    fn judge(&mut self, time: Time, desk: &mut Desk<'_>) {
         let (reckoning, mut outlook) = (self.reckon(desk.instruments), self.standard());
-        let moved = |member: usize| self.tracks[member].return_until(None);
-        let gain =
-            reckoning.legs.as_ref().ok().and_then(|legs| pricing::gain(legs, &self.tracks, moved));
-        let loss = 0.0 - (self.carried + gain.unwrap_or(0.0));
+        let carry = std::mem::replace(&mut self.carry, std::mem::take(&mut self.carry_ahead));
+        let gain = pricing::gain_until(&self.definition.positions, &self.tracks, time);
+        let loss = 0.0 - (carry.gain + gain);
         if !loss.is_finite() {
             outlook = Err(Unready::Unpriced);
         }
+        if let Ok(own) = &outlook {
+            self.tell(desk, |watch, herald| watch.settle(herald, time, loss, own));
+            // The forecast is not for such periods, and counting them would flatter it.
+            let is_thin = reckoning.at_risk().is_some_and(|(scenarios, _)| {
+                scenarios.is_thin(|member| self.tracks[member].has_moved_by(time))
+            });
+            let is_breach = own.risk.iter().any(|risk| risk.is_breached_by(loss));
+            if is_thin && !is_breach && carry.outlook.is_none() {
+                outlook = Err(Unready::Thin);
+            }
+        }
         if let Ok(outlook) = &outlook {
-            self.tell(desk, |watch, herald| watch.settle(herald, time, loss, outlook));
             self.scores
                 .iter_mut()
                 .zip(&outlook.risk)
@@ -339,8 +369,9 @@ impl Book {
         self.watch.begin_period();
         self.periods += 1;
         self.recent.record(outlook.as_ref().ok(), loss);
+        let mut closes = self.tracks.iter().flat_map(|track| &track.pending).peekable();
+        let was_bar = closes.peek().is_none() || closes.any(|close| close.was_bar);
         self.resting_loss = reckoning.outlook.is_ok().then_some(if was_bar { 0.0 } else { loss });
-        (self.carried, self.earlier_risk) = (0.0, Vec::new());
         desk.events.push(Event::Closed(Period {
             symbol: self.name.clone(),
             is_portfolio: true,
@@ -352,53 +383,9 @@ impl Book {
         }));
     }
 
-    /// Lets the watch speak, unless this is history.
-    fn tell(&mut self, desk: &mut Desk<'_>, speak: impl FnOnce(&mut Watch, &mut Herald<'_>)) {
-        if let Some(time) = self.last_tick.or(self.closed).filter(|_| self.is_live) {
-            let mut herald = Herald {
-                symbol: &self.name,
-                is_portfolio: true,
-                time,
-                observations: self.periods,
-                is_fraction: false,
-                events: desk.events,
-            };
-            speak(&mut self.watch, &mut herald);
-        }
-    }
-
-    fn check_running(&mut self, desk: &mut Desk<'_>) {
-        let has_moved = std::mem::take(&mut self.derived.has_moved);
-        let Some(period) = self.open.filter(|_| has_moved && self.is_live) else { return };
-        self.reckon(desk.instruments);
-        if let (Ok(outlook), Some(loss)) = (self.standard(), self.open_loss()) {
-            let near_var = desk.instruments.default.vigilance.near_var;
-            self.tell(desk, |watch, herald| {
-                watch.running(herald, period, loss, &outlook, near_var)
-            });
-        }
-    }
-
-    fn review(&mut self, desk: &mut Desk<'_>) {
-        let reckoning = self.reckon(desk.instruments);
-        let Definition { var_limit, es_limit, .. } = *self.definition;
-        let rules = Vigilance { var_limit, es_limit, ..desk.instruments.default.vigilance.clone() };
-        let health = Health {
-            outlook: &reckoning.outlook,
-            reason: reckoning.risk.as_ref().err().map(|hindrance| hindrance.reason.as_str()),
-            failing_for: 0,
-            scores: self.scores.iter().map(Score::summary).collect(),
-        };
-        if self.is_live {
-            self.tell(desk, |watch, herald| watch.review(herald, health, &rules));
-        } else {
-            self.watch.note_lights(health.scores.into_iter());
-        }
-        self.derived.needs_review = false;
-    }
-
     /// Brings all that is shown up to date, at the end of an input.
     pub(super) fn conclude(&mut self, desk: &mut Desk<'_>) {
+        self.release(false, desk);
         while self.is_complete() {
             self.close(desk);
         }

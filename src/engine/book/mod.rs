@@ -4,6 +4,7 @@ mod ledger;
 mod mark;
 mod position;
 mod pricing;
+mod queue;
 mod reckoning;
 mod remote;
 mod running;
@@ -11,6 +12,8 @@ mod statement;
 #[cfg(test)]
 mod tests;
 mod track;
+mod trade;
+mod vigil;
 mod what_if;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -129,8 +132,9 @@ impl Engine {
     }
 
     fn knows(&self, symbol: &Symbol) -> bool {
-        let has_come =
-            |&(book, member): &(usize, usize)| self.books.all[book].tracks[member].basis.is_some();
+        let has_come = |&(book, member): &(usize, usize)| {
+            self.books.all[book].tracks.get(member).is_some_and(|own| own.basis.is_some())
+        };
         self.places.contains_key(symbol)
             || self.books.remote.offers.contains_key(symbol)
             || self.books.holders.get(symbol).is_some_and(|holders| holders.iter().any(has_come))
@@ -150,11 +154,13 @@ impl Engine {
                 )));
             }
             (Change::Replace(definition), _) => {
-                (Definition { positions: Vec::new(), ..*definition }, &definition.positions)
+                (Definition { positions: Vec::new(), ..*definition }, definition.positions.clone())
             }
             (_, None) => return Err(Refused::NoSuchBook(name.clone())),
             (Change::Remove, _) => return Ok(None),
-            (Change::Set(positions), Some(old)) => (old.clone(), positions),
+            (Change::Set(positions), Some(old)) => {
+                (old.clone(), old.completed(positions).map_err(Refused::Invalid)?)
+            }
         };
         let replaced: BTreeSet<&Symbol> = new.iter().map(|position| &position.symbol).collect();
         let held = |symbol: &Symbol| {
@@ -188,19 +194,20 @@ impl Engine {
             Err(place) => (place, None),
         };
         effects.changed_books.insert(name.clone());
-        let members = |book: &Book| book.members().cloned().collect::<Vec<_>>();
+        let members = |book: &Book| book.followed().cloned().collect::<Vec<_>>();
         let before = old.as_ref().map(members);
+        let (instruments, events) = (&self.instruments, &mut effects.events);
+        let mut desk = Desk { instruments, now: self.now, shares_reckonings: false, events };
         if let Some(definition) = definition {
-            let mut book = old.unwrap_or_else(|| Book::new(name.clone(), &self.instruments));
-            book.redefine(definition, |symbol| self.track(symbol), &self.instruments);
+            let mut book = old.unwrap_or_else(|| Book::new(name.clone(), instruments));
+            book.redefine(definition, |symbol| self.track(symbol), &mut desk);
             self.books.all.insert(place, book);
         } else if let Some(mut book) = old {
             // Its alerts must not be left firing.
-            book.redefine(Arc::default(), |symbol| self.track(symbol), &self.instruments);
-            book.forget_scores(&self.instruments);
-            let (instruments, events) = (&self.instruments, &mut effects.events);
-            book.conclude(&mut Desk { instruments, shares_reckonings: false, events });
-            events.push(Event::Removed(name.clone()));
+            book.redefine(Arc::default(), |symbol| self.track(symbol), &mut desk);
+            book.forget_scores(instruments);
+            book.conclude(&mut desk);
+            desk.events.push(Event::Removed(name.clone()));
         }
         if before != self.book(name.as_str()).map(members) {
             self.index_books();
@@ -232,6 +239,10 @@ impl Engine {
         is_new_model: bool,
         effects: &mut Effects,
     ) {
+        // The series have gone on, so no earlier mark of theirs may follow.
+        if !symbols.is_empty() {
+            self.for_each_book(effects, |book, desk| book.release(true, desk));
+        }
         let mut books = std::mem::take(&mut self.books.all);
         for book in &mut books {
             book.outdate(false);
@@ -260,8 +271,8 @@ impl Engine {
         let Books { all, holders, .. } = &mut self.books;
         holders.clear();
         for (place, book) in all.iter().enumerate() {
-            for (member, track) in book.tracks.iter().enumerate() {
-                holders.entry(track.symbol.clone()).or_default().push((place, member));
+            for (member, symbol) in book.followed().enumerate() {
+                holders.entry(symbol.clone()).or_default().push((place, member));
             }
         }
         self.slots.iter_mut().for_each(|slot| slot.is_held = holders.contains_key(slot.symbol()));
@@ -273,9 +284,12 @@ impl Engine {
         if holders.is_empty() {
             return;
         }
-        let (mut events, mut is_marked) = (Vec::new(), vec![false; all.len()]);
+        let mut events = Vec::new();
+        // A mark that waits may have done so for long enough.
+        let mut is_marked: Vec<bool> = all.iter().map(|book| !book.queue.is_empty()).collect();
         let mut desk = Desk {
             instruments: &self.instruments,
+            now: self.now,
             shares_reckonings: *shares_reckonings,
             events: &mut events,
         };
@@ -295,7 +309,8 @@ impl Engine {
 
     fn for_each_book(&mut self, effects: &mut Effects, work: impl Fn(&mut Book, &mut Desk<'_>)) {
         let (shares_reckonings, events) = (self.books.shares_reckonings, &mut effects.events);
-        let mut desk = Desk { instruments: &self.instruments, shares_reckonings, events };
+        let mut desk =
+            Desk { instruments: &self.instruments, now: self.now, shares_reckonings, events };
         self.books.all.iter_mut().for_each(|book| work(book, &mut desk));
     }
 
@@ -305,8 +320,15 @@ impl Engine {
 
     /// Closes every open period, as at the end of a file.
     pub(super) fn finish_books(&mut self, effects: &mut Effects) {
-        self.for_each_book(effects, Book::close);
+        self.for_each_book(effects, |book, desk| {
+            book.release(true, desk);
+            book.close(desk);
+        });
         self.conclude_books(effects);
+    }
+
+    pub(super) fn skip_books_time(&mut self, downtime: i64) {
+        self.books.all.iter_mut().for_each(|book| book.queue.skip_time(downtime));
     }
 
     /// Books are restored after the series.

@@ -1,5 +1,6 @@
 //! What a book holds, as users state it.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
 
@@ -14,8 +15,8 @@ const MOST_POSITIONS: usize = 20_000;
 /// Negative if short. Its encoding is part of the stored format.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Size {
-    /// Contracts, and the units of the instrument in each.
-    Quantity(f64, f64),
+    /// Contracts, and the units of the instrument in each if that is stated.
+    Quantity(f64, Option<f64>),
     /// Money in the instrument's own currency, made up to this again at each close.
     Value(f64),
 }
@@ -81,7 +82,7 @@ impl StatedPosition {
             (Some(_), Some(..=0.0), None) => {
                 Err("a multiplier above 0; make the quantity negative to be short")
             }
-            (Some(quantity), _, None) => Ok(Size::Quantity(quantity, multiplier.unwrap_or(1.0))),
+            (Some(quantity), _, None) => Ok(Size::Quantity(quantity, multiplier)),
             (None, None | Some(1.0), Some(value)) => Ok(Size::Value(value)),
             (None, _, Some(_)) => Err("a quantity for its multiplier; a value needs none"),
             (Some(_), _, Some(_)) => Err("a quantity or a value, not both"),
@@ -95,7 +96,7 @@ impl StatedPosition {
 impl Position {
     pub(crate) fn stated(&self) -> StatedPosition {
         let (quantity, multiplier, value) = match self.size {
-            Size::Quantity(count, units) => (Some(count), (units != 1.0).then_some(units), None),
+            Size::Quantity(count, units) => (Some(count), units, None),
             Size::Value(value) => (None, None, Some(value)),
         };
         let (symbol, fx) = (self.symbol.clone(), self.rate.clone().map(Written));
@@ -105,6 +106,23 @@ impl Position {
     /// The series that it is priced by.
     pub(crate) fn symbols(&self) -> impl Iterator<Item = &Symbol> {
         [&self.symbol].into_iter().chain(self.rate.as_ref().map(|rate| &rate.symbol))
+    }
+
+    /// With the multiplier and the fx series that its symbol is held with, where it states none.
+    fn like(&self, held: &[&Self]) -> Result<Self, String> {
+        let mut position = self.clone();
+        position.rate = position.rate.or_else(|| held.first()?.rate.clone());
+        if let (Size::Quantity(_, stated @ None), false) = (&mut position.size, self.is_closed()) {
+            let mut multipliers = held.iter().filter_map(|own| match own.size {
+                Size::Quantity(_, units) => Some(units),
+                Size::Value(_) => None,
+            });
+            *stated = multipliers.next().flatten();
+            if multipliers.any(|other| other.unwrap_or(1.0) != stated.unwrap_or(1.0)) {
+                return Err(format!("{} is held with several multipliers; state one", self.symbol));
+            }
+        }
+        Ok(position)
     }
 
     pub(super) fn is_closed(&self) -> bool {
@@ -123,6 +141,16 @@ pub(crate) struct Definition {
 }
 
 impl Definition {
+    /// Each of `changes` on the terms on which its symbol is held here.
+    pub(super) fn completed(&self, changes: &[Position]) -> Result<Vec<Position>, String> {
+        let mut held: BTreeMap<&Symbol, Vec<&Position>> =
+            changes.iter().map(|own| (&own.symbol, Vec::new())).collect();
+        for position in &self.positions {
+            held.get_mut(&position.symbol).into_iter().for_each(|own| own.push(position));
+        }
+        changes.iter().map(|change| change.like(&held[&change.symbol])).collect()
+    }
+
     pub(crate) fn check(&self) -> Result<(), String> {
         if self.positions.len() > MOST_POSITIONS {
             return Err(format!("a portfolio holds at most {MOST_POSITIONS} positions"));
@@ -132,7 +160,7 @@ impl Definition {
                 return Err(format!("{name} must be an amount of money above 0"));
             }
         }
-        let mut rates = std::collections::BTreeMap::new();
+        let mut rates = BTreeMap::new();
         for Position { symbol, rate, .. } in &self.positions {
             if rates.insert(symbol, rate).is_some_and(|other| other != rate) {
                 return Err(format!(

@@ -6,6 +6,7 @@ use super::position::{Position, Size};
 use super::track::Track;
 use crate::engine::Unready;
 use crate::engine::scenario::{Conversion, Leg, Link, Stance};
+use crate::market::{Symbol, Time};
 
 /// Why a book has no forecast.
 #[derive(Clone, Debug, PartialEq)]
@@ -33,46 +34,84 @@ pub(super) fn stance_of(track: &Track) -> Result<&Stance, Hindrance> {
 
 /// One leg for each symbol that is held, in the order of `tracks`.
 pub(super) fn legs(positions: &[Position], tracks: &[Track]) -> Result<Vec<Leg>, Hindrance> {
-    let member = |symbol: &crate::market::Symbol| {
-        let place = place_of(tracks, symbol.as_str())
-            .ok_or_else(|| Hindrance::unpriced(format!("{symbol} is not known")))?;
-        Ok((place, stance_of(&tracks[place])?))
-    };
     let mut exposures = BTreeMap::new();
-    for Position { symbol, rate, size } in positions {
-        let (instrument, stance) = member(symbol)?;
-        let price = stance.price.filter(|&price| price > 0.0);
-        let lacks = |need: &str| Hindrance::unpriced(format!("{symbol} {need}"));
-        let mut exposure = match (*size, stance.kind.is_relative()) {
-            (Size::Quantity(count, units), true) => {
-                let need = "gives returns and no price, so it needs a value in place of a quantity";
-                count * units * price.ok_or_else(|| lacks(need))?
-            }
-            (Size::Quantity(count, units), false) => count * units,
-            (Size::Value(value), true) => value,
-            (Size::Value(value), false) => {
-                let need = "has no price above 0, so it needs a quantity in place of a value";
-                value / price.ok_or_else(|| lacks(need))?
-            }
-        };
-        let mut conversion = None;
-        if let Some(own) = rate {
-            let (rate, stance) = member(&own.symbol)?;
-            let price = stance.price.filter(|&price| price > 0.0);
-            let need = format!("cannot be converted, since {} has no price above 0", own.symbol);
-            let price = price.ok_or_else(|| lacks(&need))?;
-            exposure *= if own.is_inverse { 1.0 / price } else { price };
-            conversion = Some(Conversion { rate, is_inverse: own.is_inverse });
-        }
-        *exposures.entry(Link { instrument, conversion }).or_insert(0.0) += exposure;
+    for position in positions {
+        let Leg { link, exposure } = leg(position, tracks, stance_of)?;
+        *exposures.entry(link).or_insert(0.0) += exposure;
     }
     Ok(exposures.into_iter().map(|(link, exposure)| Leg { link, exposure }).collect())
 }
 
-/// What the legs gain together if each member has the return that `moved` gives for it.
-pub(super) fn gain(legs: &[Leg], tracks: &[Track], moved: impl Fn(usize) -> f64) -> Option<f64> {
-    let stances: Vec<&Stance> =
-        tracks.iter().map(|own| stance_of(own).ok()).collect::<Option<_>>()?;
-    let own = |leg: &Leg| leg.exposure * leg.link.gain(|member| (stances[member], moved(member)));
-    Some(legs.iter().map(own).sum())
+/// Which close of a member a position is priced at.
+type StanceOf = fn(&Track) -> Result<&Stance, Hindrance>;
+
+fn leg(position: &Position, tracks: &[Track], stance_of: StanceOf) -> Result<Leg, Hindrance> {
+    let member = |symbol: &Symbol| {
+        let place = place_of(tracks, symbol.as_str())
+            .ok_or_else(|| Hindrance::unpriced(format!("{symbol} is not known")))?;
+        Ok((place, stance_of(&tracks[place])?))
+    };
+    let Position { symbol, rate, size } = position;
+    let (instrument, stance) = member(symbol)?;
+    let price = stance.price.filter(|&price| price > 0.0);
+    let lacks = |need: &str| Hindrance::unpriced(format!("{symbol} {need}"));
+    let mut exposure = match (*size, stance.kind.is_relative()) {
+        (Size::Quantity(count, units), true) => {
+            let need = "gives returns and no price, so it needs a value in place of a quantity";
+            count * units.unwrap_or(1.0) * price.ok_or_else(|| lacks(need))?
+        }
+        (Size::Quantity(count, units), false) => count * units.unwrap_or(1.0),
+        (Size::Value(value), true) => value,
+        (Size::Value(value), false) => {
+            let need = "has no price above 0, so it needs a quantity in place of a value";
+            value / price.ok_or_else(|| lacks(need))?
+        }
+    };
+    let mut conversion = None;
+    if let Some(own) = rate {
+        let (rate, stance) = member(&own.symbol)?;
+        let price = stance.price.filter(|&price| price > 0.0).ok_or_else(|| {
+            lacks(&format!("cannot be converted, since {} has no price above 0", own.symbol))
+        })?;
+        exposure *= if own.is_inverse { 1.0 / price } else { price };
+        conversion = Some(Conversion { rate, is_inverse: own.is_inverse });
+    }
+    Ok(Leg { link: Link { instrument, conversion }, exposure })
+}
+
+/// What the positions that can be priced gain if each member has the return that `moved` gives for it.
+fn gain(
+    positions: &[Position],
+    tracks: &[Track],
+    stance_of: StanceOf,
+    moved: impl Fn(&Track) -> f64,
+) -> f64 {
+    let own = |position: &Position| {
+        let Leg { link, exposure } = leg(position, tracks, stance_of).ok()?;
+        let standing =
+            |member: usize| Some((stance_of(&tracks[member]).ok()?, moved(&tracks[member])));
+        let instrument = standing(link.instrument)?;
+        let rate = link.conversion.map_or(Some(instrument), |own| standing(own.rate))?;
+        Some(
+            exposure
+                * link.gain(|member| if member == link.instrument { instrument } else { rate }),
+        )
+    };
+    positions.iter().filter_map(own).sum()
+}
+
+/// From the book's last close to the end of `period`, as far as the members have come.
+pub(super) fn gain_until(positions: &[Position], tracks: &[Track], period: Time) -> f64 {
+    gain(positions, tracks, stance_of, |track| track.return_until(Some(period)))
+}
+
+/// By the members that have begun a period after this one.
+pub(super) fn gain_after(positions: &[Position], tracks: &[Track], period: Time) -> f64 {
+    let ahead =
+        |track: &Track| track.running.filter(|own| own.0.nanoseconds() > period.nanoseconds());
+    if tracks.iter().all(|track| ahead(track).is_none()) {
+        return 0.0;
+    }
+    let latest: StanceOf = |track| track.latest_stance().map_or_else(|| stance_of(track), Ok);
+    gain(positions, tracks, latest, |track| ahead(track).map_or(0.0, |own| own.1))
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::position::Position;
+use super::position::{Position, Size};
 use super::pricing::{self, Hindrance, stance_of};
 use super::track::Track;
 use crate::engine::scenario::{Basis, Grid, Leg, Obstacle, Scenarios, Unit, Valuation};
@@ -15,6 +15,8 @@ use crate::market::{NANOSECONDS_PER_SECOND, Symbol};
 const LONGEST_LAG: usize = 10;
 /// On short bars a thinly traded member may be silent for this long too.
 const LONGEST_SILENCE: i64 = 3600 * NANOSECONDS_PER_SECOND;
+/// In days.
+const NEAR_A_SPLIT: i32 = 5;
 const MOST_NAMED: usize = 5;
 
 pub(crate) struct Reckoning {
@@ -87,6 +89,7 @@ impl Reckoning {
         let doubtful = tracks.iter().filter(|own| stance_of(own).is_ok_and(|own| own.has_warnings));
         let doubtful = named(doubtful.map(|track| &track.symbol));
         warnings.extend(doubtful.map(|names| format!("see the warnings of {names}")));
+        warnings.extend(positions.iter().filter_map(|own| near_split(own, tracks, instruments)));
         let standing =
             |own: &Track| (stance_of(own).map_or(0.0, |own| own.unit_value()), own.growth);
         Self {
@@ -177,6 +180,19 @@ fn check_lags(
         behind.extend((lag > 0).then_some(symbol));
     }
     Ok(named(behind.into_iter()).map(|names| format!("valued at an earlier price: {names}")))
+}
+
+/// A quantity is priced at the last close, so it must change just when that does.
+fn near_split(position: &Position, tracks: &[Track], instruments: &Instruments) -> Option<String> {
+    let Position { symbol, size: Size::Quantity(..), .. } = position else { return None };
+    let sampling = &instruments.settings(symbol.as_str()).sampling;
+    let stance = || stance_of(&tracks[pricing::place_of(tracks, symbol.as_str())?]).ok();
+    let (split, days) = sampling.splits.iter().find_map(|split| {
+        let days = split.days_after(stance()?.period?, sampling)?;
+        (days.abs() <= NEAR_A_SPLIT).then_some((split, days))
+    })?;
+    let shares = if days > 0 { "old shares until the first close after it" } else { "new shares" };
+    Some(format!("{symbol} has the split {split}: its quantity must be in {shares}"))
 }
 
 fn short_history(scenarios: &Scenarios, tracks: &[Track], window: usize) -> Option<String> {

@@ -34,8 +34,9 @@ impl Engine {
     ) {
         let (symbol, books) = (track.symbol.clone(), &mut self.books);
         let mut holders = books.holders.get(&symbol).into_iter().flatten();
-        let is_awaited =
-            holders.any(|&(book, member)| books.all[book].tracks[member].basis.is_none());
+        let is_awaited = holders.any(|&(book, member)| {
+            books.all[book].tracks.get(member).is_some_and(|own| own.basis.is_none())
+        });
         books.remote.offers.insert(symbol.clone(), (track, self.now.unwrap_or(0)));
         if is_awaited || is_new_model.is_some() {
             self.renew_books(&[symbol].into(), is_new_model == Some(true), effects);

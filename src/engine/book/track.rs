@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::mark::{Close, News};
-use crate::engine::scenario::Basis;
+use crate::engine::scenario::{Basis, Stance};
 use crate::market::{Symbol, Time};
 
 /// Members close a period one after another, and the book only when they all have. So it keeps each
@@ -26,16 +26,37 @@ pub(crate) struct Track {
     pub growth: f64,
 }
 
+/// A book's last closed period, and its open one.
+#[derive(Clone, Copy)]
+pub(super) struct Turn {
+    pub closed: Option<Time>,
+    pub open: Option<Time>,
+}
+
 /// How many members stand where, against a book's open period.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Progress {
+    pub unclosed: usize,
     pub closed: usize,
     pub trading: usize,
     pub ahead: usize,
 }
 
 impl Progress {
+    /// Of one member, from its last closed period and its open one.
+    pub(super) fn of(closed: Option<Time>, running: Option<Time>, turn: Turn) -> Self {
+        let [closed, running, last, open] =
+            [closed, running, turn.closed, turn.open].map(|own| own.map(Time::nanoseconds));
+        Self {
+            unclosed: usize::from(closed < open),
+            closed: usize::from(closed >= open),
+            trading: usize::from(running > last && running <= open),
+            ahead: usize::from(running > open),
+        }
+    }
+
     pub(super) fn exchange(&mut self, old: Self, new: Self) {
+        self.unclosed = self.unclosed + new.unclosed - old.unclosed;
         self.closed = self.closed + new.closed - old.closed;
         self.trading = self.trading + new.trading - old.trading;
         self.ahead = self.ahead + new.ahead - old.ahead;
@@ -80,20 +101,24 @@ impl Track {
         stance.map(|stance| stance.factors = factors.to_vec()).is_some() && self.pending.is_empty()
     }
 
-    /// The last period that the series has closed.
-    pub(super) fn latest_period(&self) -> Option<Time> {
-        let settled = || self.basis.as_ref()?.stance.period;
-        self.pending.last().map_or_else(settled, |close| close.stance.period)
+    /// As of the series' own last close.
+    pub(super) fn latest_stance(&self) -> Option<&Stance> {
+        let settled = || self.basis.as_ref().map(|basis| &basis.stance);
+        self.pending.last().map(|close| &close.stance).or_else(settled)
     }
 
-    pub(super) fn progress(&self, open: Option<Time>) -> Progress {
-        let Some(open) = open.map(Time::nanoseconds) else { return Progress::default() };
-        let running = self.running.map(|(period, _)| period.nanoseconds());
-        Progress {
-            closed: usize::from(self.latest_period().is_some_and(|own| own.nanoseconds() >= open)),
-            trading: usize::from(running.is_some_and(|own| own <= open)),
-            ahead: usize::from(running.is_some_and(|own| own > open)),
-        }
+    pub(super) fn latest_period(&self) -> Option<Time> {
+        self.latest_stance()?.period
+    }
+
+    pub(super) fn progress(&self, turn: Turn) -> Progress {
+        Progress::of(self.latest_period(), self.running.map(|own| own.0), turn)
+    }
+
+    /// Whether it has had a tick since the basis, up to the end of this period.
+    pub(super) fn has_moved_by(&self, period: Time) -> bool {
+        !self.pending.is_empty()
+            || self.running.is_some_and(|own| own.0.nanoseconds() <= period.nanoseconds())
     }
 
     /// The return since the basis: of the closed periods, and of an open one up to `open`.

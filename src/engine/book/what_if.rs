@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Book, BookSnapshot, Definition, Position, Refused, Track, check_symbols};
+use super::{Book, BookSnapshot, Definition, Desk, Position, Refused, Track, check_symbols};
 use crate::engine::Engine;
 use crate::market::Symbol;
 
@@ -26,12 +26,8 @@ impl Engine {
         let mut book =
             self.book(name.as_str()).ok_or_else(|| Refused::NoSuchBook(name.clone()))?.clone();
         let mut definition = Definition::clone(&book.definition);
-        for trade in trades {
-            // A trade in a position is in that position's currency.
-            let held = definition.positions.iter().find(|own| own.symbol == trade.symbol);
-            let rate = trade.rate.clone().or_else(|| held?.rate.clone());
-            definition.positions.push(Position { rate, ..trade.clone() });
-        }
+        let added = definition.completed(trades).map_err(Refused::Invalid)?;
+        definition.positions.extend(added);
         let own = trades
             .iter()
             .flat_map(Position::symbols)
@@ -46,9 +42,13 @@ impl Engine {
             let before = book.snapshot(&instruments)?;
             let track =
                 |own: &Symbol| new.get(own).cloned().unwrap_or_else(|| Track::new(own.clone()));
-            book.redefine(Arc::new(definition), track, &instruments);
-            book.reckon(&instruments);
-            Some([before, book.snapshot(&instruments)?])
+            // Both must be as of the same close.
+            book.queue = Default::default();
+            let (instruments, events) = (&instruments, &mut Vec::new());
+            let mut desk = Desk { instruments, now: None, shares_reckonings: false, events };
+            book.redefine(Arc::new(definition), track, &mut desk);
+            book.reckon(instruments);
+            Some([before, book.snapshot(instruments)?])
         })
     }
 }

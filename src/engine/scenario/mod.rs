@@ -36,6 +36,9 @@ pub(crate) use valuation::Valuation;
 use super::{Settings, Unready};
 use crate::tail::{Confidence, TailError, TailRequest};
 
+/// The share of a book's risk that may be idle in a scenario.
+const MOST_IDLE: f64 = 0.5;
+
 /// Why there are no scenarios, or no risk from them. Members are given by their places.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Obstacle {
@@ -80,8 +83,9 @@ pub(crate) struct Scenarios {
     /// For each view: where in the grid it starts, and its weight.
     starts: Vec<usize>,
     weights: Vec<f64>,
-    /// The sum of the legs' own volatilities.
+    /// The sum of the legs' own volatilities, and each member's share in it.
     size: f64,
+    shares: Vec<f64>,
 }
 
 /// The least number of views that is worth a thread of its own.
@@ -116,7 +120,7 @@ impl Scenarios {
 
         // Each member has a say in the views' weights by its share of the risk.
         let mut weights = vec![0.0; settings.members.len()];
-        for (basis, share) in bases.iter().zip(shares) {
+        for (basis, share) in bases.iter().zip(&shares) {
             for (weight, view) in weights.iter_mut().zip(&settings.members) {
                 *weight += share * basis.stance.filter_like(view).map_or(0.0, |own| own.weight);
             }
@@ -126,12 +130,18 @@ impl Scenarios {
             .iter_mut()
             .for_each(|own| *own = if total > 0.0 { *own / total } else { 1.0 / count });
         let starts = settings.members.iter().map(|view| grid.start_of(view.window)).collect();
-        Ok(Self { bases, legs, grid, settings, levels, unit, kept, starts, weights, size })
+        Ok(Self { bases, legs, grid, settings, levels, unit, kept, starts, weights, size, shares })
     }
 
     /// In the view that looks furthest back.
     pub(crate) fn count(&self) -> usize {
         self.kept.len()
+    }
+
+    /// Whether a period in which only these members traded would be no scenario.
+    pub(crate) fn is_thin(&self, has_traded: impl Fn(usize) -> bool) -> bool {
+        let idle = (0..self.shares.len()).filter(|&member| !has_traded(member));
+        idle.map(|member| self.shares[member]).sum::<f64>() > MOST_IDLE
     }
 
     fn views(&self) -> impl Iterator<Item = usize> {
@@ -241,10 +251,11 @@ fn busy_periods(grid: &Grid, shares: &[f64], history: usize) -> Result<Vec<usize
     for (absences, share) in grid.absences.iter().zip(shares) {
         absences.iter().for_each(|&place| idle[place] += share);
     }
-    let kept: Vec<usize> = (0..idle.len()).filter(|&place| idle[place] <= 0.5).collect();
+    let kept: Vec<usize> = (0..idle.len()).filter(|&place| idle[place] <= MOST_IDLE).collect();
     let (scenarios, needed) = (kept.len(), history / 2);
     for (member, absences) in grid.absences.iter().enumerate() {
-        let present = scenarios - absences.iter().filter(|&&place| idle[place] <= 0.5).count();
+        let present =
+            scenarios - absences.iter().filter(|&&place| idle[place] <= MOST_IDLE).count();
         if 2 * present < scenarios || present == 0 && !idle.is_empty() {
             let scenarios = if scenarios == 0 { idle.len() } else { scenarios };
             return Err(Obstacle::Sparse { member, present, scenarios });

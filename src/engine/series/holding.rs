@@ -51,7 +51,7 @@ impl Series {
             bar_length: settings.sampling.bar.and_then(|length| length.intraday()),
             filters: outlook.map(|_| forecaster.blend.filters(settings)).map_err(|&reason| reason),
             factors: self.factors(self.sampler.open_bar(), settings),
-            has_warnings: outlook.is_ok() && !forecaster.warnings(settings).is_empty(),
+            has_warnings: !self.warnings(settings).is_empty(),
         }
     }
 

@@ -34,19 +34,21 @@ pub(super) struct Context<'a> {
 
 /// Its encoding is part of the stored format.
 #[derive(Serialize, Deserialize)]
+#[repr(C)]
 pub(super) struct Series {
-    pub symbol: Symbol,
     sampler: Sampler,
-    /// Stored apart, since it changes only with the revision.
-    #[serde(skip, default = "Projection::blank")]
-    pub projection: Projection,
     watch: Watch,
-    /// A suspect price that waits for the next.
-    held: Option<Admitted>,
     /// The clock when the latest tick came.
     arrived: Option<i64>,
     /// Whether the latest tick was live; a period made of history alone alerts nobody.
     is_live: bool,
+    has_only_prices: bool,
+    /// A suspect price that waits for the next.
+    held: Option<Box<Admitted>>,
+    /// Stored apart, since it changes only with the revision.
+    #[serde(skip, default = "Projection::blank")]
+    pub projection: Projection,
+    pub symbol: Symbol,
     as_of: Option<Time>,
     /// The same period as other series name it, and those of the kept returns.
     period: Option<Time>,
@@ -55,7 +57,6 @@ pub(super) struct Series {
     /// How many returns the filters have ever taken in.
     fitted: u64,
     last_return: Option<f64>,
-    has_only_prices: bool,
     revision: u64,
 }
 
@@ -131,7 +132,7 @@ impl Series {
                 herald.suspect(status, tick.time, tick.value, previous)
             });
             if holds {
-                self.held = Some(tick);
+                self.held = Some(Box::new(tick));
                 return Ok(());
             }
         }
@@ -207,13 +208,19 @@ impl Series {
         match (tick.bar, self.sampler.running_return()) {
             (None, _) => self.close(tick.time, None, context),
             (Some(bar), Some(running)) => {
-                self.tell(context, |watch, herald, projection| {
-                    if let Ok(outlook) = &projection.outlook {
-                        let (loss, near_var) =
-                            (settings.side.loss(running), settings.vigilance.near_var);
-                        watch.running(herald, bar.label, loss, outlook, near_var);
-                    }
-                });
+                let (loss, near_var) = (settings.side.loss(running), settings.vigilance.near_var);
+                if self
+                    .projection
+                    .outlook
+                    .as_ref()
+                    .is_ok_and(|own| Watch::minds(loss, own, near_var))
+                {
+                    self.tell(context, |watch, herald, projection| {
+                        if let Ok(outlook) = &projection.outlook {
+                            watch.running(herald, bar.label, loss, outlook, near_var);
+                        }
+                    });
+                }
                 self.mark(context, |_, _| News::Moved(settings.sampling.period_of(bar), running));
             }
             (Some(_), None) => {}

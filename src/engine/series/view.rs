@@ -4,7 +4,7 @@ use super::Series;
 use crate::engine::forecast::{Forecast, ForecastState, Unready};
 use crate::engine::projection::Projection;
 use crate::engine::settings::{Model, Settings};
-use crate::market::Time;
+use crate::market::{ReturnKind, Time};
 
 /// What changes with every tick.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,6 +40,20 @@ impl Series {
         }
     }
 
+    pub(super) fn warnings(&self, settings: &Settings) -> Vec<String> {
+        let Ok(outlook) = &self.projection.outlook else { return Vec::new() };
+        let mut warnings = self.projection.forecaster.warnings(settings);
+        let is_simple = self.has_only_prices && settings.sampling.returns == ReturnKind::Simple;
+        if is_simple && outlook.risk.iter().any(|risk| risk.es > 1.0) {
+            warnings.push(
+                "the ES is more than the whole price: simple returns do not suit so wild a market; \
+                 try --returns log"
+                    .to_owned(),
+            );
+        }
+        warnings
+    }
+
     pub(in crate::engine) fn forecast(&self, settings: &Settings) -> Forecast {
         let Projection { forecaster, outlook, factor, .. } = &self.projection;
         let observations = forecaster.observations;
@@ -70,7 +84,7 @@ impl Series {
             volatility: outlook.map(|outlook| outlook.volatility),
             risk: outlook.map_or_else(Vec::new, |outlook| outlook.risk.to_vec()),
             time_of_day_factor: settings.seasonal_bar.map(|_| *factor),
-            warnings: outlook.map_or_else(Vec::new, |_| forecaster.warnings(settings)),
+            warnings: self.warnings(settings),
             failed_fits: forecaster.blend.failed_fits(),
             fit: only.and_then(|member| member.fit),
             members,

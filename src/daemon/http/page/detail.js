@@ -67,7 +67,7 @@ function whatIfCard(name) {
     element("input", { name: "symbol", required: "" }), element("input", { name: "size", type: "number", step: "any", required: "", placeholder: "negative to sell" }),
     element("select", element("option", "value"), element("option", "quantity")),
   ];
-  const [fx, multiplier, answer] = [element("input", { placeholder: "optional" }), element("input", { type: "number", step: "any", placeholder: "1" }), element("div", { role: "status" })];
+  const [fx, multiplier, answer] = [element("input", { placeholder: "as held" }), element("input", { type: "number", step: "any", placeholder: "as held" }), element("div", { role: "status" })];
   const describe = ({ before, after, change }) => {
     const signed = (value) => (value > 0 ? "+" : "") + digits(value);
     const rows = change.flatMap((own, place) => [["VaR", "var"], ["ES", "es"]].map(([title, key]) =>

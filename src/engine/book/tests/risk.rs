@@ -1,128 +1,6 @@
-use std::sync::Arc;
+//! A book's forecasts.
 
 use super::*;
-use crate::engine::alert::wire_name;
-use crate::engine::settings::Instruments;
-use crate::engine::{ForecastState, Input, Mode};
-use crate::market::{NANOSECONDS_PER_DAY as DAY, NANOSECONDS_PER_SECOND as SECOND, Tick, Time};
-use crate::numeric::random::Random;
-use crate::numeric::testing::assert_close;
-use crate::volatility::tests::typical_returns;
-
-const QUICK: &str = "model = 'ewma-gpd'\nwindow = 300\n";
-const NOW: i64 = 2_000_000_000 * SECOND;
-
-fn name(text: &str) -> Symbol {
-    text.parse().unwrap()
-}
-
-/// Written like `A value=1e6 fx=1/B; C quantity=5`.
-fn positions(text: &str) -> Vec<Position> {
-    let position = |text: &str| {
-        let mut words = text.split_whitespace();
-        let mut table = format!("symbol = '{}'\n", words.next().unwrap());
-        for (key, value) in words.map(|word| word.split_once('=').unwrap()) {
-            table += &if key == "fx" {
-                format!("fx = '{value}'\n")
-            } else {
-                format!("{key} = {value}\n")
-            };
-        }
-        toml::from_str::<StatedPosition>(&table).unwrap().checked().unwrap()
-    };
-    text.split(';').map(position).collect()
-}
-
-fn day(number: usize) -> Time {
-    Time::from_parts(number as i64 * DAY, crate::market::TimeForm::Date).unwrap()
-}
-
-/// Daily prices that start at 100 on day 0.
-fn prices(symbol: &str, returns: &[f64]) -> Vec<Tick> {
-    let path = [0.0].iter().chain(returns).scan(100.0, |price, own| {
-        *price *= 1.0 + own;
-        Some(*price)
-    });
-    path.enumerate()
-        .map(|(number, price)| Tick::from_price(name(symbol), day(number), price))
-        .collect()
-}
-
-fn in_time_order(series: &[Vec<Tick>]) -> Vec<Tick> {
-    let mut all = series.concat();
-    all.sort_by_key(|tick| tick.time.nanoseconds());
-    all
-}
-
-struct Desk {
-    engine: Engine,
-    events: Vec<Event>,
-}
-
-impl Desk {
-    /// With a book of these positions, named `book`, from before the first tick.
-    fn new(settings: &str, held: &str, ticks: &[Tick]) -> Self {
-        let instruments = Instruments::uniform(Arc::new(settings.parse().unwrap()));
-        let (mut engine, mut effects) =
-            (Engine::with_instruments(instruments, 99), Effects::default());
-        if !held.is_empty() {
-            let book = Definition { positions: positions(held), ..Definition::default() };
-            engine.configure_books(&[(name("book"), Arc::new(book))].into(), &mut effects);
-        }
-        assert_eq!(engine.take_past(ticks, &mut effects), []);
-        Self { engine, events: effects.events }
-    }
-
-    /// The book's alerts.
-    fn apply(&mut self, input: Input) -> Vec<String> {
-        let mut effects = Effects::default();
-        assert_eq!(self.engine.apply(&input, Mode::Live, &mut effects), []);
-        let alerts = effects.events.iter().filter_map(|event| match event {
-            Event::Alert(own) if own.portfolio => {
-                Some(format!("{} {}", wire_name(own.kind), wire_name(own.status)))
-            }
-            _ => None,
-        });
-        let alerts = alerts.collect();
-        self.events.append(&mut effects.events);
-        alerts
-    }
-
-    fn hold(&mut self, held: &str) -> PortfolioForecast {
-        let book = Definition { positions: positions(held), ..Definition::default() };
-        self.apply(Input::Book(NOW, name("book"), Change::Replace(book)));
-        self.shown()
-    }
-
-    fn book(&self) -> &Book {
-        self.engine.book("book").unwrap()
-    }
-
-    fn shown(&self) -> PortfolioForecast {
-        self.book().snapshot(&self.engine.instruments).unwrap().full().clone()
-    }
-
-    fn periods(&self) -> Vec<&crate::engine::Period> {
-        let closed = self
-            .events
-            .iter()
-            .filter_map(|event| if let Event::Closed(own) = event { Some(own) } else { None });
-        closed.filter(|period| period.is_portfolio).collect()
-    }
-}
-
-fn measures(book: &PortfolioForecast) -> Vec<f64> {
-    assert_eq!(book.statement.reason, None);
-    book.statement.risk.iter().flat_map(|risk| [risk.var, risk.es]).collect()
-}
-
-fn assert_all_close(found: &[f64], expected: &[f64], relative: f64) {
-    assert_eq!(found.len(), expected.len());
-    found
-        .iter()
-        .zip(expected)
-        .for_each(|(&found, &expected)| assert_close(found, expected, relative));
-}
 
 #[test]
 fn one_position_has_the_risk_of_its_series() {
@@ -303,8 +181,12 @@ fn a_member_on_holiday_keeps_its_price_and_no_forecast_sees_its_period() {
             .for_each(|tick| tick.value *= 0.5);
         for (changed, period) in Desk::new(QUICK, held, &ticks).periods().iter().zip(&periods) {
             let day = period.time.nanoseconds() / DAY;
+            // A day on which the larger member rests shows its forecast only after a breach.
+            let is_thin = [changed, period].iter().any(|own| own.outlook == Err(Unready::Thin));
             assert!(
-                day == crash + 1 || (changed.outlook == period.outlook) == (day <= crash),
+                is_thin
+                    || day == crash + 1
+                    || (changed.outlook == period.outlook) == (day <= crash),
                 "{crash} {day}"
             );
         }
@@ -376,106 +258,43 @@ fn a_book_that_cannot_be_priced_whole_names_the_member_and_shows_no_risk() {
     );
 }
 
-/// Two series on one-minute bars whose closes alternate between 101 and 100, so that a unit of either
-/// has a VaR of 2.33 and an ES of 2.67. Both stand at 100 at `NOW`.
-fn live_desk(held: &str) -> Desk {
-    let settings = "model = 'ewma-normal'\nreturns = 'absolute'\nbar = '1m'\ntime_of_day = false\nconfidence = 0.99";
-    let history = (0..300).rev().flat_map(|back| {
-        ["A", "B"].map(|own| tick(own, -21 - 60 * back, 100.0 + (back % 2) as f64))
-    });
-    let mut desk = Desk::new(settings, held, &history.collect::<Vec<_>>());
-    desk.engine.finish(&mut Effects::default());
-    desk
-}
-
-/// A bar runs from 20 seconds before `NOW` to 40 after.
-fn tick(symbol: &str, second: i64, price: f64) -> Tick {
-    Tick::from_price(
-        name(symbol),
-        Time::from_unix_nanoseconds(NOW + second * SECOND).unwrap(),
-        price,
-    )
-}
-
-fn live(second: i64, prices: &[(&str, f64)]) -> Input {
-    Input::Ticks(
-        NOW + second * SECOND,
-        prices.iter().map(|&(own, price)| tick(own, second, price)).collect(),
-    )
+#[test]
+fn weekends_of_a_small_member_are_judged_only_if_they_breach() {
+    let (mut stock, mut coin) = (prices("A", &typical_returns(700, 11)), typical_returns(700, 12));
+    stock.retain(|tick| tick.time.nanoseconds() / DAY % 7 < 5);
+    // Day 698 is a Saturday.
+    coin[697] = -0.9;
+    let ticks = in_time_order(&[stock, prices("COIN", &coin)]);
+    let desk = Desk::new(QUICK, "A value=1e6; COIN value=1e5", &ticks);
+    let judged = desk.periods().into_iter().filter(|period| period.outlook.is_ok());
+    let days: Vec<i64> = judged.map(|period| period.time.nanoseconds() / DAY).collect();
+    assert!(days.len() > 200);
+    assert_eq!(days.iter().filter(|&day| day % 7 >= 5).take(1).collect::<Vec<_>>(), [&698]);
 }
 
 #[test]
-fn a_running_loss_alerts_at_once_and_is_settled_at_the_close() {
-    let mut desk = live_desk("A quantity=10");
-    assert_eq!(desk.apply(live(0, &[("A", 98.0)])), ["near_var notice"]);
-    assert_eq!(desk.apply(live(1, &[("A", 97.5)])), ["var_breach provisional"]);
-    assert_close(desk.book().pulse().running_loss.unwrap(), 25.0, 1e-12);
-    assert_close(desk.book().pulse().usage.unwrap(), 25.0 / 23.263_48, 1e-5);
-    // Selling after the loss neither hides it nor makes it a breach of the ES too.
-    desk.apply(Input::Book(NOW, name("book"), Change::Set(positions("A quantity=1"))));
-    desk.apply(live(2, &[("A", 97.0)]));
-    assert_eq!(desk.apply(Input::Clock(NOW + 50 * SECOND)), ["var_breach confirmed"]);
-    assert_close(desk.periods().last().unwrap().loss, 25.5, 1e-12);
+fn a_quantity_near_a_split_is_told_which_shares_it_counts() {
+    let ticks = prices("A", &typical_returns(300, 20));
+    let warnings = |split: usize, held: &str| {
+        let settings = format!("{QUICK}splits = ['{}=1.01']", day(split));
+        Desk::new(&settings, held, &ticks).shown().statement.warnings.join("; ")
+    };
+    assert!(warnings(301, "A quantity=1").contains("in old shares"));
+    assert!(warnings(300, "A quantity=1").contains("in new shares"));
+    assert_eq!(warnings(290, "A quantity=1") + &warnings(301, "A value=1"), "");
 }
 
 #[test]
-fn a_position_bears_only_what_moves_after_it_was_taken() {
-    let mut desk = live_desk("A quantity=10");
-    desk.apply(live(0, &[("A", 100.5), ("B", 90.0)]));
-    assert!(
-        desk.apply(Input::Book(NOW, name("book"), Change::Set(positions("B quantity=100"))))
-            .is_empty()
-    );
-    assert_close(desk.book().pulse().running_loss.unwrap(), -5.0, 1e-12);
-    desk.apply(live(1, &[("B", 89.0)]));
-    desk.apply(Input::Clock(NOW + 50 * SECOND));
-    assert_close(desk.periods().last().unwrap().loss, 95.0, 1e-12);
-}
-
-#[test]
-fn both_sides_of_a_hedge_at_one_moment_raise_no_alarm() {
-    let mut desk = live_desk("A quantity=10; B quantity=-9");
-    assert!(desk.apply(live(0, &[("A", 99.0), ("B", 99.0)])).is_empty());
-    assert_eq!(
-        desk.apply(live(1, &[("A", 98.0)])),
-        ["var_breach provisional", "es_breach provisional"]
-    );
-}
-
-#[test]
-fn a_limit_fires_on_the_trade_that_breaks_it_and_is_resolved_when_the_book_goes() {
-    let mut desk = live_desk("");
-    let limited =
-        Definition { positions: positions("A quantity=10"), var_limit: Some(30.0), es_limit: None };
-    assert!(desk.apply(Input::Book(NOW, name("book"), Change::Replace(limited))).is_empty());
-    assert_eq!(
-        desk.apply(Input::Book(NOW, name("book"), Change::Set(positions("B quantity=5")))),
-        ["var_limit firing"]
-    );
-    assert_eq!(desk.apply(Input::Book(NOW, name("book"), Change::Remove)), ["var_limit resolved"]);
-    assert!(desk.engine.books().is_empty());
-}
-
-#[test]
-fn the_past_gives_a_book_the_periods_that_the_clock_gave_it_live() {
-    let (mut random, mut levels, mut ticks) = (Random::new(17), [100.0; 3], Vec::new());
-    for second in (0..30_000).step_by(20).filter(|second| second % 10_000 < 7000) {
-        // The last is so thinly traded that it has no tick in many bars.
-        for ((symbol, level), chance) in
-            ["A", "B", "C"].into_iter().zip(&mut levels).zip([1.0, 0.8, 0.4])
-        {
-            *level *= 1.0 + 0.001 * random.normal();
-            ticks.extend((random.uniform() < chance).then(|| tick(symbol, second + 5, *level)));
-        }
-    }
-    let (settings, held) =
-        ("model = 'garch-gpd'\nmin_history = 100\nbar = '1m'", "A quantity=3; B quantity=-1 fx=C");
-    let (past, mut present) = (Desk::new(settings, held, &ticks), Desk::new(settings, held, &[]));
-    for tick in ticks {
-        let now = tick.time.nanoseconds();
-        present.apply(Input::Clock(now));
-        present.apply(Input::Ticks(now, vec![tick]));
-    }
-    assert!(past.periods().iter().filter(|period| period.outlook.is_ok()).count() > 150);
-    assert_eq!(past.periods(), present.periods());
+fn figures_beyond_all_sense_carry_a_warning() {
+    let mut returns = typical_returns(300, 21);
+    let warnings = |returns: &[f64]| {
+        let settings = "model = 'ewma-gpd'\nhorizon = 20\nside = 'short'";
+        let desk = Desk::new(settings, "A value=1", &prices("A", returns));
+        (desk.engine.forecast("A").unwrap().warnings.join("; "), desk.shown().statement.warnings)
+    };
+    assert_eq!(warnings(&returns), Default::default());
+    returns[299] = 4.0;
+    let (series, book) = warnings(&returns);
+    assert!(series.contains("more than the whole price") && series.contains("explode"), "{series}");
+    assert!(book.contains(&"see the warnings of A".to_owned()), "{book:?}");
 }

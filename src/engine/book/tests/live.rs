@@ -1,0 +1,213 @@
+//! A book's losses and alerts while prices and positions change.
+
+use super::*;
+
+/// Two series on one-minute bars whose closes alternate between 101 and 100, so that a unit of either
+/// has a VaR of 2.33 and an ES of 2.67. Both stand at 100 at `NOW`.
+fn live_desk(held: &str) -> Desk {
+    let settings = "model = 'ewma-normal'\nreturns = 'absolute'\nbar = '1m'\ntime_of_day = false\nconfidence = 0.99";
+    let history = (0..300).rev().flat_map(|back| {
+        ["A", "B"].map(|own| tick(own, -21 - 60 * back, 100.0 + (back % 2) as f64))
+    });
+    let mut desk = Desk::new(settings, held, &history.collect::<Vec<_>>());
+    desk.engine.finish(&mut Effects::default());
+    desk
+}
+
+/// A bar runs from 20 seconds before `NOW` to 40 after.
+fn tick(symbol: &str, second: i64, price: f64) -> Tick {
+    Tick::from_price(
+        name(symbol),
+        Time::from_unix_nanoseconds(NOW + second * SECOND).unwrap(),
+        price,
+    )
+}
+
+fn live(second: i64, prices: &[(&str, f64)]) -> Input {
+    Input::Ticks(
+        NOW + second * SECOND,
+        prices.iter().map(|&(own, price)| tick(own, second, price)).collect(),
+    )
+}
+
+#[test]
+fn a_running_loss_alerts_at_once_and_is_settled_at_the_close() {
+    let mut desk = live_desk("A quantity=10");
+    assert_eq!(desk.apply(live(0, &[("A", 98.0)])), ["near_var notice"]);
+    assert_eq!(desk.apply(live(1, &[("A", 97.5)])), ["var_breach provisional"]);
+    assert_close(desk.book().pulse().running_loss.unwrap(), 25.0, 1e-12);
+    assert_close(desk.book().pulse().usage.unwrap(), 25.0 / 23.263_48, 1e-5);
+    // Selling after the loss neither hides it nor makes it a breach of the ES too.
+    desk.apply(Input::Book(NOW, name("book"), Change::Set(positions("A quantity=1"))));
+    desk.apply(live(2, &[("A", 97.0)]));
+    assert_eq!(desk.apply(Input::Clock(NOW + 50 * SECOND)), ["var_breach confirmed"]);
+    assert_close(desk.periods().last().unwrap().loss, 25.5, 1e-12);
+}
+
+#[test]
+fn a_position_bears_only_what_moves_after_it_was_taken() {
+    let mut desk = live_desk("A quantity=10");
+    desk.apply(live(0, &[("A", 100.5), ("B", 90.0)]));
+    assert!(
+        desk.apply(Input::Book(NOW, name("book"), Change::Set(positions("B quantity=100"))))
+            .is_empty()
+    );
+    assert_close(desk.book().pulse().running_loss.unwrap(), -5.0, 1e-12);
+    desk.apply(live(1, &[("B", 89.0)]));
+    desk.apply(Input::Clock(NOW + 50 * SECOND));
+    assert_close(desk.periods().last().unwrap().loss, 95.0, 1e-12);
+}
+
+#[test]
+fn both_sides_of_a_hedge_at_one_moment_raise_no_alarm() {
+    let mut desk = live_desk("A quantity=10; B quantity=-9");
+    assert!(desk.apply(live(0, &[("A", 99.0), ("B", 99.0)])).is_empty());
+    assert_eq!(
+        desk.apply(live(1, &[("A", 98.0)])),
+        ["var_breach provisional", "es_breach provisional"]
+    );
+}
+
+#[test]
+fn a_limit_fires_on_the_trade_that_breaks_it_and_is_resolved_when_the_book_goes() {
+    let mut desk = live_desk("");
+    let limited =
+        Definition { positions: positions("A quantity=10"), var_limit: Some(30.0), es_limit: None };
+    assert!(desk.apply(Input::Book(NOW, name("book"), Change::Replace(limited))).is_empty());
+    assert_eq!(
+        desk.apply(Input::Book(NOW, name("book"), Change::Set(positions("B quantity=5")))),
+        ["var_limit firing"]
+    );
+    assert_eq!(desk.apply(Input::Book(NOW, name("book"), Change::Remove)), ["var_limit resolved"]);
+    assert!(desk.engine.books().is_empty());
+}
+
+#[test]
+fn the_past_gives_a_book_the_periods_that_the_clock_gave_it_live() {
+    let (mut random, mut levels, mut ticks) = (Random::new(17), [100.0; 3], Vec::new());
+    for second in (0..30_000).step_by(20).filter(|second| second % 10_000 < 7000) {
+        // The last is so thinly traded that it has no tick in many bars.
+        for ((symbol, level), chance) in
+            ["A", "B", "C"].into_iter().zip(&mut levels).zip([1.0, 0.8, 0.4])
+        {
+            *level *= 1.0 + 0.001 * random.normal();
+            ticks.extend((random.uniform() < chance).then(|| tick(symbol, second + 5, *level)));
+        }
+    }
+    let (settings, held) =
+        ("model = 'garch-gpd'\nmin_history = 100\nbar = '1m'", "A quantity=3; B quantity=-1 fx=C");
+    let (past, mut present) = (Desk::new(settings, held, &ticks), Desk::new(settings, held, &[]));
+    // Faster than the clock, a silent member's bar closes only with its next tick.
+    let mut hurried = Desk::new(settings, held, &[]);
+    for batch in ticks.chunks(7) {
+        hurried.apply(Input::Ticks(NOW + DAY, batch.to_vec()));
+    }
+    assert!(hurried.periods().len() + 5 > past.periods().len());
+    assert_eq!(hurried.periods(), past.periods()[..hurried.periods().len()]);
+    for tick in ticks {
+        let now = tick.time.nanoseconds();
+        present.apply(Input::Clock(now));
+        present.apply(Input::Ticks(now, vec![tick]));
+    }
+    assert!(past.periods().iter().filter(|period| period.outlook.is_ok()).count() > 150);
+    assert_eq!(past.periods(), present.periods());
+}
+
+fn set(desk: &mut Desk, held: &str) -> Vec<String> {
+    desk.apply(Input::Book(NOW, name("book"), Change::Set(positions(held))))
+}
+
+/// The losses of the last periods.
+fn losses<const COUNT: usize>(desk: &Desk) -> [f64; COUNT] {
+    let periods = desk.periods();
+    std::array::from_fn(|own| (periods[periods.len() - COUNT + own].loss * 1e6).round() / 1e6)
+}
+
+#[test]
+fn a_loss_stays_in_its_period_whatever_is_held_after_it() {
+    for later in [
+        &["A quantity=0"][..],
+        &["A quantity=0; B quantity=1"],
+        &["A quantity=0", "A quantity=10"],
+        // This one has no closed period, so meanwhile the book cannot be priced.
+        &["NEW quantity=1", "NEW quantity=0; A quantity=1"],
+    ] {
+        let mut desk = live_desk("A quantity=10");
+        let count = desk.periods().len();
+        desk.apply(live(0, &[("A", 97.5), ("NEW", 5.0)]));
+        later.iter().for_each(|held| _ = set(&mut desk, held));
+        assert_close(desk.book().pulse().running_loss.unwrap(), 25.0, 1e-12);
+        assert_eq!(
+            desk.apply(Input::Clock(NOW + 50 * SECOND)),
+            ["var_breach confirmed"],
+            "{later:?}"
+        );
+        assert_eq!((desk.periods().len(), losses(&desk)), (count + 1, [25.0]), "{later:?}");
+    }
+}
+
+#[test]
+fn a_trade_in_a_member_that_has_begun_the_next_period_counts_there() {
+    for (held, then, expected) in [
+        ("A quantity=10; B quantity=1", "A quantity=0", [1.0, 100.0]),
+        ("B quantity=1", "A quantity=10", [1.0, 10.0]),
+    ] {
+        let mut desk = live_desk(held);
+        desk.apply(live(0, &[("A", 100.0), ("B", 99.0)]));
+        desk.apply(live(41, &[("A", 90.0)]));
+        set(&mut desk, then);
+        desk.apply(live(42, &[("A", 89.0)]));
+        [50, 110].into_iter().for_each(|own| _ = desk.apply(Input::Clock(NOW + own * SECOND)));
+        assert_eq!(losses(&desk), expected, "{held}");
+        assert!(desk.periods().last().unwrap().outlook.as_ref().unwrap().risk[0].var > 20.0);
+    }
+}
+
+#[test]
+fn a_delayed_feed_holds_a_book_up_briefly_and_each_move_counts_once() {
+    let mut desk = live_desk("A quantity=1; B quantity=10");
+    let count = desk.periods().len();
+    let at = |now: i64, ticks: &[Tick]| Input::Ticks(NOW + now * SECOND, ticks.to_vec());
+    desk.apply(at(100, &[tick("A", 0, 100.0), tick("B", 0, 99.0), tick("A", 50, 98.0)]));
+    desk.apply(at(101, &[tick("A", 101, 98.0)]));
+    desk.apply(Input::Clock(NOW + 104 * SECOND));
+    assert_eq!(desk.periods().len(), count);
+    desk.apply(Input::Clock(NOW + 106 * SECOND));
+    assert_eq!(losses(&desk), [10.0, 2.0]);
+    desk.apply(at(107, &[tick("B", 7, 98.5)]));
+    desk.apply(Input::Clock(NOW + 150 * SECOND));
+    desk.apply(Input::Clock(NOW + 170 * SECOND));
+    assert_eq!(losses(&desk), [10.0, 2.0, 5.0]);
+}
+
+#[test]
+fn a_late_close_is_judged_by_a_forecast_that_has_not_seen_it() {
+    let series = [prices("A", &typical_returns(300, 18)), prices("B", &typical_returns(300, 19))];
+    let outcome = |fall: f64| {
+        let mut desk = Desk::new(QUICK, "A value=1000; B value=1000", &in_time_order(&series));
+        let closes = [(0, 301, 1.0), (0, 302, 1.0), (1, 301, fall), (1, 302, fall)];
+        let ticks = closes.map(|(member, number, factor): (usize, usize, f64)| {
+            let last = &series[member][300];
+            Tick::from_price(last.symbol.clone(), day(number), factor * last.value)
+        });
+        desk.apply(Input::Ticks(NOW, ticks.to_vec()));
+        (losses(&desk), desk.periods().last().unwrap().outlook.clone().unwrap())
+    };
+    let (slight, crash) = (outcome(0.999), outcome(0.8));
+    assert_eq!((slight.0, crash.0), ([1.0], [200.0]));
+    assert_eq!(slight.1, crash.1);
+}
+
+#[test]
+fn a_change_keeps_the_multiplier_and_currency_that_it_does_not_state() {
+    let mut desk = live_desk("A quantity=1 multiplier=50 fx=B");
+    let value = |desk: &Desk| desk.shown().statement.value.unwrap();
+    let what_if = desk.engine.what_if(&name("book"), &positions("A quantity=2"), Vec::new());
+    assert_eq!(what_if.unwrap()().unwrap().map(|own| own.values().unwrap().0), [5e5, 15e5]);
+    set(&mut desk, "A quantity=2");
+    assert_eq!(value(&desk), 1e6);
+    set(&mut desk, "A quantity=2 multiplier=1; A quantity=1 multiplier=5");
+    assert_eq!(value(&desk), 7e4);
+    let refused = desk.engine.changed(&name("book"), &Change::Set(positions("A quantity=1")));
+    assert!(refused.unwrap_err().to_string().contains("several multipliers"));
+}
