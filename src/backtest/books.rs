@@ -58,6 +58,9 @@ impl BookRun {
                     (Event::Dropped { symbol, time, price }, _) => {
                         omissions.entry(symbol).or_default().drop_jump(time, price);
                     }
+                    (Event::Unsplit(symbol, split), _) => {
+                        omissions.entry(symbol).or_default().pass_over(split);
+                    }
                     (Event::Closed(period), Some(span)) if period.is_portfolio => {
                         latest = Some((period.symbol.clone(), period.number));
                         if let Some((backtest, block)) = books.get_mut(&period.symbol) {

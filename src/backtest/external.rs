@@ -59,6 +59,14 @@ pub(crate) fn read(
         }
     }
 
+    if let Some(wanted) = options.symbol.as_ref().map(Symbol::as_str) {
+        let rows = &mut columns.rows;
+        if rows.iter().all(|row| row.texts[0] == rows[0].texts[0]) {
+            rows.iter_mut().for_each(|row| wanted.clone_into(&mut row.texts[0]));
+        }
+        rows.retain(|row| row.texts[0].trim_start_matches('\'') == wanted);
+    }
+
     let mut groups: BTreeMap<(&str, &str), Vec<(&ColumnRow, Risk)>> = BTreeMap::new();
     for row in columns.rows.iter().filter(|row| span.contains(row.time, &jiff::tz::TimeZone::UTC)) {
         let risk = risk_in(row, &columns, asked)?;
@@ -67,7 +75,8 @@ pub(crate) fn read(
         }
     }
     if groups.is_empty() {
-        return Err(columns.fault(1, "no row is left by --confidence, --from and --to".to_owned()));
+        return Err(columns
+            .fault(1, "no row is left by --symbol, --confidence, --from and --to".to_owned()));
     }
     let mut series: Vec<Vec<Record>> = Vec::new();
     for ((symbol, model), rows) in groups {

@@ -119,6 +119,7 @@ impl Backtest {
                     (Event::Dropped { time, price, .. }, _) => {
                         backtest.omissions.drop_jump(time, price)
                     }
+                    (Event::Unsplit(_, split), _) => backtest.omissions.pass_over(split),
                     (Event::Closed(period), Some(span)) => {
                         latest = Some(period.number);
                         backtest.absorb(period, &mut block, span, settings);

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use crate::engine::Unready;
-use crate::market::{Rejection, Tick, Time};
+use crate::market::{Rejection, Split, Tick, Time, Written};
 
 #[derive(Default, Serialize)]
 pub(crate) struct Omissions {
@@ -11,6 +11,8 @@ pub(crate) struct Omissions {
     without_forecast: Vec<Stretch>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     unconfirmed_jumps: Vec<(Time, f64)>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    unmet_splits: Vec<Written<Split>>,
 }
 
 #[derive(Serialize)]
@@ -47,8 +49,12 @@ impl Omissions {
         }
     }
 
-    pub(super) fn drop_jump(&mut self, time: Time, price: f64) {
+    pub(crate) fn drop_jump(&mut self, time: Time, price: f64) {
         self.unconfirmed_jumps.push((time, price));
+    }
+
+    pub(crate) fn pass_over(&mut self, split: Split) {
+        self.unmet_splits.push(Written(split));
     }
 
     pub(super) fn lack_forecast(&mut self, cause: Unready, time: Time) {
@@ -70,12 +76,13 @@ impl Omissions {
             let count = self.unconfirmed_jumps.len();
             format!("--hold-jumps left out {count} of the prices (first {price} at {time}): the next did not confirm them")
         });
-        jumps.into_iter().chain(self.rejected.iter().map(|ticks| {
+        let splits = self.unmet_splits.iter().map(|split| split.0.unmet());
+        splits.chain(jumps).chain(self.rejected.iter().map(|ticks| {
             let RejectedTicks { reason, count, first_time, first_value, first_line } = ticks;
             let line = first_line.map(|line| format!(", line {line}")).unwrap_or_default();
             let rows =
                 if *count == 1 { "1 row (".to_owned() } else { format!("{count} rows (first ") };
-            format!("left out {rows}{first_value} at {first_time}{line}): {reason}")
+            format!("left out {rows}{first_value} at {first_time:#}{line}): {reason}")
         }))
     }
 

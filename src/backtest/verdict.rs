@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::Judgement;
 use crate::validation::TestResult;
 use crate::validation::basel::TrafficLight;
+use crate::validation::breaches_in_words;
 
 /// Fewer forecasts than this can fail a model, but cannot pass one.
 const FEWEST_TO_PASS: usize = 100;
@@ -92,7 +93,7 @@ fn findings(level: &Judgement, level_count: f64) -> Vec<(Grade, String)> {
         _ => Grade::Pass,
     };
 
-    let counts = format!("{breaches} breaches where {expected:.1} were expected");
+    let counts = format!("{} where {expected:.1} were expected", breaches_in_words(*breaches));
     if *breaches as f64 > *expected {
         find(grade(tests.binomial), format!("VaR is too low: {counts}"));
     } else {
@@ -123,7 +124,8 @@ fn findings(level: &Judgement, level_count: f64) -> Vec<(Grade, String)> {
         find(
             grade,
             format!(
-                "the Basel light is {light}, with {count} breaches in the last {span} forecasts"
+                "the Basel light is {light}, with {} in the last {span} forecasts",
+                breaches_in_words(count)
             ),
         );
     }

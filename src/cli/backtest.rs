@@ -34,7 +34,7 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
         output::check_destination(path, &paths)?;
     }
     let books = config.books.load(&config.files)?;
-    let datasets = arguments.inputs.read(&config.files)?;
+    let datasets = arguments.inputs.read(&config)?;
     let (books, span) = (books.priced_by(&datasets)?, Some(&arguments.judging.span));
     let backtests = if books.is_empty() {
         inputs::replay(&datasets, |_| true, config.models(), span)?

@@ -21,7 +21,7 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     setup.config.state_dir =
         std::path::absolute(&setup.config.state_dir).context("state_dir is not a usable path")?;
     setup.check()?;
-    inputs::read(&setup.config.history, &setup.files)?;
+    inputs::read(&setup.config.history, &setup.files, &setup.instruments)?;
     let resolved =
         Resolved::new(&setup.instruments, &setup.files, Some(&setup.config), &setup.books);
     if arguments.json {

@@ -31,7 +31,7 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let config = arguments.flags.load()?;
     let (model, level) = (std::slice::from_ref(config.single_model()?), arguments.interval);
     let books = config.books.load(&config.files)?;
-    let datasets = arguments.inputs.read(&config.files)?;
+    let datasets = arguments.inputs.read(&config)?;
     let books = books.priced_by(&datasets)?;
     let held = held_by(&books);
     // The whole of each file is replayed, since each fit starts from the last, as it does live.

@@ -8,12 +8,13 @@ use anyhow::{Context, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rayon::prelude::*;
 
+use super::config::Config;
 use super::output;
 use crate::backtest::{Backtest, BookRun, Span, in_order, merged};
 use crate::engine::book::{Definitions, held_by};
 use crate::engine::settings::Instruments;
 use crate::market::Symbol;
-use crate::reader::{self, Dataset, ReadOptions};
+use crate::reader::{self, Dataset, ReadOptions, Warning};
 
 /// Less work than this is over before a progress bar could be read.
 const LONG_WORK: u64 = 20_000;
@@ -31,12 +32,21 @@ pub(super) struct Inputs {
 }
 
 /// Reads files and folders, and warns of what is doubtful in them.
-pub(super) fn read(paths: &[PathBuf], options: &ReadOptions) -> anyhow::Result<Vec<Dataset>> {
+pub(super) fn read(
+    paths: &[PathBuf],
+    options: &ReadOptions,
+    instruments: &Instruments,
+) -> anyhow::Result<Vec<Dataset>> {
+    let is_declared = |warning: &Warning| {
+        warning.fall.zip(warning.symbol.as_ref()).is_some_and(|(fall, symbol)| {
+            instruments.settings(symbol).sampling.splits.iter().any(|split| split.explains(fall))
+        })
+    };
     let datasets = read_quietly(paths, options)?;
     for dataset in &datasets {
         dataset.skipped.iter().for_each(output::warn);
         // One of each kind comes first, so that a wide file's many gaps cannot hide its one split.
-        let mut ranked: Vec<_> = dataset.warnings.iter().collect();
+        let mut ranked: Vec<_> = dataset.warnings.iter().filter(|own| !is_declared(own)).collect();
         if ranked.len() > MOST_WARNINGS {
             let mut seen = BTreeMap::new();
             ranked.sort_by_cached_key(|warning| {
@@ -80,9 +90,9 @@ impl Inputs {
         pool.build_global().context("cannot start threads; lower --threads")
     }
 
-    pub(super) fn read(&self, options: &ReadOptions) -> anyhow::Result<Vec<Dataset>> {
+    pub(super) fn read(&self, config: &Config) -> anyhow::Result<Vec<Dataset>> {
         self.start_threads()?;
-        read(&self.paths, options)
+        read(&self.paths, &config.files, &config.models()[0])
     }
 }
 

@@ -41,6 +41,7 @@ pub(crate) fn warnings() -> Vec<String> {
 pub(crate) fn check_destination(path: &Path, inputs: &[PathBuf]) -> anyhow::Result<()> {
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
     let name = path.display();
+    ensure!(path != Path::new("-"), "standard output is for the result; name a file in place of -");
     ensure!(folder.is_none_or(Path::is_dir), "cannot write {name}: its folder does not exist");
     let Ok(existing) = path.canonicalize() else { return Ok(()) };
     let files = crate::reader::expand(inputs)?;

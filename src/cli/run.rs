@@ -73,7 +73,11 @@ impl Arguments {
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let setup = arguments.setup()?;
     let plan = Plan {
-        history: History::Files(inputs::read(&setup.config.history, &setup.files)?),
+        history: History::Files(inputs::read(
+            &setup.config.history,
+            &setup.files,
+            &setup.instruments,
+        )?),
         setup,
         forget: arguments.forget.iter().cloned().map(Pattern).collect(),
         adopts_settings: arguments.adopt_settings,

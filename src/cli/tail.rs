@@ -134,12 +134,15 @@ struct SampleFlags {
     /// Trading days, like mon-fri [default: every day]
     #[arg(long)]
     days: Option<Written<Weekdays>>,
+    /// Dates on which the market is closed, as a comma list
+    #[arg(long, value_name = "DATES")]
+    holidays: Option<Written<List<jiff::civil::Date>>>,
     /// Splits in unadjusted prices, as a comma list like 2024-06-10=10
     #[arg(long)]
     splits: Option<Written<List<Split>>>,
     /// Leave out a price that about halves or doubles, unless the next confirms it
-    #[arg(long)]
-    hold_jumps: bool,
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    hold_jumps: Option<bool>,
 }
 
 fn number_within(
@@ -206,8 +209,9 @@ impl SampleFlags {
             timezone: self.timezone,
             hours: self.hours,
             days: self.days,
+            holidays: self.holidays,
             splits: self.splits,
-            hold_jumps: self.hold_jumps.then_some(true),
+            hold_jumps: self.hold_jumps,
             ..Options::default()
         })
     }
@@ -224,9 +228,9 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let config =
         Flags { config: arguments.config, positions: None, options, files: arguments.files }
             .load()?;
-    let datasets = inputs::read(paths, &config.files)?;
-    let (name, series) = only_series(&datasets).with_context(|| file.display().to_string())?;
     let instruments = config.single_model()?;
+    let datasets = inputs::read(paths, &config.files, instruments)?;
+    let (name, series) = only_series(&datasets).with_context(|| file.display().to_string())?;
     let settings = instruments.settings(series.symbol.as_str());
 
     let losses = Losses::of(series, settings, window).with_context(|| name.to_owned())?;

@@ -34,7 +34,7 @@ impl RejectionLog {
             if mode == Mode::Live || !matches!(reason, Rejection::Late | Rejection::Duplicate) {
                 let Tick { symbol, time, value, .. } = &ticks[index];
                 self.0[reason as usize]
-                    .warn(|| format!("{source}: rejected {symbol} {value} at {time}: {reason}"));
+                    .warn(|| format!("{source}: rejected {symbol} {value} at {time:#}: {reason}"));
             }
         }
         tally

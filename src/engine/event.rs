@@ -3,7 +3,7 @@
 use super::alert::Alert;
 use super::book::{Mark, Shared};
 use super::forecast::{Outlook, Unready};
-use crate::market::{Symbol, Time};
+use crate::market::{Split, Symbol, Time};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Event {
@@ -15,6 +15,8 @@ pub(crate) enum Event {
         time: Time,
         price: f64,
     },
+    /// A declared split was passed over, since the price did not follow it.
+    Unsplit(Symbol, Split),
     /// For the books, which take it out of the events.
     Marked(Mark),
     /// The forecast of the book that has just closed a period, if that was asked for.

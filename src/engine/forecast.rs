@@ -255,7 +255,7 @@ pub(crate) struct FitSummary {
     pub degrees_of_freedom: Option<f64>,
     pub log_likelihood: f64,
     /// In the unit of the residuals.
-    pub tail: BTreeMap<&'static str, f64>,
+    pub tail: BTreeMap<&'static str, serde_json::Value>,
 }
 
 impl FitSummary {
@@ -269,7 +269,11 @@ impl FitSummary {
             beta: volatility.beta(),
             degrees_of_freedom: volatility.degrees_of_freedom(),
             log_likelihood: volatility.log_likelihood(),
-            tail: tail.parameters().into_iter().collect(),
+            tail: (tail.parameters().into_iter())
+                .map(|(name, own)| {
+                    (name, if name == "exceedances" { (own as u64).into() } else { own.into() })
+                })
+                .collect(),
         }
     }
 }

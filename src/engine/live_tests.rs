@@ -1,7 +1,7 @@
 //! The clock, alerts, suspect prices, splits and new settings.
 
 use super::alert::{Alert, AlertKind, wire_name};
-use super::tests::{outcomes, symbol};
+use super::tests::symbol;
 use super::*;
 use crate::backtest::Backtest;
 use crate::market::{NANOSECONDS_PER_SECOND as SECOND, Time};
@@ -188,18 +188,33 @@ fn an_unusable_price_alerts_once() {
 
 #[test]
 fn a_declared_split_is_no_loss() {
-    let splits = "splits = ['2024-06-10=10', '2024-06-12=1:2']\ntimezone = 'America/New_York'";
-    let daily = [
-        ("2024-06-07", 1200.0),
-        ("2024-06-10", 119.0),
-        ("2024-06-11", 117.0),
-        ("2024-06-13", 231.0),
-    ];
-    assert_eq!(outcomes(splits, &daily), ["2024-06-10 1", "2024-06-11 2", "2024-06-13 3"]);
-    let intraday =
-        [("2024-06-09 22:00", 1210.0), ("2024-06-09 23:00", 1200.0), ("2024-06-10 00:10", 119.0)];
-    let expected = ["2024-06-09T23:00:00-04:00 10", "2024-06-10T00:00:00-04:00 1"];
-    assert_eq!(outcomes(&format!("{splits}\nbar = '1h'"), &intraday), expected);
+    // In hundredths of a percent.
+    let losses = |bar: &str, ticks: &[(&str, f64)]| {
+        let splits = "splits = ['2024-06-10=10', '2024-06-12=1:2']\ntimezone = 'America/New_York'";
+        let (mut engine, mut effects) =
+            (Engine::new(format!("{splits}\n{bar}").parse().unwrap()), Effects::default());
+        let tick = |&(time, price): &(&str, f64)| {
+            Tick::from_price("A".parse().unwrap(), time.parse().unwrap(), price)
+        };
+        assert_eq!(engine.take_past(&ticks.iter().map(tick).collect::<Vec<_>>(), &mut effects), []);
+        engine.finish(&mut effects);
+        let describe = |event: &Event| match event {
+            Event::Closed(period) => format!("{:.0}", 1e4 * period.loss),
+            Event::Unsplit(_, split) => split.to_string(),
+            other => format!("{other:?}"),
+        };
+        effects.events.iter().map(describe).collect::<Vec<_>>()
+    };
+    let daily = [("2024-06-07", 1000.0), ("2024-06-10", 99.0), ("2024-06-13", 194.04)];
+    assert_eq!(losses("", &daily), ["100", "200"]);
+    let adjusted = [("2024-06-07", 100.0), ("2024-06-10", 99.0), ("2024-06-11", 97.02)];
+    assert_eq!(losses("", &adjusted), ["2024-06-10=10", "100", "200"]);
+
+    let intraday = [("2024-06-09 23:00", 1000.0), ("2024-06-10 00:10", 99.0)];
+    assert_eq!(losses("bar = '1h'", &intraday), ["100"]);
+    // The day may open with a quote on the old basis.
+    let stale = [intraday[0], ("2024-06-10 00:05", 1000.0), intraday[1]];
+    assert_eq!(losses("bar = '1h'", &stale), ["2024-06-10=10", "100"]);
 }
 
 #[test]

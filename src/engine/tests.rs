@@ -239,7 +239,7 @@ fn a_failed_fit_keeps_the_last_good_one_and_is_shown() {
 }
 
 /// The periods that these ticks close, as `time loss`, and the rejections among them.
-pub(super) fn outcomes(settings: &str, ticks: &[(&str, f64)]) -> Vec<String> {
+fn outcomes(settings: &str, ticks: &[(&str, f64)]) -> Vec<String> {
     let mut engine = Engine::new(format!("returns = 'absolute'\n{settings}").parse().unwrap());
     let (mut outcomes, mut events) = (Vec::new(), Vec::new());
     let describe = |event| match event {

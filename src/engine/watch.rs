@@ -8,9 +8,10 @@ use super::event::Event;
 use super::forecast::{Outlook, Unready};
 use super::score::ScoreSummary;
 use super::settings::Vigilance;
-use crate::market::{Duration, Symbol, Time};
+use crate::market::{Duration, Split, Symbol, Time};
 use crate::tail::{Confidence, Risk};
 use crate::validation::basel::TrafficLight;
+use crate::validation::breaches_in_words;
 
 /// One failed fit is bridged by the last good one; this many in a row are a fault.
 const FAILED_FITS_TO_ALERT: u64 = 3;
@@ -96,6 +97,16 @@ impl Herald<'_> {
             &self.occasion(period),
             status,
             (message, evidence),
+        );
+    }
+
+    pub(super) fn unmet_split(&mut self, split: Split, price: f64) {
+        let report = (split.unmet(), json!({ "value": price, "split": split.to_string() }));
+        self.raise(
+            (AlertKind::SuspectPrice, None),
+            &split.to_string(),
+            AlertStatus::Notice,
+            report,
         );
     }
 
@@ -212,7 +223,7 @@ impl Watch {
         if !self.announced.contains(&topic) {
             self.announced.push(topic);
             let message = format!(
-                "the price {price} at {time} was left out: {}",
+                "the price {price} at {time:#} was left out: {}",
                 crate::market::Rejection::UnusablePrice
             );
             herald.raise(
@@ -361,10 +372,11 @@ impl Watch {
             let (count, span) =
                 (score.recent_breaches, score.forecasts.min(crate::validation::basel::SPAN as u64));
             let message = format!(
-                "the {} Basel light went from {} to {}, with {count} breaches in the last {span} forecasts",
+                "the {} Basel light went from {} to {}, with {} in the last {span} forecasts",
                 level.percent(),
                 before.name(),
-                light.name()
+                light.name(),
+                breaches_in_words(count)
             );
             let evidence =
                 json!({ "from": before, "to": light, "breaches": count, "forecasts": span });

@@ -64,6 +64,7 @@ pub(crate) struct Sampler {
     open: Option<Bar>,
     closed_until: i64,
     adjusted_until: i64,
+    awaits_split: bool,
     /// The price at the last close, and the latest price.
     base: Option<f64>,
     price: Option<f64>,
@@ -79,6 +80,7 @@ impl Sampler {
             open: None,
             closed_until: i64::MIN,
             adjusted_until: i64::MIN,
+            awaits_split: false,
             base: None,
             price: None,
             running: None,
@@ -157,17 +159,29 @@ impl Sampler {
 
     /// Restates the last price for the splits between it and this tick. An earlier period must have
     /// been closed first.
-    pub(crate) fn apply_splits(&mut self, tick: &Admitted, rules: &Sampling) {
-        for split in &rules.splits {
-            let moment = split.moment(tick.time.form(), rules);
-            if moment.is_some_and(|moment| self.adjusted_until < moment && moment <= tick.moment) {
-                (self.base, self.price) = (
-                    self.base.map(|base| base / split.ratio),
-                    self.price.map(|price| price / split.ratio),
-                );
+    ///
+    /// Restating a price that has not split would make up a huge move. Such a split is given back
+    /// once, and is waited for during its first day, which a stale quote may open.
+    pub(crate) fn apply_splits(&mut self, tick: &Admitted, rules: &Sampling) -> Option<Split> {
+        let since = std::mem::replace(&mut self.adjusted_until, tick.moment);
+        let due = rules.splits.iter().filter_map(|&split| {
+            let moment = split.moment(tick.time.form(), rules)?;
+            (since < moment && moment <= tick.moment).then_some((split, moment))
+        });
+        let (first, moment) = due.clone().next()?;
+        let ratio: f64 = due.map(|own| own.0.ratio).product();
+        let fall = self.price.filter(|_| tick.is_price).map(|last| last / tick.value);
+        if fall.is_some_and(|fall| Split::is_belied(ratio, fall)) {
+            let is_awaited = tick.moment < moment.saturating_add(NANOSECONDS_PER_DAY);
+            if is_awaited {
+                self.adjusted_until = since;
             }
+            return (!std::mem::replace(&mut self.awaits_split, is_awaited)).then_some(first);
         }
-        self.adjusted_until = tick.moment;
+        self.awaits_split = false;
+        (self.base, self.price) =
+            (self.base.map(|base| base / ratio), self.price.map(|price| price / ratio));
+        None
     }
 
     /// Takes a tick into the open period. An earlier period must have been closed first.

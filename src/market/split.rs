@@ -15,7 +15,28 @@ pub(crate) struct Split {
     pub ratio: f64,
 }
 
+/// A price that is within this factor of what a split should make it has split.
+const USUAL_MOVE: f64 = 1.25;
+
 impl Split {
+    /// Whether a `fall`, as the old price over the new, is far more like no split than one by `ratio`.
+    pub(super) fn is_belied(ratio: f64, fall: f64) -> bool {
+        let restated = libm::log(fall / ratio).abs();
+        restated > libm::log(USUAL_MOVE) && libm::log(fall).abs() < 0.5 * restated
+    }
+
+    /// Whether it is the cause of such a fall between two dates.
+    pub(crate) fn explains(self, (from, to, fall): (Date, Date, f64)) -> bool {
+        (from..=to).contains(&self.date)
+            && (1.0 / USUAL_MOVE..USUAL_MOVE).contains(&(fall / self.ratio))
+    }
+
+    pub(crate) fn unmet(self) -> String {
+        format!(
+            "the split {self} is not applied, since the price did not move by it; check its date, and give it under [[instrument]] if it is for one series"
+        )
+    }
+
     /// From the date of a period to its own.
     pub(crate) fn days_after(self, period: Time, rules: &Sampling) -> Option<i32> {
         let date = if period.form() == TimeForm::Date {

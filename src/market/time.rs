@@ -215,12 +215,16 @@ impl Time {
     }
 }
 
+/// With `{:#}`, a time that was written without a zone is shown without one.
 impl fmt::Display for Time {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let moment = self.timestamp();
         match self.form {
             TimeForm::Row => write!(formatter, "{}", self.row_number()),
             TimeForm::Date => write!(formatter, "{}", Offset::UTC.to_datetime(moment).date()),
+            TimeForm::Local if formatter.alternate() => {
+                write!(formatter, "{}", Offset::UTC.to_datetime(moment))
+            }
             TimeForm::Local | TimeForm::Offset(0) => write!(formatter, "{moment}"),
             TimeForm::Offset(_) => {
                 write!(formatter, "{}", moment.display_with_offset(self.offset()))

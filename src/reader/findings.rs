@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use jiff::civil::Date;
 use serde::Serialize;
 
 const LINES_LISTED: usize = 20;
@@ -128,6 +129,9 @@ pub(crate) struct Warning {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub line: Option<u64>,
     pub message: String,
+    /// Of a jump: its two dates, and the old price over the new.
+    #[serde(skip)]
+    pub fall: Option<(Date, Date, f64)>,
 }
 
 impl Warning {
@@ -138,6 +142,7 @@ impl Warning {
             kind: WarningKind::DoubtfulReading,
             line: None,
             message: message.to_string(),
+            fall: None,
         }
     }
 }

@@ -16,7 +16,7 @@ const PORTFOLIO: &[&str] = &["portfolio", "book"];
 const SYMBOL: &[&str] = &["symbol", "ticker"];
 const QUANTITY: &[&str] = &["quantity", "qty"];
 const VALUE: &[&str] = &["value", "market value"];
-const MULTIPLIER: &[&str] = &["multiplier"];
+const MULTIPLIER: &[&str] = &["multiplier", "contract size"];
 const FX: &[&str] = &["fx"];
 /// Columns that would change a position's meaning, with what to do in their place.
 const MISLEADING: [(&[&str], &str); 2] = [
@@ -28,11 +28,14 @@ const MISLEADING: [(&[&str], &str); 2] = [
 ];
 const FORM: &str = "start with portfolio,symbol,quantity or portfolio,symbol,value";
 
-/// Each portfolio's positions, with their lines. Without such a column the file's stem is the name.
-pub(crate) fn read_positions(
-    path: &Path,
-    options: &ReadOptions,
-) -> Result<BTreeMap<Symbol, Vec<(u64, Position)>>, ReadError> {
+pub(crate) struct Positions {
+    /// Each with its line. Without a column for it, the portfolio's name is the file's stem.
+    pub books: BTreeMap<Symbol, Vec<(u64, Position)>>,
+    /// The other columns' names, in quotes.
+    pub unread: Vec<String>,
+}
+
+pub(crate) fn read_positions(path: &Path, options: &ReadOptions) -> Result<Positions, ReadError> {
     let name = folder::display_name(path);
     // The other options describe price files.
     let options = ReadOptions { decimal: options.decimal, ..ReadOptions::default() };
@@ -51,11 +54,7 @@ fn is_one_of(names: &[&str], cell: &str) -> bool {
     names.iter().any(|name| is_same_name(cell, name))
 }
 
-fn read_table(
-    table: &Table,
-    options: &ReadOptions,
-    stem: &str,
-) -> Result<BTreeMap<Symbol, Vec<(u64, Position)>>, Problem> {
+fn read_table(table: &Table, options: &ReadOptions, stem: &str) -> Result<Positions, Problem> {
     let mut layout =
         Layout::undated(table, options, |row| row.cells().any(|cell| is_one_of(SYMBOL, cell)))?;
     let header = layout.names().to_vec();
@@ -78,6 +77,22 @@ fn read_table(
             return Err(Problem::new(format!(
                 "the column {} is not read; {remedy}",
                 quote(&header[place])
+            )));
+        }
+    }
+    let read = [portfolio, Some(symbol), fx, sizes[0], sizes[1], sizes[2]];
+    let others = (0..header.len()).filter(|&place| !read.contains(&Some(place)));
+    let unread: Vec<&String> =
+        others.map(|place| &header[place]).filter(|own| !own.is_empty()).collect();
+    for (name, _) in
+        [(PORTFOLIO[0], portfolio), (MULTIPLIER[0], sizes[1])].iter().filter(|own| own.1.is_none())
+    {
+        if let Some(own) =
+            unread.iter().find(|own| strsim::damerau_levenshtein(&own.to_lowercase(), name) <= 2)
+        {
+            return Err(Problem::new(format!(
+                "the column {} is not read; did you mean {name}?",
+                quote(own)
             )));
         }
     }
@@ -129,6 +144,6 @@ fn read_table(
     if books.is_empty() {
         Err(Problem::not_data("it has a header and no positions"))
     } else {
-        Ok(books)
+        Ok(Positions { books, unread: unread.into_iter().map(|own| quote(own)).collect() })
     }
 }

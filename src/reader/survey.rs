@@ -123,6 +123,17 @@ pub(super) fn look_over(
             kind,
             line,
             message,
+            fall: survey
+                .jumps
+                .iter()
+                .find(|own| kind == WarningKind::Jump && Some(own.1.line) == line)
+                .and_then(|(from, to, _)| {
+                    Some((
+                        from.time.civil()?.date(),
+                        to.time.civil()?.date(),
+                        from.value / to.value,
+                    ))
+                }),
         });
     };
     let values: Vec<f64> = start.iter().map(|row| row.value).collect();
@@ -214,13 +225,16 @@ impl Survey {
                 }
                 _ => "check that it is real, and not a split or a bad tick".to_owned(),
             };
+            let short = |price: f64| format!("{price:.6e}").parse().unwrap_or(price);
             let change = 100.0 * (to.value / from.value - 1.0);
             warn(
                 WarningKind::Jump,
                 Some(to.line),
                 format!(
-                    "the price jumps {change:+.0}% from {} to {} at {}, and is used as it is; {cause}",
-                    from.value, to.value, to.time
+                    "the price jumps {change:+.0}% from {} to {} at {}; {cause}",
+                    short(from.value),
+                    short(to.value),
+                    to.time
                 ),
             );
         }

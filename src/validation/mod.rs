@@ -35,6 +35,10 @@ pub(crate) struct TestResult {
     pub reason: Option<&'static str>,
 }
 
+pub(crate) fn breaches_in_words(count: u64) -> String {
+    format!("{count} breach{}", if count == 1 { "" } else { "es" })
+}
+
 const NO_FORECASTS: &str = "there are no forecasts";
 
 impl TestResult {

@@ -65,6 +65,7 @@ pub struct VolatilityModel {
     pub(crate) mean: Mean,
     pub(crate) likelihood: Likelihood,
     /// λ, which only EWMA uses.
+    #[serde(rename = "ewma_lambda")]
     pub(crate) decay: f64,
 }
 

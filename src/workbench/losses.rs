@@ -45,7 +45,6 @@ struct Periods {
     losses: Vec<(f64, f64)>,
     next_factor: f64,
     omissions: Omissions,
-    dropped: usize,
 }
 
 impl Losses {
@@ -61,9 +60,6 @@ impl Losses {
             Periods::of_ticks(series, settings)?
         };
         let mut warnings: Vec<String> = periods.omissions.tick_warnings().collect();
-        if periods.dropped > 0 {
-            warnings.push(format!("--hold-jumps left out {} of the prices", periods.dropped));
-        }
         let latest = |mut values: Vec<f64>| {
             values.split_off(values.len().saturating_sub(window.unwrap_or(usize::MAX)))
         };
@@ -169,7 +165,8 @@ impl Periods {
         for event in events.drain(..) {
             match event {
                 Event::Closed(period) => self.losses.push((period.loss, self.next_factor)),
-                Event::Dropped { .. } => self.dropped += 1,
+                Event::Dropped { time, price, .. } => self.omissions.drop_jump(time, price),
+                Event::Unsplit(_, split) => self.omissions.pass_over(split),
                 _ => {}
             }
         }

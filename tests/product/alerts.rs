@@ -70,7 +70,10 @@ fn a_live_bar_alerts_at_once_closes_on_the_clock_and_then_goes_stale() {
     let mut data = BufReader::new(events)
         .lines()
         .filter_map(|line| line.unwrap().strip_prefix("data: ")?.parse::<Value>().ok());
-    assert_eq!([data.next().unwrap(), data.next().unwrap()][..], alerts);
+    for (number, mut alert) in (1..).zip(alerts) {
+        alert["number"] = json!(number);
+        assert_eq!(data.next().unwrap(), alert);
+    }
 
     scratch.write(
         "a.toml",

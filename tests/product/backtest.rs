@@ -153,3 +153,21 @@ fn every_real_day_has_a_sane_forecast_or_a_reason() {
         assert!(result["levels"][0]["fz0"].as_f64().unwrap() < 15.0, "{name}");
     }
 }
+
+#[test]
+fn a_split_is_applied_only_where_the_price_follows_it() {
+    let (scratch, rows) = (Scratch::new(), crate::support::wti_rows(300));
+    let raw = rows.iter().enumerate().map(|(day, (date, price))| {
+        let factor = if day < 290 { 8.0 } else { 1.0 };
+        (date.clone(), (factor * price.parse::<f64>().unwrap()).to_string())
+    });
+    let files = [("RAW", &raw.collect()), ("ADJUSTED", &rows)]
+        .map(|(name, rows)| scratch.write(name, crate::support::tick_csv(name, rows)));
+    let split = format!("--splits={}=8", rows[290].0);
+    let outcome = tailwatch(&["forecast", &files[0], &files[1], "--json", &split]);
+    let series = outcome.json()["series"].take();
+    assert!(series[0]["risk"][0]["var"].is_f64() && series[0]["risk"] == series[1]["risk"]);
+    let warnings: Vec<&str> = outcome.stderr.lines().filter(|own| own.contains("split")).collect();
+    assert!(matches!(warnings[..], [only] if only.contains("ADJUSTED: the split")), "{warnings:?}");
+    tailwatch(&["forecast", &files[0], &split, "--returns", "absolute"]).assert_refused(&["unit"]);
+}

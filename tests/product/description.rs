@@ -27,7 +27,7 @@ fn busy_daemon(scratch: &Scratch) -> Daemon {
     daemon.submit("PUT /api/v1/portfolios/book", &book).json();
     daemon.send(&tick_csv("A", &wti_rows(400)));
     daemon.send(&tick_csv("young", &wti_rows(3)));
-    daemon.await_metric(r#"source_up{source="file"}"#, 1.0);
+    daemon.await_metric(r#"source_up{source="follow"}"#, 1.0);
     daemon
 }
 
@@ -104,6 +104,19 @@ fn every_route_answers_as_it_is_described_and_takes_no_other_method() {
                 assert_conforms(&answer.json(), &content["schema"], &description, &path);
             }
         }
+    }
+    for path in [
+        "risk/A?horizon=10",
+        "risk?interval=0.9",
+        "forecasts?limit=1",
+        "breaches?after=x",
+        "breaches?limit=0",
+        "alerts?symbol=A&portfolio=book",
+        "ticks",
+    ] {
+        let answer = daemon.get(&format!("/api/v1/{path}"));
+        let error = serde_json::from_str::<Value>(&answer.body).unwrap()["error"].take();
+        assert!([400, 405].contains(&answer.status) && error.is_string(), "{path}");
     }
     let alert = http::first_event(&daemon.address, "/api/v1/events?after=0&portfolio=book");
     assert_eq!(alert["portfolio"], true);

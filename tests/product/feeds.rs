@@ -42,7 +42,7 @@ fn a_followed_file_may_appear_late_be_half_written_rotate_and_be_truncated() {
         rows[range].iter().map(|(date, price)| format!("{date},{price}\n")).collect::<String>()
     };
     let await_ticks =
-        |count: u32| daemon.await_metric(r#"ticks_total{source="file"}"#, count.into());
+        |count: u32| daemon.await_metric(r#"ticks_total{source="follow"}"#, count.into());
 
     let (mut file, first) =
         (std::fs::File::create(&path).unwrap(), format!("date,close\n{}", lines(0..101)));

@@ -209,6 +209,7 @@ fn a_positions_file_with_any_doubtful_row_is_refused_by_line_and_name() {
         ("portfolio,symbol,value,fx\nx,A,1,EURUSD\n", &["line 2", "EURUSD, the fx series of A"]),
         ("portfolio,symbol,value,side\nx,A,1,short\n", &["side", "negative"]),
         ("portfolio,symbol,value,currency\nx,A,1,EUR\n", &["currency", "fx"]),
+        ("portfolio,symbol,quantity,Multipler\nx,A,1,50\n", &["Multipler", "did you mean"]),
         ("portfolio,symbol,weight\nx,A,1\n", &["weight", "portfolio,symbol,quantity"]),
         ("portfolio,symbol,value\n", &["no positions"]),
     ] {
@@ -216,6 +217,9 @@ fn a_positions_file_with_any_doubtful_row_is_refused_by_line_and_name() {
             tailwatch(&["forecast", &prices, "--positions", &scratch.write("held.csv", text)]);
         outcome.assert_refused(&[&["held.csv"], words].concat());
     }
+    let wider = scratch.write("held.csv", "desk,symbol,value\nx,A,1\n");
+    let outcome = tailwatch(&["forecast", &prices, "--positions", &wider]);
+    assert!(outcome.stderr.contains("not read: `desk`"), "{}", outcome.stderr);
 }
 
 #[test]

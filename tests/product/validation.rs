@@ -163,3 +163,20 @@ fn the_engines_running_score_is_the_backtests() {
         json!([judged["sequential"]["e_value"], true, judged["basel"]["last"]["breaches"]])
     );
 }
+
+#[test]
+fn validate_keeps_or_names_the_symbol_asked_for_and_refuses_flags_that_it_cannot_use() {
+    let rows = |symbol: &str, breaches| {
+        let all = plain(250, breaches);
+        all.lines().skip(1).map(|row| format!("{symbol},{row}\n")).collect::<String>()
+    };
+    let both = format!("symbol,time,loss,var,es\n{}{}", rows("A", 20), rows("B", 2));
+    for content in [&both, &plain(250, 2)] {
+        let results = validate(content, &["--json", "--symbol", "B"]).json()["results"].take();
+        let found = (&results[0]["symbol"], &results[0]["levels"][0]["breaches"], results.get(1));
+        assert_eq!(found, (&json!("B"), &json!(2), None));
+    }
+    validate(&both, &["--symbol", "C"]).assert_refused(&["no row is left by --symbol"]);
+    validate(&both, &["--value-column", "var"]).assert_refused(&["do not apply"]);
+    validate(&both, &["--confidence", "0.975,0.99"]).assert_refused(&["give one level"]);
+}

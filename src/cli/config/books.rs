@@ -57,8 +57,12 @@ impl Books {
             let fault = |cause: String| table.fault(format!("portfolio {name}: {cause}"));
             let positions =
                 positions.into_iter().map(StatedPosition::checked).collect::<Result<_, _>>();
-            let definition =
-                Definition { positions: positions.map_err(fault)?, var_limit, es_limit };
+            let definition = Definition {
+                positions: positions.map_err(fault)?,
+                var_limit,
+                es_limit,
+                former: Vec::new(),
+            };
             definition.check().map_err(fault)?;
             if tables.insert(name.clone(), definition).is_some() {
                 return Err(fault("it is defined twice; keep one".to_owned()));
@@ -71,7 +75,12 @@ impl Books {
     pub(in crate::cli) fn load(&self, options: &ReadOptions) -> anyhow::Result<Loaded> {
         let (mut all, mut asked_for) = (self.tables.clone(), Vec::new());
         if let Some(path) = &self.file {
-            for (name, rows) in reader::read_positions(path, options)? {
+            let file = reader::read_positions(path, options)?;
+            if !file.unread.is_empty() {
+                let (path, names) = (path.display(), file.unread.join(", "));
+                output::warn(format_args!("{path}: these columns are not read: {names}"));
+            }
+            for (name, rows) in file.books {
                 let place = |line: u64| format!("{}, line {line}", path.display());
                 let own = rows.iter().filter(|_| self.is_asked_for);
                 asked_for.extend(own.map(|(line, position)| (place(*line), position.clone())));

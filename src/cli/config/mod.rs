@@ -14,6 +14,7 @@ use crate::engine::SettingsError;
 use crate::engine::book::Definitions;
 use crate::engine::settings::{Document, Instruments, Options, Pattern};
 use crate::reader::ReadOptions;
+use crate::volatility::Filter;
 use books::{Books, PortfolioTable};
 
 const LARGEST_FILE: u64 = 16 << 20;
@@ -40,7 +41,7 @@ pub(super) struct FileFlags {
     #[arg(long, value_name = "FILE", help_heading = None)]
     config: Option<PathBuf>,
     #[command(flatten)]
-    files: ReadOptions,
+    pub files: ReadOptions,
 }
 
 impl FileFlags {
@@ -160,15 +161,21 @@ impl Flags {
             }
             models.push(Instruments { default, patterns });
         }
-        let unused = |window| {
-            models
-                .iter()
-                .all(|model| model.default.members.iter().all(|member| member.window != window))
+        let members = || models.iter().flat_map(|model| &model.default.members);
+        let is_ewma_at = |decay: f64| {
+            members()
+                .any(|own| (own.volatility.filter, own.volatility.decay) == (Filter::Ewma, decay))
         };
-        if self.options.window.is_some_and(unused) && entries.is_empty() {
-            super::output::warn(
-                "--window has no effect, since each member of blend has its own; set --members or --model",
-            );
+        let has_window = |window: usize| members().any(|member| member.window == window);
+        for (flag, is_used) in [
+            ("--window", self.options.window.is_none_or(has_window)),
+            ("--ewma-lambda", self.options.ewma_lambda.is_none_or(is_ewma_at)),
+        ] {
+            if !is_used && entries.is_empty() {
+                super::output::warn(format_args!(
+                    "{flag} has no effect on this model, and the members of blend have their own; set --members or --model"
+                ));
+            }
         }
         Ok(Config {
             models,

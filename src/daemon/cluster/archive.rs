@@ -70,7 +70,7 @@ pub(super) fn messages(
                 );
             }
             Event::Removed(name) => owners.entry((name, true)).or_default().1.push(None),
-            Event::Dropped { .. } | Event::Marked(_) | Event::Reckoned(_) => {}
+            Event::Dropped { .. } | Event::Unsplit(..) | Event::Marked(_) | Event::Reckoned(_) => {}
         }
     }
     let mut all = Vec::new();

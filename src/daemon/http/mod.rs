@@ -6,6 +6,7 @@ mod portfolios;
 mod records;
 mod risk;
 mod server;
+mod strict;
 mod ticks;
 
 use std::sync::Arc;
@@ -87,11 +88,15 @@ const OPENAPI: &str = include_str!("openapi.json");
 
 pub(super) fn router(shared: Shared) -> Router {
     let routes = api().into_iter().chain(page::routes());
+    let description = serde_json::from_str(OPENAPI).unwrap_or_default();
     routes
-        .fold(Router::new(), |router, (path, methods)| router.route(path, methods))
+        .fold(Router::new(), |router, (path, methods)| {
+            router.route(path, strict::with_known_parameters(path, methods, &description))
+        })
         .fallback(async || {
             Refusal(StatusCode::NOT_FOUND, "no such route; try /api/v1/risk".to_owned())
         })
+        .layer(axum::middleware::map_response(strict::as_json))
         .layer(axum::middleware::from_fn_with_state(shared.clone(), guard::guard))
         .with_state(shared)
 }

@@ -111,7 +111,8 @@ pub(super) async fn replace(
     body: Body,
 ) -> Result<Response, Refusal> {
     let Whole { positions, var_limit, es_limit } = read(&shared, &headers, body).await?;
-    let definition = Definition { positions: checked(&positions)?, var_limit, es_limit };
+    let definition =
+        Definition { positions: checked(&positions)?, var_limit, es_limit, former: Vec::new() };
     change(shared, &name, Change::Replace(definition)).await
 }
 

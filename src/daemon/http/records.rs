@@ -1,5 +1,7 @@
 //! The stored breaches, alerts and forecasts.
 
+use std::num::NonZeroUsize;
+
 use axum::Json;
 use axum::body::Body;
 use axum::extract::{Path, Query, State};
@@ -29,7 +31,7 @@ pub(super) struct Selection {
     symbol: Option<String>,
     portfolio: Option<String>,
     after: Option<u64>,
-    pub limit: Option<usize>,
+    pub limit: Option<NonZeroUsize>,
 }
 
 impl Selection {
@@ -53,7 +55,7 @@ async fn page(
 ) -> Result<Json<Value>, Refusal> {
     shared.warmed_up().await?;
     shared.desk.catch_up_records().await;
-    let limit = selection.limit.unwrap_or(USUAL_PAGE).clamp(1, LARGEST_PAGE);
+    let limit = selection.limit.map_or(USUAL_PAGE, NonZeroUsize::get).min(LARGEST_PAGE);
     let read = move || {
         let after = selection.after.unwrap_or(0);
         let mut entries = shared.store.page(kept, after, limit + 1, selection.owner())?;
@@ -165,7 +167,7 @@ pub(super) async fn events(
                 cursor = number;
                 if selection.owner().is_none_or(|owner| owner.owns(&alert)) {
                     let event = Event::default().event("alert").id(number.to_string());
-                    sender.send(event.data(alert.to_string())).await.ok()?;
+                    sender.send(event.data(numbered((number, alert)).to_string())).await.ok()?;
                 }
             }
         }

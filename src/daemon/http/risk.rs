@@ -20,15 +20,7 @@ impl Extras {
     }
 }
 
-pub(super) async fn all(
-    State(mut shared): State<Shared>,
-    Query(extras): Query<Extras>,
-) -> Result<Response, Refusal> {
-    if extras.interval.is_some() {
-        return Err(Refusal::invalid(
-            "ask for one interval at a time, at /api/v1/risk/{symbol} or /api/v1/portfolios/{name}",
-        ));
-    }
+pub(super) async fn all(State(mut shared): State<Shared>) -> Result<Response, Refusal> {
     let (series, books) =
         (shared.listing(Question::AllSeries).await?, shared.listing(Question::AllBooks).await?);
     Ok(json_response(format!(r#"{{"series":{series},"portfolios":{books}}}"#)))

@@ -200,7 +200,10 @@ impl Store {
                         let key = Owner { name: name.as_str(), is_portfolio: true }.key();
                         periods.retain_in((&*key, 0)..(&*key, u64::MAX), |_, _| false)?;
                     }
-                    Event::Dropped { .. } | Event::Marked(_) | Event::Reckoned(_) => {}
+                    Event::Dropped { .. }
+                    | Event::Unsplit(..)
+                    | Event::Marked(_)
+                    | Event::Reckoned(_) => {}
                 }
             }
             Ok(())

@@ -18,7 +18,7 @@ struct Group<'a> {
 pub(super) fn series(page: &mut Page, views: &[View]) {
     let mut group = Group { page, views, prefix: "", key: "symbol" };
     group.shared();
-    group.each("fit_failures_total", "Refits that did not converge.", |view| {
+    group.each("failed_fits_total", "Refits that did not converge.", |view| {
         Some(view.forecast().failed_fits as f64)
     });
 }

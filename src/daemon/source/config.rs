@@ -23,7 +23,7 @@ pub(crate) enum SourceConfig {
         symbol: Option<Symbol>,
     },
     /// A file that grows.
-    File {
+    Follow {
         name: Option<String>,
         path: PathBuf,
         symbol: Option<Symbol>,
@@ -61,7 +61,7 @@ pub(crate) struct WebsocketConfig {
 impl SourceConfig {
     pub(in crate::daemon) fn place_in(&mut self, folder: &Path) {
         match self {
-            Self::File { path, .. } | Self::Replay { path, .. } => *path = folder.join(&path),
+            Self::Follow { path, .. } | Self::Replay { path, .. } => *path = folder.join(&path),
             Self::Websocket(config) => {
                 std::iter::once(&mut config.url)
                     .chain(&mut config.subscribe)
@@ -76,7 +76,7 @@ impl SourceConfig {
         let (name, kind) = match self {
             Self::Stdin { name, .. } => (name, "stdin"),
             Self::Tcp { name, .. } => (name, "tcp"),
-            Self::File { name, .. } => (name, "file"),
+            Self::Follow { name, .. } => (name, "follow"),
             Self::Replay { name, .. } => (name, "replay"),
             Self::Websocket(config) => (&config.name, "websocket"),
         };
@@ -92,7 +92,7 @@ impl SourceConfig {
         read.map_err(|error| format!("{error}; a source is -, tcp://ADDRESS, ws://URL, wss://URL, follow:FILE, replay:FILE or a file"))?;
         let text = String::from_utf8_lossy(&start);
         if text.is_empty() || crate::daemon::wire::Decoder::understands(&text) {
-            Ok(Self::File { name: None, path, symbol: None })
+            Ok(Self::Follow { name: None, path, symbol: None })
         } else {
             Ok(Self::Replay { name: None, path, speed: None })
         }
@@ -110,7 +110,7 @@ impl FromStr for SourceConfig {
                 listen: address.trim_start_matches('/').parse()?,
                 symbol: None,
             },
-            Some(("follow", path)) => Self::File { name: None, path: path.into(), symbol: None },
+            Some(("follow", path)) => Self::Follow { name: None, path: path.into(), symbol: None },
             Some(("replay", path)) => Self::Replay { name: None, path: path.into(), speed: None },
             Some(("ws" | "wss", _)) => Self::Websocket(
                 serde_json::from_value(serde_json::json!({ "url": text }))

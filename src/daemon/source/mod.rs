@@ -52,7 +52,7 @@ impl Source {
                 access.check_address(listen.0.0, Right::Write).map_err(refuse)?;
                 (Kind::Tcp(listen.0), symbol.clone())
             }
-            SourceConfig::File { path, symbol, .. } => (
+            SourceConfig::Follow { path, symbol, .. } => (
                 Kind::File(path.clone()),
                 symbol.clone().or(files.symbol.clone()).or(reader::stem(path).parse().ok()),
             ),

@@ -105,7 +105,7 @@ impl Simulation {
             Some(Position { symbol: symbol.parse().ok()?, rate: None, size: Size::Value(value) })
         };
         let positions = BOOK.into_iter().filter_map(position).collect();
-        let book = Definition { positions, var_limit: Some(VAR_LIMIT), es_limit: None };
+        let book = Definition { positions, var_limit: Some(VAR_LIMIT), ..Definition::default() };
         "SIM-BOOK".parse().map(|name| (name, Arc::new(book))).into_iter().collect()
     }
 

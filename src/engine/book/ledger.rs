@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::carry::{Carries, Gap};
 use super::mark::{Close, Mark, News};
 use super::position::Definition;
 use super::pricing;
@@ -11,7 +12,7 @@ use super::queue::Queue;
 use super::reckoning::Reckoning;
 use super::running::Running;
 use super::track::{Progress, Track, Turn};
-use super::trade::{Carry, Departed};
+use super::trade::Departed;
 use crate::engine::recent::Recent;
 use crate::engine::score::Score;
 use crate::engine::settings::Instruments;
@@ -43,9 +44,9 @@ pub(crate) struct Book {
     pub(super) closed: Option<Time>,
     pub(super) open: Option<Time>,
     pub(super) periods: u64,
-    /// For the open period, and for the next where a member has begun it already.
-    pub(super) carry: Carry,
-    pub(super) carry_ahead: Carry,
+    pub(super) carries: Carries,
+    /// Whether late closes have been found, since the last close or change, to meet a book without a forecast.
+    pub(super) is_catching_up: bool,
     /// The running loss to show between periods; absent if the last had no forecast.
     resting_loss: Option<f64>,
     pub(super) recent: Recent,
@@ -84,8 +85,8 @@ impl Book {
             closed: None,
             open: None,
             periods: 0,
-            carry: Carry::default(),
-            carry_ahead: Carry::default(),
+            carries: Carries::default(),
+            is_catching_up: false,
             resting_loss: None,
             recent: Recent::default(),
             last_tick: None,
@@ -105,7 +106,7 @@ impl Book {
             Arc::new(Reckoning::new(positions, &self.tracks, instruments, earlier.as_deref()))
         });
         if let (None, Ok(legs)) = (&running, &reckoning.legs) {
-            *running = Some(Running::new(legs, &self.tracks, self.open));
+            *running = Some(Running::new(legs, &self.tracks, self.open.or(self.closed)));
         }
         Arc::clone(reckoning)
     }
@@ -126,11 +127,12 @@ impl Book {
     /// Starts its record again, under another model or other levels.
     pub(super) fn forget_scores(&mut self, instruments: &Instruments) {
         self.scores = instruments.default.levels.iter().map(|&level| Score::new(level)).collect();
-        (self.carry.outlook, self.carry_ahead.outlook) = (None, None);
+        self.carries.keep_to(&instruments.default.levels);
     }
 
     pub(super) fn open_next(&mut self) {
-        let departed = self.lingering().filter_map(|own| own.running);
+        let departed =
+            self.lingering().filter_map(|own| own.running).chain(self.carries.later_periods());
         let running = self.tracks.iter().filter_map(|track| Some(track.running?.0)).chain(departed);
         self.set_open(
             running.filter(|&own| !self.has_closed(own)).min_by_key(|own| own.nanoseconds()),
@@ -142,11 +144,12 @@ impl Book {
     }
 
     pub(super) fn open_loss(&self) -> Option<f64> {
-        Some(0.0 - (self.carry.gain + self.derived.running.as_ref()?.gain()))
+        Some(0.0 - (self.carries.present.gain + self.derived.running.as_ref()?.gain()))
     }
 
     pub(crate) fn pulse(&self) -> Pulse {
-        let is_open = self.open.is_some();
+        // Between periods, late moves have counted towards the next already.
+        let is_open = self.open.is_some() || self.open_loss().is_some_and(|own| own != 0.0);
         let running_loss =
             self.open_loss().and_then(|own| if is_open { Some(own) } else { self.resting_loss });
         Pulse {
@@ -168,7 +171,10 @@ impl Book {
     /// Closing a position after a loss so makes no breach, and hides none.
     pub(super) fn standard(&self) -> Result<Outlook, Unready> {
         let mut outlook = self.reckoning().ok_or(Unready::WarmingUp)?.outlook.clone()?;
-        self.carry.outlook.iter().for_each(|earlier| outlook.raise_to(earlier));
+        if self.carries.present.gap == Gap::TheForecast {
+            return Err(Unready::Unpriced);
+        }
+        self.carries.present.outlook.iter().for_each(|earlier| outlook.raise_to(earlier));
         if outlook.risk.iter().all(|risk| risk.var > 0.0) {
             Ok(outlook)
         } else {
@@ -249,7 +255,7 @@ impl Book {
         }
     }
 
-    fn begin(&mut self, period: Time) {
+    pub(super) fn begin(&mut self, period: Time) {
         if self.open.is_none() && !self.has_closed(period) {
             self.set_open(Some(period));
         }
@@ -257,6 +263,7 @@ impl Book {
 
     fn set_open(&mut self, period: Option<Time>) {
         (self.open, self.derived.progress, self.derived.running) = (period, None, None);
+        period.into_iter().for_each(|own| self.carries.open(own));
     }
 
     pub(super) fn turn(&self) -> Turn {
@@ -269,7 +276,10 @@ impl Book {
         let before = track.progress(turn);
         change(track);
         derived.progress.iter_mut().for_each(|own| own.exchange(before, track.progress(turn)));
-        derived.running.iter_mut().for_each(|own| own.update(member, track, self.open));
+        derived
+            .running
+            .iter_mut()
+            .for_each(|own| own.update(member, track, turn.open.or(turn.closed)));
         derived.has_moved = true;
     }
 
@@ -283,7 +293,7 @@ impl Book {
                 self.begin(period);
             }
             // A late move counts in the open period, so that period's forecast must not see it.
-            Some(_) if self.resting_loss.is_some() || self.carry.gain != 0.0 => {}
+            Some(_) if self.counts_late_moves(desk) => {}
             // A first price, or the past of a member that the book has been waiting for.
             _ => {
                 self.outdate(false);
@@ -291,6 +301,12 @@ impl Book {
             }
         }
         self.change(member, |track| track.take(close));
+    }
+
+    fn counts_late_moves(&mut self, desk: &Desk<'_>) -> bool {
+        // Once is enough, and a whole history may be coming.
+        self.is_catching_up = self.is_catching_up || self.reckon(desk.instruments).outlook.is_err();
+        !self.is_catching_up || self.carries.present.gain != 0.0
     }
 
     fn progress(&mut self) -> Progress {
@@ -319,17 +335,18 @@ impl Book {
 
     pub(super) fn close(&mut self, desk: &mut Desk<'_>) {
         let Some(time) = self.open else { return };
-        let has_moves =
-            self.carry.outlook.is_some() || self.tracks.iter().any(|own| own.has_moved_by(time));
+        let has_moves = self.carries.present.has_trades()
+            || self.tracks.iter().any(|own| own.has_moved_by(time));
         if has_moves {
             self.judge(time, desk);
         }
         self.outdate(false);
         self.tracks.iter_mut().for_each(Track::settle);
-        (self.closed, self.derived.has_moved) = (Some(time), false);
+        (self.closed, self.derived.has_moved, self.is_catching_up) = (Some(time), false, false);
         // A bar that is still open has now been counted as far as it has come.
-        if self.resting_loss.is_some() && self.tracks.iter().any(|own| own.has_moved_by(time)) {
-            self.carry.gain -= pricing::gain_until(&self.definition.positions, &self.tracks, time);
+        if self.tracks.iter().any(|own| own.has_moved_by(time)) {
+            self.carries.present.gain -=
+                pricing::gain_until(&self.definition.positions, &self.tracks, time);
         }
         self.open_next();
         if has_moves && desk.shares_reckonings {
@@ -343,7 +360,7 @@ impl Book {
 
     fn judge(&mut self, time: Time, desk: &mut Desk<'_>) {
         let (reckoning, mut outlook) = (self.reckon(desk.instruments), self.standard());
-        let carry = std::mem::replace(&mut self.carry, std::mem::take(&mut self.carry_ahead));
+        let carry = std::mem::take(&mut self.carries.present);
         let gain = pricing::gain_until(&self.definition.positions, &self.tracks, time);
         let loss = 0.0 - (carry.gain + gain);
         if !loss.is_finite() {
@@ -356,7 +373,9 @@ impl Book {
                 scenarios.is_thin(|member| self.tracks[member].has_moved_by(time))
             });
             let is_breach = own.risk.iter().any(|risk| risk.is_breached_by(loss));
-            if is_thin && !is_breach && carry.outlook.is_none() {
+            if !is_breach && carry.gap == Gap::PartOfTheLoss {
+                outlook = Err(Unready::Unpriced);
+            } else if !is_breach && is_thin && !carry.has_trades() {
                 outlook = Err(Unready::Thin);
             }
         }

@@ -1,5 +1,6 @@
 //! Books of positions. A book is a function of its changes and of its members' [`Mark`]s, in order.
 
+mod carry;
 mod ledger;
 mod mark;
 mod position;
@@ -153,24 +154,23 @@ impl Engine {
                     "there can be at most {MOST_BOOKS} portfolios"
                 )));
             }
-            (Change::Replace(definition), _) => {
-                (Definition { positions: Vec::new(), ..*definition }, definition.positions.clone())
-            }
+            (Change::Replace(definition), _) => (
+                Definition { positions: Vec::new(), former: Vec::new(), ..*definition },
+                definition.positions.clone(),
+            ),
             (_, None) => return Err(Refused::NoSuchBook(name.clone())),
             (Change::Remove, _) => return Ok(None),
             (Change::Set(positions), Some(old)) => {
                 (old.clone(), old.completed(positions).map_err(Refused::Invalid)?)
             }
         };
-        let replaced: BTreeSet<&Symbol> = new.iter().map(|position| &position.symbol).collect();
         let held = |symbol: &Symbol| {
             old.is_some_and(|old| old.positions.iter().any(|own| own.symbol == *symbol))
         };
         // A position can be closed even if its series never came.
         let checked = new.iter().filter(|own| !(own.is_closed() && held(&own.symbol)));
         check_symbols(checked, |symbol| self.knows(symbol)).map_err(Refused::Invalid)?;
-        definition.positions.retain(|own| !replaced.contains(&own.symbol));
-        definition.positions.extend(new.iter().filter(|own| !own.is_closed()).cloned());
+        definition.set(&new);
         definition.check().map_err(Refused::Invalid)?;
         Ok(Some(definition))
     }

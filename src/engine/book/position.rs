@@ -1,6 +1,6 @@
 //! What a book holds, as users state it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::str::FromStr;
 
@@ -111,7 +111,7 @@ impl Position {
     /// With the multiplier and the fx series that its symbol is held with, where it states none.
     fn like(&self, held: &[&Self]) -> Result<Self, String> {
         let mut position = self.clone();
-        position.rate = position.rate.or_else(|| held.first()?.rate.clone());
+        position.rate = position.rate.or_else(|| held.last()?.rate.clone());
         if let (Size::Quantity(_, stated @ None), false) = (&mut position.size, self.is_closed()) {
             let mut multipliers = held.iter().filter_map(|own| match own.size {
                 Size::Quantity(_, units) => Some(units),
@@ -135,6 +135,8 @@ impl Position {
 pub(crate) struct Definition {
     /// Those of one symbol add up.
     pub positions: Vec<Position>,
+    /// Those that are no longer held, oldest first, whose multiplier and fx series hold again if they are reopened.
+    pub former: Vec<Position>,
     /// In money, at the highest level.
     pub var_limit: Option<f64>,
     pub es_limit: Option<f64>,
@@ -145,10 +147,22 @@ impl Definition {
     pub(super) fn completed(&self, changes: &[Position]) -> Result<Vec<Position>, String> {
         let mut held: BTreeMap<&Symbol, Vec<&Position>> =
             changes.iter().map(|own| (&own.symbol, Vec::new())).collect();
-        for position in &self.positions {
+        for position in self.former.iter().chain(&self.positions) {
             held.get_mut(&position.symbol).into_iter().for_each(|own| own.push(position));
         }
         changes.iter().map(|change| change.like(&held[&change.symbol])).collect()
+    }
+
+    /// Puts `changes` in the place of the positions in their symbols.
+    pub(super) fn set(&mut self, changes: &[Position]) {
+        let named: BTreeSet<&Symbol> = changes.iter().map(|own| &own.symbol).collect();
+        let opened = changes.iter().filter(|own| !own.is_closed());
+        let is_quantity = |own: &Position| matches!(own.size, Size::Quantity(..));
+        let open: BTreeSet<_> = opened.clone().map(|own| (&own.symbol, is_quantity(own))).collect();
+        self.former.extend(self.positions.extract_if(.., |own| named.contains(&own.symbol)));
+        self.former.retain(|own| !open.contains(&(&own.symbol, is_quantity(own))));
+        self.former.drain(..self.former.len().saturating_sub(MOST_POSITIONS));
+        self.positions.extend(opened.cloned());
     }
 
     pub(crate) fn check(&self) -> Result<(), String> {

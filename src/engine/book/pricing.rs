@@ -105,13 +105,25 @@ pub(super) fn gain_until(positions: &[Position], tracks: &[Track], period: Time)
     gain(positions, tracks, stance_of, |track| track.return_until(Some(period)))
 }
 
-/// By the members that have begun a period after this one.
-pub(super) fn gain_after(positions: &[Position], tracks: &[Track], period: Time) -> f64 {
-    let ahead =
-        |track: &Track| track.running.filter(|own| own.0.nanoseconds() > period.nanoseconds());
-    if tracks.iter().all(|track| ahead(track).is_none()) {
-        return 0.0;
-    }
+/// For each later period that a member has begun, what has been gained in it so far.
+pub(super) fn gains_after(
+    positions: &[Position],
+    tracks: &[Track],
+    period: Time,
+) -> Vec<(Time, f64)> {
+    let mut periods: Vec<Time> = tracks.iter().filter_map(|own| Some(own.running?.0)).collect();
+    periods.retain(|own| own.nanoseconds() > period.nanoseconds());
+    periods.sort_by_key(|own| own.nanoseconds());
+    periods.dedup_by_key(|own| own.nanoseconds());
+    // By then a value will have been made up again, at its series' own last close.
     let latest: StanceOf = |track| track.latest_stance().map_or_else(|| stance_of(track), Ok);
-    gain(positions, tracks, latest, |track| ahead(track).map_or(0.0, |own| own.1))
+    let until = |end: Time| {
+        let moved = |track: &Track| {
+            let running = track.running.filter(|own| own.0.nanoseconds() <= end.nanoseconds());
+            running.map_or(0.0, |own| own.1)
+        };
+        gain(positions, tracks, latest, moved)
+    };
+    let starts = [period].into_iter().chain(periods.iter().copied());
+    starts.zip(&periods).map(|(start, &end)| (end, until(end) - until(start))).collect()
 }

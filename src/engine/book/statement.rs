@@ -107,6 +107,7 @@ impl Book {
         let stale = self.tracks.iter().filter(|track| track.is_stale).map(|track| &track.symbol);
         let stale =
             named(stale).map(|names| format!("the running loss lacks stale feeds: {names}"));
+        let periods = self.tracks.iter().filter_map(|track| track.basis.as_ref()?.stance.period);
         let forecast = Forecast {
             state: match reckoning.outlook {
                 Ok(_) => ForecastState::Ready,
@@ -115,7 +116,7 @@ impl Book {
             },
             reason: reckoning.risk.as_ref().err().map(|hindrance| hindrance.reason.clone()),
             model: reckoning.settings.model.to_string(),
-            as_of: self.closed,
+            as_of: periods.chain(self.closed).max_by_key(|own| own.nanoseconds()),
             observations: self.periods,
             volatility: outlook.map(|outlook| outlook.volatility),
             risk: outlook.map_or_else(Vec::new, |outlook| outlook.risk.to_vec()),

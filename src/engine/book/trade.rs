@@ -5,21 +5,13 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::carry::Gap;
 use super::ledger::{Book, Desk};
 use super::mark::News;
 use super::position::Definition;
 use super::pricing;
 use super::track::{Progress, Track, Turn};
-use crate::engine::Outlook;
 use crate::market::{Symbol, Time};
-
-/// What a period has that the present positions do not show. Part of the stored format.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub(super) struct Carry {
-    pub gain: f64,
-    /// The largest measures of the positions that were held earlier in it.
-    pub outlook: Option<Outlook>,
-}
 
 /// A series that is no longer held, but whose close still ends a period in which it was. Part of the
 /// stored format.
@@ -64,15 +56,31 @@ impl Book {
         self.members().chain(self.departed.iter().map(|own| &own.symbol))
     }
 
-    /// What the present positions show for the open period, and for any beyond it.
-    fn shown_gains(&self) -> (f64, f64) {
+    /// Carries what the present positions show, or with a `sign` of −1 takes it off again.
+    fn carry_gains(&mut self, sign: f64) {
         let (positions, tracks) = (&self.definition.positions, &self.tracks);
-        self.open.or(self.closed).map_or((0.0, 0.0), |period| {
-            (
-                pricing::gain_until(positions, tracks, period),
-                pricing::gain_after(positions, tracks, period),
-            )
-        })
+        let Some(period) = self.open.or(self.closed) else { return };
+        self.carries.present.gain += sign * pricing::gain_until(positions, tracks, period);
+        for (later, gain) in pricing::gains_after(positions, tracks, period) {
+            self.carries.of(later).gain += sign * gain;
+        }
+    }
+
+    /// Keeps the present forecast for every period that these positions have had a part in.
+    fn carry_forecast(&mut self, desk: &Desk<'_>) {
+        let (reckoning, turn) = (self.reckon(desk.instruments), self.turn());
+        if turn.open.is_none() && self.tracks.iter().all(|track| track.pending.is_empty()) {
+            return;
+        }
+        if reckoning.legs.is_err() {
+            self.carries.present.gap = self.carries.present.gap.max(Gap::PartOfTheLoss);
+        }
+        let Some((_, valuation)) = reckoning.at_risk() else { return };
+        self.carries.present.cover(&valuation.outlook);
+        let ahead = self.tracks.iter().filter(|track| track.progress(turn).ahead > 0);
+        for (period, _) in ahead.filter_map(|track| track.running) {
+            self.carries.of(period).cover(&valuation.outlook);
+        }
     }
 
     /// Holds other positions from now on. `track` gives the record of a series that is new to it.
@@ -83,30 +91,28 @@ impl Book {
         desk: &mut Desk<'_>,
     ) {
         self.release(true, desk);
-        self.reckon(desk.instruments);
-        if let Some(standard) = self.standard().ok().filter(|_| self.open.is_some()) {
-            let turn = self.turn();
-            if self.tracks.iter().any(|own| own.progress(turn).ahead > 0) {
-                self.carry_ahead.outlook = Some(standard.clone());
-            }
-            self.carry.outlook = Some(standard);
-        }
-        let before = self.shown_gains();
-
+        self.carry_forecast(desk);
+        self.carry_gains(1.0);
         self.exchange_tracks(&definition, track);
         self.definition = definition;
         self.has_stale_members = self.tracks.iter().any(|track| track.is_stale);
         if self.open.is_none() {
-            let periods = self.tracks.iter().filter_map(Track::latest_period).chain(self.closed);
-            self.closed = periods.max_by_key(|period| period.nanoseconds());
-            self.open_next();
+            self.join_members();
         }
         self.outdate(true);
-        self.is_live = true;
+        (self.is_live, self.is_catching_up) = (true, false);
+        self.carry_gains(-1.0);
+    }
 
-        let after = self.shown_gains();
-        self.carry.gain += before.0 - after.0;
-        self.carry_ahead.gain += before.1 - after.1;
+    /// Moves on to where its members are. A period that only some of them have closed is open.
+    fn join_members(&mut self) {
+        let mut periods: Vec<Time> = self.tracks.iter().filter_map(Track::latest_period).collect();
+        periods.sort_by_key(|own| std::cmp::Reverse(own.nanoseconds()));
+        periods.dedup_by_key(|own| own.nanoseconds());
+        let closed = periods.get(1).or(periods.first()).copied().into_iter().chain(self.closed);
+        self.closed = closed.max_by_key(|own| own.nanoseconds());
+        self.open_next();
+        periods.first().into_iter().for_each(|&latest| self.begin(latest));
     }
 
     fn exchange_tracks(&mut self, definition: &Definition, track: impl Fn(&Symbol) -> Track) {

@@ -146,7 +146,10 @@ impl Series {
         if self.sampler.open_bar().is_some_and(|bar| tick.moment >= bar.end) {
             self.close_bar(context);
         }
-        self.sampler.apply_splits(tick, &context.settings.sampling);
+        if let Some(split) = self.sampler.apply_splits(tick, &context.settings.sampling) {
+            self.tell(context, |_, herald, _| herald.unmet_split(split, tick.value));
+            context.events.push(Event::Unsplit(self.symbol.clone(), split));
+        }
         if let Some(bar) = tick.bar.filter(|_| self.sampler.open_bar().is_none()) {
             let has_changed =
                 self.projection.aim_at(bar, self.sampler.closed_until(), context.settings);

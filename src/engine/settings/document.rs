@@ -123,7 +123,10 @@ fn describe(text: &str, error: &toml::de::Error, taken: &[&str]) -> SettingsErro
             let key = written.map(|(key, _)| format!("{}: ", key.trim())).unwrap_or_default();
             let plain =
                 message.replace("unknown variant", "unknown value").replace("f64", "a number");
-            key + &plain.replace("usize", "a whole number").replace("u64", "a whole number")
+            key + &plain
+                .replace("a nonzero usize", "a whole number above 0")
+                .replace("usize", "a whole number")
+                .replace("u64", "a whole number")
         }
     };
     SettingsError { line, keys: &[], message }

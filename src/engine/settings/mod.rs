@@ -209,6 +209,11 @@ impl Options {
             "ewma_lambda must lie between 0 and 1"
         );
         let (side, sampling) = (*self.side.get_or_insert(Side::Long), self.sampling());
+        require!(
+            sampling.splits.is_empty() || sampling.returns.is_relative(),
+            ["splits", "returns"],
+            "a split changes the unit of absolute returns; use adjusted prices, or simple returns"
+        );
         let has_seasons = *self.time_of_day.get_or_insert(true);
         let seasonal_bar = sampling.bar.filter(|length| has_seasons && length.intraday().is_some());
         let vigilance = self.vigilance()?;

@@ -63,7 +63,7 @@ options! {
     #[arg(value_name = "DATES", help_heading = "Periods")]
     holidays: Written<List<Date>>,
     /// Learn a volatility factor for each time of day, on bars shorter than a day [default: true]
-    #[arg(value_name = "BOOL", help_heading = "Periods")]
+    #[arg(value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true", help_heading = "Periods")]
     time_of_day: bool,
     /// Splits in unadjusted prices, as a comma list like 2024-06-10=10
     #[arg(help_heading = "Periods")]

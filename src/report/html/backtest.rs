@@ -62,6 +62,7 @@ pub(crate) fn render(
     let all: Vec<&Assessment<'_>> = series.iter().flatten().collect();
     let title = match (series, all.first()) {
         ([_], Some(only)) => only.symbol.to_string(),
+        (_, Some(first)) if first.portfolio.is_some() => format!("{} portfolios", series.len()),
         _ => format!("{} series", series.len()),
     };
     let entries = series.iter().enumerate().flat_map(|(index, models)| {

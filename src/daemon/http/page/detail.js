@@ -115,7 +115,7 @@ async function download(query, name) {
 
 function detailPage(name, isPortfolio) {
   const query = new URLSearchParams({ [isPortfolio ? "portfolio" : "symbol"]: name });
-  const [title, tiles, controls, tables, trouble, alerts] = [element("div"), element("div.tiles"), element("span.controls"), element("div.pair"), element("p.flagged", { role: "status" }), alertsCard()];
+  const [title, tiles, controls, tables, trouble, alerts] = [element("div"), element("div.tiles"), element("span.controls"), element("div.figures"), element("p.flagged", { role: "status" }), alertsCard()];
   const nodes = { losses: element("div.chart"), volatility: element("div.chart"), tail: !isPortfolio && element("div.chart") };
   const complain = (error) => (trouble.textContent = `The charts and tables below are not up to date: ${error.message}.`);
   const body = element("div", { hidden: "" }, tiles, trouble, element("div.columns", element("div",
@@ -138,10 +138,10 @@ function detailPage(name, isPortfolio) {
     if (!body.isConnected) return;
     const levels = forecast.backtest.map((own) => own.confidence);
     const place = levels.indexOf(+choices().get("level")) >= 0 ? levels.indexOf(+choices().get("level")) : levels.length - 1;
-    const option = (text, changes, isChosen) => (isChosen ? element("strong.quiet", text) : element("a.plain", { href: linkTo(changes) }, text));
-    patch(controls, levels.map((level, own) => option(percent(level), { level }, own === place)),
-      SPANS.map((periods) => option(`Last ${whole(periods)}`, { periods }, periods === span)));
-    patch(tables, isPortfolio ? bookCards(forecast, row, place) : membersCard(forecast, row, place), backtestCard(forecast), horizonCard(forecast, row));
+    const option = (text, changes, isChosen) => element("a.plain", { href: linkTo(changes), "aria-current": String(isChosen) }, text);
+    patch(controls, element("span.switch", levels.map((level, own) => option(percent(level), { level }, own === place))),
+      element("span.switch", SPANS.map((periods) => option(`Last ${whole(periods)}`, { periods }, periods === span))));
+    patch(tables, isPortfolio ? element("div.pair", bookCards(forecast, row, place)) : membersCard(forecast, row, place), horizonCard(forecast, row), backtestCard(forecast));
     await Promise.all([drawHistory(nodes, history, row, levels[place]), nodes.tail && drawTail(nodes.tail, tail)]);
     trouble.textContent = "";
   }

@@ -24,7 +24,7 @@ pub(super) async fn history(
     Query(selection): Query<Selection>,
 ) -> Result<Json<Value>, Refusal> {
     shared.warmed_up().await?;
-    let count = selection.limit.unwrap_or(MOST_PERIODS).min(MOST_PERIODS);
+    let count = selection.limit.map_or(MOST_PERIODS, usize::from).min(MOST_PERIODS);
     let periods = shared.desk.periods(&shared.store, chosen(&selection)?, count).await?;
     let column =
         |cell: &dyn Fn(&StoredPeriod) -> Value| periods.iter().map(cell).collect::<Vec<_>>();

@@ -2,14 +2,15 @@
 
 use super::*;
 
+const LIVE: &str = "model = 'ewma-normal'\nreturns = 'absolute'\nbar = '1m'\ntime_of_day = false\nconfidence = 0.99";
+
 /// Two series on one-minute bars whose closes alternate between 101 and 100, so that a unit of either
 /// has a VaR of 2.33 and an ES of 2.67. Both stand at 100 at `NOW`.
 fn live_desk(held: &str) -> Desk {
-    let settings = "model = 'ewma-normal'\nreturns = 'absolute'\nbar = '1m'\ntime_of_day = false\nconfidence = 0.99";
     let history = (0..300).rev().flat_map(|back| {
         ["A", "B"].map(|own| tick(own, -21 - 60 * back, 100.0 + (back % 2) as f64))
     });
-    let mut desk = Desk::new(settings, held, &history.collect::<Vec<_>>());
+    let mut desk = Desk::new(LIVE, held, &history.collect::<Vec<_>>());
     desk.engine.finish(&mut Effects::default());
     desk
 }
@@ -71,8 +72,11 @@ fn both_sides_of_a_hedge_at_one_moment_raise_no_alarm() {
 #[test]
 fn a_limit_fires_on_the_trade_that_breaks_it_and_is_resolved_when_the_book_goes() {
     let mut desk = live_desk("");
-    let limited =
-        Definition { positions: positions("A quantity=10"), var_limit: Some(30.0), es_limit: None };
+    let limited = Definition {
+        positions: positions("A quantity=10"),
+        var_limit: Some(30.0),
+        ..Definition::default()
+    };
     assert!(desk.apply(Input::Book(NOW, name("book"), Change::Replace(limited))).is_empty());
     assert_eq!(
         desk.apply(Input::Book(NOW, name("book"), Change::Set(positions("B quantity=5")))),
@@ -206,8 +210,80 @@ fn a_change_keeps_the_multiplier_and_currency_that_it_does_not_state() {
     assert_eq!(what_if.unwrap()().unwrap().map(|own| own.values().unwrap().0), [5e5, 15e5]);
     set(&mut desk, "A quantity=2");
     assert_eq!(value(&desk), 1e6);
+    ["A quantity=0", "A value=1", "A quantity=3"]
+        .into_iter()
+        .for_each(|held| _ = set(&mut desk, held));
+    assert_eq!(value(&desk), 15e5);
     set(&mut desk, "A quantity=2 multiplier=1; A quantity=1 multiplier=5");
     assert_eq!(value(&desk), 7e4);
     let refused = desk.engine.changed(&name("book"), &Change::Set(positions("A quantity=1")));
     assert!(refused.unwrap_err().to_string().contains("several multipliers"));
+}
+
+fn last_var(desk: &Desk) -> Result<f64, Unready> {
+    desk.periods().last().unwrap().outlook.clone().map(|own| own.risk[0].var)
+}
+
+fn run_out(desk: &mut Desk) {
+    (1..5).for_each(|minute| _ = desk.apply(Input::Clock(NOW + 60 * minute * SECOND)));
+}
+
+#[test]
+fn a_trade_far_ahead_of_a_silent_member_and_in_another_currency_makes_no_loss() {
+    let mut desk = live_desk("B quantity=1");
+    let count = desk.periods().len();
+    let ticks = [tick("B", 0, 110.0), tick("A", 0, 100.0), tick("A", 101, 90.0)];
+    desk.apply(Input::Ticks(NOW + 101 * SECOND, ticks.to_vec()));
+    set(&mut desk, "A quantity=10 fx=B");
+    run_out(&mut desk);
+    assert_eq!((desk.periods().len(), losses(&desk)), (count + 2, [-10.0, 0.0]));
+}
+
+#[test]
+fn a_forecast_counts_only_in_the_periods_that_its_positions_were_held_in() {
+    let mut desk = live_desk("A quantity=1000; B quantity=1");
+    desk.apply(live(0, &[("A", 100.0), ("B", 100.0)]));
+    set(&mut desk, "A quantity=10");
+    desk.apply(live(41, &[("A", 90.0)]));
+    set(&mut desk, "B quantity=2");
+    run_out(&mut desk);
+    assert!(losses(&desk) == [0.0, 100.0] && last_var(&desk).unwrap() < 30.0);
+}
+
+#[test]
+fn a_new_book_waits_for_the_members_that_have_not_closed_the_day() {
+    let mut series =
+        [prices("A", &typical_returns(301, 18)), prices("B", &typical_returns(301, 19))];
+    series[1].pop();
+    let mut desk = Desk::new(QUICK, "", &in_time_order(&series));
+    assert_eq!(desk.hold("A value=1; B value=1000").statement.as_of, Some(day(301)));
+    let fall = Tick::from_price(name("B"), day(301), 0.9 * series[1][300].value);
+    assert!(desk.apply(Input::Ticks(NOW, vec![fall])).contains(&"var_breach confirmed".to_owned()));
+    assert_eq!((desk.periods()[0].time, losses(&desk)), (day(301), [100.0]));
+}
+
+#[test]
+fn a_period_whose_loss_or_forecast_is_not_known_whole_is_not_judged() {
+    let after = |change: &dyn Fn(&mut Desk)| {
+        let mut desk = live_desk("A quantity=10");
+        desk.apply(live(0, &[("A", 99.0), ("NEW", 5.0)]));
+        set(&mut desk, "A quantity=1");
+        change(&mut desk);
+        run_out(&mut desk);
+        let judged = last_var(&desk).map(f64::round);
+        desk.apply(live(300, &[("A", 99.0)]));
+        desk.apply(Input::Clock(NOW + 360 * SECOND));
+        assert_eq!(losses(&desk), [10.0, 0.0]);
+        judged
+    };
+    let reload = |desk: &mut Desk, from: &str, to: &str| {
+        let instruments = Instruments::uniform(Arc::new(LIVE.replace(from, to).parse().unwrap()));
+        desk.engine.reconfigure(instruments, 99, &mut Effects::default()).unwrap();
+    };
+    assert_eq!(after(&|desk| reload(desk, "ewma", "none")), Ok(23.0));
+    assert_eq!(after(&|desk| reload(desk, "0.99", "0.95")), Err(Unready::Unpriced));
+    let round_trip = |desk: &mut Desk| {
+        ["NEW quantity=9", "NEW quantity=0"].into_iter().for_each(|held| _ = set(desk, held))
+    };
+    assert_eq!(after(&round_trip), Err(Unready::Unpriced));
 }
