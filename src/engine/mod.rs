@@ -10,6 +10,7 @@ pub(crate) mod book;
 mod event;
 mod forecast;
 mod forecaster;
+mod herald;
 mod live;
 #[cfg(test)]
 mod live_tests;

@@ -1,6 +1,7 @@
 //! Books of positions. A book is a function of its changes and of its members' [`Mark`]s, in order.
 
 mod carry;
+mod closing;
 mod ledger;
 mod mark;
 mod position;

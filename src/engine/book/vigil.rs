@@ -2,9 +2,10 @@
 
 use super::ledger::{Book, Desk};
 use super::position::Definition;
+use crate::engine::herald::Herald;
 use crate::engine::score::Score;
 use crate::engine::settings::Vigilance;
-use crate::engine::watch::{Health, Herald, Watch};
+use crate::engine::watch::{Health, Watch};
 
 impl Book {
     /// Lets the watch speak, unless this is history.

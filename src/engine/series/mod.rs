@@ -1,25 +1,25 @@
 //! One instrument, from its ticks to its forecast and its alerts.
 
 mod holding;
+mod kept;
+mod suspicion;
 mod view;
 
 use serde::{Deserialize, Serialize};
 
 pub(crate) use view::Pulse;
 
+use super::Mode;
 use super::alert::{AlertKind, AlertStatus};
 use super::book::{Close, News};
 use super::event::{Event, Period};
 use super::forecaster::Forecaster;
+use super::herald::Herald;
 use super::projection::Projection;
 use super::scenario::Timeline;
 use super::settings::Settings;
-use super::watch::{Health, Herald, Watch};
-use super::{Mode, PastReturn};
+use super::watch::{Health, Watch};
 use crate::market::{Admitted, Bar, Rejection, Sampler, Symbol, Tick, Time};
-
-/// Before there is a volatility to measure by, a price is suspect if it moves by this factor.
-const SUSPECT_RATIO: f64 = 1.9;
 
 /// All that a series needs from the engine for one step.
 pub(super) struct Context<'a> {
@@ -160,48 +160,6 @@ impl Series {
                 });
             }
         }
-    }
-
-    fn is_suspect(&self, tick: &Admitted, settings: &Settings) -> bool {
-        let returns = settings.sampling.returns;
-        let previous = self.sampler.price().filter(|_| tick.is_price);
-        let change = if tick.is_price {
-            previous.map(|previous| returns.between(previous, tick.value))
-        } else {
-            Some(tick.value)
-        };
-        match &self.projection.outlook {
-            Ok(outlook) => change.is_some_and(|change| {
-                change.abs() > settings.vigilance.jump_sigmas * outlook.volatility
-            }),
-            Err(_) => {
-                returns.is_relative()
-                    && previous.is_some_and(|previous| {
-                        previous.max(tick.value) > SUSPECT_RATIO * previous.min(tick.value)
-                    })
-            }
-        }
-    }
-
-    /// Uses the held price if the next is nearer to it than to the one before, and else drops it.
-    fn judge_held(&mut self, next: Option<&Admitted>, context: &mut Context<'_>) -> bool {
-        let Some(held) = self.held.take() else { return false };
-        let previous = self.sampler.price();
-        let is_confirmed = next.zip(previous).is_some_and(|(next, previous)| {
-            next.is_price && (next.value - held.value).abs() < (next.value - previous).abs()
-        });
-        let status = if is_confirmed { AlertStatus::Confirmed } else { AlertStatus::Cleared };
-        self.tell(context, |_, herald, _| herald.suspect(status, held.time, held.value, previous));
-        if !is_confirmed {
-            context.events.push(Event::Dropped {
-                symbol: self.symbol.clone(),
-                time: held.time,
-                price: held.value,
-            });
-        } else if held.moment >= self.sampler.closed_until() {
-            self.record(&held, context);
-        }
-        is_confirmed
     }
 
     fn record(&mut self, tick: &Admitted, context: &mut Context<'_>) {
@@ -373,25 +331,6 @@ impl Series {
         if old.vigilance != new.vigilance || self.is_live {
             self.review(context);
         }
-    }
-
-    pub(super) fn kept(&self) -> std::ops::Range<u64> {
-        self.fitted.saturating_sub(self.projection.forecaster.kept as u64)..self.fitted
-    }
-
-    /// Up to `count` of the latest kept returns.
-    pub(super) fn past(&self, count: usize) -> Vec<PastReturn> {
-        let returns = self.projection.forecaster.latest_returns(count);
-        self.timeline.latest(returns.len()).into_iter().zip(returns).collect()
-    }
-
-    /// Fails if there are too few.
-    pub(super) fn restore_past(&mut self, past: &[PastReturn], settings: &Settings) -> Option<()> {
-        let forecaster = &mut self.projection.forecaster;
-        let past = &past[past.len().checked_sub(forecaster.kept)?..];
-        forecaster.restore_returns(past.iter().map(|own| own.1), settings);
-        past.iter().for_each(|own| self.timeline.push(own.0, usize::MAX));
-        Some(())
     }
 
     fn is_stale(&self) -> bool {
