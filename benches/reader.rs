@@ -51,20 +51,21 @@ fn tailwatch(arguments: &[&str], path: &Path) -> Outcome<f64> {
     }
 }
 
-fn best_seconds<T>(work: impl Fn() -> Outcome<T>) -> Outcome<f64> {
-    (0..7).try_fold(f64::INFINITY, |best, _| {
-        let started = Instant::now();
-        work()?;
-        Ok(best.min(started.elapsed().as_secs_f64()))
-    })
+fn seconds<T>(work: impl FnOnce() -> Outcome<T>) -> Outcome<f64> {
+    let started = Instant::now();
+    work().map(|_| started.elapsed().as_secs_f64())
 }
 
 fn main() -> Outcome<()> {
     let file = tempfile::NamedTempFile::new()?;
     for rows in [1_000_000, 10_000_000] {
         write_ticks(file.path(), rows)?;
-        let bare = best_seconds(|| bare_loop(file.path()))?;
-        let ours = best_seconds(|| tailwatch(&["inspect", "--threads", "1"], file.path()))?;
+        // They take turns, since a shared machine's speed drifts.
+        let (mut bare, mut ours) = (f64::INFINITY, f64::INFINITY);
+        for _ in 0..7 {
+            bare = bare.min(seconds(|| bare_loop(file.path()))?);
+            ours = ours.min(seconds(|| tailwatch(&["inspect", "--threads", "1"], file.path()))?);
+        }
         let memory = tailwatch(&["forecast", "--bar", "1h"], file.path())?;
         println!(
             "{rows} rows: csv loop {bare:.3} s, inspect {ours:.3} s, speed ratio {:.2}; forecast --bar 1h peaks at {memory:.0} MiB",

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 import warnings
+from collections import defaultdict
 from importlib.metadata import version
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from arch import arch_model
 from scipy.stats import genpareto
 
 WINDOW, TAIL, LEVEL = 1000, 100, 0.99
+MODELS = ["garch-gpd", "blend"]
 # The peers would take minutes over the whole file, so they get runs of days from all over it.
 RUNS, DAYS_IN_A_RUN = 20, 25
 
@@ -44,56 +46,56 @@ def tsecon_tail(losses, threshold, _):
     return tsecon.gpd_fit(losses, threshold=threshold, p_tail=[LEVEL])["var"][0], None
 
 
-def run_peers(fit_filter, fit_tail, percents, runs):
-    """Seconds for a refit of each part, and each day's VaR. A run's first, cold fit is not timed."""
-    seconds, forecasts = [], {}
-    for days in runs:
-        last_filter = last_tail = None
-        for day in days:
-            started = time.perf_counter()
-            volatility, residuals, last_filter = fit_filter(percents[day - WINDOW : day], last_filter)
-            between = time.perf_counter()
-            threshold = -np.partition(residuals, TAIL)[TAIL]
-            quantile, last_tail = fit_tail(-residuals, threshold, last_tail)
-            if day != days[0]:
-                seconds.append((between - started, time.perf_counter() - between))
-            forecasts[day] = volatility * quantile / 100
-    return np.mean(seconds, axis=0), forecasts
+PEERS = {"arch and SciPy": (arch_filter, scipy_tail), "tsecon": (tsecon_filter, tsecon_tail)}
 
 
-def timed(binary, *arguments, repeats=5):
-    """The median time of the whole process, and what it printed."""
-    seconds = []
-    for _ in range(repeats):
+def run_peer(fit_filter, fit_tail, percents, days, forecasts):
+    """Seconds for a refit of each part. It notes each day's VaR. The first, cold fit is not timed."""
+    seconds, last_filter, last_tail = [], None, None
+    for day in days:
         started = time.perf_counter()
-        output = subprocess.run([binary, "backtest", *map(str, arguments)], check=True, capture_output=True).stdout
-        seconds.append(time.perf_counter() - started)
-    return np.median(seconds), output
+        volatility, residuals, last_filter = fit_filter(percents[day - WINDOW : day], last_filter)
+        between = time.perf_counter()
+        threshold = -np.partition(residuals, TAIL)[TAIL]
+        quantile, last_tail = fit_tail(-residuals, threshold, last_tail)
+        seconds.append((between - started, time.perf_counter() - between))
+        forecasts[day] = volatility * quantile / 100
+    return np.mean(seconds[1:], axis=0)
+
+
+def timed(binary, *arguments):
+    """The time of the whole process, and what it printed."""
+    started = time.perf_counter()
+    output = subprocess.run([binary, "backtest", *map(str, arguments)], check=True, capture_output=True).stdout
+    return time.perf_counter() - started, output
 
 
 def compare(binary, prices, returns, scratch):
     exported, options = scratch / "forecasts.csv", [prices, "--threads", 1, "--min-history", WINDOW]
-    timed(binary, *options, "--model", "garch-gpd", "--confidence", LEVEL, "--forecasts", exported, repeats=1)
+    timed(binary, *options, "--model", "garch-gpd", "--confidence", LEVEL, "--forecasts", exported)
     ours = [float(row["var"]) for row in csv.DictReader(exported.open())]
     assert len(ours) == len(returns) - WINDOW, "every day must have a forecast; give a file without pegs"
-    starts = np.linspace(WINDOW, len(returns) - DAYS_IN_A_RUN, RUNS).astype(int)
-    runs = [range(start, start + DAYS_IN_A_RUN) for start in starts]
+
+    # All take turns, since a shared machine's speed drifts.
+    seconds, forecasts = defaultdict(list), defaultdict(dict)
+    for start in np.linspace(WINDOW, len(returns) - DAYS_IN_A_RUN, RUNS).astype(int):
+        days = range(start, start + DAYS_IN_A_RUN)
+        for (name, parts), model in zip(PEERS.items(), MODELS):
+            seconds[name].append(run_peer(*parts, 100 * returns, days, forecasts[name]))
+            seconds[model].append(timed(binary, *options, "--model", model)[0] / len(ours))
+    each = {name: np.mean(own, axis=0) for name, own in seconds.items()}
 
     print("\n| Peer | GARCH ms | GPD ms | VaR differs by, median | 95th percentile |\n|---|--:|--:|--:|--:|")
-    fastest = np.array([np.inf, np.inf])
-    for name, parts in [("arch and SciPy", (arch_filter, scipy_tail)), ("tsecon", (tsecon_filter, tsecon_tail))]:
-        seconds, theirs = run_peers(*parts, 100 * returns, runs)
-        gaps = [abs(var / ours[day - WINDOW] - 1) for day, var in theirs.items()]
+    for name in PEERS:
+        gaps = [abs(var / ours[day - WINDOW] - 1) for day, var in forecasts[name].items()]
         median, high = np.percentile(gaps, [50, 95])
-        print(f"| {name} | {1e3 * seconds[0]:.2f} | {1e3 * seconds[1]:.2f} | {median:.4%} | {high:.3%} |")
+        print(f"| {name} | {1e3 * each[name][0]:.2f} | {1e3 * each[name][1]:.2f} | {median:.4%} | {high:.3%} |")
         # tsecon starts its recursion from another variance, which moves a fit a little.
         assert median < 0.005 and high < 0.05, f"{name} and tailwatch disagree"
-        fastest = np.minimum(fastest, seconds)
-
+    fastest = np.min([each[name] for name in PEERS], axis=0).sum()
     print("\n| Model | µs a refit | Times the fastest peers |\n|---|--:|--:|")
-    for model in ["garch-gpd", "blend"]:
-        each = timed(binary, *options, "--model", model)[0] / len(ours)
-        print(f"| {model} | {1e6 * each:.1f} | {fastest.sum() / each:,.0f} |")
+    for model in MODELS:
+        print(f"| {model} | {1e6 * each[model]:.1f} | {fastest / each[model]:,.0f} |")
 
 
 def scaling(binary, prices, returns, scratch):
@@ -103,12 +105,14 @@ def scaling(binary, prices, returns, scratch):
             shutil.copy(prices, scratch / str(copies) / f"s{number}.csv")
     for copies in [1, 10]:
         np.savetxt(scratch / f"rows{copies}.csv", np.tile(returns, copies), header="return", comments="")
-    run = lambda name, threads=1: timed(binary, scratch / name, "--model", "garch-gpd", "--json", "--threads", threads)
-    (single, output), (double, other) = run("20"), run("20", 2)
-    assert output == other, "the output depends on the threads"
-    print(f"\n20 series on two threads: {single / double:.2f} times as fast, with the same output")
-    print(f"Ten times the series: {single / run('2')[0]:.1f} times as long")
-    print(f"Ten times the rows: {run('rows10.csv')[0] / run('rows1.csv')[0]:.1f} times as long")
+    run = lambda name, threads: timed(binary, scratch / name, "--model", "garch-gpd", "--json", "--threads", threads)
+    work = [("2", 1), ("20", 1), ("20", 2), ("rows1.csv", 1), ("rows10.csv", 1)]
+    rounds = [[run(*own) for own in work] for _ in range(9)]
+    assert all(own[1][1] == own[2][1] for own in rounds), "the output depends on the threads"
+    ratio = lambda upper, lower: np.median([own[upper][0] / own[lower][0] for own in rounds])
+    print(f"\n20 series on two threads: {ratio(1, 2):.2f} times as fast, with the same output")
+    print(f"Ten times the series: {ratio(1, 0):.1f} times as long")
+    print(f"Ten times the rows: {ratio(4, 3):.1f} times as long")
 
 
 if __name__ == "__main__":
