@@ -48,7 +48,7 @@ impl<F: Form, const STUDENT: bool> Kernel for Evaluation<'_, F, STUDENT> {
     fn run<L: Lanes>(self, zero: L) -> Expansion {
         let degrees = if STUDENT { 1.0 / self.point[INVERSE_DEGREES] } else { 3.0 };
         let recursion = Recursion::new(zero, self.sample, self.point);
-        let mut state = recursion.start::<F>();
+        let (mut state, one) = (recursion.start::<F>(), zero.splat(1.0));
         let mut sums = Sums::new(zero, degrees);
         let (mut log_levels, mut log_kernels) = (LogSum::ZERO, LogSum::ZERO);
 
@@ -57,23 +57,29 @@ impl<F: Form, const STUDENT: bool> Kernel for Evaluation<'_, F, STUDENT> {
         while row < rows {
             if row < full_rows {
                 let end = full_rows.min(row + block);
+                let mut inverse = one / state.level;
                 while row < end {
                     let shock = recursion.shock::<F>(row);
-                    sums.add::<F, STUDENT>(&state, shock, None);
+                    // The slow division starts a row early, so that the sums need not wait for it.
+                    let next_inverse = one / recursion.next_level::<F>(&state, shock);
+                    sums.add::<F, STUDENT>(&state, shock, (state.level, inverse));
                     recursion.advance::<F>(&mut state, shock);
+                    inverse = next_inverse;
                     row += 1;
                 }
             } else {
-                let shock = recursion.shock::<F>(row);
-                sums.add::<F, STUDENT>(&state, shock, Some(zero.load([1.0, 1.0, 1.0, 0.0])));
+                // Every term has a factor 1/s, so zeroing that removes the lane of padding.
+                let (shock, keep) = (recursion.shock::<F>(row), zero.load([1.0, 1.0, 1.0, 0.0]));
+                let padded = (keep * state.level + (one - keep), keep / state.level);
+                sums.add::<F, STUDENT>(&state, shock, padded);
                 recursion.advance::<F>(&mut state, shock);
                 row += 1;
             }
             log_levels.add_logarithms(sums.levels.store());
-            sums.levels = zero.splat(1.0);
+            sums.levels = one;
             if STUDENT {
                 log_kernels.add_logarithms(sums.kernels.store());
-                sums.kernels = zero.splat(1.0);
+                sums.kernels = one;
             }
         }
 
@@ -136,20 +142,15 @@ impl<L: Lanes> Sums<L> {
         }
     }
 
-    /// Adds one row; `keep` is zero in the lanes that are padding.
+    /// Adds one row, whose s and 1/s are given.
     #[inline(always)]
     fn add<F: Form, const STUDENT: bool>(
         &mut self,
         state: &State<L>,
         shock: Shock<L>,
-        keep: Option<L>,
+        (level, inverse): (L, L),
     ) {
         let one = state.level.splat(1.0);
-        // Every term below has a factor 1/s, so zeroing that removes a lane.
-        let (level, inverse) = match keep {
-            Some(keep) => (keep * state.level + (one - keep), keep / state.level),
-            None => (state.level, one / state.level),
-        };
         let precision = if F::ABSOLUTE { inverse * inverse } else { inverse };
         let square = shock.value * shock.value * precision;
         self.levels = self.levels * level;

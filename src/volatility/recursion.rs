@@ -153,6 +153,13 @@ impl<'a, L: Lanes> Recursion<'a, L> {
         state.level = beta.mul_add(state.level, response.mul_add(news, omega));
     }
 
+    #[inline(always)]
+    pub(super) fn next_level<F: Form>(&self, state: &State<L>, shock: Shock<L>) -> L {
+        let mut next = *state;
+        self.advance::<F>(&mut next, shock);
+        next.level
+    }
+
     /// The state at the first row of each stretch.
     #[inline(always)]
     pub(super) fn start<F: Form>(&self) -> State<L> {
