@@ -99,6 +99,20 @@ tests:
 
   - interval: 1m
     input_series:
+      - { series: 'tailwatch_warnings{symbol="A"}', values: '2x20 0x5' }
+    alert_rule_test:
+      - { alertname: TailwatchDoubtfulForecast, eval_time: 10m }
+      - { alertname: TailwatchDoubtfulForecast, eval_time: 22m }
+      - alertname: TailwatchDoubtfulForecast
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { severity: warning, symbol: A }
+            exp_annotations:
+              summary: The forecast of A carries a warning
+              action: Its page says what is doubtful, and what to do.
+
+  - interval: 1m
+    input_series:
       - { series: 'tailwatch_stale{symbol="A"}', values: '0 1 1 1 0' }
     alert_rule_test:
       - { alertname: TailwatchFeedStale, eval_time: 1m }

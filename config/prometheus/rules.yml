@@ -48,6 +48,15 @@ groups:
           summary: "{{ $labels.symbol }}{{ $labels.portfolio }} has no forecast"
           action: Its page gives the reason. If it is warming up, start with --history.
 
+      - alert: TailwatchDoubtfulForecast
+        expr: |-
+          max by (symbol) (tailwatch_warnings) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "The forecast of {{ $labels.symbol }} carries a warning"
+          action: Its page says what is doubtful, and what to do.
+
       - alert: TailwatchFeedStale
         expr: |-
           max by (symbol) (tailwatch_stale) == 1

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use super::stated_level::level_in;
 use super::{Record, Span};
 use crate::market::Symbol;
 use crate::reader::{self, ColumnRow, Columns, ReadError, ReadOptions, Wanted};
@@ -42,8 +43,24 @@ pub(crate) fn read(
     let mut columns = reader::read_columns(path, options, &NUMBERS, &TEXTS)?;
     let mut warnings: Vec<String> = columns.skipped.iter().map(ToString::to_string).collect();
     let mut warn = |message: &str| warnings.push(format!("{}: {message}", reader::stem(path)));
-    if columns.found[LEVEL].is_none() && asked.is_none() {
-        warn("the forecasts are taken to be at 99%; give --confidence if they are not");
+    let (titled, es_titled) = (level_in(&columns.titles[VAR]), level_in(&columns.titles[ES]));
+    let fixed = titled.or(asked).unwrap_or(Confidence::P99);
+    if asked.is_some_and(|asked| asked != fixed) {
+        let message =
+            format!("its VaR is named as one at {}; leave out --confidence", fixed.percent());
+        return Err(columns.fault(1, message));
+    }
+    if columns.found[LEVEL].is_none() {
+        if titled.or(asked).is_none() {
+            warn("the forecasts are taken to be at 99%; give --confidence if they are not");
+        }
+        if let Some(level) = es_titled.filter(|&own| own != fixed) {
+            let (es, var) = (level.percent(), fixed.percent());
+            warn(&format!(
+                "the ES at {es} is not judged, since its tests need the VaR at {es} and not {var}"
+            ));
+            columns.found[ES] = None;
+        }
     }
     let negate = |columns: &mut Columns, column: usize| {
         columns.rows.iter_mut().for_each(|row| row.numbers[column] = 0.0 - row.numbers[column])
@@ -69,7 +86,12 @@ pub(crate) fn read(
 
     let mut groups: BTreeMap<(&str, &str), Vec<(&ColumnRow, Risk)>> = BTreeMap::new();
     for row in columns.rows.iter().filter(|row| span.contains(row.time, &jiff::tz::TimeZone::UTC)) {
-        let risk = risk_in(row, &columns, asked)?;
+        let risk = risk_in(row, &columns, fixed)?;
+        if columns.found[LEVEL].and(titled).is_some_and(|own| own != risk.confidence) {
+            let message =
+                "its confidence is not the one in the name of the VaR column; correct one";
+            return Err(columns.fault(row.line, message.to_owned()));
+        }
         if asked.is_none_or(|asked| asked == risk.confidence) {
             groups.entry((&row.texts[0], &row.texts[1])).or_default().push((row, risk));
         }
@@ -111,11 +133,8 @@ pub(crate) fn read(
     Ok(External { series, warnings })
 }
 
-fn risk_in(
-    row: &ColumnRow,
-    columns: &Columns,
-    asked: Option<Confidence>,
-) -> Result<Risk, ReadError> {
+/// `fixed` is the level if there is no column for it.
+fn risk_in(row: &ColumnRow, columns: &Columns, fixed: Confidence) -> Result<Risk, ReadError> {
     let fault = |message: String| columns.fault(row.line, message);
     let var = row.numbers[VAR];
     let es = columns.found[ES].map_or(var, |_| row.numbers[ES]);
@@ -130,7 +149,7 @@ fn risk_in(
         .map(|_| Confidence::new(row.numbers[LEVEL]))
         .transpose()
         .map_err(|error| fault(error.to_string()))?;
-    Ok(Risk { confidence: stated.or(asked).unwrap_or(Confidence::P99), var, es })
+    Ok(Risk { confidence: stated.unwrap_or(fixed), var, es })
 }
 
 /// The rows are oldest first, and each period must have one at every level.

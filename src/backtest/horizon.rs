@@ -69,11 +69,12 @@ impl Block {
             Start::Series(scenarios) => Some(&**scenarios),
             Start::Book(reckoning) => reckoning.at_risk().map(|(scenarios, _)| scenarios),
         };
-        let valuation = scenarios.and_then(|own| own.over_horizon(settings.horizon));
+        let valuation =
+            scenarios.ok_or(Unready::NoLosses).and_then(|own| own.over_horizon(settings.horizon));
         Some(Period {
             loss,
-            tail_probability: valuation.as_ref().and_then(|own| own.tail_probability(loss)),
-            outlook: valuation.map(|own| own.outlook).ok_or(Unready::NoLosses),
+            tail_probability: valuation.as_ref().ok().and_then(|own| own.tail_probability(loss)),
+            outlook: valuation.map(|own| own.outlook),
             ..first
         })
     }

@@ -1,17 +1,41 @@
 //! Several series' ticks as one stream in time order, as a book needs them.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, HashMap};
 
 use crate::engine::settings::Instruments;
-use crate::market::Tick;
+use crate::market::{NANOSECONDS_PER_DAY, Tick, ValueKind};
 use crate::reader::{Dataset, ReadError, Series};
+
+const LONGEST_PAUSE: i64 = 7 * NANOSECONDS_PER_DAY;
 
 /// Each symbol's series, oldest first: a symbol may be spread over files that are named in any order.
 pub(crate) fn in_order(datasets: &[Dataset]) -> Vec<Vec<&Series>> {
     let mut all: Vec<_> = datasets.iter().flat_map(|dataset| &dataset.series).collect();
     all.sort_by_key(|series| (&series.symbol, series.extent.first.time.nanoseconds()));
     all.chunk_by(|left, right| left.symbol == right.symbol).map(<[_]>::to_vec).collect()
+}
+
+/// The series in their order, each with those of its symbol that carry on from it, as yearly files do.
+pub(crate) fn continued(datasets: &[Dataset]) -> Vec<Vec<&Series>> {
+    let carries_on = |earlier: &&Series, later: &&Series| {
+        let (end, start) = (earlier.extent.last.time, later.extent.first.time);
+        let pause = start.nanoseconds().saturating_sub(end.nanoseconds());
+        // Another vendor's prices, or unadjusted ones, would make up a move where the two meet.
+        let ratio = later.extent.first.value / earlier.extent.last.value;
+        let is_level = later.kind != ValueKind::Price || (0.7..1.4).contains(&ratio);
+        is_level
+            && end.civil().is_some()
+            && (earlier.kind, end.form()) == (later.kind, start.form())
+            && (1..=LONGEST_PAUSE).contains(&pause)
+    };
+    let mut by_first = HashMap::new();
+    for parts in in_order(datasets) {
+        let chains = parts.chunk_by(carries_on);
+        by_first.extend(chains.map(|chain| (std::ptr::from_ref(chain[0]), chain.to_vec())));
+    }
+    let all = datasets.iter().flat_map(|dataset| &dataset.series);
+    all.filter_map(|series| by_first.remove(&std::ptr::from_ref(series))).collect()
 }
 
 /// Each tick comes with its line. `symbols` is a part of what [`in_order`] gives.

@@ -10,6 +10,7 @@ mod merge;
 mod omissions;
 mod record;
 mod span;
+mod stated_level;
 mod verdict;
 
 use std::convert::Infallible;
@@ -18,7 +19,7 @@ use std::sync::Arc;
 pub(crate) use assessment::Assessment;
 pub(crate) use books::BookRun;
 pub(crate) use judgement::{Judgement, Stretch, rolling_breaches};
-pub(crate) use merge::{in_order, merged};
+pub(crate) use merge::{continued, in_order, merged};
 pub(crate) use omissions::Omissions;
 pub(crate) use record::Record;
 pub(crate) use span::Span;

@@ -31,8 +31,8 @@ struct Stretch {
     cause: Unready,
     reason: String,
     periods: u64,
-    first: Time,
-    last: Time,
+    from: Time,
+    to: Time,
 }
 
 impl Omissions {
@@ -59,13 +59,13 @@ impl Omissions {
 
     pub(super) fn lack_forecast(&mut self, cause: Unready, time: Time) {
         match self.without_forecast.iter_mut().find(|known| known.cause == cause) {
-            Some(known) => (known.periods, known.last) = (known.periods + 1, time),
+            Some(known) => (known.periods, known.to) = (known.periods + 1, time),
             None => self.without_forecast.push(Stretch {
                 cause,
                 reason: cause.to_string(),
                 periods: 1,
-                first: time,
-                last: time,
+                from: time,
+                to: time,
             }),
         }
     }
@@ -90,8 +90,8 @@ impl Omissions {
     pub(crate) fn forecast_warnings(&self) -> impl Iterator<Item = String> {
         let degenerate =
             self.without_forecast.iter().filter(|stretch| stretch.cause != Unready::WarmingUp);
-        degenerate.map(|Stretch { reason, periods, first, last, .. }| {
-            format!("no forecast for {periods} of the periods from {first} to {last}: {reason}")
+        degenerate.map(|Stretch { reason, periods, from, to, .. }| {
+            format!("no forecast for {periods} of the periods from {from} to {to}: {reason}")
         })
     }
 

@@ -64,7 +64,7 @@ impl Verdict {
         if forecasts < FEWEST_TO_PASS {
             findings.push((
                 Grade::Unknown,
-                format!("There are {forecasts} forecasts, and a verdict needs {FEWEST_TO_PASS}."),
+                format!("A verdict needs {FEWEST_TO_PASS} forecasts, and this has {forecasts}."),
             ));
         }
         findings.sort_by_key(|finding| std::cmp::Reverse(finding.0));

@@ -10,9 +10,9 @@ use rayon::prelude::*;
 
 use super::config::Config;
 use super::output;
-use crate::backtest::{Backtest, BookRun, Span, in_order, merged};
+use crate::backtest::{Backtest, BookRun, Span, continued, in_order, merged};
 use crate::engine::book::{Definitions, held_by};
-use crate::engine::settings::Instruments;
+use crate::engine::settings::{Instruments, Pattern};
 use crate::market::Symbol;
 use crate::reader::{self, Dataset, ReadOptions, Warning};
 
@@ -61,7 +61,31 @@ pub(super) fn read(
             ));
         }
     }
+    warn_of_misspelt_instruments(&datasets, instruments);
     Ok(datasets)
+}
+
+/// A configuration may well name symbols that these files lack, so only a near miss is told of.
+fn warn_of_misspelt_instruments(datasets: &[Dataset], instruments: &Instruments) {
+    let symbols = || datasets.iter().flat_map(|own| &own.series).map(|own| own.symbol.as_str());
+    let unmatched: Vec<&str> = symbols()
+        .filter(|symbol| !instruments.patterns.iter().any(|own| own.0.0 == *symbol))
+        .collect();
+    for (Pattern(name), _) in
+        instruments.patterns.iter().filter(|own| !own.0.0.contains(['*', '?']))
+    {
+        let is_near = |symbol: &&&str| {
+            symbol.eq_ignore_ascii_case(name)
+                || name.len() > 3 && strsim::osa_distance(symbol, name) == 1
+        };
+        if symbols().all(|symbol| symbol != name)
+            && let Some(symbol) = unmatched.iter().find(is_near)
+        {
+            output::warn(format_args!(
+                "no series has the [[instrument]] symbol {name}; did you mean {symbol}?"
+            ));
+        }
+    }
 }
 
 pub(super) fn read_quietly(
@@ -103,27 +127,25 @@ pub(super) fn replay(
     models: &[Instruments],
     span: Option<&Span>,
 ) -> anyhow::Result<Vec<Backtest>> {
-    let mut jobs = Vec::new();
-    let mut files_of_symbols = BTreeMap::new();
-    for (dataset, series) in datasets
-        .iter()
-        .flat_map(|file| file.series.iter().map(move |series| (file, series)))
-        .filter(|(_, series)| is_wanted(&series.symbol))
-    {
-        if let Some(other) = files_of_symbols.insert(&series.symbol, &dataset.name) {
-            let (symbol, name) = (&series.symbol, &dataset.name);
+    let (mut chains, mut jobs, mut seen) = (continued(datasets), Vec::new(), BTreeMap::new());
+    chains.retain(|parts| is_wanted(&parts[0].symbol));
+    for parts in &chains {
+        let symbol = &parts[0].symbol;
+        if let Some(other) = seen.insert(symbol, &parts[0].file) {
             output::warn(format_args!(
-                "{other} and {name} both hold {symbol}; each is run by itself"
+                "{other} and {} both hold {symbol}, and neither carries on from the other; each is run by itself",
+                parts[0].file
             ));
         }
-        jobs.extend(models.iter().map(|model| (series, model.settings(series.symbol.as_str()))));
+        jobs.extend(models.iter().map(|model| (parts, model.settings(symbol.as_str()))));
     }
 
-    let progress = progress_bar(jobs.iter().map(|(series, _)| series.extent.count).sum());
-    let backtests = jobs.par_iter().with_max_len(1).map(|&(series, settings)| {
-        let rows = counted(series.ticks(), &progress)
+    let progress =
+        progress_bar(jobs.iter().flat_map(|job| job.0).map(|own| own.extent.count).sum());
+    let backtests = jobs.par_iter().with_max_len(1).map(|&(parts, settings)| {
+        let rows = counted(parts.iter().flat_map(|series| series.ticks()), &progress)
             .map(|row| row.map(|(tick, line)| (tick, Some(line))));
-        Backtest::replay(settings, series.symbol.clone(), rows, span)
+        Backtest::replay(settings, parts[0].symbol.clone(), rows, span)
     });
     let backtests: Vec<Backtest> = backtests.collect::<Result<_, _>>()?;
     drop(progress);

@@ -42,7 +42,13 @@ pub(super) struct Arguments {
 
 impl Arguments {
     fn setup(&self) -> anyhow::Result<Setup> {
-        let mut setup = self.flags.load()?.into_setup()?;
+        let config = self.flags.load()?;
+        if config.daemon.cluster.is_some() && (config.has_state_dir || self.state_dir.is_some()) {
+            output::warn(
+                "state_dir has no effect, since a worker of a [cluster] keeps its state in NATS",
+            );
+        }
+        let mut setup = config.into_setup()?;
         let config = &mut setup.config;
         config.listen = self.listen.unwrap_or(config.listen);
         config.allow_unauthenticated |= self.allow_unauthenticated;

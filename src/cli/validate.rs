@@ -11,16 +11,23 @@ use crate::reader::ReadOptions;
 use crate::tail::Confidence;
 
 #[derive(clap::Args)]
+#[command(mut_args = hide_unusable)]
 pub(super) struct Arguments {
     /// A table with the columns time, loss or pnl, var, and perhaps es; - for standard input
     file: PathBuf,
-    /// The level of the forecasts [default: the file's confidence column, or 0.99]
+    /// The level of the forecasts [default: the file's confidence column, the one in the VaR's name, or 0.99]
     #[arg(long, value_name = "LEVEL", value_parser = one_level)]
     confidence: Option<Confidence>,
     #[command(flatten)]
     judging: Judging,
     #[command(flatten)]
     flags: FileFlags,
+}
+
+fn hide_unusable(flag: clap::Arg) -> clap::Arg {
+    let is_unusable =
+        ["value_column", "symbol_column", "kind", "percent"].contains(&flag.get_id().as_str());
+    flag.hide(is_unusable)
 }
 
 fn one_level(text: &str) -> Result<Confidence, String> {

@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::book::PortfolioForecast;
 use super::member::Fit;
-use super::scenario::{Interval, Scenarios, Valuation};
+use super::scenario::{Interval, Scenarios, TAKEN_AS_FRACTIONS, Valuation};
 use super::score::ScoreSummary;
 use super::series::Series;
 use super::settings::Settings;
@@ -90,6 +90,10 @@ pub(crate) enum Unready {
     NoRisk,
     #[error("members with under half of the book's risk traded, and there was no breach")]
     Thin,
+    #[error(
+        "returns below −1 are no fractions of a price; give --percent if they are in percent, or --returns absolute if they are money"
+    )]
+    NoFractions,
 }
 
 /// Whether a series has a forecast.
@@ -200,26 +204,30 @@ impl Forecast {
         let (square_root_of_time, paths) =
             (scaled.collect(), scenarios.map_or(0, Scenarios::paths));
         self.horizon = Some(Horizon { periods, paths, one_period, square_root_of_time });
-        let valuation = scenarios.and_then(|scenarios| scenarios.over_horizon(periods));
-        let volatility = valuation.as_ref().map(|own| own.outlook.volatility);
+        let valuation =
+            scenarios.ok_or(Unready::NoLosses).and_then(|own| own.over_horizon(periods));
+        let volatility = valuation.as_ref().ok().map(|own| own.outlook.volatility);
         let before = std::mem::replace(&mut self.volatility, volatility);
         let growth = volatility.zip(before).map(|(all, one)| all / (one * (periods as f64).sqrt()));
         match &valuation {
-            Some(valuation) => {
+            Ok(valuation) => {
                 self.risk = valuation.outlook.risk.to_vec();
-                if growth.is_some_and(|own| own > EXPLOSIVE_GROWTH) {
+                if scenarios.is_some_and(Scenarios::compounds_percent) {
+                    self.warnings
+                        .push(format!("the horizon compounds the returns, {TAKEN_AS_FRACTIONS}"));
+                } else if growth.is_some_and(|own| own > EXPLOSIVE_GROWTH) {
                     self.warnings.push(format!(
                         "the simulated paths explode, so the figures for {periods} periods mean little; \
                          try --returns log"
                     ));
                 }
             }
-            None => {
+            Err(reason) => {
                 self.state = ForecastState::Degenerate;
-                self.reason = Some(format!("over {periods} periods, {}", Unready::NoLosses));
+                self.reason = Some(format!("over {periods} periods, {reason}"));
             }
         }
-        valuation
+        valuation.ok()
     }
 }
 

@@ -124,6 +124,7 @@ pub(super) fn read_table(
         };
         let extent = survey::look_over(&subject, &spooled, &mut skipped, &mut warnings)?;
         dataset.series.push(Series {
+            file: table.name.clone(),
             symbol,
             kind: value.kind,
             is_percent: value.is_percent,
@@ -164,13 +165,11 @@ fn read_rows(
         (Spool::default(), HashMap::<String, usize>::new(), 0);
     let is_valid_text = layout.scan(|row| {
         rows += 1;
-        let time = match layout.time_of(row, rows) {
-            Ok(time) => time,
-            Err(reason) => {
-                skipped.add(reason, row.line);
-                return Ok(true);
-            }
-        };
+        let shared_time = layout.time_of(row, rows);
+        if let (Err(reason), None) = (shared_time, &selection.own_times) {
+            skipped.add(reason, row.line);
+            return Ok(true);
+        }
         let mut first = 0;
         if let Some(column) = selection.symbol_column {
             // Spreadsheets keep a code as text behind an apostrophe.
@@ -193,8 +192,10 @@ fn read_rows(
             };
         }
         for (series, column) in (first..).zip(&selection.values) {
-            match value_in(row, column) {
-                Ok(value) => {
+            let own_time = |columns: &Vec<usize>| layout.time_in(row, columns[series - first]);
+            let time = selection.own_times.as_ref().map_or(shared_time, own_time);
+            match time.and_then(|time| Ok((time, value_in(row, column)?))) {
+                Ok((time, value)) => {
                     drafts[series].moves.add(value);
                     spool
                         .push(series, Observation { time, value, line: row.line })

@@ -27,6 +27,8 @@ pub(crate) struct Columns {
     pub name: String,
     /// The name that each numeric column was found under.
     pub found: Vec<Option<&'static str>>,
+    /// The same as the file writes it, or empty.
+    pub titles: Vec<String>,
     /// Oldest first, and only those that have every number.
     pub rows: Vec<ColumnRow>,
     pub skipped: Vec<Skipped>,
@@ -120,6 +122,8 @@ fn read_table(
     })?;
     check_enough_was_read(rows.len() as u64, rows.is_empty(), &skipped)?;
     rows.sort_by_key(|row| row.time.nanoseconds());
+    let title = |column: &Option<(usize, _)>| column.map(|own| layout.names()[own.0].clone());
+    let titles = found.iter().map(|column| title(column).unwrap_or_default()).collect();
     let found = found.into_iter().map(|column| Some(column?.1)).collect();
-    Ok(Columns { name: layout.table.name.clone(), found, rows, skipped: skipped.entries })
+    Ok(Columns { name: layout.table.name.clone(), found, titles, rows, skipped: skipped.entries })
 }

@@ -41,6 +41,7 @@ pub(crate) struct Dataset {
 }
 
 pub(crate) struct Series {
+    pub file: String,
     pub symbol: Symbol,
     pub kind: ValueKind,
     /// Whether the values are in percent, and are divided by 100 on their way to the engine.
@@ -59,7 +60,7 @@ impl Series {
         self.spooled
             .iter()
             .filter(is_kept)
-            .map(|row| row.map_err(|error| Problem::scratch(error).in_file(self.symbol.as_str())))
+            .map(|row| row.map_err(|error| Problem::scratch(error).in_file(&self.file)))
     }
 
     /// The series as ticks, oldest first, each with its line in the file.

@@ -8,6 +8,7 @@ use crate::market::{NANOSECONDS_PER_DAY, Symbol, TimeForm, ValueKind};
 
 /// Longer than a weekend with holidays on both sides.
 const SHORTEST_GAP: u64 = 7 * NANOSECONDS_PER_DAY as u64;
+const WITHIN_A_DAY: u64 = NANOSECONDS_PER_DAY as u64 / 4;
 const STALE_DAYS: u64 = 5;
 const STALE_TICKS: u64 = 200;
 /// A move by this factor is a jump, and so is a smaller one that dwarfs those before it.
@@ -80,11 +81,8 @@ pub(super) fn look_over(
         steps.get(steps.len() / 2).copied().filter(|_| first.time.form() != TimeForm::Row);
     let longest_step =
         spacing.map_or(u64::MAX, |spacing| spacing.saturating_mul(3).max(SHORTEST_GAP));
-    let longest_run = if spacing.is_none_or(|spacing| spacing >= NANOSECONDS_PER_DAY as u64 / 2) {
-        STALE_DAYS
-    } else {
-        STALE_TICKS
-    };
+    let is_daily = spacing.is_some_and(|spacing| spacing >= NANOSECONDS_PER_DAY as u64 / 2);
+    let longest_run = if is_daily || spacing.is_none() { STALE_DAYS } else { STALE_TICKS };
     let is_price = subject.kind == ValueKind::Price;
 
     let (mut survey, mut count, mut last, mut run) = (Survey::default(), 0, first, (first, 0));
@@ -98,9 +96,10 @@ pub(super) fn look_over(
         if step(&last, &row) > longest_step {
             survey.gaps.add(step(&last, &row), last, row);
         } else if count > 1
-            && is_price
-            && step(&last, &row) == 0
-            && row.time.form() == TimeForm::Date
+            && (is_price && step(&last, &row) == 0 && row.time.form() == TimeForm::Date
+                || is_daily
+                    && row.time.form() != TimeForm::Date
+                    && step(&last, &row) < WITHIN_A_DAY)
         {
             survey.repeats.add(0, last, row);
         }
@@ -274,11 +273,15 @@ impl Survey {
             );
         }
         if let Some((_, _, row)) = self.repeats.largest {
+            let effect = match row.time.form() {
+                TimeForm::Date => "",
+                _ => ", which without --bar 1d is a period of its own",
+            };
             warn(
                 WarningKind::RepeatedDates,
                 Some(row.line),
                 format!(
-                    "{} has a second price{}; if the file mixes instruments, give --symbol-column",
+                    "{} has a second price in its day{}{effect}; if the file mixes instruments, give --symbol-column",
                     row.time,
                     among(&self.repeats, "first")
                 ),

@@ -7,6 +7,7 @@ use crate::tail::Confidence;
 
 /// The number of periods that the light looks back over.
 pub(crate) const SPAN: usize = 250;
+const FEW: u64 = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -19,10 +20,14 @@ pub(crate) enum TrafficLight {
 impl TrafficLight {
     /// Yellow once a true model would give at most this many breaches with probability 95%, and
     /// red from 99.99%. No breach at all is green, however few the forecasts.
+    ///
+    /// Among a few forecasts, the count that reaches 99.99% is itself common: one breach in one does.
+    /// There red also needs a true model to give that many at most one time in a thousand.
     pub(crate) fn of(breaches: u64, forecasts: u64, confidence: Confidence) -> Self {
-        match binomial_cumulative(breaches, forecasts, confidence.tail_probability()) {
+        let at_most = |count| binomial_cumulative(count, forecasts, confidence.tail_probability());
+        match at_most(breaches) {
             _ if breaches == 0 => Self::Green,
-            0.9999.. => Self::Red,
+            0.9999.. if forecasts >= FEW || at_most(breaches - 1) >= 0.999 => Self::Red,
             0.95.. => Self::Yellow,
             _ => Self::Green,
         }
@@ -95,6 +100,14 @@ mod tests {
             [4, 5, 7, 9, 10, 40].map(|count| add_on(count, 250, Confidence::P99).unwrap());
         assert_eq!(add_ons, [0.0, 0.4, 0.65, 0.85, 1.0, 1.0]);
         assert_eq!(add_on(5, 250, Confidence::P975), None);
+    }
+
+    /// At 99%, a true model has one breach in two with probability 2%, and two with 0.01%.
+    #[test]
+    fn a_short_record_is_red_only_if_it_is_rare() {
+        let lights = [(1, 1), (1, 2), (2, 2), (2, 9), (3, 9)]
+            .map(|(count, forecasts)| TrafficLight::of(count, forecasts, Confidence::P99));
+        assert_eq!(lights, [Yellow, Yellow, Red, Yellow, Red]);
     }
 
     #[test]

@@ -83,3 +83,21 @@ fn a_file_saved_as_utf_16_is_read() {
         500
     );
 }
+
+#[test]
+fn a_setting_without_effect_is_warned_of() {
+    let scratch = Scratch::new();
+    let table = |symbol: &str| format!("[[instrument]]\nsymbol = '{symbol}'\nside = 'short'\n");
+    for (text, flags, words) in [
+        (String::new(), &["--members", "ewma-gpd"][..], "--members has no effect"),
+        (table("w*") + &table("wti"), &[], "the one for w* comes first"),
+        (table("WTI"), &[], "did you mean wti?"),
+        (table("wt?") + &table("wt*") + &table("brent"), &[], ""),
+    ] {
+        let (path, quick) = (scratch.write("a.toml", text), ["--model", "ewma-normal"]);
+        let outcome =
+            tailwatch(&[&["forecast", WTI, "--config", &path], &quick[..], flags].concat());
+        assert_eq!((outcome.code, outcome.stderr.is_empty()), (0, words.is_empty()));
+        assert!(outcome.stderr.contains(words), "{}", outcome.stderr);
+    }
+}

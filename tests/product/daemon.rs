@@ -163,3 +163,19 @@ fn the_demo_is_ready_labelled_and_moving() {
         (daemon.get("/api/v1/risk").json()["series"][0]["risk"] != series[0]["risk"]).then_some(())
     });
 }
+
+#[test]
+fn ticks_within_a_day_after_daily_history_are_warned_of_unless_there_are_bars() {
+    let scratch = Scratch::new();
+    let history = scratch.write("a.csv", tick_csv("A", &wti_rows(300)));
+    let ticks: Vec<_> =
+        (0..5).map(|own| (format!("1987-03-16T14:0{own}:00Z"), format!("18.4{own}"))).collect();
+    for (options, is_warned) in [(&[][..], true), (&["--bar", "1d"], false)] {
+        let daemon = Daemon::start(&[&["run", "--history", &history], options].concat());
+        let warnings = || daemon.get("/api/v1/risk/A").json()["warnings"].to_string();
+        assert!(!warnings().contains("--bar 1d"));
+        assert_eq!(daemon.send(&tick_csv("A", &ticks))["accepted"], 5);
+        assert_eq!(warnings().contains("--bar 1d"), is_warned);
+        assert_eq!(daemon.metric(r#"warnings{symbol="A"}"#), Some(f64::from(is_warned)));
+    }
+}

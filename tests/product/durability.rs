@@ -231,6 +231,24 @@ fn a_new_model_is_refitted_from_the_stored_returns_but_a_new_bar_is_refused() {
 }
 
 #[test]
+fn corrected_history_needs_forget_and_then_replaces_the_breaches() {
+    let scratch = Scratch::new();
+    let (state, history) =
+        (scratch.path("state"), scratch.write("a.csv", tick_csv("A", &wti_rows(600))));
+    let start = |more: &[&str]| {
+        Daemon::start(&[&["run", "--state-dir", &state, "--history", &history], more].concat())
+    };
+    let listed = |daemon: Daemon, key: &str| -> Vec<Value> {
+        let page = daemon.get("/api/v1/breaches").json();
+        page["breaches"].as_array().unwrap().iter().map(|own| own[key].clone()).collect()
+    };
+    let times = listed(start(&[]), "time");
+    start(&[]).await_log("start once with --forget");
+    assert_eq!(listed(start(&["--forget", "A"]), "time"), times);
+    assert_eq!(listed(start(&[]), "number")[0], times.len() + 1);
+}
+
+#[test]
 fn forecasts_and_breaches_are_exported_and_kept_only_as_long_as_stated() {
     let scratch = Scratch::new();
     let (state, shown) = killed(&scratch);

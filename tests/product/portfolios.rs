@@ -182,6 +182,20 @@ fn positions_change_live_and_outlive_a_restart_unless_the_configuration_changes(
     drop(daemon);
     let daemon = Daemon::start(&["run", "--config", &config(1000)]);
     assert_eq!(shown(&daemon), after);
+    let limits = |daemon: &Daemon| json!([shown(daemon)["var_limit"], shown(daemon)["es_limit"]]);
+    let text = std::fs::read_to_string(config(1000)).unwrap();
+    scratch.write("tailwatch.toml", text.replace("1e6", "2e6"));
+    daemon.signal("HUP");
+    daemon.await_log("was reloaded");
+    assert_eq!((&shown(&daemon)["risk"], limits(&daemon)), (&after["risk"], json!([2e6, null])));
+    for (mut body, expected) in [
+        (json!({ "es_limit": 3e6 }), json!([2e6, 3e6])),
+        (json!({ "var_limit": null }), json!([null, 3e6])),
+    ] {
+        body["positions"] = json!([{ "symbol": "A", "value": 5 }]);
+        daemon.submit("PUT /api/v1/portfolios/book", &body);
+        assert_eq!(limits(&daemon), expected);
+    }
     config(2000);
     daemon.signal("HUP");
     daemon.await_metric(r#"portfolio_value{portfolio="book"}"#, 2000.0);
@@ -210,6 +224,11 @@ fn a_positions_file_with_any_doubtful_row_is_refused_by_line_and_name() {
         ("portfolio,symbol,value,side\nx,A,1,short\n", &["side", "negative"]),
         ("portfolio,symbol,value,currency\nx,A,1,EUR\n", &["currency", "fx"]),
         ("portfolio,symbol,quantity,Multipler\nx,A,1,50\n", &["Multipler", "did you mean"]),
+        ("symbol,value\nA,$1000\nB,€4000\n", &["line 3", "in $ and in €"]),
+        ("symbol,Value (000s)\nA,10\n", &["000s", "whole units"]),
+        ("symbol,Value (USD m)\nA,10\n", &["USD m", "whole units"]),
+        ("symbol,quantity,L/S\nA,10,L\nB,9,S\n", &["line 3", "L/S", "negative"]),
+        ("Date,symbol,quantity\n2024-01-02,A,10\n2024-01-03,A,10\n", &["line 3", "one day's"]),
         ("portfolio,symbol,weight\nx,A,1\n", &["weight", "portfolio,symbol,quantity"]),
         ("portfolio,symbol,value\n", &["no positions"]),
     ] {
@@ -217,9 +236,39 @@ fn a_positions_file_with_any_doubtful_row_is_refused_by_line_and_name() {
             tailwatch(&["forecast", &prices, "--positions", &scratch.write("held.csv", text)]);
         outcome.assert_refused(&[&["held.csv"], words].concat());
     }
-    let wider = scratch.write("held.csv", "desk,symbol,value\nx,A,1\n");
+    let wider = scratch.write(
+        "held.csv",
+        "desk,symbol,Value (USD),as of\nS,A,$1,2024-01-02\nx,A,2e3,2024-01-02\n",
+    );
     let outcome = tailwatch(&["forecast", &prices, "--positions", &wider]);
     assert!(outcome.stderr.contains("not read: `desk`"), "{}", outcome.stderr);
+}
+
+#[test]
+fn returns_in_percent_are_neither_compounded_nor_made_money_as_if_they_were_fractions() {
+    let scratch = Scratch::new();
+    let positions = scratch.write("held.csv", "symbol,value\nr,1000\n");
+    let forecast = |unit: f64, options: &[&str]| {
+        let rows = wti_rows(400);
+        let price = |day: usize| rows[day].1.parse::<f64>().unwrap();
+        let row = |day: usize| {
+            format!("{},{}\n", rows[day].0, unit * (price(day) / price(day - 1) - 1.0))
+        };
+        let text = "date,return\n".to_owned() + &(1..400).map(row).collect::<String>();
+        let arguments = ["forecast", &scratch.write("r.csv", text), "--json", "--horizon", "10"];
+        let all =
+            tailwatch(&[&arguments[..], &["--positions", &positions], &QUICK, options].concat());
+        [all.json()["series"][0].take(), all.json()["portfolios"][0].take()]
+    };
+    let (plain, stated) = (forecast(1.0, &[]), forecast(100.0, &["--percent"]));
+    let (impossible, large) = (forecast(100.0, &[]), forecast(7.0, &[]));
+    for own in 0..2 {
+        let var = |forecast: &[Value; 2]| forecast[own]["risk"][1]["var"].as_f64().unwrap();
+        assert!((var(&stated) / var(&plain) - 1.0).abs() < 1e-6);
+        assert_eq!((&plain[own]["warnings"], &impossible[own]["risk"]), (&json!([]), &json!([])));
+        assert!(impossible[own]["reason"].to_string().contains("--percent"), "{impossible:?}");
+        assert!(large[own]["warnings"].to_string().contains("--percent"), "{large:?}");
+    }
 }
 
 #[test]

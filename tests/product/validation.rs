@@ -180,3 +180,17 @@ fn validate_keeps_or_names_the_symbol_asked_for_and_refuses_flags_that_it_cannot
     validate(&both, &["--value-column", "var"]).assert_refused(&["do not apply"]);
     validate(&both, &["--confidence", "0.975,0.99"]).assert_refused(&["give one level"]);
 }
+
+#[test]
+fn the_level_in_a_columns_name_is_used() {
+    let file = |header| forecasts(header, 250, 10, |loss| format!("{loss},2,3"));
+    let both = validate(&file("time,loss,VaR 95%,ES 95%"), &["--json"]).json();
+    let level = &both["results"][0]["levels"][0];
+    assert_eq!((&level["confidence"], level["fz0"].is_number()), (&json!(0.95), true));
+    let unlike = validate(&file("time,loss,VaR 99,ES 97.5"), &["--json"]);
+    assert!(unlike.json()["results"][0]["levels"][0]["fz0"].is_null());
+    assert!(unlike.stderr.contains("the ES at 97.5% is not judged"), "{}", unlike.stderr);
+    validate(&file("time,loss,VaR 99%,es"), &["--confidence", "0.975"]).assert_refused(&["99%"]);
+    validate("time,loss,VaR 99%,confidence\n2024-01-02,1,2,0.95\n", &[])
+        .assert_refused(&["line 2"]);
+}

@@ -11,14 +11,14 @@ use crate::cli::output;
 use crate::engine::SettingsError;
 use crate::engine::book::{Definition, Definitions, Position, StatedPosition, check_symbols};
 use crate::engine::settings::Document;
-use crate::market::Symbol;
+use crate::market::{Symbol, SymbolError};
 use crate::reader::{self, Dataset, ReadOptions};
 
 /// A `[[portfolio]]`.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(in crate::cli) struct PortfolioTable {
-    name: Symbol,
+    name: String,
     var_limit: Option<f64>,
     es_limit: Option<f64>,
     #[serde(default)]
@@ -29,7 +29,7 @@ impl PortfolioTable {
     pub(in crate::cli) fn of(name: &Symbol, definition: &Definition) -> Self {
         let Definition { var_limit, es_limit, .. } = *definition;
         let positions = definition.positions.iter().map(Position::stated).collect();
-        Self { name: name.clone(), var_limit, es_limit, positions }
+        Self { name: name.to_string(), var_limit, es_limit, positions }
     }
 }
 
@@ -54,6 +54,9 @@ impl Books {
         let (key, mut tables) = (document.take_table("positions")?, BTreeMap::new());
         for table in document.take_tables("portfolio")? {
             let PortfolioTable { name, var_limit, es_limit, positions } = table.read(&[])?;
+            let name: Symbol = name.parse().map_err(|error: SymbolError| {
+                table.fault(error.to_string().replace("symbol", "portfolio's name"))
+            })?;
             let fault = |cause: String| table.fault(format!("portfolio {name}: {cause}"));
             let positions =
                 positions.into_iter().map(StatedPosition::checked).collect::<Result<_, _>>();

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::daemon::{DaemonConfig, Setup};
 use crate::engine::SettingsError;
 use crate::engine::book::Definitions;
-use crate::engine::settings::{Document, Instruments, Options, Pattern};
+use crate::engine::settings::{Document, Instruments, Model, Options, Pattern};
 use crate::reader::ReadOptions;
 use crate::volatility::Filter;
 use books::{Books, PortfolioTable};
@@ -56,7 +56,7 @@ pub(super) struct Config {
     pub files: ReadOptions,
     pub daemon: DaemonConfig,
     pub books: Books,
-    has_state_dir: bool,
+    pub has_state_dir: bool,
 }
 
 /// The keys of an `[[instrument]]` that are not model options.
@@ -177,6 +177,17 @@ impl Flags {
                 ));
             }
         }
+        if self.options.members.is_some() && !models.iter().any(has_blend) {
+            super::output::warn("--members has no effect, since the model is not blend");
+        }
+        for (place, (pattern, ..)) in entries.iter().enumerate() {
+            if let Some((wider, ..)) = entries[..place].iter().find(|own| own.0.covers(pattern)) {
+                super::output::warn(format_args!(
+                    "the [[instrument]] for {} has no effect, since the one for {} comes first; move it up",
+                    pattern.0, wider.0
+                ));
+            }
+        }
         Ok(Config {
             models,
             files: self.files.clone().or(files),
@@ -185,6 +196,11 @@ impl Flags {
             has_state_dir: document.has("state_dir"),
         })
     }
+}
+
+fn has_blend(model: &Instruments) -> bool {
+    let patterns = model.patterns.iter().map(|own| &own.1);
+    patterns.chain([&model.default]).any(|own| own.model == Model::Blend)
 }
 
 impl Config {

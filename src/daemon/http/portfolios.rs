@@ -4,15 +4,15 @@ use axum::body::{Body, Bytes};
 use axum::extract::{Path, Query, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
 use super::risk::Extras;
 use super::{Refusal, Shared, json_response, ticks};
 use crate::daemon::question::Question;
 use crate::daemon::view::Owner;
-use crate::engine::book::{Change, Definition, Position, StatedPosition};
+use crate::engine::book::{Change, Definition, LimitChange, Position, StatedPosition};
 use crate::market::{Symbol, without_bare_non_numbers};
 
 /// Positions are read one by one, so that a refusal can name the one at fault.
@@ -20,8 +20,14 @@ use crate::market::{Symbol, without_bare_non_numbers};
 #[serde(deny_unknown_fields)]
 struct Whole {
     positions: Vec<Box<RawValue>>,
-    var_limit: Option<f64>,
-    es_limit: Option<f64>,
+    #[serde(default, deserialize_with = "stated_limit")]
+    var_limit: LimitChange,
+    #[serde(default, deserialize_with = "stated_limit")]
+    es_limit: LimitChange,
+}
+
+fn stated_limit<'de, D: Deserializer<'de>>(source: D) -> Result<LimitChange, D::Error> {
+    Ok(Option::deserialize(source)?.map_or(LimitChange::Remove, LimitChange::Set))
 }
 
 #[derive(Deserialize)]

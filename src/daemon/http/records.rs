@@ -8,7 +8,7 @@ use axum::extract::{Path, Query, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::sse::Event;
 use axum::response::{IntoResponse, Response};
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
 use tokio::task::block_in_place;
@@ -31,7 +31,13 @@ pub(super) struct Selection {
     symbol: Option<String>,
     portfolio: Option<String>,
     after: Option<u64>,
+    #[serde(default, deserialize_with = "count")]
     pub limit: Option<NonZeroUsize>,
+}
+
+fn count<'de, D: Deserializer<'de>>(source: D) -> Result<Option<NonZeroUsize>, D::Error> {
+    let parsed = String::deserialize(source)?.parse();
+    parsed.map(Some).map_err(|_| serde::de::Error::custom("give a whole number from 1 up"))
 }
 
 impl Selection {

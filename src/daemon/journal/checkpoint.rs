@@ -133,6 +133,7 @@ impl Store {
             for symbol in forgotten.iter().map(Symbol::as_str) {
                 returns.retain_in((symbol, 0)..(symbol, u64::MAX), |_, _| false)?;
             }
+            records::forget_breaches(transaction, forgotten)?;
             let mut models = transaction.open_table(MODELS)?;
             for (place, saved) in places {
                 let slot = &engine.slots()[place];

@@ -1,6 +1,7 @@
 //! The forecasts, breaches and alerts that are kept.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 
 use redb::{ReadableTable, Table, TableDefinition, WriteTransaction};
 use serde::de::DeserializeOwned;
@@ -11,7 +12,7 @@ use super::store::{ACKNOWLEDGED, ALERTS, BREACHES, Fault, META, PERIODS, SINKS};
 use super::{StorageError, Store};
 use crate::daemon::view::Owner;
 use crate::engine::{Engine, Event, Outlook, Period};
-use crate::market::Time;
+use crate::market::{Symbol, Time};
 use crate::tail::Risk;
 
 /// Of breaches, and of alerts.
@@ -117,6 +118,28 @@ fn keep_period(
     }
     if let Some(last_dropped) = number.checked_sub(retention.forecasts) {
         table.retain_in((&*key, 0)..=(&*key, last_dropped), |_, _| false)?;
+    }
+    Ok(())
+}
+
+/// Drops these series' breaches. The log's last entry stays as a null, so that its number stays used.
+pub(super) fn forget_breaches(
+    transaction: &WriteTransaction,
+    symbols: &BTreeSet<Symbol>,
+) -> Result<(), Fault> {
+    let mut table = transaction.open_table(BREACHES)?;
+    let Some(last) = table.last()?.map(|own| own.0.value()).filter(|_| !symbols.is_empty()) else {
+        return Ok(());
+    };
+    let names: BTreeSet<&str> = symbols.iter().map(Symbol::as_str).collect();
+    table.retain(|_, bytes| {
+        !serde_json::from_slice(bytes).is_ok_and(|(_, record): (i64, Value)| {
+            record["portfolio"] != true
+                && record["symbol"].as_str().is_some_and(|own| names.contains(own))
+        })
+    })?;
+    if table.get(last)?.is_none() {
+        table.insert(last, &serde_json::to_vec(&(0, Value::Null))?[..])?;
     }
     Ok(())
 }
@@ -258,7 +281,7 @@ impl Store {
                 }
                 let (number, bytes) = entry?;
                 let (_, record): (i64, Value) = serde_json::from_slice(bytes.value())?;
-                if owner.is_none_or(|owner| owner.owns(&record)) {
+                if !record.is_null() && owner.is_none_or(|owner| owner.owns(&record)) {
                     page.push((number.value(), serde_json::from_value(record)?));
                 }
             }

@@ -88,6 +88,9 @@ impl Group<'_> {
         self.each("ready", "1 if there is a forecast, else 0.", |view| {
             Some(f64::from(view.forecast().state == ForecastState::Ready))
         });
+        self.each("warnings", "How many warnings the forecast carries.", |view| {
+            Some(view.forecast().warnings.len() as f64)
+        });
         self.each(
             "stale",
             "1 while a feed is silent although its market is open, else 0.",

@@ -26,7 +26,7 @@ use foldhash::HashMap;
 pub(crate) use ledger::Book;
 use ledger::Desk;
 pub(crate) use mark::{Close, Mark, News};
-pub(crate) use position::{Change, Definition, Position, Size, StatedPosition};
+pub(crate) use position::{Change, Definition, LimitChange, Position, Size, StatedPosition};
 pub(crate) use reckoning::Reckoning;
 pub(crate) use statement::{BookSnapshot, PortfolioForecast, PortfolioRisk, Statement};
 pub(crate) use track::Track;
@@ -156,7 +156,11 @@ impl Engine {
                 )));
             }
             (Change::Replace(definition), _) => (
-                Definition { positions: Vec::new(), former: Vec::new(), ..*definition },
+                Definition {
+                    var_limit: definition.var_limit.applied_to(old.and_then(|own| own.var_limit)),
+                    es_limit: definition.es_limit.applied_to(old.and_then(|own| own.es_limit)),
+                    ..Definition::default()
+                },
                 definition.positions.clone(),
             ),
             (_, None) => return Err(Refused::NoSuchBook(name.clone())),
@@ -215,7 +219,7 @@ impl Engine {
         }
     }
 
-    /// Puts a configuration's books in force. One that it states as it did before is left alone, so
+    /// Puts a configuration's books in force. What it states as it did before is left alone, so
     /// that changes through the API outlive a restart.
     pub(crate) fn configure_books(&mut self, definitions: &Definitions, effects: &mut Effects) {
         let configured = self.books.all.iter().filter(|book| book.configured.is_some());
@@ -223,8 +227,11 @@ impl Engine {
             configured.map(|book| &book.name).chain(definitions.keys()).cloned().collect();
         for name in names {
             let new = definitions.get(&name).cloned();
-            if self.book(name.as_str()).and_then(|book| book.configured.as_ref()) != new.as_ref() {
-                self.define(&name, new.clone(), effects);
+            let book = self.book(name.as_str());
+            let old = book.and_then(|book| book.configured.as_ref());
+            if old != new.as_ref() {
+                let merged = || Some(Arc::new(book?.definition.reconfigured(old?, new.as_ref()?)));
+                self.define(&name, merged().or_else(|| new.clone()), effects);
                 if let Ok(place) = self.books.place_of(name.as_str()) {
                     self.books.all[place].configured = new;
                 }

@@ -132,14 +132,14 @@ impl Position {
 
 /// Its encoding is part of the stored format.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Definition {
+pub(crate) struct Definition<Limit = Option<f64>> {
     /// Those of one symbol add up.
     pub positions: Vec<Position>,
     /// Those that are no longer held, oldest first, whose multiplier and fx series hold again if they are reopened.
     pub former: Vec<Position>,
     /// In money, at the highest level.
-    pub var_limit: Option<f64>,
-    pub es_limit: Option<f64>,
+    pub var_limit: Limit,
+    pub es_limit: Limit,
 }
 
 impl Definition {
@@ -165,6 +165,15 @@ impl Definition {
         self.positions.extend(opened.cloned());
     }
 
+    /// This book after its configuration has gone from `old` to `new`. The positions and each limit
+    /// stay as they are here, unless they differ between those.
+    pub(super) fn reconfigured(&self, old: &Self, new: &Self) -> Self {
+        let limit = |of: fn(&Self) -> Option<f64>| of(if of(old) == of(new) { self } else { new });
+        let held = if old.positions == new.positions { self } else { new };
+        let (var_limit, es_limit) = (limit(|own| own.var_limit), limit(|own| own.es_limit));
+        Self { var_limit, es_limit, ..held.clone() }
+    }
+
     pub(crate) fn check(&self) -> Result<(), String> {
         if self.positions.len() > MOST_POSITIONS {
             return Err(format!("a portfolio holds at most {MOST_POSITIONS} positions"));
@@ -186,10 +195,29 @@ impl Definition {
     }
 }
 
+/// Its encoding is part of the stored format.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) enum LimitChange {
+    #[default]
+    Keep,
+    Set(f64),
+    Remove,
+}
+
+impl LimitChange {
+    pub(super) fn applied_to(self, old: Option<f64>) -> Option<f64> {
+        match self {
+            Self::Keep => old,
+            Self::Set(limit) => Some(limit),
+            Self::Remove => None,
+        }
+    }
+}
+
 /// A change to a book. Its encoding is part of the stored format.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Change {
-    Replace(Definition),
+    Replace(Definition<LimitChange>),
     /// These take the place of the positions in their symbols.
     Set(Vec<Position>),
     Remove,

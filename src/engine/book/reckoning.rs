@@ -5,7 +5,9 @@ use std::sync::Arc;
 use super::position::{Position, Size};
 use super::pricing::{self, Hindrance, stance_of};
 use super::track::Track;
-use crate::engine::scenario::{Basis, Grid, Leg, Obstacle, Scenarios, Unit, Valuation};
+use crate::engine::scenario::{
+    Basis, Grid, Leg, Obstacle, Scenarios, Stance, TAKEN_AS_FRACTIONS, Unit, Valuation,
+};
 use crate::engine::settings::Instruments;
 use crate::engine::{Outlook, Settings, Unready};
 use crate::market::{NANOSECONDS_PER_SECOND, Symbol};
@@ -89,6 +91,14 @@ impl Reckoning {
         let doubtful = tracks.iter().filter(|own| stance_of(own).is_ok_and(|own| own.has_warnings));
         let doubtful = named(doubtful.map(|track| &track.symbol));
         warnings.extend(doubtful.map(|names| format!("see the warnings of {names}")));
+        let large =
+            tracks.iter().filter(|own| stance_of(own).is_ok_and(Stance::seems_like_percent));
+        let large = named(large.map(|track| &track.symbol));
+        warnings.extend(
+            large.map(|names| {
+                format!("it is priced by the returns of {names}, {TAKEN_AS_FRACTIONS}")
+            }),
+        );
         warnings.extend(positions.iter().filter_map(|own| near_split(own, tracks, instruments)));
         let standing =
             |own: &Track| (stance_of(own).map_or(0.0, |own| own.unit_value()), own.growth);
@@ -141,6 +151,10 @@ fn ready_bases(tracks: &[Track]) -> Result<Vec<Arc<Basis>>, Hindrance> {
         match stance.filters {
             Err(Unready::WarmingUp) => _ = warming_up.get_or_insert(member),
             Err(reason) => return Err(explain(Obstacle::Unready(member, reason), tracks)),
+            Ok(_) if track.basis.as_ref().is_some_and(|own| own.holds_no_fractions()) => {
+                let reason = format!("{} cannot be priced: {}", track.symbol, Unready::NoFractions);
+                return Err(Hindrance { kind: Unready::NoFractions, reason });
+            }
             Ok(_) => {}
         }
     }

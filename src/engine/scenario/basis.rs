@@ -11,6 +11,10 @@ use crate::volatility::{VolatilityFit, VolatilityModel};
 /// A book keeps this many of a member's returns for its stress test: forty years of days.
 pub(super) const LONGEST_RECORD: usize = 10_000;
 
+/// Returns that come with no price and have a volatility above this are more likely in percent.
+pub(crate) const LIKE_PERCENT: f64 = 0.1;
+pub(crate) const TAKEN_AS_FRACTIONS: &str = "which are taken as fractions though they are large for that; if they are in percent, give --percent";
+
 /// Its encoding is part of the stored format.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Basis {
@@ -55,6 +59,12 @@ impl Basis {
         self.timeline.push(period.nanoseconds(), capacity);
     }
 
+    /// Whether returns that came with no price keep losing more than all of it. Once may be a bad tick.
+    pub(crate) fn holds_no_fractions(&self) -> bool {
+        let impossible = || self.returns.iter().filter(|&&own| own < -1.0).count();
+        self.stance.seems_like_percent() && impossible() > 1
+    }
+
     pub(crate) fn number_periods(&mut self) {
         self.timeline = Timeline::default();
         (0..self.returns.len() as i64).for_each(|number| self.timeline.push(number, usize::MAX));
@@ -88,6 +98,10 @@ impl Stance {
     pub(super) fn volatility(&self) -> f64 {
         let filters = self.filters().iter();
         self.factor(0) * filters.map(|own| own.weight * own.fit.volatility()).sum::<f64>()
+    }
+
+    pub(crate) fn seems_like_percent(&self) -> bool {
+        self.price.is_none() && self.kind.is_relative() && self.volatility() > LIKE_PERCENT
     }
 
     /// What one unit of exposure gains by a return: a share of its value, or under absolute returns

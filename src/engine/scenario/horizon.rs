@@ -8,7 +8,8 @@ use rayon::prelude::*;
 
 use super::sheet::Sheet;
 use super::strand::{Moves, Strand};
-use super::{Scenarios, Valuation};
+use super::{Basis, Scenarios, Unit, Valuation};
+use crate::engine::Unready;
 use crate::market::ReturnKind;
 use crate::numeric::random::Random;
 use crate::tail::{Tail, TailRequest, TailScratch};
@@ -25,15 +26,30 @@ impl Scenarios {
         (400_000 / self.bases.len().max(1)).clamp(20_000, 100_000)
     }
 
-    /// The risk of holding the legs unchanged for `horizon` periods, unless a VaR is not above 0.
-    pub(crate) fn over_horizon(&self, horizon: usize) -> Option<Valuation> {
+    /// The risk of holding the legs unchanged for `horizon` periods.
+    pub(crate) fn over_horizon(&self, horizon: usize) -> Result<Valuation, Unready> {
+        // Only simple returns compound by their size, and the others add up in any unit.
+        let is_compounded = |basis: &&Arc<Basis>| basis.stance.kind == ReturnKind::Simple;
+        if self.bases.iter().filter(is_compounded).any(|basis| basis.holds_no_fractions()) {
+            return Err(Unready::NoFractions);
+        }
         let views: Vec<usize> = self.views().collect();
         let sheet = |&view: &usize| {
             let paths = (self.paths() / views.len(), SEED + view as u64);
             Some(self.simulate(view, &self.strands(view).ok()?, horizon, paths))
         };
-        let valuation = self.value(views.par_iter().map(sheet).collect::<Option<_>>()?).ok()?;
-        valuation.outlook.risk.iter().all(|risk| risk.var > 0.0).then_some(valuation)
+        let sheets = views.par_iter().map(sheet).collect::<Option<_>>();
+        let valuation = sheets.and_then(|sheets| self.value(sheets).ok());
+        let is_positive = |own: &Valuation| own.outlook.risk.iter().all(|risk| risk.var > 0.0);
+        valuation.filter(is_positive).ok_or(Unready::NoLosses)
+    }
+
+    /// Whether a series' paths compound returns that may well be in percent.
+    pub(crate) fn compounds_percent(&self) -> bool {
+        let stance = &self.bases[0].stance;
+        self.unit == Unit::Returns
+            && stance.kind == ReturnKind::Simple
+            && stance.seems_like_percent()
     }
 
     pub(super) fn simulate(

@@ -23,7 +23,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-pub(crate) use basis::{Basis, Stance, WeightedFilter};
+pub(crate) use basis::{Basis, LIKE_PERCENT, Stance, TAKEN_AS_FRACTIONS, WeightedFilter};
 pub(crate) use grid::Grid;
 pub(crate) use interval::{Bounds, Coverage, Interval};
 pub(crate) use leg::{Conversion, Leg, Link};

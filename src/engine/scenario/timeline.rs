@@ -4,6 +4,8 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
+use crate::market::NANOSECONDS_PER_DAY;
+
 /// Times that never fall, kept as runs of equal steps: regular bars take next to no memory.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Timeline {
@@ -35,6 +37,25 @@ impl Timeline {
                 self.runs.pop_front();
             }
         }
+    }
+
+    /// Whether the oldest periods are days and the latest far shorter, or the reverse.
+    pub(crate) fn mixes_days_with_less(&self) -> bool {
+        const STEPS: usize = 5;
+        let times = |run: &Run| {
+            let Run { last, step, count } = *run;
+            (0..count as i64).rev().map(move |back| last.wrapping_sub(back.wrapping_mul(step)))
+        };
+        let usual_step = |times: Vec<i64>| {
+            let mut steps: Vec<u64> = times.windows(2).map(|own| own[0].abs_diff(own[1])).collect();
+            steps.sort_unstable();
+            steps.get(STEPS / 2).copied()
+        };
+        let oldest = usual_step(self.runs.iter().flat_map(times).take(STEPS + 1).collect());
+        oldest.zip(usual_step(self.latest(STEPS + 1))).is_some_and(|(oldest, latest)| {
+            let day = NANOSECONDS_PER_DAY as u64;
+            oldest.max(latest) > 3 * day / 4 && oldest.min(latest) < day / 4
+        })
     }
 
     /// Up to `count` of the latest times, oldest first.

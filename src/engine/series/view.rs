@@ -3,6 +3,7 @@
 use super::Series;
 use crate::engine::forecast::{Forecast, ForecastState, Unready};
 use crate::engine::projection::Projection;
+use crate::engine::scenario::{LIKE_PERCENT, TAKEN_AS_FRACTIONS};
 use crate::engine::settings::{Model, Settings};
 use crate::market::{ReturnKind, Time};
 
@@ -43,8 +44,19 @@ impl Series {
     pub(super) fn warnings(&self, settings: &Settings) -> Vec<String> {
         let Ok(outlook) = &self.projection.outlook else { return Vec::new() };
         let mut warnings = self.projection.forecaster.warnings(settings);
-        let is_simple = self.has_only_prices && settings.sampling.returns == ReturnKind::Simple;
-        if is_simple && outlook.risk.iter().any(|risk| risk.es > 1.0) {
+        let has_bars = settings.sampling.bar.is_some();
+        if !has_bars && self.timeline.mixes_days_with_less() {
+            warnings.push(
+                "some periods are days and some far shorter, since each tick is one, so the figures \
+                 hold for neither; give --bar 1d"
+                    .to_owned(),
+            );
+        }
+        let is_simple = settings.sampling.returns == ReturnKind::Simple;
+        if is_simple && has_bars && !self.has_only_prices && outlook.volatility > LIKE_PERCENT {
+            warnings.push(format!("a bar compounds its returns, {TAKEN_AS_FRACTIONS}"));
+        }
+        if is_simple && self.has_only_prices && outlook.risk.iter().any(|risk| risk.es > 1.0) {
             warnings.push(
                 "the ES is more than the whole price: simple returns do not suit so wild a market; \
                  try --returns log"

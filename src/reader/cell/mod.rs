@@ -6,6 +6,6 @@ mod time;
 
 pub(super) use calendar_text::{Order, parse_clock};
 pub(crate) use number::Decimal;
-pub(super) use number::{Hint, hint, is_missing, is_number, parse_number};
+pub(super) use number::{Hint, currency_of, hint, is_missing, is_number, parse_number};
 pub(crate) use time::DateFormat;
 pub(super) use time::is_written_time;

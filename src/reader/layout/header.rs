@@ -202,10 +202,14 @@ fn could_be_header(row: &Row, data: &Row, time_place: Option<usize>) -> bool {
     let is_wide_enough = row.width() + 1 >= data.filled_width()
         && (row.filled_width() > 1 || data.filled_width() == 1 || role(row.cell(0)).is_some());
     let has_time = time_place.is_some() && is_written_time(time_cell);
+    // Series that have a time column each may have their tickers above those.
+    let above_times = (0..data.width()).filter(|&column| is_written_time(data.cell(column)));
+    let has_tickers = above_times.filter(|&column| is_word(row.cell(column))).count() > 1;
     // R's header is one cell short, so its words may stand anywhere.
-    let has_words =
-        above_numbers.any(is_word) || row.width() < data.width() && row.cells().all(is_word);
-    is_wide_enough
+    let has_words = has_tickers
+        || above_numbers.any(is_word)
+        || row.width() < data.width() && row.cells().all(is_word);
+    (is_wide_enough || has_tickers)
         && !has_time
         && (has_words
             || time_place.is_some()

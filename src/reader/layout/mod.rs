@@ -1,5 +1,6 @@
 //! Works out a table's header, time column and value columns from its first rows.
 
+mod blocks;
 mod decimals;
 mod header;
 mod names;
@@ -19,6 +20,7 @@ use super::error::quote;
 use super::findings::SkipReason;
 use super::rows::{Decoded, Row, Rows, Separator};
 use super::{Decision, Problem, ReadOptions, Warning};
+use crate::market::Time;
 
 const SAMPLE_ROWS: usize = 1000;
 const SAMPLE_CELLS: usize = 100_000;
@@ -119,15 +121,24 @@ impl<'a> Layout<'a> {
     }
 
     /// A row's time, or why the row is of no use. `number` counts the rows from 1.
-    pub(super) fn time_of(
-        &self,
-        row: &Row,
-        number: u64,
-    ) -> Result<crate::market::Time, SkipReason> {
+    pub(super) fn time_of(&self, row: &Row, number: u64) -> Result<Time, SkipReason> {
+        self.checked(row, self.timing.read(row, number))
+    }
+
+    /// The same for a series that has a time column of its own.
+    pub(super) fn time_in(&self, row: &Row, column: usize) -> Result<Time, SkipReason> {
+        match self.checked(row, self.timing.read_from(row, column)) {
+            Err(SkipReason::BadTime) if is_missing(row.cell(column)) => {
+                Err(SkipReason::MissingValue)
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn checked(&self, row: &Row, time: Option<Time>) -> Result<Time, SkipReason> {
         let width = self.header.width;
         let is_short = row.width() < width && (!self.is_ragged || row.is_unterminated);
         let is_long = row.width() > width && row.filled_width() > width;
-        let time = self.timing.read(row, number);
         let fault = if row.is_broken || is_short || is_long {
             SkipReason::WrongWidth
         } else {

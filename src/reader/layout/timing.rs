@@ -38,21 +38,29 @@ impl Timing {
 
     /// `number` counts the rows from 1.
     pub(super) fn read(&self, row: &Row, number: u64) -> Option<Time> {
+        self.columns.first().map_or(Some(Time::row(number)), |&first| self.read_from(row, first))
+    }
+
+    pub(super) fn reads(&self, cell: &str) -> bool {
+        self.format.parse(cell).is_some()
+    }
+
+    /// From columns that lie as its own do, and start at `first`.
+    pub(super) fn read_from(&self, row: &Row, first: usize) -> Option<Time> {
+        let cell = |column: usize| row.cell((column + first).wrapping_sub(self.columns[0]));
         let time = match self.columns[..] {
-            [] => return Some(Time::row(number)),
-            [column] => self.format.parse(row.cell(column))?,
+            [] => return None,
+            [_] => self.format.parse(row.cell(first))?,
             [date, clock] => {
-                let date = self.format.parse(row.cell(date))?.civil()?.date();
-                match parse_clock(&format!("{:0>1$}", row.cell(clock), self.clock_digits))? {
+                let date = self.format.parse(cell(date))?.civil()?.date();
+                match parse_clock(&format!("{:0>1$}", cell(clock), self.clock_digits))? {
                     (clock, None) => Time::local(date.to_datetime(clock)).ok()?,
                     (clock, Some(offset)) => {
                         Time::with_offset(date.to_datetime(clock), offset).ok()?
                     }
                 }
             }
-            [year, month, day, ..] => {
-                self.format.parse(&[year, month, day].map(|column| row.cell(column)).join("-"))?
-            }
+            [year, month, day, ..] => self.format.parse(&[year, month, day].map(cell).join("-"))?,
         };
         if time.form() == TimeForm::Date {
             return Some(time);
@@ -220,9 +228,14 @@ fn choose_columns(layout: &Layout<'_>) -> Result<Vec<usize>, Problem> {
     // Trade numbers can be as large as Unix times, but only count up.
     let is_counter = |column: usize| !is_written(column) && counts_rows(layout.cells(column));
     let unnamed = || {
-        all.clone()
-            .find(|&column| !is_counter(column) && could_be(column))
-            .or_else(|| all.clone().find(|&column| could_be(column)))
+        let mut usable = all.clone().filter(|&column| !is_counter(column) && could_be(column));
+        let Some(first) = usable.next() else {
+            return all.clone().find(|&column| could_be(column));
+        };
+        // The date of the export may stand before those of the prices.
+        let is_constant = |column: usize| fineness(&column).0 == 1;
+        let varying = || usable.find(|&column| is_written(column) && !is_constant(column));
+        is_constant(first).then(varying).flatten().or(Some(first))
     };
     let Some(date) = by_name.or_else(unnamed) else {
         let is_unread = |&&column: &&usize| {

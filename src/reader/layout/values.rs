@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use super::names::{Role, is_capital_code, ranked_role, role, says_percent, split_role};
 use super::shapes::{close_among, counts_rows, is_persistent, is_quote, looks_like_returns};
-use super::{Layout, decimal_marks};
+use super::{Layout, blocks, decimal_marks};
 use crate::market::ValueKind;
 use crate::reader::Problem;
 use crate::reader::cell::{Decimal, is_number, parse_number};
@@ -24,6 +24,8 @@ pub(in crate::reader) struct ValueColumn {
 pub(in crate::reader) struct Selection {
     pub values: Vec<ValueColumn>,
     pub symbol_column: Option<usize>,
+    /// For each of the values, if they do not share the table's time column.
+    pub own_times: Option<Vec<usize>>,
 }
 
 struct Choice {
@@ -40,7 +42,7 @@ impl Choice {
 }
 
 pub(in crate::reader) fn select(layout: &mut Layout<'_>) -> Result<Selection, Problem> {
-    let symbol_column = symbol_column(layout)?;
+    let (symbol_column, time_columns) = (symbol_column(layout)?, blocks::time_columns(layout));
     // A column with nothing in the first rows may belong to a series that starts later.
     let is_candidate = |&column: &usize| {
         let is_empty = layout.cells(column).next().is_none();
@@ -48,8 +50,10 @@ pub(in crate::reader) fn select(layout: &mut Layout<'_>) -> Result<Selection, Pr
             && layout.header.width > 1
             && column == 0
             && role(layout.name(0)).is_none_or(|role| role >= Role::Time);
-        let is_taken =
-            layout.timing.columns.contains(&column) || symbol_column == Some(column) || is_index;
+        let is_taken = layout.timing.columns.contains(&column)
+            || time_columns.contains(&column)
+            || symbol_column == Some(column)
+            || is_index;
         !is_taken
             && if is_empty {
                 !layout.name(column).is_empty()
@@ -91,6 +95,18 @@ pub(in crate::reader) fn select(layout: &mut Layout<'_>) -> Result<Selection, Pr
         .iter()
         .flat_map(|choice| [choice.column, choice.second.unwrap_or(choice.column)])
         .collect();
+    if let ([only], None) = (&choices[..], &layout.options.value_column) {
+        let name = layout.name(only.column);
+        let is_twin = |&&column: &&usize| column != only.column && layout.name(column) == name;
+        if !name.is_empty()
+            && let Some(twin) = candidates.iter().find(is_twin)
+        {
+            let (label, number) = (layout.label(only.column), twin + 1);
+            layout.doubt(format!(
+                "column {number} is named {label} too, and is not read; name each after its symbol"
+            ));
+        }
+    }
     let marks = decimal_marks(layout, &columns)?;
     let unnamed_kind = kind_by_values(layout, &choices, &marks);
     let describe = |(choice, marks): (Choice, &[Decimal])| {
@@ -132,7 +148,9 @@ pub(in crate::reader) fn select(layout: &mut Layout<'_>) -> Result<Selection, Pr
     {
         layout.doubt("no column holds times, so the prices are taken as oldest first; if one does, give --time-column and --date-format");
     }
-    Ok(Selection { values, symbol_column })
+    let sources: Vec<usize> = values.iter().map(|value| value.source.0).collect();
+    let own_times = blocks::own_times(layout, &time_columns, &sources);
+    Ok(Selection { values, symbol_column, own_times })
 }
 
 fn numbers(layout: &Layout<'_>, column: usize, decimal: Option<Decimal>) -> Vec<f64> {

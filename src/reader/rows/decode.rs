@@ -54,6 +54,15 @@ impl Encoding {
         {
             return (Self(UTF_8), "its bytes are valid as that");
         }
+        // Text in a code page is next to never valid UTF-8 for long, so a stray byte is only that.
+        let (mut valid, mut invalid) = (0, 0);
+        for chunk in start.utf8_chunks() {
+            valid += chunk.valid().chars().filter(|character| !character.is_ascii()).count();
+            invalid += chunk.invalid().len();
+        }
+        if valid > 3 * invalid {
+            return (Self(UTF_8), "nearly all of its bytes are valid as that");
+        }
         // A header of a few words is too little for statistics, but its words can be recognised.
         let familiar = |encoding: &'static encoding_rs::Encoding| {
             let (text, _) = encoding.decode_without_bom_handling(&start[..start.len().min(2048)]);

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{inspect, summaries};
-use crate::support::{WTI, tailwatch};
+use crate::support::{Scratch, WTI, tailwatch, tick_csv, wti_rows};
 
 /// Daily prices from 1 January 2024.
 fn daily(name: &str, prices: &[f64]) -> String {
@@ -30,6 +30,14 @@ fn what_spoils_a_var_is_flagged_and_left_as_it_is() {
         (daily("DGS10", &[4.1, 4.2]), "yield"),
         (daily("close", &[5.0, 5.1, 5.2, 5.3]) + "2024-03-01,5.4\n", "gap of 57 days"),
         (daily("close", &[5.0, 5.1]) + "2024-01-02,5.4\n", "second price"),
+        (
+            daily("close", &[5.0, 5.1, 5.2, 5.3]) + "2024-01-05 10:00,5\n2024-01-05 10:01,6\n",
+            "--bar 1d",
+        ),
+        (
+            "time,close\n2024-01-02 16:00,5\n2024-01-03 16:00,6\n2024-01-03 16:00,7\n".to_owned(),
+            "--bar 1d",
+        ),
     ] {
         let inspection = inspect(&content, &[]).json();
         assert_eq!(inspection["series"][0]["count"], content.lines().count() - 1, "{content}");
@@ -86,4 +94,60 @@ fn evidence_far_down_a_file_settles_its_dates_and_decimals() {
         .collect();
     let inspection = inspect(format!("time;price\n{ticks}13/01/2024 10:00;1.251,5\n"), &[]).json();
     assert_eq!(summaries(&inspection), ["file price 1501 2024-01-02T00:00:00Z 1250.0 1251.5"]);
+}
+
+#[test]
+fn each_series_goes_by_its_own_column_of_times() {
+    let rows = "2024-01-02,10,2024-01-03,20\n2024-01-04,11,2024-01-05,21\n,,2024-01-08,22\n";
+    let serials = "45293,10,45294,20\n45295,11,45296,21\n,,45299,22\n";
+    let apart = "2024-01-02,10,,2024-01-03,20\n2024-01-04,11,,2024-01-05,21\n,,,2024-01-08,22\n";
+    for content in [
+        format!("Date,SPX,Date,DAX\n{rows}"),
+        format!("Date,SPX,Date.1,DAX\n{serials}"),
+        format!(",SPX,,DAX\n{rows}"),
+        format!("SPX,,,DAX,\nDate,PX_LAST,,Date,PX_LAST\n{apart}"),
+    ] {
+        let expected = ["SPX price 2 2024-01-02 10.0 11.0", "DAX price 3 2024-01-03 20.0 22.0"];
+        assert_eq!(summaries(&inspect(&content, &[]).json()), expected, "{content}");
+    }
+    let alike = inspect(format!("Date,Close,Date,Close\n{rows}"), &[]).json();
+    assert_eq!(summaries(&alike), ["file price 2 2024-01-02 10.0 11.0"]);
+    assert!(alike["warnings"].to_string().contains("column 4 is named"), "{alike}");
+    let one = inspect(format!("Date,SPX,Date,DAX\n{rows}"), &["--value-column", "SPX"]).json();
+    assert_eq!(summaries(&one), ["SPX price 2 2024-01-02 10.0 11.0"]);
+}
+
+#[test]
+fn a_date_of_settlement_or_of_export_is_not_the_time() {
+    for content in [
+        "Trade Date,Qty,Settle Date,Price\n2024-01-02,5,2024-01-04,10\n2024-01-03,7,2024-01-05,11\n",
+        "Load Date,Price Date,Close\n2024-02-01,2024-01-02,10\n2024-02-01,2024-01-03,11\n",
+    ] {
+        assert_eq!(summaries(&inspect(content, &[]).json()), ["file price 2 2024-01-02 10.0 11.0"]);
+    }
+}
+
+#[test]
+fn a_stray_byte_does_not_change_the_encoding() {
+    let content = "date,symbol,close\n2024-01-02,Nestlé,10\n2024-01-03,Nestlé,11\n".to_owned()
+        + "2024-01-04,Nestlé,12\n2024-01-05,Nestlé,13\n# ";
+    let inspection = inspect([content.as_bytes(), b"\xa9 vendor\n"].concat(), &[]).json();
+    assert_eq!(summaries(&inspection), ["Nestlé price 4 2024-01-02 10.0 13.0"]);
+}
+
+#[test]
+fn files_that_carry_on_from_each_other_are_one_series() {
+    let (scratch, rows) = (Scratch::new(), wti_rows(400));
+    let file = |name: &str, rows| scratch.write(name, tick_csv("A", rows));
+    let forecast = |files: &[&str]| tailwatch(&[&["forecast", "--json"], files].concat());
+    let (whole, early) = (file("whole.csv", &rows), file("early.csv", &rows[..300]));
+    assert_eq!(
+        forecast(&[&file("late.csv", &rows[300..]), &early]).json(),
+        forecast(&[&whole]).json()
+    );
+    for other in [whole, file("apart.csv", &rows[320..])] {
+        let outcome = forecast(&[&early, &other]);
+        assert_eq!(outcome.json()["series"][0]["observations"], 299);
+        assert!(outcome.stderr.contains("each is run by itself"), "{}", outcome.stderr);
+    }
 }

@@ -74,7 +74,7 @@ fn a_limit_fires_on_the_trade_that_breaks_it_and_is_resolved_when_the_book_goes(
     let mut desk = live_desk("");
     let limited = Definition {
         positions: positions("A quantity=10"),
-        var_limit: Some(30.0),
+        var_limit: LimitChange::Set(30.0),
         ..Definition::default()
     };
     assert!(desk.apply(Input::Book(NOW, name("book"), Change::Replace(limited))).is_empty());

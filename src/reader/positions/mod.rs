@@ -1,5 +1,7 @@
 //! A table of positions. No row is ever skipped, since a book that lacks one understates its risk.
 
+mod misleading;
+
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -11,6 +13,7 @@ use super::rows::Row;
 use super::{Problem, ReadError, ReadOptions, container, folder};
 use crate::engine::book::{Position, StatedPosition};
 use crate::market::{Symbol, SymbolError};
+use misleading::{CURRENCY_REMEDY, Evidence, SIDE_REMEDY};
 
 const PORTFOLIO: &[&str] = &["portfolio", "book"];
 const SYMBOL: &[&str] = &["symbol", "ticker"];
@@ -19,13 +22,8 @@ const VALUE: &[&str] = &["value", "market value"];
 const MULTIPLIER: &[&str] = &["multiplier", "contract size"];
 const FX: &[&str] = &["fx"];
 /// Columns that would change a position's meaning, with what to do in their place.
-const MISLEADING: [(&[&str], &str); 2] = [
-    (&["side", "direction"], "make short positions negative, and remove it"),
-    (
-        &["currency", "ccy"],
-        "add a column fx that names each foreign position's exchange rate series",
-    ),
-];
+const MISLEADING: [(&[&str], &str); 2] =
+    [(&["side", "direction"], SIDE_REMEDY), (&["currency", "ccy"], CURRENCY_REMEDY)];
 const FORM: &str = "start with portfolio,symbol,quantity or portfolio,symbol,value";
 
 pub(crate) struct Positions {
@@ -82,6 +80,7 @@ fn read_table(table: &Table, options: &ReadOptions, stem: &str) -> Result<Positi
     }
     let read = [portfolio, Some(symbol), fx, sizes[0], sizes[1], sizes[2]];
     let others = (0..header.len()).filter(|&place| !read.contains(&Some(place)));
+    let mut evidence = Evidence::new(others.clone().map(|place| (place, header[place].as_str())));
     let unread: Vec<&String> =
         others.map(|place| &header[place]).filter(|own| !own.is_empty()).collect();
     for (name, _) in
@@ -97,6 +96,7 @@ fn read_table(table: &Table, options: &ReadOptions, stem: &str) -> Result<Positi
         }
     }
     let present: Vec<usize> = sizes.into_iter().flatten().collect();
+    present.iter().try_for_each(|&place| misleading::check_unit(&header[place]))?;
     let mut marks = decimal_marks(&mut layout, &present)?.into_iter();
     let sizes = sizes.map(|column| Some((column?, marks.next()?)));
 
@@ -137,10 +137,15 @@ fn read_table(table: &Table, options: &ReadOptions, stem: &str) -> Result<Positi
         if !is_note {
             let (name, position) =
                 read_row(row).map_err(|cause| Problem::new(cause).at(row.line))?;
+            let value =
+                sizes[2].filter(|_| position.rate.is_none()).map_or("", |own| row.cell(own.0));
+            (evidence.add(row, (&name, &position.symbol), value))
+                .map_err(|cause| Problem::new(cause).at(row.line))?;
             books.entry(name).or_default().push((row.line, position));
         }
         Ok(true)
     })?;
+    evidence.check_sides()?;
     if books.is_empty() {
         Err(Problem::not_data("it has a header and no positions"))
     } else {

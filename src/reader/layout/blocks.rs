@@ -1,0 +1,42 @@
+//! Series that stand side by side with a time column each, as spreadsheet add-ins export them.
+
+use super::Layout;
+use super::names::{Role, is_same_name, role, split_role};
+use crate::reader::cell::is_number;
+
+/// The columns that hold times written as those of the table's time column are, that one included.
+pub(super) fn time_columns(layout: &Layout<'_>) -> Vec<usize> {
+    let Some(&main) = layout.timing.columns.first() else { return Vec::new() };
+    let holds_times = |&column: &usize| {
+        let name = layout.name(column);
+        let is_named = role(name).or(split_role(name).map(|own| own.0)) == Some(Role::Time);
+        // A price can pass for a serial date, so numbers need a name too.
+        (is_named || !layout.mostly(column, is_number))
+            && !layout.timing.columns.contains(&column)
+            && layout.mostly(column, |cell| layout.timing.reads(cell))
+    };
+    (0..layout.header.width).filter(|column| *column == main || holds_times(column)).collect()
+}
+
+/// For each column of values, the time column that it goes by, unless they all go by the table's.
+///
+/// That is the nearest on its left. A single series keeps the table's if the nearer one has another
+/// name, as a settlement date has.
+pub(super) fn own_times(
+    layout: &mut Layout<'_>,
+    time_columns: &[usize],
+    values: &[usize],
+) -> Option<Vec<usize>> {
+    let main = *layout.timing.columns.first().filter(|_| layout.options.time_column.is_none())?;
+    let nearest = |&value: &usize| time_columns.iter().copied().rfind(|&own| own < value);
+    let own: Vec<usize> = values.iter().map(nearest).collect::<Option<_>>()?;
+    let first = *own.first()?;
+    let is_twin = first != main
+        && is_same_name(layout.name(first), layout.name(main))
+        && (first.min(main) + 1..first.max(main)).any(|column| layout.mostly(column, is_number));
+    (is_twin || own.iter().any(|&column| column != first)).then(|| {
+        let reason = "the table has several columns of times";
+        layout.decide("time", "for each series, the nearest such column on its left", reason);
+        own
+    })
+}
