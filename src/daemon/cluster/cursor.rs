@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use async_nats::jetstream::consumer::{AckPolicy, DeliverPolicy, pull};
 use axum::body::Bytes;
-use futures_util::StreamExt;
+use futures_util::future::select_ok;
+use futures_util::{StreamExt, TryFutureExt};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
@@ -16,6 +17,10 @@ use super::broker::{Broker, PATIENCE, Topic};
 
 const AT_ONCE: usize = 128;
 const POLL: Duration = Duration::from_secs(1);
+/// A consumer may be placed on a server that has just died, and then no answer comes. So further
+/// attempts do not wait for the first to time out. A consumer that is left over expires.
+const ATTEMPTS: u32 = 6;
+const STAGGER: Duration = Duration::from_millis(300);
 
 pub(super) struct Entry {
     pub sequence: u64,
@@ -77,7 +82,13 @@ async fn read(
             memory_storage: true,
             ..pull::Config::default()
         };
-        let create = || broker.context.create_consumer_on_stream(config.clone(), &stream);
+        let (context, config, name) = (&broker.context, &config, &stream);
+        let attempt = |number: u32| async move {
+            tokio::time::sleep(number * STAGGER).await;
+            context.create_consumer_on_stream(config.clone(), name).await
+        };
+        let create =
+            || select_ok((0..ATTEMPTS).map(|own| Box::pin(attempt(own)))).map_ok(|own| own.0);
         let (consumer, mut delivered) = (broker.insist(&format!("read {stream}"), create).await, 0);
         'consumer: while let Ok(mut batch) =
             consumer.batch().max_messages(AT_ONCE).expires(POLL).messages().await
