@@ -93,7 +93,7 @@ impl Reckoning {
         warnings.extend(doubtful.map(|names| format!("see the warnings of {names}")));
         let large =
             tracks.iter().filter(|own| stance_of(own).is_ok_and(Stance::seems_like_percent));
-        let large = named(large.map(|track| &track.symbol));
+        let large = named(large.map(|track| &track.symbol)).filter(|_| risk.is_ok());
         warnings.extend(
             large.map(|names| {
                 format!("it is priced by the returns of {names}, {TAKEN_AS_FRACTIONS}")

@@ -20,23 +20,31 @@ pub(super) fn time_columns(layout: &Layout<'_>) -> Vec<usize> {
 
 /// For each column of values, the time column that it goes by, unless they all go by the table's.
 ///
-/// That is the nearest on its left. A single series keeps the table's if the nearer one has another
-/// name, as a settlement date has.
+/// That is the nearest on its left, or on its right if the values come first. A single series keeps the
+/// table's if the nearer one has another name, as a settlement date has.
 pub(super) fn own_times(
     layout: &mut Layout<'_>,
     time_columns: &[usize],
     values: &[usize],
 ) -> Option<Vec<usize>> {
     let main = *layout.timing.columns.first().filter(|_| layout.options.time_column.is_none())?;
-    let nearest = |&value: &usize| time_columns.iter().copied().rfind(|&own| own < value);
-    let own: Vec<usize> = values.iter().map(nearest).collect::<Option<_>>()?;
+    let on_left = |&value: &usize| time_columns.iter().copied().rfind(|&own| own < value);
+    let is_named_alike = |&column: &usize| {
+        let bare = |column| layout.name(column).trim_end_matches(|own: char| own.is_ascii_digit());
+        is_same_name(bare(column), bare(main))
+    };
+    let on_right = |&value: &usize| {
+        time_columns.iter().copied().find(|&own| own > value).filter(is_named_alike)
+    };
+    let own: Vec<usize> = (values.iter().map(on_left).collect::<Option<_>>())
+        .or_else(|| values.iter().map(on_right).collect())?;
     let first = *own.first()?;
     let is_twin = first != main
-        && is_same_name(layout.name(first), layout.name(main))
+        && is_named_alike(&first)
         && (first.min(main) + 1..first.max(main)).any(|column| layout.mostly(column, is_number));
     (is_twin || own.iter().any(|&column| column != first)).then(|| {
         let reason = "the table has several columns of times";
-        layout.decide("time", "for each series, the nearest such column on its left", reason);
+        layout.decide("time", "for each series, the column beside it", reason);
         own
     })
 }

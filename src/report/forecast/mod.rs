@@ -65,10 +65,10 @@ fn measure_names(levels: &[Confidence]) -> impl Iterator<Item = String> {
 /// One table for each horizon among the forecasts.
 pub(crate) fn table(forecasts: &[&Forecast]) -> String {
     let mut groups: Vec<(String, Vec<&Forecast>)> = Vec::new();
-    let usual =
-        forecasts.iter().find(|own| !own.risk.is_empty()).and_then(|own| own.horizon.as_ref());
+    let has_figures = |own: &Forecast| !own.risk.is_empty() || own.horizon.is_some();
+    let usual = forecasts.iter().find(|own| has_figures(own)).and_then(|own| own.horizon.as_ref());
     for &forecast in forecasts {
-        let span = span(if forecast.risk.is_empty() { usual } else { forecast.horizon.as_ref() });
+        let span = span(if has_figures(forecast) { forecast.horizon.as_ref() } else { usual });
         match groups.iter_mut().find(|group| group.0 == span) {
             Some(group) => group.1.push(forecast),
             None => groups.push((span, vec![forecast])),
@@ -80,8 +80,10 @@ pub(crate) fn table(forecasts: &[&Forecast]) -> String {
 }
 
 fn rows(forecasts: &[&Forecast]) -> String {
-    let mut levels: Vec<_> =
-        forecasts.iter().flat_map(|forecast| &forecast.risk).map(|risk| risk.confidence).collect();
+    let risks = forecasts
+        .iter()
+        .flat_map(|own| own.horizon.as_ref().map_or(&own.risk, |horizon| &horizon.one_period));
+    let mut levels: Vec<_> = risks.map(|risk| risk.confidence).collect();
     levels.sort_by(Confidence::order);
     levels.dedup();
     let names: Vec<String> = measure_names(&levels).collect();

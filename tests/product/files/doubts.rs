@@ -99,12 +99,14 @@ fn evidence_far_down_a_file_settles_its_dates_and_decimals() {
 #[test]
 fn each_series_goes_by_its_own_column_of_times() {
     let rows = "2024-01-02,10,2024-01-03,20\n2024-01-04,11,2024-01-05,21\n,,2024-01-08,22\n";
+    let mirrored = "10,2024-01-02,20,2024-01-03\n11,2024-01-04,21,2024-01-05\n,,22,2024-01-08\n";
     let serials = "45293,10,45294,20\n45295,11,45296,21\n,,45299,22\n";
     let apart = "2024-01-02,10,,2024-01-03,20\n2024-01-04,11,,2024-01-05,21\n,,,2024-01-08,22\n";
     for content in [
         format!("Date,SPX,Date,DAX\n{rows}"),
         format!("Date,SPX,Date.1,DAX\n{serials}"),
         format!(",SPX,,DAX\n{rows}"),
+        format!("SPX,Date,DAX,Date\n{mirrored}"),
         format!("SPX,,,DAX,\nDate,PX_LAST,,Date,PX_LAST\n{apart}"),
     ] {
         let expected = ["SPX price 2 2024-01-02 10.0 11.0", "DAX price 3 2024-01-03 20.0 22.0"];
