@@ -10,7 +10,7 @@ use super::layout::{self, Layout, Selection, ValueColumn};
 use super::rows::Row;
 use super::spool::{Observation, Spool};
 use super::{Dataset, Problem, ReadOptions, Series, Warning, survey};
-use crate::market::{Symbol, ValueKind};
+use crate::market::{Symbol, Time, ValueKind};
 
 const MOST_SERIES: usize = 200_000;
 
@@ -165,11 +165,15 @@ fn read_rows(
         (Spool::default(), HashMap::<String, usize>::new(), 0);
     let is_valid_text = layout.scan(|row| {
         rows += 1;
-        let shared_time = layout.time_of(row, rows);
-        if let (Err(reason), None) = (shared_time, &selection.own_times) {
-            skipped.add(reason, row.line);
-            return Ok(true);
-        }
+        // Series with times of their own never use this one.
+        let time = match layout.time_of(row, rows) {
+            Ok(time) => time,
+            Err(_) if selection.own_times.is_some() => Time::row(rows),
+            Err(reason) => {
+                skipped.add(reason, row.line);
+                return Ok(true);
+            }
+        };
         let mut first = 0;
         if let Some(column) = selection.symbol_column {
             // Spreadsheets keep a code as text behind an apostrophe.
@@ -192,10 +196,20 @@ fn read_rows(
             };
         }
         for (series, column) in (first..).zip(&selection.values) {
-            let own_time = |columns: &Vec<usize>| layout.time_in(row, columns[series - first]);
-            let time = selection.own_times.as_ref().map_or(shared_time, own_time);
-            match time.and_then(|time| Ok((time, value_in(row, column)?))) {
-                Ok((time, value)) => {
+            let time = match selection
+                .own_times
+                .as_ref()
+                .map(|own| layout.time_in(row, own[series - first]))
+            {
+                None => time,
+                Some(Ok(own)) => own,
+                Some(Err(reason)) => {
+                    skipped.add(reason, row.line);
+                    continue;
+                }
+            };
+            match value_in(row, column) {
+                Ok(value) => {
                     drafts[series].moves.add(value);
                     spool
                         .push(series, Observation { time, value, line: row.line })

@@ -121,6 +121,7 @@ impl<'a> Layout<'a> {
     }
 
     /// A row's time, or why the row is of no use. `number` counts the rows from 1.
+    #[inline(always)]
     pub(super) fn time_of(&self, row: &Row, number: u64) -> Result<Time, SkipReason> {
         self.checked(row, self.timing.read(row, number))
     }
@@ -135,6 +136,7 @@ impl<'a> Layout<'a> {
         }
     }
 
+    #[inline(always)]
     fn checked(&self, row: &Row, time: Option<Time>) -> Result<Time, SkipReason> {
         let width = self.header.width;
         let is_short = row.width() < width && (!self.is_ragged || row.is_unterminated);
