@@ -1,5 +1,7 @@
 //! Series that stand side by side with a time column each, as spreadsheet add-ins export them.
 
+use std::ops::Range;
+
 use super::Layout;
 use super::names::{Role, is_same_name, role, split_role};
 use crate::reader::cell::is_number;
@@ -36,12 +38,15 @@ pub(super) fn own_times(
     let on_right = |&value: &usize| {
         time_columns.iter().copied().find(|&own| own > value).filter(is_named_alike)
     };
-    let own: Vec<usize> = (values.iter().map(on_left).collect::<Option<_>>())
-        .or_else(|| values.iter().map(on_right).collect())?;
+    let has_numbers = |mut columns: Range<usize>| columns.any(|own| layout.mostly(own, is_number));
+    let values_lead = has_numbers(0..*time_columns.first()?)
+        && !has_numbers(time_columns.last()? + 1..layout.header.width);
+    let beside = |value: &usize| if values_lead { on_right(value) } else { on_left(value) };
+    let own: Vec<usize> = values.iter().map(beside).collect::<Option<_>>()?;
     let first = *own.first()?;
     let is_twin = first != main
         && is_named_alike(&first)
-        && (first.min(main) + 1..first.max(main)).any(|column| layout.mostly(column, is_number));
+        && has_numbers(first.min(main) + 1..first.max(main));
     (is_twin || own.iter().any(|&column| column != first)).then(|| {
         let reason = "the table has several columns of times";
         layout.decide("time", "for each series, the column beside it", reason);

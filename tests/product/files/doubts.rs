@@ -99,7 +99,9 @@ fn evidence_far_down_a_file_settles_its_dates_and_decimals() {
 #[test]
 fn each_series_goes_by_its_own_column_of_times() {
     let rows = "2024-01-02,10,2024-01-03,20\n2024-01-04,11,2024-01-05,21\n,,2024-01-08,22\n";
-    let mirrored = "10,2024-01-02,20,2024-01-03\n11,2024-01-04,21,2024-01-05\n,,22,2024-01-08\n";
+    // Whole numbers that count up in the first column would be an index.
+    let mirrored =
+        "10.0,2024-01-02,20,2024-01-03\n11.0,2024-01-04,21,2024-01-05\n,,22,2024-01-08\n";
     let serials = "45293,10,45294,20\n45295,11,45296,21\n,,45299,22\n";
     let apart = "2024-01-02,10,,2024-01-03,20\n2024-01-04,11,,2024-01-05,21\n,,,2024-01-08,22\n";
     for content in [
@@ -115,6 +117,8 @@ fn each_series_goes_by_its_own_column_of_times() {
     let alike = inspect(format!("Date,Close,Date,Close\n{rows}"), &[]).json();
     assert_eq!(summaries(&alike), ["file price 2 2024-01-02 10.0 11.0"]);
     assert!(alike["warnings"].to_string().contains("column 4 is named"), "{alike}");
+    let last = inspect(format!("SPX,Date,DAX,Date\n{mirrored}"), &["--value-column", "DAX"]).json();
+    assert_eq!(summaries(&last), ["DAX price 3 2024-01-03 20.0 22.0"]);
     let one = inspect(format!("Date,SPX,Date,DAX\n{rows}"), &["--value-column", "SPX"]).json();
     assert_eq!(summaries(&one), ["SPX price 2 2024-01-02 10.0 11.0"]);
 }
