@@ -32,6 +32,12 @@ pub enum SymbolError {
 }
 
 impl Symbol {
+    /// A portfolio is named by the same rules, and its errors say so.
+    pub(crate) fn of_portfolio(name: &str) -> Result<Self, String> {
+        name.parse()
+            .map_err(|error: SymbolError| error.to_string().replace("symbol", "portfolio's name"))
+    }
+
     pub(crate) const MAXIMUM_BYTES: usize = 128;
 
     /// The symbol as text.

@@ -11,7 +11,7 @@ use crate::cli::output;
 use crate::engine::SettingsError;
 use crate::engine::book::{Definition, Definitions, Position, StatedPosition, check_symbols};
 use crate::engine::settings::Document;
-use crate::market::{Symbol, SymbolError};
+use crate::market::Symbol;
 use crate::reader::{self, Dataset, ReadOptions};
 
 /// A `[[portfolio]]`.
@@ -54,9 +54,7 @@ impl Books {
         let (key, mut tables) = (document.take_table("positions")?, BTreeMap::new());
         for table in document.take_tables("portfolio")? {
             let PortfolioTable { name, var_limit, es_limit, positions } = table.read(&[])?;
-            let name: Symbol = name.parse().map_err(|error: SymbolError| {
-                table.fault(error.to_string().replace("symbol", "portfolio's name"))
-            })?;
+            let name = Symbol::of_portfolio(&name).map_err(|cause| table.fault(cause))?;
             let fault = |cause: String| table.fault(format!("portfolio {name}: {cause}"));
             let positions =
                 positions.into_iter().map(StatedPosition::checked).collect::<Result<_, _>>();

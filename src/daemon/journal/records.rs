@@ -127,8 +127,11 @@ pub(super) fn forget_breaches(
     transaction: &WriteTransaction,
     symbols: &BTreeSet<Symbol>,
 ) -> Result<(), Fault> {
+    if symbols.is_empty() {
+        return Ok(());
+    }
     let mut table = transaction.open_table(BREACHES)?;
-    let Some(last) = table.last()?.map(|own| own.0.value()).filter(|_| !symbols.is_empty()) else {
+    let Some(last) = table.last()?.map(|own| own.0.value()) else {
         return Ok(());
     };
     let names: BTreeSet<&str> = symbols.iter().map(Symbol::as_str).collect();

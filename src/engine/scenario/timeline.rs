@@ -20,6 +20,15 @@ struct Run {
     count: usize,
 }
 
+impl Run {
+    /// Oldest first.
+    fn times(&self) -> impl DoubleEndedIterator<Item = i64> {
+        (0..self.count as i64)
+            .rev()
+            .map(|back| self.last.wrapping_sub(back.wrapping_mul(self.step)))
+    }
+}
+
 impl Timeline {
     /// Adds a time, and forgets the oldest beyond `capacity`.
     pub(crate) fn push(&mut self, time: i64, capacity: usize) {
@@ -42,16 +51,12 @@ impl Timeline {
     /// Whether the oldest periods are days and the latest far shorter, or the reverse.
     pub(crate) fn mixes_days_with_less(&self) -> bool {
         const STEPS: usize = 5;
-        let times = |run: &Run| {
-            let Run { last, step, count } = *run;
-            (0..count as i64).rev().map(move |back| last.wrapping_sub(back.wrapping_mul(step)))
-        };
         let usual_step = |times: Vec<i64>| {
             let mut steps: Vec<u64> = times.windows(2).map(|own| own[0].abs_diff(own[1])).collect();
             steps.sort_unstable();
             steps.get(STEPS / 2).copied()
         };
-        let oldest = usual_step(self.runs.iter().flat_map(times).take(STEPS + 1).collect());
+        let oldest = usual_step(self.runs.iter().flat_map(Run::times).take(STEPS + 1).collect());
         oldest.zip(usual_step(self.latest(STEPS + 1))).is_some_and(|(oldest, latest)| {
             let day = NANOSECONDS_PER_DAY as u64;
             oldest.max(latest) > 3 * day / 4 && oldest.min(latest) < day / 4
@@ -62,8 +67,7 @@ impl Timeline {
     pub(crate) fn latest(&self, count: usize) -> Vec<i64> {
         let mut times = Vec::with_capacity(count.min(self.length));
         for run in self.runs.iter().rev() {
-            let steps = 0..run.count.min(count - times.len()) as i64;
-            times.extend(steps.map(|back| run.last.wrapping_sub(back.wrapping_mul(run.step))));
+            times.extend(run.times().rev().take(count - times.len()));
             if times.len() == count {
                 break;
             }

@@ -12,11 +12,7 @@ pub(crate) struct Pattern(pub String);
 impl Pattern {
     /// Whether this is sure to match all that the other does.
     pub(crate) fn covers(&self, other: &Self) -> bool {
-        let is_literal = !self.0.contains(['*', '?']);
-        match is_literal {
-            true => self == other,
-            false => !(self.0.contains('?') && other.0.contains('*')) && self.matches(&other.0),
-        }
+        !(self.0.contains('?') && other.0.contains('*')) && self.matches(&other.0)
     }
 
     pub(crate) fn matches(&self, symbol: &str) -> bool {

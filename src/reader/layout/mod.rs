@@ -121,6 +121,7 @@ impl<'a> Layout<'a> {
     }
 
     /// A row's time, or why the row is of no use. `number` counts the rows from 1.
+    // As calls, this and `checked` slow the reading of a plain file.
     #[inline(always)]
     pub(super) fn time_of(&self, row: &Row, number: u64) -> Result<Time, SkipReason> {
         self.checked(row, self.timing.read(row, number))

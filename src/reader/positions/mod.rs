@@ -107,10 +107,7 @@ fn read_table(table: &Table, options: &ReadOptions, stem: &str) -> Result<Positi
                     .to_owned(),
             );
         }
-        let name = portfolio.map_or(stem, |column| row.cell(column)).parse();
-        let name = name.map_err(|error: SymbolError| {
-            error.to_string().replace("symbol", "portfolio's name")
-        })?;
+        let name = Symbol::of_portfolio(portfolio.map_or(stem, |column| row.cell(column)))?;
         let symbol: Symbol =
             row.cell(symbol).parse().map_err(|error: SymbolError| error.to_string())?;
         let number = |source: Option<(usize, Decimal)>| {
