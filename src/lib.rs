@@ -10,8 +10,8 @@
 //! VaR and ES are positive losses, in the unit of the returns.
 
 mod backtest;
+mod catch_panic;
 mod cli;
-mod contain;
 mod daemon;
 mod engine;
 mod market;

@@ -3,11 +3,11 @@
 #![no_main]
 #![allow(unused)]
 
-#[path = "../../src/contain.rs"]
-mod contain;
+#[path = "../../src/catch_panic.rs"]
+mod catch_panic;
 #[path = "../../src/market/mod.rs"]
 mod market;
-#[path = "../../src/engine/book/position.rs"]
+#[path = "../../src/engine/portfolio/position.rs"]
 mod position;
 #[path = "../../src/reader/mod.rs"]
 mod reader;
@@ -15,7 +15,7 @@ mod reader;
 mod wire;
 
 mod engine {
-    pub(crate) mod book {
+    pub(crate) mod portfolio {
         pub(crate) use crate::position::*;
     }
 }

@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::verdict::Verdict;
 use super::{Backtest, End, Gate, Grade, Judgement, Omissions, Record, comparison};
 use crate::engine::Forecast;
-use crate::engine::book::PortfolioForecast;
+use crate::engine::portfolio::PortfolioForecast;
 use crate::market::{Symbol, Time};
 use crate::validation::basel::TrafficLight;
 
@@ -78,7 +78,7 @@ impl<'a> Assessment<'a> {
         for (assessment, backtest) in all.iter_mut().zip(backtests) {
             (assessment.next, assessment.omissions) =
                 (Some(&backtest.next), Some(&backtest.omissions));
-            if let Some(End::Book(snapshot)) = &backtest.end {
+            if let Some(End::Portfolio(snapshot)) = &backtest.end {
                 assessment.portfolio = Some(snapshot.full());
             }
         }

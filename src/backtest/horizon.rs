@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::Span;
-use crate::engine::book::Reckoning;
+use crate::engine::portfolio::PortfolioRisk;
 use crate::engine::scenario::Scenarios;
-use crate::engine::{Period, Settings, Unready};
+use crate::engine::{NoForecast, Period, Settings};
 
 /// Periods that are under way, with what was known before the first.
 pub(super) struct Block {
@@ -18,7 +18,7 @@ pub(super) struct Block {
 
 enum Start {
     Series(Box<Scenarios>),
-    Book(Arc<Reckoning>),
+    Portfolio(Arc<PortfolioRisk>),
 }
 
 impl Block {
@@ -32,8 +32,8 @@ impl Block {
         Self { start: Start::Series(Box::new(scenarios)), first: None, length: 0, total: 0.0 }
     }
 
-    pub(super) fn of_book(reckoning: Arc<Reckoning>) -> Self {
-        Self { start: Start::Book(reckoning), first: None, length: 0, total: 0.0 }
+    pub(super) fn of_portfolio(reckoning: Arc<PortfolioRisk>) -> Self {
+        Self { start: Start::Portfolio(reckoning), first: None, length: 0, total: 0.0 }
     }
 
     /// Gives the whole block of a series as one period, once this completes it.
@@ -54,11 +54,11 @@ impl Block {
     /// The same for a book, whose loss is that of the positions as they stood at the start.
     pub(super) fn end(
         &mut self,
-        now: &Reckoning,
+        now: &PortfolioRisk,
         span: &Span,
         settings: &Settings,
     ) -> Option<Period> {
-        let Start::Book(start) = &self.start else { return None };
+        let Start::Portfolio(start) = &self.start else { return None };
         self.judged(start.loss_until(now)?, span, settings)
     }
 
@@ -67,10 +67,11 @@ impl Block {
         let scenarios = match &self.start {
             _ if !span.contains(first.time, &settings.sampling.calendar.zone) => None,
             Start::Series(scenarios) => Some(&**scenarios),
-            Start::Book(reckoning) => reckoning.at_risk().map(|(scenarios, _)| scenarios),
+            Start::Portfolio(reckoning) => reckoning.at_risk().map(|(scenarios, _)| scenarios),
         };
-        let valuation =
-            scenarios.ok_or(Unready::NoLosses).and_then(|own| own.over_horizon(settings.horizon));
+        let valuation = scenarios
+            .ok_or(NoForecast::NoLosses)
+            .and_then(|own| own.over_horizon(settings.horizon));
         Some(Period {
             loss,
             tail_probability: valuation.as_ref().ok().and_then(|own| own.tail_probability(loss)),

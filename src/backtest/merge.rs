@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
 
-use crate::engine::settings::Instruments;
+use crate::engine::settings::SettingsBySymbol;
 use crate::market::{NANOSECONDS_PER_DAY, Tick, ValueKind};
 use crate::reader::{Dataset, ReadError, Series};
 
@@ -41,7 +41,7 @@ pub(crate) fn continued(datasets: &[Dataset]) -> Vec<Vec<&Series>> {
 /// Each tick comes with its line. `symbols` is a part of what [`in_order`] gives.
 pub(crate) fn merged<'a>(
     symbols: &'a [Vec<&'a Series>],
-    instruments: &'a Instruments,
+    instruments: &'a SettingsBySymbol,
 ) -> impl Iterator<Item = Result<(Tick, u64), ReadError>> + 'a {
     let stream = |parts: &'a Vec<&'a Series>| {
         let sampling = &instruments.settings(parts[0].symbol.as_str()).sampling;

@@ -1,13 +1,13 @@
 //! Drives the engine over history. Results are data; `report` shows them.
 
 mod assessment;
-mod books;
 mod comparison;
 pub(crate) mod external;
 mod horizon;
 mod judgement;
 mod merge;
 mod omissions;
+mod portfolios;
 mod record;
 mod span;
 mod stated_level;
@@ -17,17 +17,17 @@ use std::convert::Infallible;
 use std::sync::Arc;
 
 pub(crate) use assessment::Assessment;
-pub(crate) use books::BookRun;
 pub(crate) use judgement::{Judgement, Stretch, rolling_breaches};
 pub(crate) use merge::{continued, in_order, merged};
 pub(crate) use omissions::Omissions;
+pub(crate) use portfolios::PortfolioRun;
 pub(crate) use record::Record;
 pub(crate) use span::Span;
 pub(crate) use verdict::{Gate, Grade};
 
-use crate::engine::book::BookSnapshot;
-use crate::engine::settings::Instruments;
-use crate::engine::{Effects, Engine, Event, Forecast, Mode, Period, Settings, Snapshot};
+use crate::engine::portfolio::PortfolioSnapshot;
+use crate::engine::settings::SettingsBySymbol;
+use crate::engine::{Engine, Event, Forecast, Mode, Output, Period, SeriesSnapshot, Settings};
 use crate::market::{Symbol, Tick, Time};
 use crate::tail::Risk;
 use horizon::Block;
@@ -55,8 +55,8 @@ pub struct Backtest {
 
 /// What was backtested, as the input left it.
 pub(crate) enum End {
-    Series(Box<Snapshot>),
-    Book(Box<BookSnapshot>),
+    Series(Box<SeriesSnapshot>),
+    Portfolio(Box<PortfolioSnapshot>),
 }
 
 /// A period's loss, with the forecast that was made before it.
@@ -110,17 +110,18 @@ impl Backtest {
         rows: impl Iterator<Item = Result<(Tick, Option<u64>), E>>,
         span: Option<&Span>,
     ) -> Result<Self, E> {
-        let mut engine = Engine::with_instruments(Instruments::uniform(Arc::clone(settings)), 1);
+        let mut engine =
+            Engine::with_instruments(SettingsBySymbol::uniform(Arc::clone(settings)), 1);
         let (mut backtest, mut effects, mut block) =
-            (Self::new(symbol, settings), Effects::default(), None);
-        let mut absorb = |backtest: &mut Self, engine: &Engine, effects: &mut Effects| {
+            (Self::new(symbol, settings), Output::default(), None);
+        let mut absorb = |backtest: &mut Self, engine: &Engine, effects: &mut Output| {
             let mut latest = None;
             for event in effects.events.drain(..) {
                 match (event, span) {
                     (Event::Dropped { time, price, .. }, _) => {
                         backtest.omissions.drop_jump(time, price)
                     }
-                    (Event::Unsplit(_, split), _) => backtest.omissions.pass_over(split),
+                    (Event::SplitIgnored(_, split), _) => backtest.omissions.pass_over(split),
                     (Event::Closed(period), Some(span)) => {
                         latest = Some(period.number);
                         backtest.absorb(period, &mut block, span, settings);
@@ -151,7 +152,7 @@ impl Backtest {
     fn conclude(&mut self, end: End) {
         self.next = match &end {
             End::Series(snapshot) => snapshot.over_horizon().clone(),
-            End::Book(snapshot) => snapshot.over_horizon().clone(),
+            End::Portfolio(snapshot) => snapshot.over_horizon().clone(),
         };
         self.record.is_fraction = self.next.is_fraction;
         self.record.model.clone_from(&self.next.model);

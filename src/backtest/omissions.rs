@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use crate::engine::Unready;
-use crate::market::{Rejection, Split, Tick, Time, Written};
+use crate::engine::NoForecast;
+use crate::market::{FromText, Rejection, Split, Tick, Time};
 
 #[derive(Default, Serialize)]
 pub(crate) struct Omissions {
@@ -12,7 +12,7 @@ pub(crate) struct Omissions {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     unconfirmed_jumps: Vec<(Time, f64)>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    unmet_splits: Vec<Written<Split>>,
+    unmet_splits: Vec<FromText<Split>>,
 }
 
 #[derive(Serialize)]
@@ -28,7 +28,7 @@ struct RejectedTicks {
 #[derive(Serialize)]
 struct Stretch {
     #[serde(skip)]
-    cause: Unready,
+    cause: NoForecast,
     reason: String,
     periods: u64,
     from: Time,
@@ -54,10 +54,10 @@ impl Omissions {
     }
 
     pub(crate) fn pass_over(&mut self, split: Split) {
-        self.unmet_splits.push(Written(split));
+        self.unmet_splits.push(FromText(split));
     }
 
-    pub(super) fn lack_forecast(&mut self, cause: Unready, time: Time) {
+    pub(super) fn lack_forecast(&mut self, cause: NoForecast, time: Time) {
         match self.without_forecast.iter_mut().find(|known| known.cause == cause) {
             Some(known) => (known.periods, known.to) = (known.periods + 1, time),
             None => self.without_forecast.push(Stretch {
@@ -89,7 +89,7 @@ impl Omissions {
     /// The periods after the warm-up that had no forecast.
     pub(crate) fn forecast_warnings(&self) -> impl Iterator<Item = String> {
         let degenerate =
-            self.without_forecast.iter().filter(|stretch| stretch.cause != Unready::WarmingUp);
+            self.without_forecast.iter().filter(|stretch| stretch.cause != NoForecast::WarmingUp);
         degenerate.map(|Stretch { reason, periods, from, to, .. }| {
             format!("no forecast for {periods} of the periods from {from} to {to}: {reason}")
         })

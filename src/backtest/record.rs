@@ -1,7 +1,7 @@
 //! Forecasts beside the losses that followed them.
 
 use super::ForecastPeriod;
-use crate::engine::{Outlook, Period};
+use crate::engine::{Period, RiskMeasures};
 use crate::market::{Symbol, Time};
 use crate::tail::{Confidence, Risk};
 
@@ -54,7 +54,7 @@ impl Record {
         self.risks.extend_from_slice(risks);
     }
 
-    pub(super) fn push_forecast(&mut self, key: i64, period: &Period, outlook: &Outlook) {
+    pub(super) fn push_forecast(&mut self, key: i64, period: &Period, outlook: &RiskMeasures) {
         self.push(key, period.time, period.loss, &outlook.risk);
         self.volatilities.push(outlook.volatility);
         self.shapes.push(outlook.shape);

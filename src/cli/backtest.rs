@@ -29,18 +29,18 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let config = arguments.flags.load()?;
-    let paths = [&arguments.inputs.paths, config.books.file.as_slice()].concat();
+    let paths = [&arguments.inputs.paths, config.portfolios.file.as_slice()].concat();
     for path in [&arguments.forecasts, &arguments.judging.report].into_iter().flatten() {
         output::check_destination(path, &paths)?;
     }
-    let books = config.books.load(&config.files)?;
+    let portfolios = config.portfolios.load(&config.files)?;
     let datasets = arguments.inputs.read(&config)?;
-    let (books, span) = (books.priced_by(&datasets)?, Some(&arguments.judging.span));
-    let backtests = if books.is_empty() {
+    let (portfolios, span) = (portfolios.priced_by(&datasets)?, Some(&arguments.judging.span));
+    let backtests = if portfolios.is_empty() {
         inputs::replay(&datasets, |_| true, config.models(), span)?
     } else {
-        let runs = inputs::replay_books(&datasets, &books, config.models(), span)?;
-        let mut all: Vec<Backtest> = runs.into_iter().flat_map(|run| run.books).collect();
+        let runs = inputs::replay_portfolios(&datasets, &portfolios, config.models(), span)?;
+        let mut all: Vec<Backtest> = runs.into_iter().flat_map(|run| run.portfolios).collect();
         all.sort_by(|left, right| left.next.symbol.cmp(&right.next.symbol));
         all
     };
@@ -58,7 +58,7 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let settings = config
         .models()
         .iter()
-        .map(|model| toml::to_string(&Resolved::new(model, &config.files, None, &books)));
+        .map(|model| toml::to_string(&Resolved::new(model, &config.files, None, &portfolios)));
     let settings = settings.collect::<Result<Vec<_>, _>>()?.join("\n# and:\n");
     arguments.judging.conclude("Backtest of VaR and ES", &series, &paths, settings)
 }

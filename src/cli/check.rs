@@ -17,13 +17,13 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
-    let mut setup = arguments.flags.load()?.into_setup()?;
+    let mut setup = arguments.flags.load()?.into_run_config()?;
     setup.config.state_dir =
         std::path::absolute(&setup.config.state_dir).context("state_dir is not a usable path")?;
     setup.check()?;
     inputs::read(&setup.config.history, &setup.files, &setup.instruments)?;
     let resolved =
-        Resolved::new(&setup.instruments, &setup.files, Some(&setup.config), &setup.books);
+        Resolved::new(&setup.instruments, &setup.files, Some(&setup.config), &setup.portfolios);
     if arguments.json {
         output::print_json(&resolved)?;
     } else {

@@ -6,16 +6,16 @@ use std::sync::Arc;
 use anyhow::Context;
 
 use super::output;
-use crate::daemon::{self, Address, DaemonConfig, History, Plan, Setup, Simulation};
-use crate::engine::settings::Instruments;
-use crate::market::Written;
+use crate::daemon::{self, Address, DaemonConfig, History, RunConfig, RunOptions, Simulation};
+use crate::engine::settings::SettingsBySymbol;
+use crate::market::FromText;
 use crate::reader::ReadOptions;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
     /// The address to serve on [default: 127.0.0.1:9871]
     #[arg(long, value_name = "ADDRESS")]
-    listen: Option<Written<Address>>,
+    listen: Option<FromText<Address>>,
     /// The same seed gives the same prices
     #[arg(long, default_value_t = 1)]
     seed: u64,
@@ -28,18 +28,18 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let (simulation, history) = Simulation::with_history(arguments.seed, daemon::now());
     let (defaults, state) =
         (DaemonConfig::default(), tempfile::tempdir().context("cannot make a temporary folder")?);
-    let setup = Setup {
+    let setup = RunConfig {
         config: DaemonConfig {
             listen: arguments.listen.unwrap_or(defaults.listen),
             state_dir: state.path().to_owned(),
             allow_unauthenticated: arguments.allow_unauthenticated,
             ..defaults
         },
-        instruments: Instruments::uniform(Arc::new(Simulation::SETTINGS.parse()?)),
+        instruments: SettingsBySymbol::uniform(Arc::new(Simulation::SETTINGS.parse()?)),
         files: ReadOptions::default(),
-        books: Simulation::books(),
+        portfolios: Simulation::portfolios(),
     };
-    let plan = Plan {
+    let plan = RunOptions {
         setup: setup.clone(),
         history: History::Ticks(history),
         forget: Vec::new(),

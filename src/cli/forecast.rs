@@ -9,8 +9,8 @@ use super::inputs::{self, Inputs};
 use super::output;
 use crate::backtest::{Backtest, End};
 use crate::engine::Risks;
-use crate::engine::book::held_by;
-use crate::engine::scenario::Coverage;
+use crate::engine::portfolio::held_by;
+use crate::engine::scenario::IntervalLevel;
 use crate::report::forecast::{self, portfolio};
 
 #[derive(clap::Args)]
@@ -22,7 +22,7 @@ pub(super) struct Arguments {
     json: bool,
     /// Add a bootstrap interval for each VaR and ES, at a level such as 0.9
     #[arg(long, value_name = "LEVEL")]
-    interval: Option<Coverage>,
+    interval: Option<IntervalLevel>,
     #[command(flatten)]
     flags: Flags,
 }
@@ -30,34 +30,34 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let config = arguments.flags.load()?;
     let (model, level) = (std::slice::from_ref(config.single_model()?), arguments.interval);
-    let books = config.books.load(&config.files)?;
+    let loaded = config.portfolios.load(&config.files)?;
     let datasets = arguments.inputs.read(&config)?;
-    let books = books.priced_by(&datasets)?;
-    let held = held_by(&books);
+    let definitions = loaded.priced_by(&datasets)?;
+    let held = held_by(&definitions);
     // The whole of each file is replayed, since each fit starts from the last, as it does live.
     let (mut series, mut portfolios) = (Vec::new(), Vec::new());
     let mut backtests = inputs::replay(&datasets, |symbol| !held.contains(symbol), model, None)?;
-    for run in inputs::replay_books(&datasets, &books, model, None)? {
+    for run in inputs::replay_portfolios(&datasets, &definitions, model, None)? {
         series.par_extend(run.members.par_iter().map(|member| member.with_interval(level)));
-        backtests.extend(run.books);
+        backtests.extend(run.portfolios);
     }
     for Backtest { end, next, .. } in backtests {
         match end {
             Some(End::Series(snapshot)) => series.push(snapshot.with_interval(level)),
-            Some(End::Book(snapshot)) => portfolios.push(snapshot.with_interval(level)),
+            Some(End::Portfolio(snapshot)) => portfolios.push(snapshot.with_interval(level)),
             None => series.push(next),
         }
     }
-    if !books.is_empty() {
+    if !definitions.is_empty() {
         series.sort_by(|left, right| left.symbol.cmp(&right.symbol));
     }
     let risks = Risks { series: series.iter().collect(), portfolios: portfolios.iter().collect() };
     if arguments.json {
         output::print_json(&risks)?;
     } else {
-        let books = risks.portfolios.iter().map(|book| portfolio::text(book));
+        let portfolios = risks.portfolios.iter().map(|portfolio| portfolio::text(portfolio));
         let sections: Vec<String> =
-            [forecast::table(&risks.series)].into_iter().chain(books).collect();
+            [forecast::table(&risks.series)].into_iter().chain(portfolios).collect();
         output::print(&sections.join("\n"))?;
     }
     Ok(ExitCode::SUCCESS)

@@ -10,9 +10,9 @@ use rayon::prelude::*;
 
 use super::config::Config;
 use super::output;
-use crate::backtest::{Backtest, BookRun, Span, continued, in_order, merged};
-use crate::engine::book::{Definitions, held_by};
-use crate::engine::settings::{Instruments, Pattern};
+use crate::backtest::{Backtest, PortfolioRun, Span, continued, in_order, merged};
+use crate::engine::portfolio::{PortfolioDefinitions, held_by};
+use crate::engine::settings::{Pattern, SettingsBySymbol};
 use crate::market::Symbol;
 use crate::reader::{self, Dataset, ReadOptions, Warning};
 
@@ -35,7 +35,7 @@ pub(super) struct Inputs {
 pub(super) fn read(
     paths: &[PathBuf],
     options: &ReadOptions,
-    instruments: &Instruments,
+    instruments: &SettingsBySymbol,
 ) -> anyhow::Result<Vec<Dataset>> {
     let is_declared = |warning: &Warning| {
         warning.fall.zip(warning.symbol.as_ref()).is_some_and(|(fall, symbol)| {
@@ -66,7 +66,7 @@ pub(super) fn read(
 }
 
 /// A configuration may well name symbols that these files lack, so only a near miss is told of.
-fn warn_of_misspelt_instruments(datasets: &[Dataset], instruments: &Instruments) {
+fn warn_of_misspelt_instruments(datasets: &[Dataset], instruments: &SettingsBySymbol) {
     let symbols = || datasets.iter().flat_map(|own| &own.series).map(|own| own.symbol.as_str());
     let unmatched: Vec<&str> = symbols()
         .filter(|symbol| !instruments.patterns.iter().any(|own| own.0.0 == *symbol))
@@ -124,7 +124,7 @@ impl Inputs {
 pub(super) fn replay(
     datasets: &[Dataset],
     is_wanted: impl Fn(&Symbol) -> bool,
-    models: &[Instruments],
+    models: &[SettingsBySymbol],
     span: Option<&Span>,
 ) -> anyhow::Result<Vec<Backtest>> {
     let (mut chains, mut jobs, mut seen) = (continued(datasets), Vec::new(), BTreeMap::new());
@@ -160,20 +160,20 @@ pub(super) fn replay(
 }
 
 /// Runs the books under each model, and warns of what was left out.
-pub(super) fn replay_books(
+pub(super) fn replay_portfolios(
     datasets: &[Dataset],
-    books: &Definitions,
-    models: &[Instruments],
+    portfolios: &PortfolioDefinitions,
+    models: &[SettingsBySymbol],
     span: Option<&Span>,
-) -> anyhow::Result<Vec<BookRun>> {
-    let (held, mut members) = (held_by(books), in_order(datasets));
+) -> anyhow::Result<Vec<PortfolioRun>> {
+    let (held, mut members) = (held_by(portfolios), in_order(datasets));
     members.retain(|parts| held.contains(&parts[0].symbol));
     let ticks: u64 = members.iter().flatten().map(|series| series.extent.count).sum();
     let progress = progress_bar(ticks * models.len() as u64);
     let runs = models.par_iter().map(|model| {
-        BookRun::replay(model, books, counted(merged(&members, model), &progress), span)
+        PortfolioRun::replay(model, portfolios, counted(merged(&members, model), &progress), span)
     });
-    let runs: Vec<BookRun> = runs.collect::<Result<_, _>>()?;
+    let runs: Vec<PortfolioRun> = runs.collect::<Result<_, _>>()?;
     drop(progress);
     for (symbol, omissions) in runs.iter().take(1).flat_map(|run| &run.omissions) {
         omissions

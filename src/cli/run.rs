@@ -5,9 +5,9 @@ use std::process::ExitCode;
 
 use super::config::Flags;
 use super::{inputs, output};
-use crate::daemon::{self, Address, History, Plan, Setup, SourceConfig};
+use crate::daemon::{self, Address, History, RunConfig, RunOptions, SourceConfig};
 use crate::engine::settings::Pattern;
-use crate::market::Written;
+use crate::market::FromText;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -17,7 +17,7 @@ pub(super) struct Arguments {
     sources: Vec<SourceConfig>,
     /// The address to serve on [default: 127.0.0.1:9871]
     #[arg(long, value_name = "ADDRESS")]
-    listen: Option<Written<Address>>,
+    listen: Option<FromText<Address>>,
     /// The folder for the journal and checkpoints [default: tailwatch-state]
     #[arg(long, value_name = "FOLDER")]
     state_dir: Option<PathBuf>,
@@ -41,14 +41,14 @@ pub(super) struct Arguments {
 }
 
 impl Arguments {
-    fn setup(&self) -> anyhow::Result<Setup> {
+    fn setup(&self) -> anyhow::Result<RunConfig> {
         let config = self.flags.load()?;
         if config.daemon.cluster.is_some() && (config.has_state_dir || self.state_dir.is_some()) {
             output::warn(
                 "state_dir has no effect, since a worker of a [cluster] keeps its state in NATS",
             );
         }
-        let mut setup = config.into_setup()?;
+        let mut setup = config.into_run_config()?;
         let config = &mut setup.config;
         config.listen = self.listen.unwrap_or(config.listen);
         config.allow_unauthenticated |= self.allow_unauthenticated;
@@ -78,7 +78,7 @@ impl Arguments {
 
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let setup = arguments.setup()?;
-    let plan = Plan {
+    let plan = RunOptions {
         history: History::Files(inputs::read(
             &setup.config.history,
             &setup.files,

@@ -9,7 +9,7 @@ use clap::builder::RangedU64ValueParser;
 use super::config::Flags;
 use super::{inputs, output, provenance};
 use crate::engine::settings::{Model, Options};
-use crate::market::{BarLength, Hours, List, ReturnKind, Side, Split, Weekdays, Written, Zone};
+use crate::market::{BarLength, FromText, Hours, List, ReturnKind, Side, Split, Weekdays, Zone};
 use crate::reader::{Dataset, ReadOptions, Series};
 use crate::report::{html, workbench};
 use crate::tail::estimator::{Prior, Tuning};
@@ -57,7 +57,7 @@ pub(super) struct Arguments {
 struct MeasureFlags {
     /// Confidence levels, as a comma list [default: 0.975,0.99]
     #[arg(long, value_name = "LEVELS")]
-    confidence: Option<Written<List<Confidence>>>,
+    confidence: Option<FromText<List<Confidence>>>,
     /// Give the loss that is exceeded once in so many, as a comma list
     #[arg(long, value_name = "PERIODS", value_delimiter = ',', default_value = "100,1000,10000", value_parser = period)]
     return_period: Vec<f64>,
@@ -124,22 +124,22 @@ struct SampleFlags {
     side: Option<Side>,
     /// Sample ticks into periods of this length, like 5m, 1h or 1d [default: each row is a period]
     #[arg(long, value_name = "LENGTH")]
-    bar: Option<Written<BarLength>>,
+    bar: Option<FromText<BarLength>>,
     /// The IANA zone of the trading hours, and of times written without one [default: UTC]
     #[arg(long, value_name = "ZONE")]
-    timezone: Option<Written<Zone>>,
+    timezone: Option<FromText<Zone>>,
     /// Trading hours like 09:30-16:00 [default: all day]
     #[arg(long)]
-    hours: Option<Written<Hours>>,
+    hours: Option<FromText<Hours>>,
     /// Trading days, like mon-fri [default: every day]
     #[arg(long)]
-    days: Option<Written<Weekdays>>,
+    days: Option<FromText<Weekdays>>,
     /// Dates on which the market is closed, as a comma list
     #[arg(long, value_name = "DATES")]
-    holidays: Option<Written<List<jiff::civil::Date>>>,
+    holidays: Option<FromText<List<jiff::civil::Date>>>,
     /// Splits in unadjusted prices, as a comma list like 2024-06-10=10
     #[arg(long)]
-    splits: Option<Written<List<Split>>>,
+    splits: Option<FromText<List<Split>>>,
     /// Leave out a price that about halves or doubles, unless the next confirms it
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     hold_jumps: Option<bool>,
@@ -192,13 +192,13 @@ impl EstimationFlags {
 impl SampleFlags {
     fn into_options(
         self,
-        confidence: Option<Written<List<Confidence>>>,
+        confidence: Option<FromText<List<Confidence>>>,
     ) -> anyhow::Result<Options> {
         // The monitor's own tail plays no part here, and the normal one puts no limit on the levels.
         let model: Model =
             format!("{:?}-normal", self.filter).parse().map_err(anyhow::Error::msg)?;
         Ok(Options {
-            model: Some(Written(List(vec![model]))),
+            model: Some(FromText(List(vec![model]))),
             confidence,
             mean: self.mean,
             likelihood: self.likelihood,

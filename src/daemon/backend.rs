@@ -5,25 +5,25 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 use tokio::sync::{mpsc, oneshot, watch};
 
-use super::analysts::Analysts;
-use super::board::Board;
-use super::desk::Desk;
-use super::intake::{Command, Intake, Terms};
+use super::compute_pool::ComputePool;
+use super::desk::QueryRouter;
+use super::engine_handle::{Command, EngineConfig, EngineHandle};
 use super::journal::{Contents, Folder, Store};
 use super::pipeline::Pipeline;
-use super::question::Shard;
+use super::question::QueryHandler;
+use super::results::ResultCache;
 use super::{DaemonConfig, DaemonError, History};
 use crate::engine::settings::Pattern;
 
 /// What either is given.
 pub(super) struct Start {
-    pub terms: Terms,
+    pub terms: EngineConfig,
     pub history: History,
     pub forget: Vec<Pattern>,
     pub adopts_settings: bool,
     pub commands: mpsc::Receiver<Command>,
-    pub board: Arc<Board>,
-    pub analysts: Analysts,
+    pub results: Arc<ResultCache>,
+    pub compute_pool: ComputePool,
     /// The number of the latest alert.
     pub alerts: watch::Sender<u64>,
     /// Told when the warm-up is over.
@@ -33,7 +33,7 @@ pub(super) struct Start {
 
 pub(super) struct Backend {
     pub store: Arc<Store>,
-    pub desk: Desk,
+    pub desk: QueryRouter,
     /// For the log.
     pub place: String,
     /// Whether it is for this process to deliver the alerts.
@@ -46,17 +46,27 @@ pub(super) struct Backend {
 pub(super) fn embedded(
     config: &DaemonConfig,
     start: Start,
-    intake: Intake,
+    engine_handle: EngineHandle,
 ) -> Result<Backend, DaemonError> {
-    let Start { terms, history, forget, commands, board, analysts, alerts, warm, stopping, .. } =
-        start;
+    let Start {
+        terms,
+        history,
+        forget,
+        commands,
+        results,
+        compute_pool,
+        alerts,
+        warm,
+        stopping,
+        ..
+    } = start;
     let folder = Folder::open(&config.state_dir)?;
     let journal = Contents::read(&folder)?;
     let store = Arc::new(Store::open(&folder)?);
-    let shared = (Arc::clone(&store), Arc::clone(&board), alerts);
+    let shared = (Arc::clone(&store), Arc::clone(&results), alerts);
     let mut pipeline = Pipeline::recover((&folder, journal), shared, config, &terms.instruments)?;
     folder.seal()?;
-    let horizons = analysts.clone().keep_up(Arc::clone(&board));
+    let horizons = compute_pool.clone().keep_up(Arc::clone(&results));
     let run = move || {
         let _lock = folder;
         pipeline.start(terms, &forget)?;
@@ -66,7 +76,7 @@ pub(super) fn embedded(
     };
     Ok(Backend {
         store,
-        desk: Desk::Whole(Shard { board, intake, analysts }),
+        desk: QueryRouter::Whole(QueryHandler { results, engine_handle, compute_pool }),
         place: format!("with its state in {}", config.state_dir.display()),
         delivers: watch::channel(true).1,
         work: Box::pin(async {

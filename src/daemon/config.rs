@@ -12,22 +12,22 @@ use super::alert::SinkConfig;
 use super::cluster::ClusterConfig;
 use super::secret::SecretSource;
 use super::source::SourceConfig;
-use crate::market::{Duration, Written};
+use crate::market::{Duration, FromText};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct DaemonConfig {
-    pub listen: Written<Address>,
+    pub listen: FromText<Address>,
     pub history: Vec<PathBuf>,
     pub state_dir: PathBuf,
     /// How long forecasts, breaches and alerts are kept.
-    pub retention: Written<Duration>,
+    pub retention: FromText<Duration>,
     /// How many of each series' latest forecasts are kept, at most.
     pub kept_forecasts: u64,
     pub max_symbols: NonZeroUsize,
     /// On each address.
     pub max_connections: NonZeroU16,
-    pub idle_timeout: Written<Duration>,
+    pub idle_timeout: FromText<Duration>,
     pub allow_unauthenticated: bool,
     /// Names besides `localhost` under which a daemon without tokens may be reached.
     pub allowed_hosts: Vec<String>,
@@ -44,14 +44,14 @@ pub(crate) struct DaemonConfig {
 impl Default for DaemonConfig {
     fn default() -> Self {
         Self {
-            listen: Written(Address((Ipv4Addr::LOCALHOST, 9871).into())),
+            listen: FromText(Address((Ipv4Addr::LOCALHOST, 9871).into())),
             history: Vec::new(),
             state_dir: PathBuf::from("tailwatch-state"),
-            retention: Written(Duration::DAY.times(400)),
+            retention: FromText(Duration::DAY.times(400)),
             kept_forecasts: 10_000,
             max_symbols: NonZeroUsize::MIN.saturating_add(19_999),
             max_connections: NonZeroU16::MIN.saturating_add(255),
-            idle_timeout: Written(Duration::seconds(60)),
+            idle_timeout: FromText(Duration::seconds(60)),
             allow_unauthenticated: false,
             allowed_hosts: Vec::new(),
             read_token: None,

@@ -2,7 +2,7 @@
 
 use super::DaemonError;
 use crate::backtest::{in_order, merged};
-use crate::engine::settings::Instruments;
+use crate::engine::settings::SettingsBySymbol;
 use crate::market::{Symbol, Tick};
 use crate::reader::{Dataset, ReadError};
 
@@ -20,7 +20,7 @@ impl History {
     /// in time order.
     pub(super) fn feed(
         self,
-        instruments: &Instruments,
+        instruments: &SettingsBySymbol,
         is_held: impl Fn(&Symbol) -> bool,
         mut take: impl FnMut(Vec<Tick>) -> Result<bool, DaemonError>,
     ) -> Result<(), DaemonError> {

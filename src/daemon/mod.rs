@@ -2,23 +2,23 @@
 
 mod access;
 mod alert;
-mod analysts;
 mod backend;
 mod backoff;
-mod board;
 mod cluster;
+mod compute_pool;
 mod config;
 mod desk;
-mod door;
+mod engine_handle;
 mod history;
 mod http;
-mod intake;
 mod journal;
+mod listener;
 mod metrics;
 mod overview;
 mod pipeline;
 mod question;
 mod rejections;
+mod results;
 mod secret;
 mod signals;
 mod source;
@@ -35,22 +35,22 @@ pub(crate) use source::{Simulation, SourceConfig};
 
 use tracing_subscriber::prelude::*;
 
-use crate::engine::Incompatible;
-use crate::engine::book::Definitions;
-use crate::engine::settings::{Instruments, Pattern};
+use crate::engine::IncompatibleSettings;
+use crate::engine::portfolio::PortfolioDefinitions;
+use crate::engine::settings::{Pattern, SettingsBySymbol};
 use crate::reader::{ReadError, ReadOptions};
 
 /// All that a configuration says.
 #[derive(Clone)]
-pub(crate) struct Setup {
+pub(crate) struct RunConfig {
     pub config: DaemonConfig,
-    pub instruments: Instruments,
+    pub instruments: SettingsBySymbol,
     pub files: ReadOptions,
-    pub books: Definitions,
+    pub portfolios: PortfolioDefinitions,
 }
 
-pub(crate) struct Plan {
-    pub setup: Setup,
+pub(crate) struct RunOptions {
+    pub setup: RunConfig,
     pub history: History,
     /// The stored series to drop before starting.
     pub forget: Vec<Pattern>,
@@ -58,7 +58,7 @@ pub(crate) struct Plan {
     pub adopts_settings: bool,
     pub simulation: Option<Simulation>,
     /// Reads the configuration again.
-    pub reload: Box<dyn Fn() -> Result<Setup, String>>,
+    pub reload: Box<dyn Fn() -> Result<RunConfig, String>>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -76,7 +76,7 @@ pub(crate) enum DaemonError {
     #[error(transparent)]
     Cluster(#[from] cluster::ClusterError),
     #[error(transparent)]
-    Incompatible(#[from] Incompatible),
+    IncompatibleSettings(#[from] IncompatibleSettings),
     #[error("a part of the daemon stopped unexpectedly; please report this as a fault")]
     Fault(#[from] tokio::task::JoinError),
 }
@@ -106,7 +106,7 @@ struct Prepared {
     sources: Vec<source::Source>,
 }
 
-impl Setup {
+impl RunConfig {
     fn prepare(&self) -> Result<Prepared, DaemonError> {
         let access = access::Access::new(&self.config).map_err(DaemonError::Config)?;
         for right in [access::Right::Read, access::Right::Write] {
@@ -134,7 +134,7 @@ impl Setup {
 }
 
 /// Runs until SIGTERM or Ctrl-C. `announce` is told the address once it is open.
-pub(crate) fn run(plan: Plan, announce: impl FnOnce(Address)) -> Result<(), DaemonError> {
+pub(crate) fn run(plan: RunOptions, announce: impl FnOnce(Address)) -> Result<(), DaemonError> {
     let runtime = runtime()?;
     let outcome = runtime.block_on(supervisor::serve(plan, announce));
     // A read of standard input cannot be cancelled, and must not hold up the exit.

@@ -6,14 +6,14 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::{mpsc, oneshot, watch};
 
-use super::board::Board;
-use super::intake::{Command, QUEUE_LENGTH, Terms};
-use super::journal::{Contents, Folder, Kept, Log, Retention, Saved, StorageError, Store};
+use super::engine_handle::{Command, EngineConfig, QUEUE_LENGTH};
+use super::journal::{Contents, EventLog, Folder, Log, Retention, Saved, StorageError, Store};
 use super::rejections::RejectionLog;
+use super::results::ResultCache;
 use super::wire::Rows;
 use super::{DaemonConfig, DaemonError, History, now};
-use crate::engine::settings::{Instruments, Pattern};
-use crate::engine::{Effects, Engine, Event, Incompatible, Input, Mode, Places};
+use crate::engine::settings::{Pattern, SettingsBySymbol};
+use crate::engine::{DirtySet, Engine, Event, IncompatibleSettings, Input, Mode, Output};
 use crate::market::{Rejection, Symbol, Tally};
 
 /// A checkpoint is taken when the journal is this large, took this long to apply, or is this old.
@@ -29,17 +29,17 @@ pub(super) struct Pipeline {
     engine: Engine,
     log: Log,
     store: Arc<Store>,
-    board: Arc<Board>,
+    results: Arc<ResultCache>,
     /// The number of the latest alert.
     alerts: watch::Sender<u64>,
     retention: Retention,
-    effects: Effects,
+    effects: Output,
     receipts: Vec<(Arc<str>, Tally, Option<oneshot::Sender<Tally>>)>,
     /// The series that have changed since the last checkpoint.
-    unsaved: Places,
+    unsaved: DirtySet,
     /// By place.
     saved: Vec<Saved>,
-    unsaved_books: BTreeSet<Symbol>,
+    unsaved_portfolios: BTreeSet<Symbol>,
     work: Duration,
     last_checkpoint: Instant,
     last_expiry: Instant,
@@ -51,9 +51,9 @@ impl Pipeline {
     /// Restores the last checkpoint and replays the journal, under the settings of that time.
     pub(super) fn recover(
         (folder, journal): (&Folder, Contents),
-        (store, board, alerts): (Arc<Store>, Arc<Board>, watch::Sender<u64>),
+        (store, results, alerts): (Arc<Store>, Arc<ResultCache>, watch::Sender<u64>),
         config: &DaemonConfig,
-        instruments: &Instruments,
+        instruments: &SettingsBySymbol,
     ) -> Result<Self, StorageError> {
         let (engine, position) = store
             .restore()?
@@ -64,16 +64,16 @@ impl Pipeline {
             engine,
             log,
             store,
-            board,
+            results,
             alerts,
             retention: Retention {
                 time: config.retention.0.nanoseconds(),
                 forecasts: config.kept_forecasts,
             },
-            effects: Effects::default(),
+            effects: Output::default(),
             receipts: Vec::new(),
-            unsaved: Places::default(),
-            unsaved_books: BTreeSet::new(),
+            unsaved: DirtySet::default(),
+            unsaved_portfolios: BTreeSet::new(),
             work: Duration::ZERO,
             last_checkpoint: Instant::now(),
             last_expiry: Instant::now(),
@@ -82,10 +82,10 @@ impl Pipeline {
         };
         let stored_through = pipeline.store.events_through()?;
         for input in inputs {
-            let ((position, input), mut effects) = (input?, Effects::default());
+            let ((position, input), mut effects) = (input?, Output::default());
             pipeline.engine.apply(&input, Mode::Live, &mut effects);
             pipeline.unsaved.extend(effects.changed.iter());
-            pipeline.unsaved_books.extend(effects.changed_books);
+            pipeline.unsaved_portfolios.extend(effects.changed_portfolios);
             if position > stored_through && !effects.events.is_empty() {
                 pipeline.store.record(
                     &pipeline.engine,
@@ -99,7 +99,11 @@ impl Pipeline {
     }
 
     /// Moves from the recovered state to the present one's settings.
-    pub(super) fn start(&mut self, terms: Terms, forget: &[Pattern]) -> Result<(), DaemonError> {
+    pub(super) fn start(
+        &mut self,
+        terms: EngineConfig,
+        forget: &[Pattern],
+    ) -> Result<(), DaemonError> {
         let forgotten = self.engine.forget(
             |symbol| forget.iter().any(|pattern| pattern.matches(symbol.as_str())),
             &mut self.effects,
@@ -115,9 +119,9 @@ impl Pipeline {
         Ok(self.checkpoint(&forgotten)?)
     }
 
-    fn configure(&mut self, terms: Terms) -> Result<(), Incompatible> {
+    fn configure(&mut self, terms: EngineConfig) -> Result<(), IncompatibleSettings> {
         self.engine.reconfigure(terms.instruments, terms.max_symbols, &mut self.effects)?;
-        self.engine.configure_books(&terms.books, &mut self.effects);
+        self.engine.configure_portfolios(&terms.portfolios, &mut self.effects);
         Ok(())
     }
 
@@ -169,12 +173,12 @@ impl Pipeline {
                         self.checkpoint(&BTreeSet::new())?;
                         _ = answer.send(outcome.map_err(|incompatible| incompatible.to_string()));
                     }
-                    Command::Book { name, change, answer } => {
+                    Command::Portfolio { name, change, answer } => {
                         let outcome = self.engine.changed(&name, &change).map(drop);
                         if outcome.is_ok() {
                             // The periods that have closed are stored under the book as it was.
                             self.commit()?;
-                            self.apply(&Input::Book(now(), name, change))?;
+                            self.apply(&Input::Portfolio(now(), name, change))?;
                             self.commit()?;
                         }
                         _ = answer.send(outcome);
@@ -223,7 +227,7 @@ impl Pipeline {
     fn commit(&mut self) -> Result<(), StorageError> {
         if self.receipts.is_empty()
             && self.effects.changed.is_empty()
-            && self.effects.changed_books.is_empty()
+            && self.effects.changed_portfolios.is_empty()
         {
             return Ok(());
         }
@@ -233,15 +237,15 @@ impl Pipeline {
         if !events.is_empty() {
             self.store.record(&self.engine, events, self.log.position, self.retention)?;
         }
-        self.board.publish(&self.engine, &effects);
+        self.results.publish(&self.engine, &effects);
         self.unsaved.extend(effects.changed.iter());
-        self.unsaved_books.extend(effects.changed_books);
+        self.unsaved_portfolios.extend(effects.changed_portfolios);
         if events.iter().any(|event| matches!(event, Event::Alert(_))) {
             self.announce_alerts()?;
         }
-        self.board.report(|health| health.journal_bytes = Some(self.log.bytes));
+        self.results.report(|health| health.journal_bytes = Some(self.log.bytes));
         for (source, tally, receipt) in self.receipts.drain(..) {
-            self.board.count(&source, &tally);
+            self.results.count(&source, &tally);
             // A sender need not wait for its receipt.
             _ = receipt.map(|receipt| receipt.send(tally));
         }
@@ -249,8 +253,8 @@ impl Pipeline {
     }
 
     fn announce_alerts(&self) -> Result<(), StorageError> {
-        let last = self.store.last(Kept::Alerts)?;
-        self.board.report(|health| health.last_alert = last);
+        let last = self.store.last(EventLog::Alerts)?;
+        self.results.report(|health| health.last_alert = last);
         self.alerts.send_replace(last);
         Ok(())
     }
@@ -273,12 +277,12 @@ impl Pipeline {
         self.store.checkpoint(
             &self.engine,
             self.log.position,
-            (places, &std::mem::take(&mut self.unsaved_books)),
+            (places, &std::mem::take(&mut self.unsaved_portfolios)),
             (expires.then_some(self.retention), forgotten),
         )?;
         self.log.trim()?;
         (self.work, self.last_checkpoint) = (Duration::ZERO, Instant::now());
-        self.board.report(|health| health.journal_bytes = Some(self.log.bytes));
+        self.results.report(|health| health.journal_bytes = Some(self.log.bytes));
         self.announce_alerts()
     }
 }

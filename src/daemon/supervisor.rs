@@ -6,16 +6,16 @@ use std::time::Duration;
 use tokio::sync::{Semaphore, mpsc, oneshot, watch};
 use tokio::task::JoinSet;
 
-use super::alert::{self, Courier, Sink};
-use super::analysts::Analysts;
+use super::alert::{self, DeliveryTask, Sink};
 use super::backend::{self, Backend, Start};
-use super::board::Board;
-use super::door::Door;
-use super::intake::{Command, Intake, QUEUE_LENGTH, Terms};
+use super::compute_pool::ComputePool;
+use super::engine_handle::{Command, EngineConfig, EngineHandle, QUEUE_LENGTH};
 use super::journal::{StorageError, Store};
+use super::listener::Listener;
+use super::results::ResultCache;
 use super::signals::{Signal, Signals};
 use super::source::Source;
-use super::{Address, DaemonConfig, DaemonError, Plan, Prepared, Setup, cluster, http};
+use super::{Address, DaemonConfig, DaemonError, Prepared, RunConfig, RunOptions, cluster, http};
 
 /// How long requests under way may take once a stop is asked for.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(3);
@@ -26,65 +26,68 @@ struct Supervisor {
     config: Arc<DaemonConfig>,
     queue: mpsc::Sender<Command>,
     store: Arc<Store>,
-    board: Arc<Board>,
+    results: Arc<ResultCache>,
     alerts: watch::Receiver<u64>,
     sinks: Vec<Sink>,
     delivers: watch::Receiver<bool>,
     couriers: JoinSet<Result<(), StorageError>>,
 }
 
-impl Setup {
-    fn into_terms(self, sinks: &[Sink]) -> (DaemonConfig, Terms) {
-        let Self { config, instruments, books, .. } = self;
+impl RunConfig {
+    fn into_terms(self, sinks: &[Sink]) -> (DaemonConfig, EngineConfig) {
+        let Self { config, instruments, portfolios, .. } = self;
         let (max_symbols, sinks) =
             (config.max_symbols.get(), sinks.iter().map(|sink| sink.name.clone()).collect());
-        (config, Terms { instruments, max_symbols, books, sinks })
+        (config, EngineConfig { instruments, max_symbols, portfolios, sinks })
     }
 }
 
-pub(super) async fn serve(plan: Plan, announce: impl FnOnce(Address)) -> Result<(), DaemonError> {
+pub(super) async fn serve(
+    plan: RunOptions,
+    announce: impl FnOnce(Address),
+) -> Result<(), DaemonError> {
     let mut signals = Signals::new()?;
-    let Plan { setup, history, forget, adopts_settings, simulation, reload } = plan;
+    let RunOptions { setup, history, forget, adopts_settings, simulation, reload } = plan;
     let Prepared { access, sinks, mut sources } = setup.prepare()?;
     let is_simulated = simulation.is_some();
     sources.extend(simulation.map(Source::simulated));
     let (config, terms) = setup.into_terms(&sinks);
-    let (config, board, analysts) =
-        (Arc::new(config), Arc::new(Board::default()), Analysts::new()?);
+    let (config, results, compute_pool) =
+        (Arc::new(config), Arc::new(ResultCache::default()), ComputePool::new()?);
 
     let ((queue, commands), (alert_sender, alerts)) =
         (mpsc::channel(QUEUE_LENGTH), watch::channel(0));
     let ((ready_sender, ready), (stop, stopping)) = (watch::channel(false), watch::channel(false));
-    let ((warm_sender, mut warm), intake) =
-        (oneshot::channel(), Intake::new("http", &queue, &board));
+    let ((warm_sender, mut warm), engine_handle) =
+        (oneshot::channel(), EngineHandle::new("http", &queue, &results));
     let start = Start {
         terms,
         history,
         forget,
         adopts_settings,
         commands,
-        board: Arc::clone(&board),
-        analysts: analysts.clone(),
+        results: Arc::clone(&results),
+        compute_pool: compute_pool.clone(),
         alerts: alert_sender,
         warm: warm_sender,
         stopping: stopping.clone(),
     };
     let Backend { store, desk, place, delivers, work } = match &config.cluster {
-        None => backend::embedded(&config, start, intake.clone())?,
+        None => backend::embedded(&config, start, engine_handle.clone())?,
         Some(own) => tokio::select! {
             backend = cluster::join(own, &config, start) => backend?,
             () = async { while !matches!(signals.next().await, Signal::Stop) {} } => return Ok(()),
         },
     };
-    let (door, mut feeds) = (Door::open(config.listen.0, &config).await?, Vec::new());
+    let (listener, mut feeds) = (Listener::open(config.listen.0, &config).await?, Vec::new());
     for source in sources {
-        let intake = Intake::new(&source.name, &queue, &board);
-        feeds.push(source.open(intake, &config, &access).await?);
+        let engine_handle = EngineHandle::new(&source.name, &queue, &results);
+        feeds.push(source.open(engine_handle, &config, &access).await?);
     }
     let router = http::router(http::Shared {
-        board: Arc::clone(&board),
+        results: Arc::clone(&results),
         desk,
-        intake,
+        engine_handle,
         ready,
         stopping: stopping.clone(),
         alerts: alerts.clone(),
@@ -92,19 +95,19 @@ pub(super) async fn serve(plan: Plan, announce: impl FnOnce(Address)) -> Result<
         access: Arc::new(access),
         config: Arc::clone(&config),
         large_bodies: Arc::new(Semaphore::new(LARGE_BODIES_AT_ONCE)),
-        analysts,
+        compute_pool,
         is_simulated,
     });
-    announce(door.address);
-    let server = tokio::spawn(http::serve(door, router, config.idle_time(), stopping));
+    announce(listener.address);
+    let server = tokio::spawn(http::serve(listener, router, config.idle_time(), stopping));
 
     // Known before the start, which can raise alerts, but idle until the warm-up is saved.
-    sinks.iter().try_for_each(|sink| Courier::enrol(&sink.name, &store))?;
+    sinks.iter().try_for_each(|sink| DeliveryTask::register(&sink.name, &store))?;
     let mut supervisor = Supervisor {
         config,
         queue,
         store,
-        board,
+        results,
         alerts,
         sinks,
         delivers,
@@ -165,24 +168,24 @@ impl Supervisor {
     async fn renew_couriers(&mut self) -> Result<(), StorageError> {
         self.couriers.shutdown().await;
         let sinks = if *self.delivers.borrow_and_update() { &self.sinks[..] } else { &[] };
-        self.board.report(|health| {
+        self.results.report(|health| {
             health.sinks.retain(|name, _| sinks.iter().any(|sink| sink.name == *name))
         });
         for sink in sinks {
-            let courier = Courier::new(sink.clone(), &self.store, &self.board)?;
-            self.couriers.spawn(courier.run(self.alerts.clone()));
+            let delivery = DeliveryTask::new(sink.clone(), &self.store, &self.results)?;
+            self.couriers.spawn(delivery.run(self.alerts.clone()));
         }
         Ok(())
     }
 
     /// Puts a new configuration in force whole, or keeps the old one.
-    async fn reload(&mut self, setup: Result<Setup, String>) -> Result<(), StorageError> {
+    async fn reload(&mut self, setup: Result<RunConfig, String>) -> Result<(), StorageError> {
         let refusal =
             match setup.and_then(|setup| Ok((alert::prepare(&setup.config.alert)?, setup))) {
                 Err(cause) => Some(cause),
                 Ok((sinks, setup)) => self.adopt(sinks, setup).await?.err(),
             };
-        self.board.report(|health| health.reload_has_failed = refusal.is_some());
+        self.results.report(|health| health.reload_has_failed = refusal.is_some());
         match refusal {
             Some(cause) => tracing::error!(
                 "the configuration was not reloaded, and the old one stays in force: {cause}"
@@ -195,10 +198,10 @@ impl Supervisor {
     async fn adopt(
         &mut self,
         sinks: Vec<Sink>,
-        setup: Setup,
+        setup: RunConfig,
     ) -> Result<Result<(), String>, StorageError> {
         // A new sink must be known before the new limits raise their alerts.
-        sinks.iter().try_for_each(|sink| Courier::enrol(&sink.name, &self.store))?;
+        sinks.iter().try_for_each(|sink| DeliveryTask::register(&sink.name, &self.store))?;
         let ((config, terms), (answer, outcome)) = (setup.into_terms(&sinks), oneshot::channel());
         _ = self.queue.send(Command::Reconfigure { terms, answer }).await;
         let outcome = outcome.await.unwrap_or_else(|_| Err("the daemon is stopping".to_owned()));

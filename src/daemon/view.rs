@@ -2,29 +2,29 @@
 
 use std::sync::Arc;
 
-use crate::engine::book::BookSnapshot;
-use crate::engine::{Forecast, Pulse, Settings, Snapshot};
+use crate::engine::portfolio::PortfolioSnapshot;
+use crate::engine::{Forecast, LiveStatus, SeriesSnapshot, Settings};
 
 #[derive(Clone)]
-pub(crate) struct View {
+pub(crate) struct CachedResult {
     pub subject: Subject,
-    pub pulse: Pulse,
+    pub status: LiveStatus,
 }
 
 #[derive(Clone)]
 pub(crate) enum Subject {
-    Series(Arc<Snapshot>),
-    Book(Arc<BookSnapshot>),
+    Series(Arc<SeriesSnapshot>),
+    Portfolio(Arc<PortfolioSnapshot>),
 }
 
 /// Whose records are meant. A book and a series may have the same name.
 #[derive(Clone, Copy)]
-pub(crate) struct Owner<'a> {
+pub(crate) struct EntityId<'a> {
     pub name: &'a str,
     pub is_portfolio: bool,
 }
 
-impl<'a> Owner<'a> {
+impl<'a> EntityId<'a> {
     /// From a request's `symbol` and `portfolio`.
     pub(crate) fn either(
         symbol: &'a Option<String>,
@@ -37,20 +37,20 @@ impl<'a> Owner<'a> {
     }
 }
 
-impl View {
-    pub(crate) fn owner(&self) -> Owner<'_> {
-        Owner { name: self.forecast().symbol.as_str(), is_portfolio: self.book().is_some() }
+impl CachedResult {
+    pub(crate) fn owner(&self) -> EntityId<'_> {
+        EntityId { name: self.forecast().symbol.as_str(), is_portfolio: self.portfolio().is_some() }
     }
 
-    pub(crate) fn book(&self) -> Option<&BookSnapshot> {
-        if let Subject::Book(book) = &self.subject { Some(book) } else { None }
+    pub(crate) fn portfolio(&self) -> Option<&PortfolioSnapshot> {
+        if let Subject::Portfolio(portfolio) = &self.subject { Some(portfolio) } else { None }
     }
 
     /// For one period.
     pub(crate) fn forecast(&self) -> &Forecast {
         match &self.subject {
             Subject::Series(own) => &own.forecast,
-            Subject::Book(own) => &own.forecast,
+            Subject::Portfolio(own) => &own.forecast,
         }
     }
 
@@ -58,28 +58,28 @@ impl View {
     pub(crate) fn over_horizon(&self) -> &Forecast {
         match &self.subject {
             Subject::Series(own) => own.over_horizon(),
-            Subject::Book(own) => own.over_horizon(),
+            Subject::Portfolio(own) => own.over_horizon(),
         }
     }
 
     pub(crate) fn known_over_horizon(&self) -> Option<&Forecast> {
         match &self.subject {
             Subject::Series(own) => own.known_over_horizon(),
-            Subject::Book(own) => own.known_over_horizon(),
+            Subject::Portfolio(own) => own.known_over_horizon(),
         }
     }
 
     pub(crate) fn settings(&self) -> &Settings {
         match &self.subject {
             Subject::Series(own) => &own.settings,
-            Subject::Book(own) => &own.settings,
+            Subject::Portfolio(own) => &own.settings,
         }
     }
 
     pub(crate) fn recent(&self) -> &[[f32; 2]] {
         match &self.subject {
             Subject::Series(own) => &own.recent,
-            Subject::Book(own) => &own.recent,
+            Subject::Portfolio(own) => &own.recent,
         }
     }
 
@@ -89,7 +89,7 @@ impl View {
             Subject::Series(own) => {
                 [own.settings.vigilance.var_limit, own.settings.vigilance.es_limit]
             }
-            Subject::Book(own) => [own.definition.var_limit, own.definition.es_limit],
+            Subject::Portfolio(own) => [own.definition.var_limit, own.definition.es_limit],
         }
     }
 

@@ -77,7 +77,7 @@ pub(crate) struct Alert {
 
 /// What an alert is about.
 #[derive(Clone, Copy)]
-pub(crate) struct Subject<'a> {
+pub(crate) struct Incident<'a> {
     pub symbol: &'a Symbol,
     pub is_portfolio: bool,
     pub kind: AlertKind,
@@ -89,13 +89,13 @@ pub(crate) struct Subject<'a> {
 impl Alert {
     /// `evidence` is a JSON object.
     pub(crate) fn new(
-        subject: Subject<'_>,
+        subject: Incident<'_>,
         status: AlertStatus,
         time: String,
         message: String,
         evidence: Value,
     ) -> Self {
-        let Subject { symbol, is_portfolio, kind, confidence, occasion } = subject;
+        let Incident { symbol, is_portfolio, kind, confidence, occasion } = subject;
         let level = confidence.map(|level| format!("/{level}")).unwrap_or_default();
         let prefix = if is_portfolio { "portfolio " } else { "" };
         let incident = format!("{prefix}{symbol}/{}{level}/{occasion}", wire_name(kind));

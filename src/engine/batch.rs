@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::prefetch::prefetch;
-use super::{Effects, Engine, Event, Mode, Slot};
+use super::{Engine, Event, Mode, Output, SeriesEntry};
 use crate::market::{Rejection, Tick};
 
 /// In ticks: about as long as memory takes to answer.
@@ -20,7 +20,7 @@ struct Outcomes {
 impl Outcomes {
     fn take(
         &mut self,
-        slot: &mut Slot,
+        slot: &mut SeriesEntry,
         (index, tick): (usize, &Tick),
         now: Option<i64>,
         mode: Mode,
@@ -47,14 +47,14 @@ impl Engine {
         &mut self,
         ticks: &[Tick],
         mode: Mode,
-        effects: &mut Effects,
+        effects: &mut Output,
     ) -> Vec<(usize, Rejection)> {
         let (mut all, mut waiting, now) = (Outcomes::default(), Vec::new(), self.now);
         let place_of = |engine: &Self, tick: &Tick| engine.places.get(&tick.symbol).copied();
         let known: Vec<Option<usize>> = ticks.iter().map(|tick| place_of(self, tick)).collect();
         for (index, tick) in ticks.iter().enumerate() {
             if let Some(&Some(place)) = known.get(index + LOOK_AHEAD) {
-                prefetch(&self.slots[place], Slot::BUSY_BYTES);
+                prefetch(&self.slots[place], SeriesEntry::BUSY_BYTES);
             }
             let Some(place) = known[index].or_else(|| place_of(self, tick)) else {
                 let outcome = self.take(tick, mode, &mut all.latest);
@@ -94,7 +94,7 @@ impl Engine {
         all.events.sort_by_key(|event| event.0);
         let first = effects.events.len();
         effects.events.extend(all.events.into_iter().map(|event| event.1));
-        self.mark_books(first, effects);
+        self.mark_portfolios(first, effects);
         all.rejections.sort_unstable_by_key(|rejection| rejection.0);
         all.rejections
     }

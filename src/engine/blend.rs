@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::forecast::{FitSummary, MemberForecast, Outlook, Unready};
+use super::forecast::{FitSummary, MemberForecast, NoForecast, RiskMeasures};
 use super::member::{Fit, Member};
 use super::scenario::WeightedFilter;
 use super::settings::{MemberSettings, Model, Settings};
@@ -89,11 +89,14 @@ impl Blend {
     }
 
     /// Averaging quantiles gives a law whose ES is the same average of the members' ES.
-    pub(super) fn outlook(&self, settings: &Settings) -> Result<Outlook, Unready> {
+    pub(super) fn outlook(&self, settings: &Settings) -> Result<RiskMeasures, NoForecast> {
         if self.weighted_fits().next().is_none() {
-            return Err(self.members[0].usable_fit(settings).err().unwrap_or(Unready::WarmingUp));
+            return Err(self.members[0]
+                .usable_fit(settings)
+                .err()
+                .unwrap_or(NoForecast::WarmingUp));
         }
-        let mut outlook = Outlook::riskless(&settings.levels);
+        let mut outlook = RiskMeasures::riskless(&settings.levels);
         for (weight, fit) in self.weighted_fits() {
             outlook.add(weight, fit.volatility.volatility(), fit.tail.shape(), fit.risks(settings));
         }

@@ -1,8 +1,8 @@
 //! What the engine has to tell, as data.
 
 use super::alert::Alert;
-use super::book::{Mark, Shared};
-use super::forecast::{Outlook, Unready};
+use super::forecast::{NoForecast, RiskMeasures};
+use super::portfolio::{SeriesUpdate, Shared};
 use crate::market::{Split, Symbol, Time};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -16,9 +16,9 @@ pub(crate) enum Event {
         price: f64,
     },
     /// A declared split was passed over, since the price did not follow it.
-    Unsplit(Symbol, Split),
+    SplitIgnored(Symbol, Split),
     /// For the books, which take it out of the events.
-    Marked(Mark),
+    Marked(SeriesUpdate),
     /// The forecast of the book that has just closed a period, if that was asked for.
     Reckoned(Shared),
     /// A book is no more.
@@ -36,5 +36,5 @@ pub(crate) struct Period {
     pub loss: f64,
     /// The forecast probability of a larger loss, if the loss breached the lowest level.
     pub tail_probability: Option<f64>,
-    pub outlook: Result<Outlook, Unready>,
+    pub outlook: Result<RiskMeasures, NoForecast>,
 }

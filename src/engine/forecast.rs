@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use super::book::PortfolioForecast;
 use super::member::Fit;
-use super::scenario::{Interval, Scenarios, TAKEN_AS_FRACTIONS, Valuation};
-use super::score::ScoreSummary;
+use super::portfolio::PortfolioForecast;
+use super::scenario::{Interval, ScenarioRisk, Scenarios, TAKEN_AS_FRACTIONS};
+use super::score::BacktestSummary;
 use super::series::Series;
 use super::settings::Settings;
 use crate::market::{Symbol, Time};
@@ -19,7 +19,7 @@ const EXPLOSIVE_GROWTH: f64 = 10.0;
 
 /// The numbers of a forecast.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Outlook {
+pub(crate) struct RiskMeasures {
     pub volatility: f64,
     /// One for each level of the settings. Every tick reads them, so the usual two lie in place.
     pub risk: SmallVec<[Risk; 2]>,
@@ -27,7 +27,7 @@ pub(crate) struct Outlook {
     pub shape: Option<f64>,
 }
 
-impl Outlook {
+impl RiskMeasures {
     pub(super) fn riskless(levels: &[Confidence]) -> Self {
         let risk = levels.iter().map(|&confidence| Risk { confidence, var: 0.0, es: 0.0 });
         Self { volatility: 0.0, risk: risk.collect(), shape: Some(0.0) }
@@ -71,7 +71,7 @@ impl Outlook {
 
 /// Why there is no forecast.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
-pub(crate) enum Unready {
+pub(crate) enum NoForecast {
     #[error("warming up")]
     WarmingUp,
     #[error("the returns do not vary, as on a peg or a stale feed")]
@@ -146,7 +146,7 @@ pub struct Forecast {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) members: Vec<MemberForecast>,
     /// How the forecasts so far have fared.
-    pub(crate) backtest: Vec<ScoreSummary>,
+    pub(crate) backtest: Vec<BacktestSummary>,
     /// Whether the numbers are known to be fractions of a price, and so can be shown in percent.
     #[serde(skip)]
     pub(crate) is_fraction: bool,
@@ -195,7 +195,7 @@ impl Forecast {
         &mut self,
         scenarios: Option<&Scenarios>,
         periods: usize,
-    ) -> Option<Valuation> {
+    ) -> Option<ScenarioRisk> {
         if periods == 1 || self.risk.iter().all(|risk| risk.es == 0.0) {
             return None;
         }
@@ -205,7 +205,7 @@ impl Forecast {
             (scaled.collect(), scenarios.map_or(0, Scenarios::paths));
         self.horizon = Some(Horizon { periods, paths, one_period, square_root_of_time });
         let valuation =
-            scenarios.ok_or(Unready::NoLosses).and_then(|own| own.over_horizon(periods));
+            scenarios.ok_or(NoForecast::NoLosses).and_then(|own| own.over_horizon(periods));
         let volatility = valuation.as_ref().ok().map(|own| own.outlook.volatility);
         let before = std::mem::replace(&mut self.volatility, volatility);
         let growth = volatility.zip(before).map(|(all, one)| all / (one * (periods as f64).sqrt()));

@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use serde::{Deserialize, Serialize};
 
 use super::blend::Blend;
-use super::forecast::{Outlook, Unready};
+use super::forecast::{NoForecast, RiskMeasures};
 use super::settings::Settings;
 use crate::numeric::window::Window;
 
@@ -100,11 +100,11 @@ impl Forecaster {
         (returns, others)
     }
 
-    pub(super) fn outlook(&self, settings: &Settings) -> Result<Outlook, Unready> {
+    pub(super) fn outlook(&self, settings: &Settings) -> Result<RiskMeasures, NoForecast> {
         match self.blend.outlook(settings) {
-            _ if self.observations < settings.min_history as u64 => Err(Unready::WarmingUp),
-            _ if self.unchanged_for >= FROZEN.min(self.observations) => Err(Unready::Flat),
-            Err(Unready::WarmingUp) => Err(Unready::NoLosses),
+            _ if self.observations < settings.min_history as u64 => Err(NoForecast::WarmingUp),
+            _ if self.unchanged_for >= FROZEN.min(self.observations) => Err(NoForecast::Flat),
+            Err(NoForecast::WarmingUp) => Err(NoForecast::NoLosses),
             outlook => outlook,
         }
     }

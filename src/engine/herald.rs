@@ -2,13 +2,13 @@
 
 use serde_json::{Value, json};
 
-use super::alert::{Alert, AlertKind, AlertStatus, Subject};
+use super::alert::{Alert, AlertKind, AlertStatus, Incident};
 use super::event::Event;
 use crate::market::{Split, Symbol, Time};
 use crate::tail::{Confidence, Risk};
 
 /// Puts one series' alerts among the events.
-pub(super) struct Herald<'a> {
+pub(super) struct AlertWriter<'a> {
     pub symbol: &'a Symbol,
     pub is_portfolio: bool,
     /// Of the latest tick.
@@ -22,15 +22,15 @@ pub(super) struct Herald<'a> {
 /// What an alert says: a sentence, and a JSON object of the numbers behind it.
 pub(super) type Report = (String, Value);
 
-impl Herald<'_> {
+impl AlertWriter<'_> {
     pub(super) fn alert(
         &self,
-        topic: Topic,
+        topic: AlertKey,
         occasion: &str,
         status: AlertStatus,
         (message, evidence): Report,
     ) -> Alert {
-        let subject = Subject {
+        let subject = Incident {
             symbol: self.symbol,
             is_portfolio: self.is_portfolio,
             kind: topic.0,
@@ -42,7 +42,7 @@ impl Herald<'_> {
 
     pub(super) fn raise(
         &mut self,
-        topic: Topic,
+        topic: AlertKey,
         occasion: &str,
         status: AlertStatus,
         report: Report,
@@ -130,4 +130,4 @@ impl Herald<'_> {
     }
 }
 
-pub(super) type Topic = (AlertKind, Option<Confidence>);
+pub(super) type AlertKey = (AlertKind, Option<Confidence>);

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::book::Change;
-use super::settings::Instruments;
-use super::{Engine, Event, Mode, Period, Slot};
+use super::portfolio::Change;
+use super::settings::SettingsBySymbol;
+use super::{Engine, Event, Mode, Period, SeriesEntry};
 use crate::market::{Rejection, Symbol, Tick};
 
 /// One entry of the log that the engine is a function of. Times are nanoseconds since 1970.
@@ -23,7 +23,7 @@ pub(crate) enum Input {
     /// The daemon has started; the time since the last input is no silence of any feed's.
     Start(i64),
     /// A book has changed.
-    Book(i64, Symbol, Change),
+    Portfolio(i64, Symbol, Change),
 }
 
 impl Input {
@@ -34,18 +34,18 @@ impl Input {
 
 /// What inputs have led to.
 #[derive(Default)]
-pub(crate) struct Effects {
+pub(crate) struct Output {
     pub events: Vec<Event>,
-    pub changed: Places,
+    pub changed: DirtySet,
     /// The names of the books that changed or are gone.
-    pub changed_books: BTreeSet<Symbol>,
+    pub changed_portfolios: BTreeSet<Symbol>,
 }
 
 /// A set of slots.
 #[derive(Default)]
-pub(crate) struct Places(Vec<bool>);
+pub(crate) struct DirtySet(Vec<bool>);
 
-impl Places {
+impl DirtySet {
     pub(crate) fn push(&mut self, place: usize) {
         if place >= self.0.len() {
             self.0.resize((place + 1).next_power_of_two(), false);
@@ -73,7 +73,7 @@ impl Places {
     "`bar` or `returns` has changed for {0}, so its stored returns no longer apply; \
      change it back, or start once with --forget '{0}' (or '*') to begin that series anew"
 )]
-pub(crate) struct Incompatible(Symbol);
+pub(crate) struct IncompatibleSettings(Symbol);
 
 impl Engine {
     /// Gives the rejected ticks by their place in the input, in order.
@@ -81,24 +81,24 @@ impl Engine {
         &mut self,
         input: &Input,
         mode: Mode,
-        effects: &mut Effects,
+        effects: &mut Output,
     ) -> Vec<(usize, Rejection)> {
         let (Input::Ticks(time, _)
         | Input::Clock(time)
         | Input::Start(time)
-        | Input::Book(time, ..)) = *input;
+        | Input::Portfolio(time, ..)) = *input;
         let elapsed = self.now.replace(time).map_or(0, |before| time.saturating_sub(before));
         match input {
             Input::Ticks(_, ticks) => return self.take_batch(ticks, mode, effects),
             Input::Start(_) => {
                 self.slots.iter_mut().for_each(|slot| slot.series.skip_time(elapsed));
-                self.skip_books_time(elapsed);
+                self.skip_portfolios_time(elapsed);
             }
             Input::Clock(_) => self.for_each_slot(effects, |slot, events| {
                 let (series, mut context) = slot.split(Some(time), mode, events);
                 series.pass_time(time, &mut context)
             }),
-            Input::Book(_, name, change) => self.change_book(name, change, effects),
+            Input::Portfolio(_, name, change) => self.change_portfolio(name, change, effects),
         }
         Vec::new()
     }
@@ -106,8 +106,8 @@ impl Engine {
     /// Works on every slot in parallel, and keeps the events in the order of the slots.
     pub(super) fn for_each_slot(
         &mut self,
-        effects: &mut Effects,
-        work: impl Fn(&mut Slot, &mut Vec<Event>) -> bool + Sync,
+        effects: &mut Output,
+        work: impl Fn(&mut SeriesEntry, &mut Vec<Event>) -> bool + Sync,
     ) {
         let results = self.slots.par_iter_mut().enumerate().filter_map(|(place, slot)| {
             let mut events = Vec::new();
@@ -118,20 +118,20 @@ impl Engine {
             effects.changed.push(place);
             effects.events.extend(events);
         }
-        self.mark_books(first, effects);
+        self.mark_portfolios(first, effects);
     }
 
     /// The series in books that new settings would change, and whether each would get another model.
     pub(crate) fn altered_by(
         &self,
-        instruments: &Instruments,
-    ) -> Result<BTreeMap<Symbol, bool>, Incompatible> {
+        instruments: &SettingsBySymbol,
+    ) -> Result<BTreeMap<Symbol, bool>, IncompatibleSettings> {
         let mut altered = BTreeMap::new();
-        for Slot { series, settings: old, is_held, .. } in &self.slots {
+        for SeriesEntry { series, settings: old, is_held, .. } in &self.slots {
             let new = instruments.settings(series.symbol.as_str());
             if (old.sampling.bar, old.sampling.returns) != (new.sampling.bar, new.sampling.returns)
             {
-                return Err(Incompatible(series.symbol.clone()));
+                return Err(IncompatibleSettings(series.symbol.clone()));
             }
             if *is_held && old != new {
                 altered.insert(series.symbol.clone(), !old.has_same_model(new));
@@ -144,10 +144,10 @@ impl Engine {
     /// is refitted to its kept returns.
     pub(crate) fn reconfigure(
         &mut self,
-        instruments: Instruments,
+        instruments: SettingsBySymbol,
         max_symbols: usize,
-        effects: &mut Effects,
-    ) -> Result<(), Incompatible> {
+        effects: &mut Output,
+    ) -> Result<(), IncompatibleSettings> {
         let altered = self.altered_by(&instruments)?;
         let now = self.now;
         self.for_each_slot(effects, |slot, events| {
@@ -161,8 +161,8 @@ impl Engine {
         });
         (self.instruments, self.max_symbols) = (instruments, max_symbols);
         let is_new_model = altered.values().any(|&own| own);
-        self.renew_books(&altered.into_keys().collect(), is_new_model, effects);
-        self.conclude_books(effects);
+        self.renew_portfolios(&altered.into_keys().collect(), is_new_model, effects);
+        self.conclude_portfolios(effects);
         Ok(())
     }
 
@@ -170,7 +170,7 @@ impl Engine {
     pub(crate) fn forget(
         &mut self,
         matches: impl Fn(&Symbol) -> bool,
-        effects: &mut Effects,
+        effects: &mut Output,
     ) -> BTreeSet<Symbol> {
         let dropped = self
             .slots
@@ -183,13 +183,13 @@ impl Engine {
             .enumerate()
             .map(|(place, slot)| (slot.series.symbol.clone(), place))
             .collect();
-        self.renew_books(&dropped, true, effects);
+        self.renew_portfolios(&dropped, true, effects);
         dropped
     }
 
     pub(crate) fn model_of(&self, period: &Period) -> Option<String> {
         if period.is_portfolio {
-            return self.book(period.symbol.as_str())?.model();
+            return self.portfolio(period.symbol.as_str())?.model();
         }
         self.slot(period.symbol.as_str()).map(|slot| slot.settings.model.to_string())
     }

@@ -17,8 +17,8 @@ fn tick(second: i64, price: f64) -> Tick {
     Tick::from_price(symbol(), Time::from_unix_nanoseconds(second * SECOND).unwrap(), price)
 }
 
-fn instruments(settings: &str) -> Instruments {
-    Instruments::uniform(Arc::new(settings.parse().unwrap()))
+fn instruments(settings: &str) -> SettingsBySymbol {
+    SettingsBySymbol::uniform(Arc::new(settings.parse().unwrap()))
 }
 
 struct Desk(Engine);
@@ -30,14 +30,14 @@ impl Desk {
         let mut engine = Engine::new(format!("{BASE}{settings}").parse().unwrap());
         let history =
             (0..300).rev().map(|back| tick(START - 1 - 60 * back, 100.0 + (back % 2) as f64));
-        let mut effects = Effects::default();
+        let mut effects = Output::default();
         engine.apply(&Input::Ticks(START * SECOND, history.collect()), Mode::History, &mut effects);
         assert!(effects.events.iter().all(|event| matches!(event, Event::Closed(_))));
         Self(engine)
     }
 
     fn alerts(&mut self, input: Input) -> Vec<Alert> {
-        let mut effects = Effects::default();
+        let mut effects = Output::default();
         self.0.apply(&input, Mode::Live, &mut effects);
         alerts_among(effects)
     }
@@ -57,7 +57,7 @@ impl Desk {
     }
 }
 
-fn alerts_among(effects: Effects) -> Vec<Alert> {
+fn alerts_among(effects: Output) -> Vec<Alert> {
     effects
         .events
         .into_iter()
@@ -99,7 +99,7 @@ fn a_breach_fires_at_once_and_only_once_and_is_settled_at_the_close() {
 #[test]
 fn the_clock_makes_up_no_returns_and_spares_a_delayed_feed() {
     let mut desk = Desk::new("bar = '1m'\nstale_after = '0s'");
-    let mut effects = Effects::default();
+    let mut effects = Output::default();
     // These come a quarter of an hour after their own time.
     let mut delayed = |desk: &mut Desk, second: i64| {
         desk.0.apply(
@@ -123,7 +123,7 @@ fn a_tick_from_the_far_future_silences_nothing() {
     let ticks =
         vec![Tick::from_price(symbol(), "2099-01-01".parse().unwrap(), 100.0), tick(START, 100.5)];
     assert_eq!(
-        desk.0.apply(&Input::Ticks(START * SECOND, ticks), Mode::Live, &mut Effects::default()),
+        desk.0.apply(&Input::Ticks(START * SECOND, ticks), Mode::Live, &mut Output::default()),
         [(0, Rejection::Future)]
     );
     assert_eq!(desk.forecast().observations, 300);
@@ -177,7 +177,7 @@ fn an_unusable_price_alerts_once() {
     let mut engine = Engine::new("".parse().unwrap());
     let ticks =
         vec![tick(1, 18.31), tick(2, -36.98), tick(3, -37.0), tick(4, 18.0), tick(2, -36.98)];
-    let mut effects = Effects::default();
+    let mut effects = Output::default();
     engine.apply(&Input::Ticks(START * SECOND, ticks), Mode::Live, &mut effects);
     let alerts = alerts_among(effects);
     assert_eq!((alerts.len(), alerts[0].kind), (1, AlertKind::UnusablePrice));
@@ -192,7 +192,7 @@ fn a_declared_split_is_no_loss() {
     let losses = |bar: &str, ticks: &[(&str, f64)]| {
         let splits = "splits = ['2024-06-10=10', '2024-06-12=1:2']\ntimezone = 'America/New_York'";
         let (mut engine, mut effects) =
-            (Engine::new(format!("{splits}\n{bar}").parse().unwrap()), Effects::default());
+            (Engine::new(format!("{splits}\n{bar}").parse().unwrap()), Output::default());
         let tick = |&(time, price): &(&str, f64)| {
             Tick::from_price("A".parse().unwrap(), time.parse().unwrap(), price)
         };
@@ -200,7 +200,7 @@ fn a_declared_split_is_no_loss() {
         engine.finish(&mut effects);
         let describe = |event: &Event| match event {
             Event::Closed(period) => format!("{:.0}", 1e4 * period.loss),
-            Event::Unsplit(_, split) => split.to_string(),
+            Event::SplitIgnored(_, split) => split.to_string(),
             other => format!("{other:?}"),
         };
         effects.events.iter().map(describe).collect::<Vec<_>>()
@@ -242,7 +242,7 @@ fn limits_lights_and_the_sequential_test_alert_when_they_change() {
 fn failing_fits_alert_until_they_converge_again() {
     let mut engine = Engine::new("model = 'garch-gpd'".parse().unwrap());
     let returns = crate::volatility::tests::typical_returns(305, 1);
-    let mut effects = Effects::default();
+    let mut effects = Output::default();
     for (second, value) in returns.into_iter().enumerate() {
         let ticks = vec![Tick::from_return(symbol(), tick(second as i64, 0.0).time, value)];
         engine.apply(&Input::Ticks(START * SECOND, ticks), Mode::Live, &mut effects);
@@ -266,7 +266,7 @@ fn new_settings_refit_from_the_kept_returns_or_are_refused_whole() {
     ticks.iter().for_each(|tick| engine.push(tick).unwrap());
 
     let (new, mut effects) =
-        ("side = 'short'\nconfidence = 0.95\nvar_limit = 0.001", Effects::default());
+        ("side = 'short'\nconfidence = 0.95\nvar_limit = 0.001", Output::default());
     assert!(engine.reconfigure(instruments("bar = '1d'"), 1, &mut effects).is_err());
     assert_eq!(engine.forecast("A").unwrap().model, "ewma-normal");
     engine.reconfigure(instruments(new), 1, &mut effects).unwrap();
@@ -333,14 +333,14 @@ fn batches_and_restores_give_what_one_tick_after_another_does() {
     ticks.iter().for_each(|tick| _ = plain.take(tick, Mode::Live, &mut expected).unwrap());
 
     let (mut engine, mut effects) =
-        (Engine::with_instruments(instruments(settings), 9), Effects::default());
+        (Engine::with_instruments(instruments(settings), 9), Output::default());
     for batch in ticks.chunks(37) {
         engine.apply(&Input::Ticks(now, batch.to_vec()), Mode::Live, &mut effects);
         let restored = {
             let ((own, most, now), slots) = (engine.frame(), engine.slots());
             let series: Vec<_> = slots.iter().map(|slot| slot.save().unwrap()).collect();
             let past = |place: usize, _: &str| Ok::<_, postcard::Error>(slots[place].past_from(0));
-            let own = Instruments::from_json(&own.to_json().unwrap()).unwrap();
+            let own = SettingsBySymbol::from_json(&own.to_json().unwrap()).unwrap();
             Engine::restored((own, most, now), &series, past).unwrap()
         };
         engine = restored;

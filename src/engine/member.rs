@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use serde::{Deserialize, Serialize};
 
-use super::forecast::Unready;
+use super::forecast::NoForecast;
 use super::settings::{LEARNING_LEVEL, MemberSettings, Settings};
 use crate::numeric::order::largest_size;
 use crate::tail::{Confidence, Risk, Tail, TailError, TailFit, TailScratch};
@@ -26,7 +26,7 @@ thread_local! {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Member {
     estimator: Estimator,
-    pub fit: Result<Fit, Unready>,
+    pub fit: Result<Fit, NoForecast>,
     periods_since_fit: usize,
     pub failed_fits: u64,
     /// How many of the latest fits failed in a row, leaving an older one in use.
@@ -89,7 +89,7 @@ impl Member {
     pub(super) fn new(settings: &MemberSettings) -> Self {
         Self {
             estimator: Estimator::new(settings.volatility),
-            fit: Err(Unready::WarmingUp),
+            fit: Err(NoForecast::WarmingUp),
             periods_since_fit: 0,
             failed_fits: 0,
             failing_for: 0,
@@ -102,7 +102,7 @@ impl Member {
         if self.fit.is_err() || self.periods_since_fit >= settings.refit_every {
             let window = &returns[returns.len().saturating_sub(own.window)..];
             let fit = SCRATCH.with_borrow_mut(|scratch| self.refit(window, own, settings, scratch));
-            let has_failed = fit.as_ref().is_err_and(|reason| *reason == Unready::FitFailed);
+            let has_failed = fit.as_ref().is_err_and(|reason| *reason == NoForecast::FitFailed);
             self.failed_fits += u64::from(has_failed);
             self.failing_for = if has_failed { self.failing_for + 1 } else { 0 };
             if !has_failed || self.fit.is_err() {
@@ -122,7 +122,7 @@ impl Member {
         own: &MemberSettings,
         settings: &Settings,
         Scratch { sample, residuals, tail }: &mut Scratch,
-    ) -> Result<Fit, Unready> {
+    ) -> Result<Fit, NoForecast> {
         sample.load(window, own.volatility.mean)?;
         let volatility = self.estimator.fit(sample, settings.side.loss(1.0), residuals)?;
         let tail = match (own.tail.tail, own.volatility.likelihood) {
@@ -135,7 +135,7 @@ impl Member {
         if matches!(own.tail.tail, Tail::Normal | Tail::StudentT)
             && has_collapsed(&tail, residuals)?
         {
-            return Err(Unready::Collapsed);
+            return Err(NoForecast::Collapsed);
         }
         let standard = settings.levels.iter().map(|&level| tail.risk(level));
         let learning =
@@ -150,7 +150,7 @@ impl Member {
     }
 
     /// The fit, if it gives a positive VaR at every level.
-    pub(super) fn usable_fit(&self, settings: &Settings) -> Result<&Fit, Unready> {
+    pub(super) fn usable_fit(&self, settings: &Settings) -> Result<&Fit, NoForecast> {
         let fit = self.fit.as_ref().map_err(|&reason| reason)?;
         // A VaR that is all rounding error is zero too.
         let least = 1e-9 * fit.volatility.volatility();
@@ -158,7 +158,7 @@ impl Member {
         if risks.all(|risk| risk.var > least && risk.es.is_finite()) {
             Ok(fit)
         } else {
-            Err(Unready::NoLosses)
+            Err(NoForecast::NoLosses)
         }
     }
 
@@ -176,13 +176,13 @@ fn has_collapsed(tail: &TailFit, residuals: &[f64]) -> Result<bool, TailError> {
     Ok(beyond > 2 + residuals.len() / 100)
 }
 
-impl From<VolatilityError> for Unready {
+impl From<VolatilityError> for NoForecast {
     fn from(error: VolatilityError) -> Self {
         if error == VolatilityError::Flat { Self::Flat } else { Self::FitFailed }
     }
 }
 
-impl From<TailError> for Unready {
+impl From<TailError> for NoForecast {
     fn from(error: TailError) -> Self {
         match error {
             TailError::TooFewLosses | TailError::ThresholdNotPositive => Self::NoLosses,

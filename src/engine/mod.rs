@@ -6,7 +6,6 @@
 pub(crate) mod alert;
 mod batch;
 mod blend;
-pub(crate) mod book;
 mod event;
 mod forecast;
 mod forecaster;
@@ -16,6 +15,7 @@ mod live;
 mod live_tests;
 mod member;
 mod past;
+pub(crate) mod portfolio;
 mod prefetch;
 mod projection;
 mod recent;
@@ -37,15 +37,15 @@ use foldhash::HashMap;
 
 pub(crate) use event::{Event, Period};
 pub use forecast::{Forecast, ForecastState};
-pub(crate) use forecast::{Horizon, Outlook, Risks, Unready};
+pub(crate) use forecast::{Horizon, NoForecast, RiskMeasures, Risks};
 pub(crate) use forecaster::LONGEST_CALM;
-pub(crate) use live::{Effects, Incompatible, Input, Places};
-pub(crate) use score::ScoreSummary;
-pub(crate) use series::Pulse;
+pub(crate) use live::{DirtySet, IncompatibleSettings, Input, Output};
+pub(crate) use score::BacktestSummary;
+pub(crate) use series::LiveStatus;
 use series::{Context, Series};
-use settings::Instruments;
+use settings::SettingsBySymbol;
 pub use settings::{Settings, SettingsError};
-pub(crate) use snapshot::Snapshot;
+pub(crate) use snapshot::SeriesSnapshot;
 pub(crate) use stored::PastReturn;
 
 use crate::market::{Rejection, Symbol, Tick};
@@ -66,12 +66,12 @@ use crate::market::{Rejection, Symbol, Tick};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub struct Engine {
-    instruments: Instruments,
+    instruments: SettingsBySymbol,
     max_symbols: usize,
     /// In order of first appearance.
-    slots: Vec<Slot>,
+    slots: Vec<SeriesEntry>,
     places: HashMap<Symbol, usize>,
-    books: book::Books,
+    portfolios: portfolio::Portfolios,
     /// The time of the latest input, if the inputs have one.
     now: Option<i64>,
 }
@@ -85,7 +85,7 @@ pub(crate) enum Mode {
 
 /// A series with the settings that apply to it.
 #[repr(C)]
-pub(crate) struct Slot {
+pub(crate) struct SeriesEntry {
     settings: Arc<Settings>,
     is_held: bool,
     /// Whether ticks of the present batch are waiting for it.
@@ -96,12 +96,12 @@ pub(crate) struct Slot {
 impl Engine {
     /// An engine that treats every symbol alike.
     pub fn new(settings: Settings) -> Self {
-        Self::with_instruments(Instruments::uniform(Arc::new(settings)), usize::MAX)
+        Self::with_instruments(SettingsBySymbol::uniform(Arc::new(settings)), usize::MAX)
     }
 
-    pub(crate) fn with_instruments(instruments: Instruments, max_symbols: usize) -> Self {
-        let (slots, places, books) = Default::default();
-        Self { instruments, max_symbols, slots, places, books, now: None }
+    pub(crate) fn with_instruments(instruments: SettingsBySymbol, max_symbols: usize) -> Self {
+        let (slots, places, portfolios) = Default::default();
+        Self { instruments, max_symbols, slots, places, portfolios, now: None }
     }
 
     /// Takes a tick, or says why not. A rejected tick changes nothing.
@@ -114,7 +114,7 @@ impl Engine {
         self.slot(symbol).map(|slot| slot.snapshot().over_horizon().clone())
     }
 
-    pub(crate) fn slot(&self, symbol: &str) -> Option<&Slot> {
+    pub(crate) fn slot(&self, symbol: &str) -> Option<&SeriesEntry> {
         self.places.get(symbol).map(|&place| &self.slots[place])
     }
 
@@ -134,7 +134,7 @@ impl Engine {
         }
         let settings = Arc::clone(self.instruments.settings(tick.symbol.as_str()));
         let series = Series::new(tick.symbol.clone(), &settings);
-        let mut slot = Slot::new(series, settings, self.books.hold(&tick.symbol));
+        let mut slot = SeriesEntry::new(series, settings, self.portfolios.hold(&tick.symbol));
         let (series, mut context) = slot.split(self.now, mode, events);
         series.push(tick, &mut context)?;
         self.places.insert(tick.symbol.clone(), self.slots.len());
@@ -142,12 +142,12 @@ impl Engine {
         Ok(self.slots.len() - 1)
     }
 
-    pub(crate) fn slots(&self) -> &[Slot] {
+    pub(crate) fn slots(&self) -> &[SeriesEntry] {
         &self.slots
     }
 }
 
-impl Slot {
+impl SeriesEntry {
     /// The fields of a slot, its series and its projection are in the order that puts all that a
     /// tick inside a bar reads within this many bytes.
     const BUSY_BYTES: usize = std::mem::offset_of!(Self, series.projection.factor);
@@ -170,7 +170,7 @@ impl Slot {
         (series, Context { settings, now, mode, is_held: *is_held, events })
     }
 
-    pub(crate) fn pulse(&self) -> Pulse {
-        self.series.pulse(&self.settings)
+    pub(crate) fn status(&self) -> LiveStatus {
+        self.series.status(&self.settings)
     }
 }

@@ -1,6 +1,6 @@
 //! Ticks of the past, which come with no clock.
 
-use super::{Effects, Engine, Mode};
+use super::{Engine, Mode, Output};
 use crate::market::{Bar, Rejection, Tick};
 
 impl Engine {
@@ -11,15 +11,15 @@ impl Engine {
     pub(crate) fn take_past(
         &mut self,
         ticks: &[Tick],
-        effects: &mut Effects,
+        effects: &mut Output,
     ) -> Vec<(usize, Rejection)> {
         let (mut rejections, mut start, mut next_end) = (Vec::new(), 0, self.next_end());
-        let mut take = |engine: &mut Self, start: usize, end: usize, effects: &mut Effects| {
+        let mut take = |engine: &mut Self, start: usize, end: usize, effects: &mut Output| {
             let own = engine.take_batch(&ticks[start..end], Mode::History, effects);
             rejections.extend(own.into_iter().map(|(index, reason)| (start + index, reason)));
         };
         for (index, tick) in ticks.iter().enumerate() {
-            if !self.books.hold(&tick.symbol) {
+            if !self.portfolios.hold(&tick.symbol) {
                 continue;
             }
             let symbol = tick.symbol.as_str();
@@ -46,7 +46,7 @@ impl Engine {
         held.filter_map(|slot| slot.series.open_until()).min().unwrap_or(i64::MAX)
     }
 
-    fn close_held_bars(&mut self, moment: i64, effects: &mut Effects) {
+    fn close_held_bars(&mut self, moment: i64, effects: &mut Output) {
         let now = self.now;
         self.for_each_slot(effects, |slot, events| {
             let is_due = slot.is_held && slot.series.open_until().is_some_and(|end| end <= moment);
@@ -59,12 +59,12 @@ impl Engine {
     }
 
     /// Closes every open period, as at the end of a file.
-    pub(crate) fn finish(&mut self, effects: &mut Effects) {
+    pub(crate) fn finish(&mut self, effects: &mut Output) {
         self.for_each_slot(effects, |slot, events| {
             let (series, mut context) = slot.split(None, Mode::History, events);
             series.finish(&mut context);
             true
         });
-        self.finish_books(effects);
+        self.finish_portfolios(effects);
     }
 }

@@ -2,31 +2,31 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::forecast::{Outlook, Unready};
+use super::forecast::{NoForecast, RiskMeasures};
 use super::forecaster::Forecaster;
-use super::recent::Recent;
-use super::score::{Score, ScoreSummary};
-use super::season::{Phase, Season};
+use super::recent::RecentLosses;
+use super::score::{BacktestSummary, RunningBacktest};
+use super::season::{IntradaySeasonality, TimeSlot};
 use super::settings::Settings;
 use crate::market::Bar;
 
 #[derive(Serialize, Deserialize)]
 #[repr(C)]
-pub(super) struct Projection {
+pub(super) struct SeriesModel {
     /// For the open period or the next, with its factor applied.
-    pub outlook: Result<Outlook, Unready>,
+    pub outlook: Result<RiskMeasures, NoForecast>,
     pub factor: f64,
     /// It sees each return divided by its time-of-day factor.
     pub forecaster: Forecaster,
-    phase: Option<Phase>,
-    season: Season,
-    scores: Vec<Score>,
-    pub recent: Recent,
+    phase: Option<TimeSlot>,
+    season: IntradaySeasonality,
+    scores: Vec<RunningBacktest>,
+    pub recent: RecentLosses,
 }
 
-impl Projection {
+impl SeriesModel {
     pub(super) fn new(settings: &Settings) -> Self {
-        let scores = settings.levels.iter().map(|&level| Score::new(level)).collect();
+        let scores = settings.levels.iter().map(|&level| RunningBacktest::new(level)).collect();
         Self { forecaster: Forecaster::new(settings), scores, ..Self::blank() }
     }
 
@@ -34,7 +34,7 @@ impl Projection {
         let (forecaster, season, scores, recent) = Default::default();
         Self {
             forecaster,
-            outlook: Err(Unready::WarmingUp),
+            outlook: Err(NoForecast::WarmingUp),
             factor: 1.0,
             phase: None,
             season,
@@ -49,7 +49,7 @@ impl Projection {
         &mut self,
         period_return: f64,
         settings: &Settings,
-    ) -> (Result<Outlook, Unready>, Option<f64>) {
+    ) -> (Result<RiskMeasures, NoForecast>, Option<f64>) {
         let loss = settings.side.loss(period_return);
         self.recent.record(self.outlook.as_ref().ok(), loss);
         let risks = self.outlook.as_ref().map_or(&[][..], |outlook| &outlook.risk);
@@ -100,15 +100,15 @@ impl Projection {
 
     /// For when the slots of the day no longer mean what they did.
     pub(super) fn forget_season(&mut self) {
-        self.season = Season::default();
+        self.season = IntradaySeasonality::default();
     }
 
-    pub(super) fn scores(&self) -> impl Iterator<Item = ScoreSummary> {
-        self.scores.iter().map(Score::summary)
+    pub(super) fn scores(&self) -> impl Iterator<Item = BacktestSummary> {
+        self.scores.iter().map(RunningBacktest::summary)
     }
 }
 
-fn phase_of(bar: Bar, previous_end: i64, settings: &Settings) -> Option<Phase> {
+fn phase_of(bar: Bar, previous_end: i64, settings: &Settings) -> Option<TimeSlot> {
     let length = settings.seasonal_bar?.intraday()?;
-    Some(Phase::of(bar, previous_end, length, &settings.sampling.calendar))
+    Some(TimeSlot::of(bar, previous_end, length, &settings.sampling.calendar))
 }

@@ -4,21 +4,21 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::Outlook;
+use super::RiskMeasures;
 
 const PERIODS: usize = 59;
 
 /// Its encoding is part of the stored format.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Recent {
+pub(super) struct RecentLosses {
     /// Loss and VaR, of the periods that had one.
     points: VecDeque<[f32; 2]>,
     /// The last period's loss as a share of its VaR.
     pub last_usage: Option<f64>,
 }
 
-impl Recent {
-    pub(super) fn record(&mut self, outlook: Option<&Outlook>, loss: f64) {
+impl RecentLosses {
+    pub(super) fn record(&mut self, outlook: Option<&RiskMeasures>, loss: f64) {
         self.last_usage = outlook.and_then(|outlook| outlook.usage(loss));
         if let Some(risk) = outlook.and_then(|outlook| outlook.risk.last()) {
             self.points.drain(..self.points.len().saturating_sub(PERIODS - 1));

@@ -7,7 +7,7 @@ use crate::validation::basel::{RollingCount, TrafficLight};
 use crate::validation::sequential::{self, EProcess};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Score {
+pub(super) struct RunningBacktest {
     confidence: Confidence,
     forecasts: u64,
     breaches: u64,
@@ -17,7 +17,7 @@ pub(super) struct Score {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub(crate) struct ScoreSummary {
+pub(crate) struct BacktestSummary {
     pub confidence: Confidence,
     /// Since the start.
     pub forecasts: u64,
@@ -30,7 +30,7 @@ pub(crate) struct ScoreSummary {
     pub failing: bool,
 }
 
-impl Score {
+impl RunningBacktest {
     pub(super) fn new(confidence: Confidence) -> Self {
         let (var_evidence, es_evidence) = Default::default();
         Self {
@@ -52,9 +52,9 @@ impl Score {
         self.es_evidence.bet(sequential::es_payoff(risk, loss), self.confidence);
     }
 
-    pub(super) fn summary(&self) -> ScoreSummary {
+    pub(super) fn summary(&self) -> BacktestSummary {
         let e_value = sequential::combined(&self.var_evidence, Some(&self.es_evidence));
-        ScoreSummary {
+        BacktestSummary {
             confidence: self.confidence,
             forecasts: self.forecasts,
             breaches: self.breaches,

@@ -24,7 +24,7 @@ const LARGEST_SURPRISE: f64 = 6.0;
 
 /// Where in the day a bar lies, and what came before it.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Phase {
+pub(super) struct TimeSlot {
     slot: usize,
     gap: Option<Gap>,
     /// Bars' worth of time since the last one.
@@ -40,7 +40,7 @@ enum Gap {
     Weekend,
 }
 
-impl Phase {
+impl TimeSlot {
     pub(super) fn of(bar: Bar, previous_end: i64, length: i64, calendar: &Calendar) -> Self {
         let pause = bar.start.saturating_sub(previous_end);
         let gap = match pause {
@@ -80,14 +80,14 @@ impl Mean {
 
 /// Means of squared returns, each relative to the level at its time.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Season {
+pub(super) struct IntradaySeasonality {
     level: Mean,
     overall: Mean,
     slots: Vec<Mean>,
     gaps: [Mean; 3],
 }
 
-impl Season {
+impl IntradaySeasonality {
     fn slot_variance(&self, slot: usize) -> f64 {
         let overall = self.overall.shrunk_to(1.0, 10.0);
         let mut near = Mean::default();
@@ -110,21 +110,21 @@ impl Season {
 
     /// The variance that a gap's own experience then multiplies. A lull takes on its time of day;
     /// a night or a weekend has little to do with it.
-    fn base_variance(&self, phase: Phase) -> f64 {
+    fn base_variance(&self, phase: TimeSlot) -> f64 {
         let is_closure = matches!(phase.gap, Some(Gap::Break | Gap::Weekend));
         phase.guess() * if is_closure { 1.0 } else { self.slot_variance(phase.slot) }
     }
 
-    fn variance(&self, phase: Phase) -> f64 {
+    fn variance(&self, phase: TimeSlot) -> f64 {
         let experience = phase.gap.map_or(1.0, |gap| self.gaps[gap as usize].shrunk_to(1.0, 3.0));
         self.base_variance(phase) * experience
     }
 
-    pub(super) fn factor(&self, phase: Phase) -> f64 {
+    pub(super) fn factor(&self, phase: TimeSlot) -> f64 {
         self.variance(phase).sqrt()
     }
 
-    pub(super) fn learn(&mut self, phase: Phase, period_return: f64, length: i64) {
+    pub(super) fn learn(&mut self, phase: TimeSlot, period_return: f64, length: i64) {
         let variance = self.variance(phase);
         let mut square = period_return * period_return;
         let level = self.level.sum / self.level.weight;

@@ -2,11 +2,11 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::scenario::{Coverage, Scenarios};
+use super::scenario::{IntervalLevel, Scenarios};
 use super::tail_plot::TailPlot;
-use super::{Forecast, Settings, Slot};
+use super::{Forecast, SeriesEntry, Settings};
 
-pub(crate) struct Snapshot {
+pub(crate) struct SeriesSnapshot {
     /// For one period.
     pub forecast: Forecast,
     pub settings: Arc<Settings>,
@@ -16,18 +16,18 @@ pub(crate) struct Snapshot {
     extended: OnceLock<Box<Forecast>>,
 }
 
-impl Slot {
-    pub(crate) fn snapshot(&self) -> Snapshot {
+impl SeriesEntry {
+    pub(crate) fn snapshot(&self) -> SeriesSnapshot {
         self.snapshot_with(self.settings.horizon > 1)
     }
 
     /// One that can also give an interval.
-    pub(crate) fn deep_snapshot(&self) -> Snapshot {
+    pub(crate) fn deep_snapshot(&self) -> SeriesSnapshot {
         self.snapshot_with(true)
     }
 
-    fn snapshot_with(&self, has_scenarios: bool) -> Snapshot {
-        Snapshot {
+    fn snapshot_with(&self, has_scenarios: bool) -> SeriesSnapshot {
+        SeriesSnapshot {
             forecast: self.series.forecast(&self.settings),
             settings: Arc::clone(&self.settings),
             recent: self.series.projection.recent.points(),
@@ -49,7 +49,7 @@ impl Slot {
     }
 }
 
-impl Snapshot {
+impl SeriesSnapshot {
     /// For the horizon of the settings.
     pub(crate) fn over_horizon(&self) -> &Forecast {
         if self.settings.horizon == 1 {
@@ -72,7 +72,7 @@ impl Snapshot {
         }
     }
 
-    pub(crate) fn with_interval(&self, level: Option<Coverage>) -> Forecast {
+    pub(crate) fn with_interval(&self, level: Option<IntervalLevel>) -> Forecast {
         let forecast = self.over_horizon();
         let interval = level.zip(self.scenarios.as_ref()).filter(|_| !forecast.risk.is_empty());
         let interval =

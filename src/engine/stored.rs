@@ -8,22 +8,22 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::series::Series;
-use super::settings::Instruments;
-use super::{Engine, Slot};
+use super::settings::SettingsBySymbol;
+use super::{Engine, SeriesEntry};
 
 /// A period, and its return as the filters took it in.
 pub(crate) type PastReturn = (i64, f64);
 
 impl Engine {
     /// All of the engine's state but its series and books.
-    pub(crate) fn frame(&self) -> (&Instruments, usize, Option<i64>) {
+    pub(crate) fn frame(&self) -> (&SettingsBySymbol, usize, Option<i64>) {
         (&self.instruments, self.max_symbols, self.now)
     }
 
     /// An engine from its [`frame`](Self::frame) and its series in order. `past` gives at least the
     /// returns that a symbol had kept.
     pub(crate) fn restored<E: From<postcard::Error> + Send>(
-        (instruments, max_symbols, now): (Instruments, usize, Option<i64>),
+        (instruments, max_symbols, now): (SettingsBySymbol, usize, Option<i64>),
         series: &[[Vec<u8>; 2]],
         past: impl Fn(usize, &str) -> Result<Vec<PastReturn>, E> + Sync,
     ) -> Result<Self, E> {
@@ -35,7 +35,7 @@ impl Engine {
             series
                 .restore_past(&past, &settings)
                 .ok_or(postcard::Error::DeserializeUnexpectedEnd)?;
-            Ok(Slot::new(series, settings, false))
+            Ok(SeriesEntry::new(series, settings, false))
         };
         let slots = series.par_iter().enumerate().map(slot).collect::<Result<Vec<_>, E>>()?;
         let places = slots.iter().map(|slot| slot.symbol().clone()).zip(0..).collect();
@@ -43,7 +43,7 @@ impl Engine {
     }
 }
 
-impl Slot {
+impl SeriesEntry {
     pub(crate) fn save_ticks(&self) -> postcard::Result<Vec<u8>> {
         postcard::to_stdvec(&self.series)
     }

@@ -259,7 +259,7 @@ fn outcomes(settings: &str, ticks: &[(&str, f64)]) -> Vec<String> {
                 .chain(taken.err().map(|reason| reason.name().to_owned())),
         );
     }
-    let mut effects = Effects { events, ..Effects::default() };
+    let mut effects = Output { events, ..Output::default() };
     engine.finish(&mut effects);
     let events = effects.events;
     outcomes.into_iter().chain(events.into_iter().map(describe)).collect()

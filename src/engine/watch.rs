@@ -5,9 +5,9 @@ use serde_json::{Value, json};
 
 use super::alert::{AlertKind, AlertStatus, Severity};
 use super::event::Event;
-use super::forecast::{Outlook, Unready};
-use super::herald::{Herald, Report, Topic};
-use super::score::ScoreSummary;
+use super::forecast::{NoForecast, RiskMeasures};
+use super::herald::{AlertKey, AlertWriter, Report};
+use super::score::BacktestSummary;
 use super::settings::Vigilance;
 use crate::market::{Duration, Time};
 use crate::tail::Confidence;
@@ -19,37 +19,37 @@ const FAILED_FITS_TO_ALERT: u64 = 3;
 
 /// What is known of a series between two periods.
 pub(super) struct Health<'a> {
-    pub outlook: &'a Result<Outlook, Unready>,
+    pub outlook: &'a Result<RiskMeasures, NoForecast>,
     /// Says more than the outlook's own error.
     pub reason: Option<&'a str>,
     pub failing_for: u64,
-    pub scores: Vec<ScoreSummary>,
+    pub scores: Vec<BacktestSummary>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Watch {
+pub(super) struct AlertState {
     /// What has been announced of the open period.
-    announced: Vec<Topic>,
+    announced: Vec<AlertKey>,
     /// The conditions that hold, each with the occasion on which it began.
-    firing: Vec<(Topic, String)>,
+    firing: Vec<(AlertKey, String)>,
     /// Keeps the ids of a condition that comes and goes apart.
     conditions_raised: u64,
     lights: Vec<(Confidence, TrafficLight)>,
 }
 
-impl Watch {
+impl AlertState {
     /// Whether [`running`](Self::running) could have anything to say. For most ticks it has not.
-    pub(super) fn minds(loss: f64, outlook: &Outlook, near_var: f64) -> bool {
+    pub(super) fn minds(loss: f64, outlook: &RiskMeasures, near_var: f64) -> bool {
         outlook.risk.iter().any(|risk| loss > near_var.min(1.0) * risk.var)
     }
 
     /// Checks the open period's loss so far. Each alert fires once in a period.
     pub(super) fn running(
         &mut self,
-        herald: &mut Herald<'_>,
+        herald: &mut AlertWriter<'_>,
         period: Time,
         loss: f64,
-        outlook: &Outlook,
+        outlook: &RiskMeasures,
         near_var: f64,
     ) {
         let highest = outlook.risk.len() - 1;
@@ -78,10 +78,10 @@ impl Watch {
     /// Confirms the period's breaches, and clears those that did not last.
     pub(super) fn settle(
         &mut self,
-        herald: &mut Herald<'_>,
+        herald: &mut AlertWriter<'_>,
         period: Time,
         loss: f64,
-        outlook: &Outlook,
+        outlook: &RiskMeasures,
     ) {
         for &risk in &outlook.risk {
             for (kind, bound) in [(AlertKind::VarBreach, risk.var), (AlertKind::EsBreach, risk.es)]
@@ -100,7 +100,7 @@ impl Watch {
     }
 
     /// Once in a period, however many such prices come.
-    pub(super) fn unusable(&mut self, herald: &mut Herald<'_>, time: Time, price: f64) {
+    pub(super) fn unusable(&mut self, herald: &mut AlertWriter<'_>, time: Time, price: f64) {
         let topic = (AlertKind::UnusablePrice, None);
         if !self.announced.contains(&topic) {
             self.announced.push(topic);
@@ -119,10 +119,10 @@ impl Watch {
 
     fn condition(
         &mut self,
-        herald: &mut Herald<'_>,
-        topic: Topic,
+        herald: &mut AlertWriter<'_>,
+        topic: AlertKey,
         holds: bool,
-        report: impl FnOnce(&Herald<'_>) -> Report,
+        report: impl FnOnce(&AlertWriter<'_>) -> Report,
     ) {
         match self.firing.iter().position(|firing| firing.0 == topic) {
             None if holds => {
@@ -148,7 +148,7 @@ impl Watch {
     }
 
     /// `silence` is the limit that has been passed, if one has.
-    pub(super) fn staleness(&mut self, herald: &mut Herald<'_>, silence: Option<Duration>) {
+    pub(super) fn staleness(&mut self, herald: &mut AlertWriter<'_>, silence: Option<Duration>) {
         self.condition(herald, (AlertKind::StaleFeed, None), silence.is_some(), |herald| {
             let message = match silence {
                 Some(limit) => format!("no tick has come for {limit} while the market is open; the last is dated {}", herald.time),
@@ -159,7 +159,7 @@ impl Watch {
     }
 
     /// Takes the lights as they are, without telling anyone.
-    pub(super) fn note_lights(&mut self, scores: impl Iterator<Item = ScoreSummary>) {
+    pub(super) fn note_lights(&mut self, scores: impl Iterator<Item = BacktestSummary>) {
         self.lights.clear();
         self.lights
             .extend(scores.filter_map(|score| Some((score.confidence, score.traffic_light?))));
@@ -168,7 +168,7 @@ impl Watch {
     /// Checks all that can change when a period closes or the settings do.
     pub(super) fn review(
         &mut self,
-        herald: &mut Herald<'_>,
+        herald: &mut AlertWriter<'_>,
         health: Health<'_>,
         rules: &Vigilance,
     ) {
@@ -187,7 +187,8 @@ impl Watch {
                 });
             }
         }
-        let reason = health.outlook.as_ref().err().filter(|&&reason| reason != Unready::WarmingUp);
+        let reason =
+            health.outlook.as_ref().err().filter(|&&reason| reason != NoForecast::WarmingUp);
         let reason = reason.map(|own| health.reason.map_or_else(|| own.to_string(), str::to_owned));
         self.condition(herald, (AlertKind::NoForecast, None), reason.is_some(), |_| {
             let message =
@@ -212,7 +213,7 @@ impl Watch {
         );
 
         let levels: Vec<_> = health.scores.iter().map(|score| Some(score.confidence)).collect();
-        let retired: Vec<Topic> = self
+        let retired: Vec<AlertKey> = self
             .firing
             .iter()
             .map(|firing| firing.0)
@@ -229,7 +230,7 @@ impl Watch {
         self.note_lights(health.scores.into_iter());
     }
 
-    fn review_score(&mut self, herald: &mut Herald<'_>, score: &ScoreSummary) {
+    fn review_score(&mut self, herald: &mut AlertWriter<'_>, score: &BacktestSummary) {
         let (level, e_value) = (score.confidence, score.e_value);
         self.condition(herald, (AlertKind::ModelFailing, Some(level)), score.failing, |_| {
             let verdict = if score.failing {

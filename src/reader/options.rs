@@ -4,25 +4,25 @@ use serde::{Deserialize, Serialize};
 
 use super::cell::{DateFormat, Decimal};
 use super::rows::{Encoding, Separator};
-use crate::market::{List, Symbol, ValueKind, Written, Zone, options};
+use crate::market::{FromText, List, Symbol, ValueKind, Zone, options};
 
 options! {
     ReadOptions, "Reading files";
     /// dmy, mdy, ymd, excel, unix, or a pattern like %d.%m.%Y
     #[arg(value_name = "FORMAT")]
-    date_format: Written<DateFormat>,
+    date_format: FromText<DateFormat>,
     /// The zone of times written without one, if it is not --timezone
     #[arg(value_name = "ZONE")]
-    file_timezone: Written<Zone>,
+    file_timezone: FromText<Zone>,
     /// By name or number; a date and a time column as DATE,TIME; none for an undated file
     #[arg(value_name = "COLUMN")]
-    time_column: Written<List<String>>,
+    time_column: FromText<List<String>>,
     /// By name or number; several make one series each
     #[arg(value_name = "COLUMNS")]
-    value_column: Written<List<String>>,
+    value_column: FromText<List<String>>,
     /// By name or number, or none
     #[arg(value_name = "COLUMN")]
-    symbol_column: Written<String>,
+    symbol_column: FromText<String>,
     /// The symbol of a file that holds one series; in a file of many, the one to keep
     symbol: Symbol,
     /// What the values are
@@ -32,11 +32,11 @@ options! {
     percent: bool,
     /// The decimal mark: point or comma
     #[arg(value_name = "MARK")]
-    decimal: Written<Decimal>,
+    decimal: FromText<Decimal>,
     /// One character, or tab, space or none
-    separator: Written<Separator>,
+    separator: FromText<Separator>,
     /// Like utf-8, utf-16le, windows-1252 or gbk
-    encoding: Written<Encoding>,
+    encoding: FromText<Encoding>,
     /// The line that names the columns, with the data below it; 0 if there is none
     #[arg(value_name = "LINE")]
     header_line: u64,

@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use super::WorkbenchError;
 use crate::backtest::Omissions;
-use crate::engine::settings::Instruments;
-use crate::engine::{Effects, Engine, Event, LONGEST_CALM, Mode, Settings};
+use crate::engine::settings::SettingsBySymbol;
+use crate::engine::{Engine, Event, LONGEST_CALM, Mode, Output, Settings};
 use crate::market::{LARGEST_VALUE, Rejection, ReturnKind, Side, Symbol, ValueKind};
 use crate::reader::Series;
 use crate::volatility::{Estimator, Filter, Sample, VolatilityError, VolatilityModel};
@@ -142,7 +142,7 @@ impl Periods {
     /// and so fits nothing.
     fn of_ticks(series: &Series, settings: &Settings) -> Result<Self, WorkbenchError> {
         let settings = Arc::new(Settings { min_history: usize::MAX, ..settings.clone() });
-        let mut engine = Engine::with_instruments(Instruments::uniform(settings), 1);
+        let mut engine = Engine::with_instruments(SettingsBySymbol::uniform(settings), 1);
         let (mut periods, mut events) = (Self { next_factor: 1.0, ..Self::default() }, Vec::new());
         for row in series.ticks() {
             let (tick, line) = row?;
@@ -151,7 +151,7 @@ impl Periods {
             }
             periods.absorb(&mut events, &engine);
         }
-        let mut effects = Effects { events, ..Effects::default() };
+        let mut effects = Output { events, ..Output::default() };
         engine.finish(&mut effects);
         let mut events = effects.events;
         periods.absorb(&mut events, &engine);
@@ -166,7 +166,7 @@ impl Periods {
             match event {
                 Event::Closed(period) => self.losses.push((period.loss, self.next_factor)),
                 Event::Dropped { time, price, .. } => self.omissions.drop_jump(time, price),
-                Event::Unsplit(_, split) => self.omissions.pass_over(split),
+                Event::SplitIgnored(_, split) => self.omissions.pass_over(split),
                 _ => {}
             }
         }

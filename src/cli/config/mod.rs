@@ -1,6 +1,6 @@
 //! The configuration file, under the flags that override it.
 
-mod books;
+mod portfolios;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -9,13 +9,13 @@ use std::sync::Arc;
 use anyhow::{Context, anyhow, ensure};
 use serde::{Deserialize, Serialize};
 
-use crate::daemon::{DaemonConfig, Setup};
+use crate::daemon::{DaemonConfig, RunConfig};
 use crate::engine::SettingsError;
-use crate::engine::book::Definitions;
-use crate::engine::settings::{Document, Instruments, Model, Options, Pattern};
+use crate::engine::portfolio::PortfolioDefinitions;
+use crate::engine::settings::{Document, Model, Options, Pattern, SettingsBySymbol};
 use crate::reader::ReadOptions;
 use crate::volatility::Filter;
-use books::{Books, PortfolioTable};
+use portfolios::{PortfolioTable, Portfolios};
 
 const LARGEST_FILE: u64 = 16 << 20;
 
@@ -52,10 +52,10 @@ impl FileFlags {
 
 pub(super) struct Config {
     /// The settings of every symbol, once for each model that was asked for.
-    models: Vec<Instruments>,
+    models: Vec<SettingsBySymbol>,
     pub files: ReadOptions,
     pub daemon: DaemonConfig,
-    pub books: Books,
+    pub portfolios: Portfolios,
     pub has_state_dir: bool,
 }
 
@@ -90,10 +90,10 @@ struct ResolvedInstrument<'a> {
 
 impl<'a> Resolved<'a> {
     pub(super) fn new(
-        model: &'a Instruments,
+        model: &'a SettingsBySymbol,
         files: &'a ReadOptions,
         daemon: Option<&'a DaemonConfig>,
-        books: &Definitions,
+        portfolios: &PortfolioDefinitions,
     ) -> Self {
         let patterns = model.patterns.iter();
         Self {
@@ -103,7 +103,7 @@ impl<'a> Resolved<'a> {
             instrument: patterns
                 .map(|(symbol, own)| ResolvedInstrument { symbol, options: &own.resolved })
                 .collect(),
-            portfolio: books.iter().map(|(name, own)| PortfolioTable::of(name, own)).collect(),
+            portfolio: portfolios.iter().map(|(name, own)| PortfolioTable::of(name, own)).collect(),
         }
     }
 }
@@ -118,7 +118,8 @@ impl Flags {
         })?;
         config.daemon.place_paths_in(path.parent().unwrap_or(Path::new("")), config.has_state_dir);
         if self.positions.is_none() {
-            config.books.file = config.books.file.map(|file| path.with_file_name("").join(file));
+            config.portfolios.file =
+                config.portfolios.file.map(|file| path.with_file_name("").join(file));
         }
         Ok(config)
     }
@@ -139,11 +140,11 @@ impl Flags {
             return Err(document.locate(misplaced));
         }
         let files = document.take_table::<ReadOptions>("files")?.unwrap_or_default();
-        let books = Books::take_from(&mut document, self.positions.clone())?;
+        let portfolios = Portfolios::take_from(&mut document, self.positions.clone())?;
         let others = ["instrument", "files", "portfolio", "positions"];
         let daemon: DaemonConfig = document.read(&[Options::KEYS, &others].concat())?;
 
-        let mut models: Vec<Instruments> = Vec::new();
+        let mut models: Vec<SettingsBySymbol> = Vec::new();
         let choices = self.options.clone().or(shared.clone()).for_each_model();
         for choice in &choices {
             // A list of models applies to every instrument, so that they can be compared.
@@ -159,7 +160,7 @@ impl Flags {
                 let settings = resolve(options.clone()).map_err(|error| keys.locate(error))?;
                 patterns.push((pattern.clone(), settings));
             }
-            models.push(Instruments { default, patterns });
+            models.push(SettingsBySymbol { default, patterns });
         }
         let members = || models.iter().flat_map(|model| &model.default.members);
         let is_ewma_at = |decay: f64| {
@@ -192,32 +193,32 @@ impl Flags {
             models,
             files: self.files.clone().or(files),
             daemon,
-            books,
+            portfolios,
             has_state_dir: document.has("state_dir"),
         })
     }
 }
 
-fn has_blend(model: &Instruments) -> bool {
+fn has_blend(model: &SettingsBySymbol) -> bool {
     let patterns = model.patterns.iter().map(|own| &own.1);
     patterns.chain([&model.default]).any(|own| own.model == Model::Blend)
 }
 
 impl Config {
-    pub(super) fn into_setup(self) -> anyhow::Result<Setup> {
-        Ok(Setup {
+    pub(super) fn into_run_config(self) -> anyhow::Result<RunConfig> {
+        Ok(RunConfig {
             instruments: self.single_model()?.clone(),
-            books: self.books.load(&self.files)?.definitions,
+            portfolios: self.portfolios.load(&self.files)?.definitions,
             config: self.daemon,
             files: self.files,
         })
     }
 
-    pub(super) fn models(&self) -> &[Instruments] {
+    pub(super) fn models(&self) -> &[SettingsBySymbol] {
         &self.models
     }
 
-    pub(super) fn single_model(&self) -> anyhow::Result<&Instruments> {
+    pub(super) fn single_model(&self) -> anyhow::Result<&SettingsBySymbol> {
         match &self.models[..] {
             [only] => Ok(only),
             _ => Err(anyhow!("name one model; only `backtest` takes several")),

@@ -94,12 +94,12 @@ impl Entry {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::engine::alert::{AlertKind, Subject};
+    use crate::engine::alert::{AlertKind, Incident};
 
     #[test]
     fn a_condition_is_repeated_until_it_ends_and_never_ends_too_soon() {
         let symbol = "A".parse().unwrap();
-        let subject = Subject {
+        let subject = Incident {
             symbol: &symbol,
             is_portfolio: false,
             kind: AlertKind::StaleFeed,

@@ -1,18 +1,18 @@
 //! Sends stored alerts on to people. Each sink works through them at its own pace, at least once.
 
 mod alertmanager;
-mod courier;
+mod delivery;
 mod sink;
 mod slack;
 
 use std::path::{Path, PathBuf};
 
-pub(super) use courier::Courier;
+pub(super) use delivery::DeliveryTask;
 use serde::{Deserialize, Serialize};
 pub(super) use sink::Sink;
 
 use super::secret::{Location, SecretSource};
-use crate::engine::alert::{Alert, AlertKind, AlertStatus, Severity, Subject, wire_name};
+use crate::engine::alert::{Alert, AlertKind, AlertStatus, Incident, Severity, wire_name};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -85,7 +85,7 @@ pub(crate) fn send_test(configs: &[SinkConfig]) -> Result<Vec<TestOutcome>, supe
         super::DaemonError::Config(error.to_string())
     })?;
     let time = jiff::Timestamp::now().to_string();
-    let subject = Subject {
+    let subject = Incident {
         symbol: &symbol,
         is_portfolio: false,
         kind: AlertKind::Test,

@@ -12,8 +12,8 @@ use super::broker::{Broker, MOST_EVENTS, Topic, Wanted, token};
 use super::cursor::Cursor;
 use super::record::{Dispatch, Place, Record, pack};
 use super::{Cluster, ClusterError, Partition};
-use crate::daemon::journal::{Kept, StoredPeriod, breaches_in};
-use crate::daemon::view::Owner;
+use crate::daemon::journal::{EventLog, StoredPeriod, breaches_in};
+use crate::daemon::view::EntityId;
 use crate::engine::{Engine, Event};
 use crate::market::Symbol;
 
@@ -26,7 +26,7 @@ type Message = (String, String, Vec<u8>);
 /// Each inner list must arrive in its own order.
 pub(super) type Messages = Vec<Vec<Message>>;
 
-fn forecasts_subject(broker: &Broker, owner: Owner<'_>) -> String {
+fn forecasts_subject(broker: &Broker, owner: EntityId<'_>) -> String {
     broker.subject_under(Topic::Forecasts, &token(&owner.key()))
 }
 
@@ -70,12 +70,15 @@ pub(super) fn messages(
                 );
             }
             Event::Removed(name) => owners.entry((name, true)).or_default().1.push(None),
-            Event::Dropped { .. } | Event::Unsplit(..) | Event::Marked(_) | Event::Reckoned(_) => {}
+            Event::Dropped { .. }
+            | Event::SplitIgnored(..)
+            | Event::Marked(_)
+            | Event::Reckoned(_) => {}
         }
     }
     let mut all = Vec::new();
     for ((name, is_portfolio), (records, periods)) in owners {
-        let subject = forecasts_subject(broker, Owner { name: name.as_str(), is_portfolio });
+        let subject = forecasts_subject(broker, EntityId { name: name.as_str(), is_portfolio });
         let encode = |part| {
             Ok((subject.clone(), String::new(), postcard::to_stdvec(part).map_err(&damaged)?))
         };
@@ -98,7 +101,7 @@ pub(super) async fn publish(
 ) -> Result<(), ClusterError> {
     let news = pack(dispatches, |part| Record::News(from, part))
         .map_err(ClusterError::damaged("a mark"))?;
-    let subject = broker.subject(Topic::Log(Partition::Books));
+    let subject = broker.subject(Topic::Log(Partition::Portfolios));
     messages
         .insert(0, news.into_iter().map(|bytes| (subject.clone(), String::new(), bytes)).collect());
     let in_order = |list: Vec<Message>| async move {
@@ -114,7 +117,7 @@ impl Cluster {
     /// Up to `count` of the latest kept forecasts, oldest first.
     pub(in crate::daemon) async fn periods(
         &self,
-        owner: Owner<'_>,
+        owner: EntityId<'_>,
         count: usize,
     ) -> Result<Vec<StoredPeriod>, ClusterError> {
         let subject = forecasts_subject(&self.broker, owner);
@@ -180,15 +183,15 @@ pub(super) async fn mirror(cluster: Arc<Cluster>, place: usize) -> Result<(), Cl
         }
         let records = entries.iter().map(|entry| (entry.sequence, entry.time, &entry.payload[..]));
         block_in_place(|| match topic {
-            Topic::Alerts => cluster.store.mirror(Kept::Alerts, records, MOST_EVENTS),
-            Topic::Breaches => cluster.store.mirror(Kept::Breaches, records, MOST_EVENTS),
+            Topic::Alerts => cluster.store.mirror(EventLog::Alerts, records, MOST_EVENTS),
+            Topic::Breaches => cluster.store.mirror(EventLog::Breaches, records, MOST_EVENTS),
             _ => records.into_iter().try_for_each(|(_, time, incident)| {
                 cluster.store.acknowledge(&String::from_utf8_lossy(incident), time).map(drop)
             }),
         })?;
         if matches!(topic, Topic::Alerts) {
-            let last = cluster.store.last(Kept::Alerts)?;
-            cluster.board.report(|health| health.last_alert = last);
+            let last = cluster.store.last(EventLog::Alerts)?;
+            cluster.results.report(|health| health.last_alert = last);
             cluster.alerts.send_replace(last);
         }
         position.send_replace(last);

@@ -114,7 +114,7 @@ impl Broker {
             Topic::Log(Partition::Series(number)) => {
                 Config { subjects: vec![subject, format!("{}.ticks.{number}", self.name)], ..plain }
             }
-            Topic::Log(Partition::Books) | Topic::Settings => plain,
+            Topic::Log(Partition::Portfolios) | Topic::Settings => plain,
             Topic::Checkpoints => Config { subjects: family, ..plain },
             Topic::Alerts | Topic::Breaches | Topic::Acknowledged => Config {
                 max_age: retention,
@@ -182,7 +182,7 @@ impl Broker {
     }
 
     /// Tries until it works, and logs that it has to.
-    pub(super) async fn insist<T, E: std::fmt::Display, F: Future<Output = Result<T, E>>>(
+    pub(super) async fn retry<T, E: std::fmt::Display, F: Future<Output = Result<T, E>>>(
         &self,
         task: &str,
         mut attempt: impl FnMut() -> F,
@@ -227,13 +227,13 @@ impl Broker {
             format!("{}-{}", self.worker, self.published.fetch_add(1, Ordering::Relaxed))
         });
         let (task, payload) = (format!("publish to {subject}"), payload.into());
-        self.insist(&task, || self.try_publish(subject, Some(&id), payload.clone())).await
+        self.retry(&task, || self.try_publish(subject, Some(&id), payload.clone())).await
     }
 
     /// With its state as of now.
     pub(super) async fn stream(&self, topic: Topic) -> Stream {
         let name = self.stream_name(topic);
-        self.insist(&format!("look up {name}"), || self.context.get_stream(&name)).await
+        self.retry(&format!("look up {name}"), || self.context.get_stream(&name)).await
     }
 
     pub(super) async fn last_sequence(&self, topic: Topic) -> u64 {
@@ -254,7 +254,7 @@ impl Broker {
                 found => found.map(Some).map_err(|error| error.to_string()),
             }
         };
-        self.insist(&format!("read {name}"), fetch).await
+        self.retry(&format!("read {name}"), fetch).await
     }
 }
 

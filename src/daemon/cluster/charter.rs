@@ -8,27 +8,27 @@ use serde_json::Value;
 use super::ClusterError;
 use super::broker::{Broker, LARGEST_PAYLOAD, Topic, Wanted};
 use crate::daemon::journal::FORMAT;
-use crate::engine::book::Definitions;
-use crate::engine::settings::Instruments;
+use crate::engine::portfolio::PortfolioDefinitions;
+use crate::engine::settings::SettingsBySymbol;
 
 /// Part of the stored format.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(in crate::daemon) struct Charter {
+pub(in crate::daemon) struct ClusterSettings {
     /// First, so that it can be read whatever follows.
     format: u32,
     partitions: u16,
     /// As JSON.
     instruments: String,
     pub max_symbols: usize,
-    pub books: Definitions,
+    pub portfolios: PortfolioDefinitions,
     /// Any worker may come to deliver the alerts.
     pub sinks: Vec<String>,
 }
 
-impl Charter {
+impl ClusterSettings {
     pub(super) fn new(
         broker: &Broker,
-        terms: &crate::daemon::intake::Terms,
+        terms: &crate::daemon::engine_handle::EngineConfig,
     ) -> Result<Self, ClusterError> {
         Ok(Self {
             format: FORMAT,
@@ -38,13 +38,14 @@ impl Charter {
                 .to_json()
                 .map_err(ClusterError::damaged("the settings"))?,
             max_symbols: terms.max_symbols,
-            books: terms.books.clone(),
+            portfolios: terms.portfolios.clone(),
             sinks: terms.sinks.clone(),
         })
     }
 
-    pub(super) fn instruments(&self) -> Result<Instruments, ClusterError> {
-        Instruments::from_json(&self.instruments).map_err(ClusterError::damaged("the settings"))
+    pub(super) fn instruments(&self) -> Result<SettingsBySymbol, ClusterError> {
+        SettingsBySymbol::from_json(&self.instruments)
+            .map_err(ClusterError::damaged("the settings"))
     }
 
     pub(super) async fn fetch(broker: &Broker, number: u64) -> Result<Self, ClusterError> {
@@ -126,11 +127,11 @@ impl Charter {
                 all.extend(set.map(|(key, value)| (format!("{prefix}`{key}`"), value)));
             }
         }
-        for (name, book) in &self.books {
-            let positions: Vec<_> = book.positions.iter().map(|own| own.stated()).collect();
+        for (name, portfolio) in &self.portfolios {
+            let positions: Vec<_> = portfolio.positions.iter().map(|own| own.stated()).collect();
             all.insert(
                 format!("portfolio {name}"),
-                serde_json::json!([book.var_limit, book.es_limit, positions]),
+                serde_json::json!([portfolio.var_limit, portfolio.es_limit, positions]),
             );
         }
         Ok(all)

@@ -29,7 +29,7 @@ async fn list(broker: &Broker, partition: Partition) -> Vec<Found> {
         subjects.try_collect::<Vec<_>>().await.map_err(|error| error.to_string())
     };
     let found =
-        broker.insist("list checkpoints", ask).await.into_iter().filter_map(|(subject, _)| {
+        broker.retry("list checkpoints", ask).await.into_iter().filter_map(|(subject, _)| {
             let (prefix, last) = subject.rsplit_once('.')?;
             let position = prefix.rsplit('.').nth(1)?.parse().ok()?;
             Some(Found { position, prefix: prefix.to_owned(), is_sealed: last == "seal" })

@@ -7,7 +7,7 @@ use async_nats::ConnectOptions;
 use serde::{Deserialize, Serialize};
 
 use crate::daemon::secret::SecretSource;
-use crate::market::{Duration, Written};
+use crate::market::{Duration, FromText};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -17,7 +17,7 @@ pub(crate) struct ClusterConfig {
     pub name: String,
     pub partitions: u16,
     pub replicas: NonZeroU8,
-    pub checkpoint_every: Written<Duration>,
+    pub checkpoint_every: FromText<Duration>,
     pub user: Option<String>,
     pub password: Option<SecretSource>,
     pub token: Option<SecretSource>,
@@ -34,7 +34,7 @@ impl Default for ClusterConfig {
             name: "tailwatch".to_owned(),
             partitions: 16,
             replicas: NonZeroU8::MIN.saturating_add(2),
-            checkpoint_every: Written(Duration::seconds(300)),
+            checkpoint_every: FromText(Duration::seconds(300)),
             user: None,
             password: None,
             token: None,

@@ -89,7 +89,7 @@ async fn read(
         };
         let create =
             || select_ok((0..ATTEMPTS).map(|own| Box::pin(attempt(own)))).map_ok(|own| own.0);
-        let (consumer, mut delivered) = (broker.insist(&format!("read {stream}"), create).await, 0);
+        let (consumer, mut delivered) = (broker.retry(&format!("read {stream}"), create).await, 0);
         'consumer: while let Ok(mut batch) =
             consumer.batch().max_messages(AT_ONCE).expires(POLL).messages().await
         {

@@ -9,7 +9,7 @@ use tokio::sync::watch;
 
 use super::broker::{Topic, Wanted, token};
 use super::{Cluster, ClusterError, Partition};
-use crate::daemon::alert::Courier;
+use crate::daemon::alert::DeliveryTask;
 
 const INTERVAL: Duration = Duration::from_millis(500);
 
@@ -28,10 +28,11 @@ impl Cluster {
     }
 
     /// A sink that is new starts with the next alert, whichever worker comes to deliver it.
-    pub(super) async fn enrol(&self, sinks: &[String]) {
+    pub(super) async fn register(&self, sinks: &[String]) {
         for sink in sinks {
             if self.progress(sink).await.is_none() {
-                let start = Courier::progress_at(self.broker.last_sequence(Topic::Alerts).await);
+                let start =
+                    DeliveryTask::progress_at(self.broker.last_sequence(Topic::Alerts).await);
                 self.save_progress(sink, &start).await;
             }
         }
@@ -46,10 +47,10 @@ pub(super) async fn follow(
 ) -> Result<(), ClusterError> {
     let mut saved = BTreeMap::new();
     loop {
-        let has_books = cluster.shown().contains_key(&Partition::Books);
-        if has_books && !*delivers.borrow() {
+        let has_portfolios = cluster.shown().contains_key(&Partition::Portfolios);
+        if has_portfolios && !*delivers.borrow() {
             cluster.catch_up_records().await;
-            let charter = super::Charter::fetch(
+            let charter = super::ClusterSettings::fetch(
                 &cluster.broker,
                 cluster.broker.last_sequence(Topic::Settings).await,
             )
@@ -60,8 +61,8 @@ pub(super) async fn follow(
                 }
             }
         }
-        delivers.send_if_modified(|own| std::mem::replace(own, has_books) != has_books);
-        for sink in cluster.board.health().sinks.into_keys().filter(|_| has_books) {
+        delivers.send_if_modified(|own| std::mem::replace(own, has_portfolios) != has_portfolios);
+        for sink in cluster.results.health().sinks.into_keys().filter(|_| has_portfolios) {
             if let Some(progress) =
                 cluster.store.progress(&sink)?.filter(|own| saved.get(&sink) != Some(own))
             {

@@ -15,7 +15,7 @@ use super::broker::{Broker, LARGEST_PAYLOAD, PATIENCE, Topic};
 use super::record::Receipt;
 use super::runner::Post;
 use super::{Cluster, Partition};
-use crate::daemon::question::{Answer, Question, Refusal};
+use crate::daemon::question::{Answer, ApiError, EngineQuery};
 
 /// A worker that is still at it says so this often.
 const SIGN_OF_LIFE: Duration = Duration::from_millis(500);
@@ -24,7 +24,7 @@ const LONGEST_WAIT: Duration = Duration::from_secs(30);
 
 #[derive(Serialize, Deserialize)]
 enum Request {
-    Question(Question),
+    EngineQuery(EngineQuery),
     /// For the record at this position, once it has been taken.
     Receipt(u64),
 }
@@ -54,10 +54,10 @@ pub(super) async fn serve(
     }
     let (broker, client) = (&cluster.broker, cluster.broker.context.client());
     let mut requests =
-        broker.insist("subscribe", || client.subscribe(subject(broker, partition))).await;
+        broker.retry("subscribe", || client.subscribe(subject(broker, partition))).await;
     let (_shown, mut answers) =
-        (cluster.show(partition, Arc::clone(&post.shard.board)), JoinSet::new());
-    answers.spawn(post.shard.analysts.clone().keep_up(Arc::clone(&post.shard.board)));
+        (cluster.show(partition, Arc::clone(&post.shard.results)), JoinSet::new());
+    answers.spawn(post.shard.compute_pool.clone().keep_up(Arc::clone(&post.shard.results)));
     while let Some(message) = requests.next().await {
         while answers.try_join_next().is_some() {}
         let (Some(inbox), Ok(request)) = (message.reply, postcard::from_bytes(&message.payload))
@@ -94,11 +94,13 @@ async fn answer(
     let position = match request {
         Request::Receipt(position) => position,
         // All that was acknowledged before the question must show in the answer.
-        Request::Question(_) => broker.last_sequence(Topic::Log(partition)).await,
+        Request::EngineQuery(_) => broker.last_sequence(Topic::Log(partition)).await,
     };
     post.position.wait_for(|&own| own >= position).await.map(drop).ok()?;
     match request {
-        Request::Question(question) => postcard::to_stdvec(&post.shard.answer(question).await).ok(),
+        Request::EngineQuery(question) => {
+            postcard::to_stdvec(&post.shard.answer(question).await).ok()
+        }
         Request::Receipt(position) => {
             let (sender, receipt) = oneshot::channel();
             post.receipts.send((position, sender)).await.ok()?;
@@ -149,15 +151,19 @@ impl Cluster {
             .await
     }
 
-    pub(in crate::daemon) async fn ask(&self, partition: Partition, question: Question) -> Answer {
-        let bytes = postcard::to_stdvec(&Request::Question(question))
+    pub(in crate::daemon) async fn ask(
+        &self,
+        partition: Partition,
+        question: EngineQuery,
+    ) -> Answer {
+        let bytes = postcard::to_stdvec(&Request::EngineQuery(question))
             .ok()
             .filter(|own| own.len() <= LARGEST_PAYLOAD);
         let bytes = bytes.ok_or_else(|| {
-            Refusal::invalid("that is too much to ask of a cluster at once; send fewer trades")
+            ApiError::invalid("that is too much to ask of a cluster at once; send fewer trades")
         })?;
         timeout(LONGEST_WAIT, request(&self.broker, partition, &bytes)).await.unwrap_or_else(|_| {
-            Err(Refusal::unavailable(format!(
+            Err(ApiError::unavailable(format!(
                 "no worker answers for partition {partition}; see the workers' logs"
             )))
         })

@@ -105,7 +105,7 @@ pub(super) async fn share(
                 names.join(" ")
             );
         }
-        cluster.board.report(|health| health.workers = Some(roll.silences.len()));
+        cluster.results.report(|health| health.workers = Some(roll.silences.len()));
         has_joined.send_replace(true);
     }
 }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Partition;
 use super::record::Place;
-use crate::engine::book::{Mark, News};
+use crate::engine::portfolio::{SeriesUpdate, UpdateKind};
 use crate::market::Symbol;
 
 /// A partition that has had this many clock records since a mark's own record, and no earlier mark,
@@ -28,7 +28,7 @@ pub(super) struct Merge {
 struct Lane {
     latest: Place,
     /// Each with the time of its record.
-    waiting: VecDeque<(i64, Mark)>,
+    waiting: VecDeque<(i64, SeriesUpdate)>,
     /// The latest moment of any of its marks, and the times of its latest clock records.
     reached: Option<i64>,
     beats: VecDeque<i64>,
@@ -41,7 +41,7 @@ impl Merge {
         place > std::mem::replace(latest, place.max(*latest))
     }
 
-    pub(super) fn add(&mut self, from: Partition, time: i64, mark: Mark) {
+    pub(super) fn add(&mut self, from: Partition, time: i64, mark: SeriesUpdate) {
         let lane = self.lanes.entry(from).or_default();
         lane.reached = lane.reached.max(Some(mark.moment));
         lane.waiting.push_back((time, mark));
@@ -54,13 +54,13 @@ impl Merge {
     }
 
     /// The marks that need not wait for any of the `awaited` partitions.
-    pub(super) fn release(&mut self, awaited: &BTreeSet<Partition>) -> Vec<Mark> {
+    pub(super) fn release(&mut self, awaited: &BTreeSet<Partition>) -> Vec<SeriesUpdate> {
         let mut marks = Vec::new();
         loop {
             let heads = || {
                 self.lanes.iter().filter_map(|(&from, lane)| Some((from, lane.waiting.front()?)))
             };
-            let is_due = |&(_, (time, mark)): &(Partition, &(i64, Mark))| {
+            let is_due = |&(_, (time, mark)): &(Partition, &(i64, SeriesUpdate))| {
                 awaited.iter().all(|other| {
                     self.lanes.get(other).is_some_and(|lane| {
                         lane.reached >= Some(mark.moment)
@@ -68,12 +68,13 @@ impl Merge {
                     })
                 })
             };
-            let is_inside_period = |(_, (_, mark)): &(Partition, &(i64, Mark))| match mark.news {
-                News::Moved(period, _) => {
-                    self.open.get(&mark.symbol) == Some(&period.nanoseconds())
-                }
-                _ => false,
-            };
+            let is_inside_period =
+                |(_, (_, mark)): &(Partition, &(i64, SeriesUpdate))| match mark.news {
+                    UpdateKind::Moved(period, _) => {
+                        self.open.get(&mark.symbol) == Some(&period.nanoseconds())
+                    }
+                    _ => false,
+                };
             let earliest = heads().min_by_key(|(_, (_, mark))| mark.moment);
             let next =
                 earliest.filter(is_due).or_else(|| heads().find(is_inside_period)).map(|own| own.0);
@@ -82,7 +83,7 @@ impl Merge {
             else {
                 return marks;
             };
-            if let News::Moved(period, _) = mark.news {
+            if let UpdateKind::Moved(period, _) = mark.news {
                 self.open.insert(mark.symbol.clone(), period.nanoseconds());
             }
             marks.push(mark);
@@ -101,8 +102,8 @@ mod tests {
     fn add(merge: &mut Merge, lane: usize, moments: &[i64]) -> Vec<i64> {
         for &moment in moments {
             let time = Time::row(moment as u64 / 10);
-            let (symbol, news) = (lane.to_string().parse().unwrap(), News::Moved(time, 0.0));
-            merge.add(BOTH[lane], 100, Mark { symbol, time, moment, is_live: true, news });
+            let (symbol, news) = (lane.to_string().parse().unwrap(), UpdateKind::Moved(time, 0.0));
+            merge.add(BOTH[lane], 100, SeriesUpdate { symbol, time, moment, is_live: true, news });
         }
         merge.release(&BOTH.into()).iter().map(|mark| mark.moment).collect()
     }

@@ -27,19 +27,19 @@ use tokio::sync::watch;
 use tokio::task::{JoinSet, block_in_place};
 
 use broker::{Broker, Topic};
-use charter::Charter;
+use charter::ClusterSettings;
 pub(crate) use config::ClusterConfig;
 use cursor::Cursor;
 pub(super) use partition::Partition;
 use record::Record;
 
-use super::analysts::Analysts;
 use super::backend::{Backend, Start};
-use super::board::Board;
-use super::desk::Desk;
+use super::compute_pool::ComputePool;
+use super::desk::QueryRouter;
 use super::journal::{FORMAT, StorageError, Store};
+use super::results::ResultCache;
 use super::{DaemonConfig, DaemonError};
-use crate::engine::book::held_by;
+use crate::engine::portfolio::held_by;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum ClusterError {
@@ -90,9 +90,9 @@ impl ClusterError {
 pub(super) struct Cluster {
     broker: Arc<Broker>,
     /// For the worker's own counters; each partition has a board for its series.
-    board: Arc<Board>,
-    shown: Mutex<BTreeMap<Partition, Arc<Board>>>,
-    analysts: Analysts,
+    results: Arc<ResultCache>,
+    shown: Mutex<BTreeMap<Partition, Arc<ResultCache>>>,
+    compute_pool: ComputePool,
     /// In memory, with the whole desk's alerts and breaches.
     store: Arc<Store>,
     alerts: watch::Sender<u64>,
@@ -105,11 +105,11 @@ pub(super) struct Cluster {
 }
 
 /// A partition shows for as long as this lives.
-struct Showing<'a>(&'a Cluster, Partition, Arc<Board>);
+struct Showing<'a>(&'a Cluster, Partition, Arc<ResultCache>);
 
 impl Drop for Showing<'_> {
     fn drop(&mut self) {
-        self.0.shown().retain(|own, board| *own != self.1 || !Arc::ptr_eq(board, &self.2));
+        self.0.shown().retain(|own, results| *own != self.1 || !Arc::ptr_eq(results, &self.2));
     }
 }
 
@@ -127,13 +127,13 @@ impl Cluster {
     }
 
     /// The partitions that this worker has, and is up to date with.
-    pub(super) fn shown(&self) -> MutexGuard<'_, BTreeMap<Partition, Arc<Board>>> {
+    pub(super) fn shown(&self) -> MutexGuard<'_, BTreeMap<Partition, Arc<ResultCache>>> {
         self.shown.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn show(&self, partition: Partition, board: Arc<Board>) -> Showing<'_> {
-        self.shown().insert(partition, Arc::clone(&board));
-        Showing(self, partition, board)
+    fn show(&self, partition: Partition, results: Arc<ResultCache>) -> Showing<'_> {
+        self.shown().insert(partition, Arc::clone(&results));
+        Showing(self, partition, results)
     }
 }
 
@@ -144,12 +144,12 @@ pub(super) async fn join(
 ) -> Result<Backend, DaemonError> {
     let broker = Arc::new(Broker::connect(own, config).await?);
     let to_adopt =
-        Charter::new(&broker, &start.terms)?.join(&broker, start.adopts_settings).await?;
+        ClusterSettings::new(&broker, &start.terms)?.join(&broker, start.adopts_settings).await?;
     broker.create_streams(own, config).await?;
     let cluster = Arc::new(Cluster {
-        board: Arc::clone(&start.board),
+        results: Arc::clone(&start.results),
         shown: Mutex::default(),
-        analysts: start.analysts.clone(),
+        compute_pool: start.compute_pool.clone(),
         store: Arc::new(Store::in_memory()?),
         alerts: start.alerts.clone(),
         mirrors: [Topic::Alerts, Topic::Breaches, Topic::Acknowledged]
@@ -159,12 +159,12 @@ pub(super) async fn join(
         kept_forecasts: usize::try_from(config.kept_forecasts).unwrap_or(usize::MAX),
         broker,
     });
-    cluster.board.count(&Arc::from("nats"), &Default::default());
-    cluster.enrol(&start.terms.sinks).await;
+    cluster.results.count(&Arc::from("nats"), &Default::default());
+    cluster.register(&start.terms.sinks).await;
     let (delivering, delivers) = watch::channel(false);
     Ok(Backend {
         store: Arc::clone(&cluster.store),
-        desk: Desk::Cluster(Arc::clone(&cluster)),
+        desk: QueryRouter::Cluster(Arc::clone(&cluster)),
         place: format!("as worker {} of the cluster {}", cluster.broker.worker, own.name),
         delivers,
         work: Box::pin(work(cluster, start, to_adopt, delivering)),
@@ -174,7 +174,7 @@ pub(super) async fn join(
 async fn work(
     cluster: Arc<Cluster>,
     start: Start,
-    to_adopt: Option<Charter>,
+    to_adopt: Option<ClusterSettings>,
     delivers: watch::Sender<bool>,
 ) -> Result<(), DaemonError> {
     let (mut tasks, (joining, mut has_joined)) = (JoinSet::new(), watch::channel(false));
@@ -194,7 +194,7 @@ async fn work(
         if let Some(charter) = to_adopt {
             own.adopt(&charter).await?;
         }
-        let (held, runtime) = (held_by(&terms.books), tokio::runtime::Handle::current());
+        let (held, runtime) = (held_by(&terms.portfolios), tokio::runtime::Handle::current());
         let send =
             |ticks| Ok(runtime.block_on(own.send_past(ticks)).map(|()| !*is_stopping.borrow())?);
         block_in_place(|| history.feed(&terms.instruments, |symbol| held.contains(symbol), send))?;

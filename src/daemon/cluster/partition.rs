@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 pub(in crate::daemon) enum Partition {
     Series(u16),
     /// Every book is in this one. Its worker also delivers the alerts.
-    Books,
+    Portfolios,
 }
 
 impl Partition {
@@ -20,7 +20,7 @@ impl Partition {
     }
 
     pub(super) fn all(count: u16) -> impl Iterator<Item = Self> {
-        (0..count).map(Self::Series).chain([Self::Books])
+        (0..count).map(Self::Series).chain([Self::Portfolios])
     }
 
     /// By rendezvous hashing, so that a worker's coming or going moves only its own share.
@@ -33,7 +33,7 @@ impl fmt::Display for Partition {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Series(number) => number.fmt(formatter),
-            Self::Books => formatter.write_str("books"),
+            Self::Portfolios => formatter.write_str("books"),
         }
     }
 }

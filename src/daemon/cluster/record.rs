@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Partition;
 use super::broker::LARGEST_PAYLOAD;
-use crate::engine::book::{Change, Mark, Track};
+use crate::engine::portfolio::{Change, FactorState, SeriesUpdate};
 use crate::engine::settings::Pattern;
 use crate::market::{Symbol, Tally, Tick};
 
@@ -22,7 +22,7 @@ pub(super) enum Record {
     Hold(Vec<Symbol>),
     /// For the books. Each piece of news has a place, by which one that comes again is known.
     News(Partition, Vec<(Place, Dispatch)>),
-    Book(Symbol, Change),
+    Portfolio(Symbol, Change),
 }
 
 /// The record that led to something, and its number among all that this one led to.
@@ -32,13 +32,13 @@ pub(super) type Place = (u64, u32);
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) enum Dispatch {
     /// With the time of its record.
-    Mark(i64, Mark),
+    SeriesUpdate(i64, SeriesUpdate),
     /// A clock record has passed.
     Beat(i64),
     /// A series as it is now.
-    Track(Track),
+    FactorState(FactorState),
     /// The same after new settings, which may have another model.
-    Renewed(Track, bool),
+    Renewed(FactorState, bool),
 }
 
 /// What became of a record, for the worker that sent it.
@@ -46,7 +46,7 @@ pub(super) enum Dispatch {
 pub(in crate::daemon) enum Receipt {
     /// Accepted, and then rejected for each reason in turn.
     Ticks(Vec<u64>),
-    Book(Result<(), crate::engine::book::Refused>),
+    Portfolio(Result<(), crate::engine::portfolio::ChangeError>),
     Done,
 }
 

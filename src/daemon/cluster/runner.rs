@@ -7,14 +7,14 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::{JoinSet, block_in_place};
 
 use super::broker::Topic;
-use super::charter::Charter;
+use super::charter::ClusterSettings;
 use super::cursor::{Cursor, Entry};
 use super::record::{Receipt, Record};
-use super::state::{Content, Output, State};
+use super::state::{Content, PartitionOutput, State};
 use super::{Cluster, ClusterError, Partition, archive, checkpoints, exchange};
-use crate::daemon::board::Board;
-use crate::daemon::intake::{Command, Intake, QUEUE_LENGTH};
-use crate::daemon::question::Shard;
+use crate::daemon::engine_handle::{Command, EngineHandle, QUEUE_LENGTH};
+use crate::daemon::question::QueryHandler;
+use crate::daemon::results::ResultCache;
 use crate::daemon::wire::{self, Rows};
 use crate::market::Rejection;
 
@@ -26,7 +26,7 @@ const CHECKPOINT_WORK: Duration = Duration::from_secs(2);
 /// What answers for a partition.
 #[derive(Clone)]
 pub(super) struct Post {
-    pub shard: Shard,
+    pub shard: QueryHandler,
     /// The last record whose results are all published and shown.
     pub position: watch::Receiver<u64>,
     pub receipts: mpsc::Sender<(u64, oneshot::Sender<Option<Receipt>>)>,
@@ -36,7 +36,7 @@ struct Runner {
     cluster: Arc<Cluster>,
     partition: Partition,
     state: State,
-    board: Arc<Board>,
+    results: Arc<ResultCache>,
     /// Since the last checkpoint.
     bytes: usize,
     work: Duration,
@@ -65,23 +65,26 @@ async fn resume(cluster: &Arc<Cluster>, partition: Partition) -> Result<(u64, u6
     let (broker, topic) = (&cluster.broker, Topic::Log(partition));
     let state = match checkpoints::load(broker, partition).await? {
         Some(bytes) => block_in_place(|| State::restore(&bytes, partition, broker.partitions))?,
-        None => State::new(partition, broker.partitions, &Charter::fetch(broker, 1).await?)?,
+        None => {
+            State::new(partition, broker.partitions, &ClusterSettings::fetch(broker, 1).await?)?
+        }
     };
     let (start, log) =
         (state.rest.position, broker.stream(topic).await.cached_info().state.clone());
     if start + 1 < log.first_sequence || start > log.last_sequence {
         return Ok((start, log.first_sequence));
     }
-    let (mut cursor, board) = (Cursor::new(broker, topic, None, start), Arc::new(Board::default()));
-    block_in_place(|| board.publish_all(&state.engine));
+    let (mut cursor, results) =
+        (Cursor::new(broker, topic, None, start), Arc::new(ResultCache::default()));
+    block_in_place(|| results.publish_all(&state.engine));
     let ((queue, mut commands), (asker, mut receipts)) =
         (mpsc::channel(QUEUE_LENGTH), mpsc::channel(QUEUE_LENGTH));
     let ((progress, position), (in_force, charter)) =
         (watch::channel(start), watch::channel(state.rest.charter));
-    let shard = Shard {
-        intake: Intake::new("nats", &queue, &board),
-        board: Arc::clone(&board),
-        analysts: cluster.analysts.clone(),
+    let shard = QueryHandler {
+        engine_handle: EngineHandle::new("nats", &queue, &results),
+        results: Arc::clone(&results),
+        compute_pool: cluster.compute_pool.clone(),
     };
     let mut tasks = JoinSet::new();
     tasks.spawn(keep_time(Arc::clone(cluster), partition, charter));
@@ -97,7 +100,7 @@ async fn resume(cluster: &Arc<Cluster>, partition: Partition) -> Result<(u64, u6
         cluster: Arc::clone(cluster),
         partition,
         state,
-        board,
+        results,
         bytes: 0,
         work: Duration::ZERO,
         saved,
@@ -151,7 +154,7 @@ impl Runner {
         let what = format!("record {} of partition {}", entry.sequence, self.partition);
         Ok(match postcard::from_bytes(&entry.payload).map_err(ClusterError::damaged(&what))? {
             Record::Settings(number) => {
-                Content::Settings(number, Charter::fetch(broker, number).await?)
+                Content::Settings(number, ClusterSettings::fetch(broker, number).await?)
             }
             record => Content::Record(record),
         })
@@ -159,7 +162,7 @@ impl Runner {
 
     /// All that follows from the entries is published before a checkpoint can pass them.
     async fn take(&mut self, entries: Vec<Entry>) -> Result<(), ClusterError> {
-        let (mut output, mut contents) = (Output::default(), Vec::new());
+        let (mut output, mut contents) = (PartitionOutput::default(), Vec::new());
         for entry in entries {
             self.bytes += entry.payload.len();
             contents.push((entry.sequence, entry.time, self.content(&entry).await?));
@@ -170,19 +173,19 @@ impl Runner {
                 |(position, time, content)| self.state.apply(position, time, content, &mut output);
             contents.into_iter().try_for_each(apply)
         })?;
-        let Output { effects, events, dispatches, forgotten, direct } = output;
+        let PartitionOutput { effects, events, dispatches, forgotten, direct } = output;
         let engine = &self.state.engine;
         let messages =
             archive::messages(&self.cluster.broker, self.partition, engine, events, &forgotten)?;
         archive::publish(&self.cluster.broker, self.partition, messages, dispatches).await?;
         block_in_place(|| {
             if forgotten.is_empty() {
-                self.board.publish(engine, &effects)
+                self.results.publish(engine, &effects)
             } else {
-                self.board.publish_all(engine)
+                self.results.publish_all(engine)
             }
         });
-        self.cluster.board.count(&Arc::from("nats"), &direct);
+        self.cluster.results.count(&Arc::from("nats"), &direct);
         if started.elapsed() > Duration::from_millis(5) {
             self.work += started.elapsed();
         }

@@ -9,13 +9,13 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use super::broker::{LARGEST_PAYLOAD, Topic};
-use super::charter::Charter;
+use super::charter::ClusterSettings;
 use super::record::{Receipt, Record, pack};
 use super::{Cluster, ClusterError, Partition};
-use crate::daemon::intake::{Command, QUEUE_LENGTH};
-use crate::daemon::question::{Question, decoded};
+use crate::daemon::engine_handle::{Command, QUEUE_LENGTH};
+use crate::daemon::question::{EngineQuery, decoded};
 use crate::daemon::rejections::RejectionLog;
-use crate::engine::book::{Change, Position, Refused};
+use crate::engine::portfolio::{Change, ChangeError, Position};
 use crate::market::{Symbol, Tally, Tick};
 
 /// Records that have been stored, and not yet taken.
@@ -39,20 +39,20 @@ pub(super) async fn run(
                 receipts.spawn(async move {
                     if let Some(own) = cluster.tally(sent).await {
                         tally.add(&own);
-                        cluster.board.count(&source, &tally);
+                        cluster.results.count(&source, &tally);
                         _ = receipt.send(tally);
                     }
                 });
             }
-            Command::Book { name, change, answer } => {
+            Command::Portfolio { name, change, answer } => {
                 let cluster = Arc::clone(&cluster);
                 receipts.spawn(async move {
-                    _ = cluster.change_book(name, change).await.map(|own| answer.send(own))
+                    _ = cluster.change_portfolio(name, change).await.map(|own| answer.send(own))
                 });
             }
             Command::Reconfigure { terms, answer } => {
                 let outcome =
-                    async { cluster.adopt(&Charter::new(&cluster.broker, &terms)?).await };
+                    async { cluster.adopt(&ClusterSettings::new(&cluster.broker, &terms)?).await };
                 _ = answer.send(outcome.await.map_err(|error| error.to_string()));
             }
             Command::Stop => queue.close(),
@@ -108,7 +108,7 @@ impl Cluster {
     /// Waits until they have been taken.
     pub(super) async fn send_past(&self, ticks: Vec<Tick>) -> Result<(), ClusterError> {
         let sent = self.send(ticks, |tick| &tick.symbol, Record::Past).await?;
-        self.board.count(&Arc::from("history"), &self.tally(sent).await.unwrap_or_default());
+        self.results.count(&Arc::from("history"), &self.tally(sent).await.unwrap_or_default());
         Ok(())
     }
 
@@ -124,47 +124,57 @@ impl Cluster {
     }
 
     /// The series that are new to a book send their tracks first, so that the change finds them there.
-    async fn change_book(&self, name: Symbol, change: Change) -> Option<Result<(), Refused>> {
-        let members: BTreeSet<Symbol> =
-            decoded(&self.ask(Partition::Books, Question::Members(name.clone())).await.ok()?)
-                .ok()?;
+    async fn change_portfolio(
+        &self,
+        name: Symbol,
+        change: Change,
+    ) -> Option<Result<(), ChangeError>> {
+        let members: BTreeSet<Symbol> = decoded(
+            &self.ask(Partition::Portfolios, EngineQuery::Members(name.clone())).await.ok()?,
+        )
+        .ok()?;
         let new = change
             .positions()
             .iter()
             .flat_map(Position::symbols)
             .filter(|own| !members.contains(*own));
         let new: Vec<Symbol> = new.cloned().collect::<BTreeSet<_>>().into_iter().collect();
-        let record = postcard::to_stdvec(&Record::Book(name, change)).ok()?;
+        let record = postcard::to_stdvec(&Record::Portfolio(name, change)).ok()?;
         if record.len() > LARGEST_PAYLOAD {
-            return Some(Err(Refused::Invalid(
+            return Some(Err(ChangeError::Invalid(
                 "that is over 900 kB of positions; send them in parts with PATCH".to_owned(),
             )));
         }
         self.receipts(self.send(new, |symbol| symbol, Record::Hold).await.ok()?).await;
-        match self.receipts(self.append(Partition::Books, vec![record]).await).await.pop()?? {
-            Receipt::Book(outcome) => Some(outcome),
+        match self
+            .receipts(self.append(Partition::Portfolios, vec![record]).await)
+            .await
+            .pop()??
+        {
+            Receipt::Portfolio(outcome) => Some(outcome),
             _ => None,
         }
     }
 
     /// Makes these the settings of the whole cluster, unless a series cannot follow them.
-    pub(super) async fn adopt(&self, charter: &Charter) -> Result<(), ClusterError> {
+    pub(super) async fn adopt(&self, charter: &ClusterSettings) -> Result<(), ClusterError> {
         let current =
-            Charter::fetch(&self.broker, self.broker.last_sequence(Topic::Settings).await).await?;
+            ClusterSettings::fetch(&self.broker, self.broker.last_sequence(Topic::Settings).await)
+                .await?;
         if charter.difference(&current)?.is_none() {
             return Ok(());
         }
         let instruments =
             charter.instruments()?.to_json().map_err(ClusterError::damaged("the settings"))?;
         let answers = join_all(
-            self.partitions().map(|own| self.ask(own, Question::Accepts(instruments.clone()))),
+            self.partitions().map(|own| self.ask(own, EngineQuery::Accepts(instruments.clone()))),
         )
         .await;
         answers
             .into_iter()
             .try_for_each(|own| own.map(drop))
             .map_err(|refusal| ClusterError::Config(refusal.1))?;
-        self.enrol(&charter.sinks).await;
+        self.register(&charter.sinks).await;
         let number = charter.publish(&self.broker, None).await?;
         self.broadcast(&Record::Settings(number)).await
     }

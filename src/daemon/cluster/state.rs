@@ -4,16 +4,16 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
-use super::charter::Charter;
+use super::charter::ClusterSettings;
 use super::merge::Merge;
 use super::record::{Dispatch, Place, Receipt, Record};
 use super::{ClusterError, Partition};
 use crate::daemon::journal::{decode_past, encode_past};
 use crate::daemon::rejections::RejectionLog;
 use crate::daemon::wire::Rows;
-use crate::engine::book::{Book, Change, Track, held_by};
-use crate::engine::settings::Instruments;
-use crate::engine::{Effects, Engine, Event, Input, Mode};
+use crate::engine::portfolio::{Change, FactorState, Portfolio, held_by};
+use crate::engine::settings::SettingsBySymbol;
+use crate::engine::{Engine, Event, Input, Mode, Output};
 use crate::market::{NANOSECONDS_PER_SECOND, Rejection, Symbol, Tally};
 
 /// A longer silence in the log means that no worker had the partition. It is no feed's fault.
@@ -53,14 +53,14 @@ struct Checkpoint<R, B> {
     /// Each series, and its past returns.
     series: Vec<[Vec<u8>; 2]>,
     pasts: Vec<Vec<u8>>,
-    books: B,
-    offers: BTreeMap<Symbol, (Track, i64)>,
+    portfolios: B,
+    offers: BTreeMap<Symbol, (FactorState, i64)>,
 }
 
 /// What records have led to, for others to hear of.
 #[derive(Default)]
-pub(super) struct Output {
-    pub effects: Effects,
+pub(super) struct PartitionOutput {
+    pub effects: Output,
     /// Each event with its place, and the time of its record.
     pub events: Vec<(Place, i64, Event)>,
     pub dispatches: Vec<(Place, Dispatch)>,
@@ -72,7 +72,7 @@ pub(super) struct Output {
 /// A record, or text that a client has published.
 pub(super) enum Content {
     Record(Record),
-    Settings(u64, Charter),
+    Settings(u64, ClusterSettings),
     Text(Rows),
 }
 
@@ -81,11 +81,11 @@ impl State {
     pub(super) fn new(
         partition: Partition,
         partitions: u16,
-        charter: &Charter,
+        charter: &ClusterSettings,
     ) -> Result<Self, ClusterError> {
         let engine = Engine::with_instruments(charter.instruments()?, 0);
         let mut state = Self::of(engine, Rest::default(), partition, partitions);
-        state.configure(1, charter, &mut Effects::default(), &mut Vec::new())?;
+        state.configure(1, charter, &mut Output::default(), &mut Vec::new())?;
         Ok(state)
     }
 
@@ -117,7 +117,7 @@ impl State {
                     .iter()
                     .map(|slot| encode_past(&slot.past_from(0)))
                     .collect::<Result<_, _>>()?,
-                books: self.engine.books(),
+                portfolios: self.engine.portfolios(),
                 offers: self.engine.offers().clone(),
             })
         };
@@ -130,18 +130,18 @@ impl State {
         partitions: u16,
     ) -> Result<Self, ClusterError> {
         let what = format!("the checkpoint of partition {partition}");
-        let Checkpoint { rest, instruments, max_symbols, now, series, pasts, books, offers } =
-            postcard::from_bytes::<Checkpoint<Rest, Vec<Book>>>(bytes)
+        let Checkpoint { rest, instruments, max_symbols, now, series, pasts, portfolios, offers } =
+            postcard::from_bytes::<Checkpoint<Rest, Vec<Portfolio>>>(bytes)
                 .map_err(ClusterError::damaged(&what))?;
         let instruments =
-            Instruments::from_json(&instruments).map_err(ClusterError::damaged(&what))?;
+            SettingsBySymbol::from_json(&instruments).map_err(ClusterError::damaged(&what))?;
         let past = |place: usize, _: &str| {
             let mut past = Vec::new();
             decode_past(pasts.get(place).map_or(&[], Vec::as_slice), &mut past).map(|()| past)
         };
         let mut engine = Engine::restored((instruments, max_symbols, now), &series, past)
             .map_err(ClusterError::damaged(&what))?;
-        engine.restore_books(books);
+        engine.restore_portfolios(portfolios);
         engine.restore_offers(offers);
         Ok(Self::of(engine, rest, partition, partitions))
     }
@@ -160,7 +160,7 @@ impl State {
         position: u64,
         time: i64,
         content: Content,
-        output: &mut Output,
+        output: &mut PartitionOutput,
     ) -> Result<(), ClusterError> {
         // A new leader's clock may be a little behind the old one's.
         let before = self.engine.frame().2.unwrap_or(time);
@@ -191,7 +191,9 @@ impl State {
         let mut places = (0..).map(|number| (position, number));
         for (event, place) in output.effects.events.drain(..).zip(places.by_ref()) {
             match event {
-                Event::Marked(mark) => output.dispatches.push((place, Dispatch::Mark(time, mark))),
+                Event::Marked(mark) => {
+                    output.dispatches.push((place, Dispatch::SeriesUpdate(time, mark)))
+                }
                 event => output.events.push((place, time, event)),
             }
         }
@@ -203,7 +205,7 @@ impl State {
         Partition::of(symbol.as_str(), self.partitions) == self.partition
     }
 
-    fn take_direct(&mut self, mut rows: Rows, time: i64, effects: &mut Effects) -> Tally {
+    fn take_direct(&mut self, mut rows: Rows, time: i64, effects: &mut Output) -> Tally {
         let strays: Vec<_> = rows.ticks.extract_if(.., |tick| !self.is_own(&tick.symbol)).collect();
         let misplaced: Vec<_> =
             (0..strays.len()).map(|index| (index, Rejection::WrongPartition)).collect();
@@ -219,7 +221,7 @@ impl State {
         &mut self,
         record: Record,
         time: i64,
-        output: &mut Output,
+        output: &mut PartitionOutput,
         dispatches: &mut Vec<Dispatch>,
     ) -> Option<Receipt> {
         let (effects, source) = (&mut output.effects, format!("partition {}", self.partition));
@@ -265,8 +267,8 @@ impl State {
                 return Some(Receipt::Done);
             }
             Record::News(from, news) => self.take_news(from, news, effects),
-            Record::Book(name, change) => {
-                return Some(self.change_book(name, change, time, effects));
+            Record::Portfolio(name, change) => {
+                return Some(self.change_portfolio(name, change, time, effects));
             }
             Record::Settings(_) => {}
         }
@@ -275,18 +277,18 @@ impl State {
 
     fn export(&mut self, symbols: BTreeSet<Symbol>, dispatches: &mut Vec<Dispatch>) {
         let known = symbols.iter().filter(|symbol| self.engine.slot(symbol.as_str()).is_some());
-        dispatches.extend(known.map(|symbol| Dispatch::Track(self.engine.track(symbol))));
+        dispatches.extend(known.map(|symbol| Dispatch::FactorState(self.engine.track(symbol))));
         self.engine.export(&symbols);
         self.rest.exported.extend(symbols);
     }
 
-    fn take_news(&mut self, from: Partition, news: Vec<(Place, Dispatch)>, effects: &mut Effects) {
+    fn take_news(&mut self, from: Partition, news: Vec<(Place, Dispatch)>, effects: &mut Output) {
         for (place, dispatch) in news {
             if !self.rest.merge.is_new(from, place) {
                 continue;
             }
             let (track, is_new_model) = match dispatch {
-                Dispatch::Mark(time, mark) => {
+                Dispatch::SeriesUpdate(time, mark) => {
                     self.rest.merge.add(from, time, mark);
                     continue;
                 }
@@ -294,7 +296,7 @@ impl State {
                     self.rest.merge.beat(from, time);
                     continue;
                 }
-                Dispatch::Track(track) => (track, None),
+                Dispatch::FactorState(track) => (track, None),
                 Dispatch::Renewed(track, is_new_model) => (track, Some(is_new_model)),
             };
             self.flush(effects);
@@ -304,22 +306,22 @@ impl State {
     }
 
     /// What comes next follows every mark so far.
-    fn flush(&mut self, effects: &mut Effects) {
+    fn flush(&mut self, effects: &mut Output) {
         self.engine.take_marks(self.rest.merge.release(&BTreeSet::new()), effects);
     }
 
-    fn change_book(
+    fn change_portfolio(
         &mut self,
         name: Symbol,
         change: Change,
         time: i64,
-        effects: &mut Effects,
+        effects: &mut Output,
     ) -> Receipt {
         self.flush(effects);
         let outcome = self.engine.changed(&name, &change).map(drop);
-        self.engine.apply(&Input::Book(time, name, change), Mode::Live, effects);
+        self.engine.apply(&Input::Portfolio(time, name, change), Mode::Live, effects);
         self.note_members();
-        Receipt::Book(outcome)
+        Receipt::Portfolio(outcome)
     }
 
     fn note_members(&mut self) {
@@ -331,8 +333,8 @@ impl State {
     fn configure(
         &mut self,
         number: u64,
-        charter: &Charter,
-        effects: &mut Effects,
+        charter: &ClusterSettings,
+        effects: &mut Output,
         dispatches: &mut Vec<Dispatch>,
     ) -> Result<(), ClusterError> {
         self.rest.charter = number;
@@ -349,11 +351,11 @@ impl State {
         dispatches.extend(altered.map(|(symbol, is_new_model)| {
             Dispatch::Renewed(self.engine.track(&symbol), is_new_model)
         }));
-        if self.partition == Partition::Books {
-            self.engine.configure_books(&charter.books, effects);
+        if self.partition == Partition::Portfolios {
+            self.engine.configure_portfolios(&charter.portfolios, effects);
             self.note_members();
         }
-        let held = held_by(&charter.books).into_iter().filter(|symbol| self.is_own(symbol));
+        let held = held_by(&charter.portfolios).into_iter().filter(|symbol| self.is_own(symbol));
         self.export(held.cloned().collect(), dispatches);
         Ok(())
     }

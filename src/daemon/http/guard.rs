@@ -7,7 +7,7 @@ use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
-use super::{Refusal, Shared};
+use super::{ApiError, Shared};
 use crate::daemon::access::Right;
 
 pub(super) async fn guard(State(shared): State<Shared>, request: Request, next: Next) -> Response {
@@ -28,9 +28,9 @@ pub(super) async fn guard(State(shared): State<Shared>, request: Request, next: 
     response
 }
 
-fn check(shared: &Shared, request: &Request) -> Result<(), Refusal> {
+fn check(shared: &Shared, request: &Request) -> Result<(), ApiError> {
     let text = |name: &str| request.headers().get(name).map(|value| value.to_str().unwrap_or("?"));
-    let forbid = |message: &str| Err(Refusal(StatusCode::FORBIDDEN, message.to_owned()));
+    let forbid = |message: &str| Err(ApiError(StatusCode::FORBIDDEN, message.to_owned()));
     let is_listed = |authority: &str| {
         shared
             .config
@@ -75,7 +75,7 @@ fn check(shared: &Shared, request: &Request) -> Result<(), Refusal> {
         return Ok(());
     }
     let which = if right == Right::Read { "read" } else { "write" };
-    Err(Refusal(
+    Err(ApiError(
         StatusCode::UNAUTHORIZED,
         format!("send the {which} token as `Authorization: Bearer TOKEN`"),
     ))

@@ -23,23 +23,23 @@ use tokio_stream::wrappers::ReceiverStream;
 
 use super::DaemonConfig;
 use super::access::Access;
-use super::analysts::Analysts;
-use super::board::Board;
-use super::desk::Desk;
-use super::intake::{Intake, Stopped};
+use super::compute_pool::ComputePool;
+use super::desk::QueryRouter;
+use super::engine_handle::{EngineHandle, Stopped};
 use super::journal::Store;
 use super::metrics;
-use super::question::{Question, Refusal};
-use super::view::Owner;
+use super::question::{ApiError, EngineQuery};
+use super::results::ResultCache;
+use super::view::EntityId;
 pub(super) use server::serve;
 
 /// What every handler can reach.
 #[derive(Clone)]
 pub(super) struct Shared {
     /// For this process's own counters.
-    pub board: Arc<Board>,
-    pub desk: Desk,
-    pub intake: Intake,
+    pub results: Arc<ResultCache>,
+    pub desk: QueryRouter,
+    pub engine_handle: EngineHandle,
     /// Whether the warm-up is over.
     pub ready: watch::Receiver<bool>,
     pub stopping: watch::Receiver<bool>,
@@ -50,7 +50,7 @@ pub(super) struct Shared {
     pub config: Arc<DaemonConfig>,
     /// Bounds the memory that large posts take together.
     pub large_bodies: Arc<tokio::sync::Semaphore>,
-    pub analysts: Analysts,
+    pub compute_pool: ComputePool,
     /// Whether the prices are the demo's.
     pub is_simulated: bool,
 }
@@ -94,14 +94,14 @@ pub(super) fn router(shared: Shared) -> Router {
             router.route(path, strict::with_known_parameters(path, methods, &description))
         })
         .fallback(async || {
-            Refusal(StatusCode::NOT_FOUND, "no such route; try /api/v1/risk".to_owned())
+            ApiError(StatusCode::NOT_FOUND, "no such route; try /api/v1/risk".to_owned())
         })
         .layer(axum::middleware::map_response(strict::as_json))
         .layer(axum::middleware::from_fn_with_state(shared.clone(), guard::guard))
         .with_state(shared)
 }
 
-impl IntoResponse for Refusal {
+impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         (self.0, Json(serde_json::json!({ "error": self.1 }))).into_response()
     }
@@ -114,13 +114,17 @@ impl Shared {
     }
 
     /// For a question that is answered with JSON.
-    async fn answer(mut self, owner: Owner<'_>, question: Question) -> Result<Response, Refusal> {
+    async fn answer(
+        mut self,
+        owner: EntityId<'_>,
+        question: EngineQuery,
+    ) -> Result<Response, ApiError> {
         self.warmed_up().await?;
         Ok(json_response(self.desk.ask(owner, question).await?))
     }
 
     /// The JSON array of every series or every book, by name.
-    async fn listing(&mut self, question: Question) -> Result<String, Refusal> {
+    async fn listing(&mut self, question: EngineQuery) -> Result<String, ApiError> {
         self.warmed_up().await?;
         let mut all: Vec<(String, String)> =
             self.desk.ask_all::<Vec<_>>(question).await?.into_iter().flatten().collect();
@@ -171,14 +175,14 @@ async fn readiness(State(shared): State<Shared>) -> (StatusCode, &'static str) {
     }
 }
 
-async fn scrape(State(mut shared): State<Shared>) -> Result<impl IntoResponse, Refusal> {
+async fn scrape(State(mut shared): State<Shared>) -> Result<impl IntoResponse, ApiError> {
     shared.warmed_up().await?;
     let boards = shared.desk.own_boards();
-    let [series, books] = [Board::all, Board::books]
+    let [series, portfolios] = [ResultCache::all, ResultCache::portfolios]
         .map(|views| boards.iter().flat_map(|own| views(own)).collect::<Vec<_>>());
-    shared.analysts.catch_up(&books, HORIZON_WAIT).await?;
-    shared.analysts.catch_up(&series, HORIZON_WAIT).await?;
-    let text = off_thread(move || metrics::render(&shared.board, &series, &books)).await?;
+    shared.compute_pool.catch_up(&portfolios, HORIZON_WAIT).await?;
+    shared.compute_pool.catch_up(&series, HORIZON_WAIT).await?;
+    let text = off_thread(move || metrics::render(&shared.results, &series, &portfolios)).await?;
     Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text))
 }
 

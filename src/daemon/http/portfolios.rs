@@ -9,10 +9,12 @@ use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
 use super::risk::Extras;
-use super::{Refusal, Shared, json_response, ticks};
-use crate::daemon::question::Question;
-use crate::daemon::view::Owner;
-use crate::engine::book::{Change, Definition, LimitChange, Position, StatedPosition};
+use super::{ApiError, Shared, json_response, ticks};
+use crate::daemon::question::EngineQuery;
+use crate::daemon::view::EntityId;
+use crate::engine::portfolio::{
+    Change, LimitChange, PortfolioDefinition, Position, StatedPosition,
+};
 use crate::market::{Symbol, without_bare_non_numbers};
 
 /// Positions are read one by one, so that a refusal can name the one at fault.
@@ -46,19 +48,19 @@ async fn read<T: DeserializeOwned>(
     shared: &Shared,
     headers: &HeaderMap,
     body: Body,
-) -> Result<T, Refusal> {
+) -> Result<T, ApiError> {
     if ticks::media_type(headers) != "application/json" {
         let remedy = "set Content-Type to application/json".to_owned();
-        return Err(Refusal(StatusCode::UNSUPPORTED_MEDIA_TYPE, remedy));
+        return Err(ApiError(StatusCode::UNSUPPORTED_MEDIA_TYPE, remedy));
     }
     let (bytes, _turn): (Bytes, _) = ticks::receive_body(shared, body).await?;
     let text =
-        std::str::from_utf8(&bytes).map_err(|_| Refusal::invalid("the body is not UTF-8 text"))?;
+        std::str::from_utf8(&bytes).map_err(|_| ApiError::invalid("the body is not UTF-8 text"))?;
     serde_json::from_str(&without_bare_non_numbers(text.trim_start_matches('\u{feff}')))
-        .map_err(|error| Refusal::invalid(format!("the body is not valid: {error}")))
+        .map_err(|error| ApiError::invalid(format!("the body is not valid: {error}")))
 }
 
-fn checked(positions: &[Box<RawValue>]) -> Result<Vec<Position>, Refusal> {
+fn checked(positions: &[Box<RawValue>]) -> Result<Vec<Position>, ApiError> {
     #[derive(Deserialize)]
     struct Named {
         symbol: Symbol,
@@ -78,36 +80,39 @@ fn checked(positions: &[Box<RawValue>]) -> Result<Vec<Position>, Refusal> {
                     .replace("f64", "a finite number")
             )
         });
-        stated.and_then(StatedPosition::checked).map_err(Refusal::invalid)
+        stated.and_then(StatedPosition::checked).map_err(ApiError::invalid)
     };
     positions.iter().map(|own| own.get()).zip(1..).map(check).collect()
 }
 
-fn name_of(text: &str) -> Result<Symbol, Refusal> {
+fn name_of(text: &str) -> Result<Symbol, ApiError> {
     text.parse::<Symbol>()
-        .map_err(|error| Refusal::invalid(error.to_string().replace("symbol", "name")))
+        .map_err(|error| ApiError::invalid(error.to_string().replace("symbol", "name")))
 }
 
-fn book(name: &str) -> Owner<'_> {
-    Owner { name, is_portfolio: true }
+fn portfolio(name: &str) -> EntityId<'_> {
+    EntityId { name, is_portfolio: true }
 }
 
-pub(super) async fn all(State(mut shared): State<Shared>) -> Result<Response, Refusal> {
-    Ok(json_response(format!(r#"{{"portfolios":{}}}"#, shared.listing(Question::AllBooks).await?)))
+pub(super) async fn all(State(mut shared): State<Shared>) -> Result<Response, ApiError> {
+    Ok(json_response(format!(
+        r#"{{"portfolios":{}}}"#,
+        shared.listing(EngineQuery::AllPortfolios).await?
+    )))
 }
 
 pub(super) async fn one(
     State(shared): State<Shared>,
     Path(name): Path<String>,
     Query(extras): Query<Extras>,
-) -> Result<Response, Refusal> {
-    shared.answer(book(&name), Question::Book(name.clone(), extras.interval()?)).await
+) -> Result<Response, ApiError> {
+    shared.answer(portfolio(&name), EngineQuery::Portfolio(name.clone(), extras.interval()?)).await
 }
 
-async fn change(shared: Shared, name: &str, change: Change) -> Result<Response, Refusal> {
+async fn change(shared: Shared, name: &str, change: Change) -> Result<Response, ApiError> {
     let name = name_of(name)?;
-    shared.intake.change(name.clone(), change).await??;
-    shared.answer(book(name.as_str()), Question::BookInBrief(name.to_string())).await
+    shared.engine_handle.change(name.clone(), change).await??;
+    shared.answer(portfolio(name.as_str()), EngineQuery::PortfolioInBrief(name.to_string())).await
 }
 
 pub(super) async fn replace(
@@ -115,10 +120,14 @@ pub(super) async fn replace(
     Path(name): Path<String>,
     headers: HeaderMap,
     body: Body,
-) -> Result<Response, Refusal> {
+) -> Result<Response, ApiError> {
     let Whole { positions, var_limit, es_limit } = read(&shared, &headers, body).await?;
-    let definition =
-        Definition { positions: checked(&positions)?, var_limit, es_limit, former: Vec::new() };
+    let definition = PortfolioDefinition {
+        positions: checked(&positions)?,
+        var_limit,
+        es_limit,
+        former: Vec::new(),
+    };
     change(shared, &name, Change::Replace(definition)).await
 }
 
@@ -127,7 +136,7 @@ pub(super) async fn set(
     Path(name): Path<String>,
     headers: HeaderMap,
     body: Body,
-) -> Result<Response, Refusal> {
+) -> Result<Response, ApiError> {
     let Part { positions } = read(&shared, &headers, body).await?;
     change(shared, &name, Change::Set(checked(&positions)?)).await
 }
@@ -135,8 +144,8 @@ pub(super) async fn set(
 pub(super) async fn remove(
     State(shared): State<Shared>,
     Path(name): Path<String>,
-) -> Result<StatusCode, Refusal> {
-    shared.intake.change(name_of(&name)?, Change::Remove).await??;
+) -> Result<StatusCode, ApiError> {
+    shared.engine_handle.change(name_of(&name)?, Change::Remove).await??;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -145,9 +154,9 @@ pub(super) async fn what_if(
     Path(name): Path<String>,
     headers: HeaderMap,
     body: Body,
-) -> Result<Response, Refusal> {
+) -> Result<Response, ApiError> {
     let Trades { trades } = read(&shared, &headers, body).await?;
     let (own, trades) = (name_of(&name)?, checked(&trades)?);
     let others = shared.desk.tracks_for(&own, &trades).await?;
-    shared.answer(book(&name), Question::WhatIf(own, trades, others)).await
+    shared.answer(portfolio(&name), EngineQuery::WhatIf(own, trades, others)).await
 }

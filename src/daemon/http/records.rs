@@ -14,11 +14,11 @@ use tokio::sync::mpsc;
 use tokio::task::block_in_place;
 use tokio_stream::wrappers::ReceiverStream;
 
-use super::{Refusal, Shared, event_stream, off_thread};
+use super::{ApiError, Shared, event_stream, off_thread};
 use crate::backtest::ForecastPeriod;
-use crate::daemon::desk::Desk;
-use crate::daemon::journal::{Kept, StorageError, StoredPeriod};
-use crate::daemon::view::Owner;
+use crate::daemon::desk::QueryRouter;
+use crate::daemon::journal::{EventLog, StorageError, StoredPeriod};
+use crate::daemon::view::EntityId;
 use crate::market::Time;
 use crate::report::forecasts_csv::ForecastsCsv;
 
@@ -41,8 +41,8 @@ fn count<'de, D: Deserializer<'de>>(source: D) -> Result<Option<NonZeroUsize>, D
 }
 
 impl Selection {
-    pub(super) fn owner(&self) -> Option<Owner<'_>> {
-        Owner::either(&self.symbol, &self.portfolio)
+    pub(super) fn owner(&self) -> Option<EntityId<'_>> {
+        EntityId::either(&self.symbol, &self.portfolio)
     }
 }
 
@@ -55,10 +55,10 @@ pub(super) fn numbered((number, mut entry): (u64, Value)) -> Value {
 
 async fn page(
     mut shared: Shared,
-    kept: Kept,
+    kept: EventLog,
     name: &str,
     selection: Selection,
-) -> Result<Json<Value>, Refusal> {
+) -> Result<Json<Value>, ApiError> {
     shared.warmed_up().await?;
     shared.desk.catch_up_records().await;
     let limit = selection.limit.map_or(USUAL_PAGE, NonZeroUsize::get).min(LARGEST_PAGE);
@@ -76,33 +76,33 @@ async fn page(
 pub(super) async fn breaches(
     State(shared): State<Shared>,
     Query(selection): Query<Selection>,
-) -> Result<Json<Value>, Refusal> {
-    page(shared, Kept::Breaches, "breaches", selection).await
+) -> Result<Json<Value>, ApiError> {
+    page(shared, EventLog::Breaches, "breaches", selection).await
 }
 
 pub(super) async fn alerts(
     State(shared): State<Shared>,
     Query(selection): Query<Selection>,
-) -> Result<Json<Value>, Refusal> {
-    page(shared, Kept::Alerts, "alerts", selection).await
+) -> Result<Json<Value>, ApiError> {
+    page(shared, EventLog::Alerts, "alerts", selection).await
 }
 
 /// It holds for the alert's whole incident, and sinks are not told.
 pub(super) async fn acknowledge(
     State(shared): State<Shared>,
     Path(number): Path<String>,
-) -> Result<Json<Value>, Refusal> {
+) -> Result<Json<Value>, ApiError> {
     let unknown =
-        Refusal(StatusCode::NOT_FOUND, format!("no alert with the number {number} is kept"));
+        ApiError(StatusCode::NOT_FOUND, format!("no alert with the number {number} is kept"));
     let Ok(number) = number.parse::<u64>() else { return Err(unknown) };
     shared.desk.catch_up_records().await;
     let found = block_in_place(|| {
-        shared.store.page::<Value>(Kept::Alerts, number.saturating_sub(1), 1, None)
+        shared.store.page::<Value>(EventLog::Alerts, number.saturating_sub(1), 1, None)
     })?;
     let incident =
         found.first().filter(|own| own.0 == number).and_then(|own| own.1["incident"].as_str());
     let incident = incident.ok_or(unknown)?;
-    if let Desk::Cluster(cluster) = &shared.desk {
+    if let QueryRouter::Cluster(cluster) = &shared.desk {
         cluster.acknowledge(incident).await;
     }
     let time = block_in_place(|| shared.store.acknowledge(incident, crate::daemon::now()))?;
@@ -115,7 +115,7 @@ pub(super) async fn acknowledge(
 pub(super) async fn forecasts(
     State(mut shared): State<Shared>,
     Query(selection): Query<Selection>,
-) -> Result<impl IntoResponse, Refusal> {
+) -> Result<impl IntoResponse, ApiError> {
     shared.warmed_up().await?;
     let (owners, (sender, parts)) =
         (shared.desk.owners(selection.owner()).await?, mpsc::channel(1));
@@ -127,7 +127,7 @@ pub(super) async fn forecasts(
         for (name, is_portfolio) in owners {
             let periods = shared
                 .desk
-                .periods(&shared.store, Owner { name: &name, is_portfolio }, usize::MAX)
+                .periods(&shared.store, EntityId { name: &name, is_portfolio }, usize::MAX)
                 .await;
             let rows = periods
                 .map_err(|refusal| std::io::Error::other(refusal.1))
@@ -158,7 +158,7 @@ pub(super) async fn events(
     State(mut shared): State<Shared>,
     headers: HeaderMap,
     Query(selection): Query<Selection>,
-) -> Result<Response, Refusal> {
+) -> Result<Response, ApiError> {
     shared.warmed_up().await?;
     let resumed = headers.get("last-event-id").and_then(|value| value.to_str().ok()?.parse().ok());
     let latest = *shared.alerts.borrow();
@@ -168,7 +168,7 @@ pub(super) async fn events(
         loop {
             shared.alerts.wait_for(|&last| last > cursor).await.map(drop).ok()?;
             let store = shared.store.clone();
-            let read = move || store.page::<Value>(Kept::Alerts, cursor, 500, None);
+            let read = move || store.page::<Value>(EventLog::Alerts, cursor, 500, None);
             for (number, alert) in off_thread(read).await.ok()?.ok()? {
                 cursor = number;
                 if selection.owner().is_none_or(|owner| owner.owns(&alert)) {
@@ -180,7 +180,7 @@ pub(super) async fn events(
     }))
 }
 
-impl From<StorageError> for Refusal {
+impl From<StorageError> for ApiError {
     fn from(error: StorageError) -> Self {
         Self::fault(error)
     }

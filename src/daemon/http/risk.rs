@@ -4,10 +4,10 @@ use axum::extract::{Path, Query, State};
 use axum::response::Response;
 use serde::Deserialize;
 
-use super::{Refusal, Shared, json_response};
-use crate::daemon::question::Question;
-use crate::daemon::view::Owner;
-use crate::engine::scenario::Coverage;
+use super::{ApiError, Shared, json_response};
+use crate::daemon::question::EngineQuery;
+use crate::daemon::view::EntityId;
+use crate::engine::scenario::IntervalLevel;
 
 #[derive(Deserialize)]
 pub(super) struct Extras {
@@ -15,22 +15,24 @@ pub(super) struct Extras {
 }
 
 impl Extras {
-    pub(super) fn interval(&self) -> Result<Option<Coverage>, Refusal> {
-        self.interval.as_deref().map(str::parse).transpose().map_err(Refusal::invalid)
+    pub(super) fn interval(&self) -> Result<Option<IntervalLevel>, ApiError> {
+        self.interval.as_deref().map(str::parse).transpose().map_err(ApiError::invalid)
     }
 }
 
-pub(super) async fn all(State(mut shared): State<Shared>) -> Result<Response, Refusal> {
-    let (series, books) =
-        (shared.listing(Question::AllSeries).await?, shared.listing(Question::AllBooks).await?);
-    Ok(json_response(format!(r#"{{"series":{series},"portfolios":{books}}}"#)))
+pub(super) async fn all(State(mut shared): State<Shared>) -> Result<Response, ApiError> {
+    let (series, portfolios) = (
+        shared.listing(EngineQuery::AllSeries).await?,
+        shared.listing(EngineQuery::AllPortfolios).await?,
+    );
+    Ok(json_response(format!(r#"{{"series":{series},"portfolios":{portfolios}}}"#)))
 }
 
 pub(super) async fn one(
     State(shared): State<Shared>,
     Path(symbol): Path<String>,
     Query(extras): Query<Extras>,
-) -> Result<Response, Refusal> {
-    let question = Question::Series(symbol.clone(), extras.interval()?);
-    shared.answer(Owner { name: &symbol, is_portfolio: false }, question).await
+) -> Result<Response, ApiError> {
+    let question = EngineQuery::Series(symbol.clone(), extras.interval()?);
+    shared.answer(EntityId { name: &symbol, is_portfolio: false }, question).await
 }

@@ -9,14 +9,14 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio_io_timeout::TimeoutStream;
 
-use crate::daemon::door::Door;
+use crate::daemon::listener::Listener;
 
 const TOO_MANY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nretry-after: 1\r\nconnection: close\r\ncontent-length: 21\r\n\r\ntoo many connections\n";
 const LARGEST_HEAD: usize = 64 << 10;
 
 /// Serves until `stopping` changes, and then lets the requests under way finish.
 pub(in crate::daemon) async fn serve(
-    mut door: Door,
+    mut listener: Listener,
     router: Router,
     idle: Duration,
     mut stopping: watch::Receiver<bool>,
@@ -24,7 +24,7 @@ pub(in crate::daemon) async fn serve(
     let mut connections = JoinSet::new();
     loop {
         let (stream, place) = tokio::select! {
-            admitted = door.admit(TOO_MANY) => admitted,
+            admitted = listener.admit(TOO_MANY) => admitted,
             Some(_) = connections.join_next() => continue,
             _ = stopping.changed() => break,
         };
@@ -49,6 +49,6 @@ pub(in crate::daemon) async fn serve(
             drop(place);
         });
     }
-    drop(door);
+    drop(listener);
     connections.join_all().await;
 }

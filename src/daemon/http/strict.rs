@@ -7,7 +7,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::MethodRouter;
 use serde_json::Value;
 
-use super::{Refusal, Shared};
+use super::{ApiError, Shared};
 
 /// Lets through only the query parameters that the description has for this path. `?horizon=10`
 /// must not get one period's figures.
@@ -31,24 +31,24 @@ pub(super) fn with_known_parameters(
     let known: std::sync::Arc<[(String, String)]> = stated.collect();
     methods.route_layer(from_fn(move |request: Request, next: Next| {
         let outcome = check(&request, &known);
-        async move { Ok::<_, Refusal>(next.run(outcome.map(|()| request)?).await) }
+        async move { Ok::<_, ApiError>(next.run(outcome.map(|()| request)?).await) }
     }))
 }
 
 /// `known` has each parameter after its method.
-fn check(request: &Request, known: &[(String, String)]) -> Result<(), Refusal> {
+fn check(request: &Request, known: &[(String, String)]) -> Result<(), ApiError> {
     let Query(given) = Query::<Vec<(String, String)>>::try_from_uri(request.uri())
-        .map_err(|rejection| Refusal::invalid(rejection.body_text()))?;
+        .map_err(|rejection| ApiError::invalid(rejection.body_text()))?;
     let method = request.method().as_str().replace("HEAD", "GET");
     let known: Vec<&str> = known.iter().filter(|own| own.0 == method).map(|own| &*own.1).collect();
     if let Some((name, _)) = given.iter().find(|own| !known.contains(&own.0.as_str())) {
         let list = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
-        return Err(Refusal::invalid(format!(
+        return Err(ApiError::invalid(format!(
             "{name} is no parameter of this route, which takes {list}"
         )));
     }
     if ["symbol", "portfolio"].iter().all(|name| given.iter().any(|own| own.0 == *name)) {
-        return Err(Refusal::invalid("give a symbol or a portfolio, not both"));
+        return Err(ApiError::invalid("give a symbol or a portfolio, not both"));
     }
     Ok(())
 }
@@ -67,7 +67,7 @@ pub(super) async fn as_json(response: Response) -> Response {
         _ => String::from_utf8_lossy(&bytes)
             .replace("Failed to deserialize query string", "the query is not valid"),
     };
-    let mut refusal = Refusal(parts.status, text).into_response();
+    let mut refusal = ApiError(parts.status, text).into_response();
     refusal
         .headers_mut()
         .extend(parts.headers.get(header::ALLOW).map(|own| (header::ALLOW, own.clone())));

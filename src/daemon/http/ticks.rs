@@ -7,8 +7,8 @@ use axum::http::{HeaderMap, StatusCode, header};
 use serde::Deserialize;
 use tokio::sync::SemaphorePermit;
 
-use super::{Refusal, Shared, off_thread};
-use crate::daemon::intake::Stopped;
+use super::{ApiError, Shared, off_thread};
+use crate::daemon::engine_handle::Stopped;
 use crate::daemon::wire::{Format, decode};
 use crate::market::{Symbol, Tally};
 
@@ -26,22 +26,22 @@ pub(super) async fn receive(
     Query(Parameters { symbol }): Query<Parameters>,
     headers: HeaderMap,
     body: Body,
-) -> Result<Json<Tally>, Refusal> {
+) -> Result<Json<Tally>, ApiError> {
     let format = format_of(&headers)?;
     let (body, _turn) = receive_body(&shared, body).await?;
     let runtime = tokio::runtime::Handle::current();
     let rows = off_thread(move || runtime.block_on(decode(&body, format, symbol))).await?;
-    let rows = rows.map_err(|message| Refusal(StatusCode::BAD_REQUEST, message))?;
-    Ok(Json(shared.intake.send(rows).await?.await.map_err(|_| Stopped)?))
+    let rows = rows.map_err(|message| ApiError(StatusCode::BAD_REQUEST, message))?;
+    Ok(Json(shared.engine_handle.send(rows).await?.await.map_err(|_| Stopped)?))
 }
 
 /// A large body comes with its turn, to be held for as long as it takes up memory.
 pub(super) async fn receive_body(
     shared: &Shared,
     body: Body,
-) -> Result<(Bytes, Option<SemaphorePermit<'_>>), Refusal> {
+) -> Result<(Bytes, Option<SemaphorePermit<'_>>), ApiError> {
     let too_large = || {
-        Refusal(
+        ApiError(
             StatusCode::PAYLOAD_TOO_LARGE,
             "the body is cut off or over 16 MiB; send it in parts".to_owned(),
         )
@@ -55,7 +55,7 @@ pub(super) async fn receive_body(
         tokio::time::timeout(shared.config.idle_time(), axum::body::to_bytes(body, LARGEST_BODY))
             .await;
     let body = body.map_err(|_| {
-        Refusal(StatusCode::REQUEST_TIMEOUT, "the body took longer than idle_timeout".to_owned())
+        ApiError(StatusCode::REQUEST_TIMEOUT, "the body took longer than idle_timeout".to_owned())
     })?;
     Ok((body.map_err(|_| too_large())?, turn))
 }
@@ -66,12 +66,12 @@ pub(super) fn media_type(headers: &HeaderMap) -> String {
 }
 
 /// A page on another site cannot send any of these types without asking first, and is never allowed.
-fn format_of(headers: &HeaderMap) -> Result<Format, Refusal> {
+fn format_of(headers: &HeaderMap) -> Result<Format, ApiError> {
     match media_type(headers).as_str() {
         "text/csv" => Ok(Format::Csv),
         "application/x-ndjson" => Ok(Format::JsonLines),
         "application/json" => Ok(Format::Json),
-        _ => Err(Refusal(
+        _ => Err(ApiError(
             StatusCode::UNSUPPORTED_MEDIA_TYPE,
             "set Content-Type to text/csv, application/x-ndjson or application/json".to_owned(),
         )),

@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 use redb::{ReadableTable, Table};
 use serde::{Deserialize, Serialize};
 
-use super::store::{BOOKS, Fault, META, MODELS, RETURNS, SERIES};
+use super::store::{Fault, META, MODELS, PORTFOLIOS, RETURNS, SERIES};
 use super::{Retention, StorageError, Store, records};
-use crate::daemon::view::Owner;
-use crate::engine::settings::Instruments;
-use crate::engine::{Engine, PastReturn, Slot};
+use crate::daemon::view::EntityId;
+use crate::engine::settings::SettingsBySymbol;
+use crate::engine::{Engine, PastReturn, SeriesEntry};
 use crate::market::Symbol;
 
 const KEY: &str = "checkpoint";
@@ -32,8 +32,8 @@ pub(in crate::daemon) struct Saved {
 }
 
 impl Saved {
-    pub(in crate::daemon) fn of(slot: &Slot) -> Self {
-        Self { revision: Some(slot.pulse().revision), returns: slot.kept().end }
+    pub(in crate::daemon) fn of(slot: &SeriesEntry) -> Self {
+        Self { revision: Some(slot.status().revision), returns: slot.kept().end }
     }
 }
 
@@ -63,7 +63,7 @@ pub(in crate::daemon) fn decode_past(
 /// Writes the chunks that hold returns from number `saved` on, and drops those that are no longer kept.
 fn save_past(
     table: &mut Table<'_, (&'static str, u64), &'static [u8]>,
-    slot: &Slot,
+    slot: &SeriesEntry,
     saved: u64,
 ) -> Result<(), Fault> {
     let (symbol, kept) = (slot.symbol().as_str(), slot.kept());
@@ -106,11 +106,11 @@ impl Store {
                 }
                 Ok::<_, Fault>(past)
             };
-            let frame = (Instruments::from_json(&instruments)?, max_symbols, now);
+            let frame = (SettingsBySymbol::from_json(&instruments)?, max_symbols, now);
             let mut engine = Engine::restored(frame, &series, past)?;
-            let table = transaction.open_table(BOOKS)?;
-            let books = table.iter()?.map(|entry| Ok(postcard::from_bytes(entry?.1.value())?));
-            engine.restore_books(books.collect::<Result<_, Fault>>()?);
+            let table = transaction.open_table(PORTFOLIOS)?;
+            let portfolios = table.iter()?.map(|entry| Ok(postcard::from_bytes(entry?.1.value())?));
+            engine.restore_portfolios(portfolios.collect::<Result<_, Fault>>()?);
             Ok(Some((engine, position)))
         })
     }
@@ -146,21 +146,25 @@ impl Store {
             for table in [&mut series, &mut models] {
                 table.retain_in(engine.slots().len() as u64.., |_, _| false)?;
             }
-            let mut books = transaction.open_table(BOOKS)?;
+            let mut portfolios = transaction.open_table(PORTFOLIOS)?;
             for name in names.iter().map(Symbol::as_str) {
-                match engine.book(name) {
-                    Some(book) => books.insert(name, &postcard::to_stdvec(book)?[..])?,
-                    None => books.remove(name)?,
+                match engine.portfolio(name) {
+                    Some(portfolio) => {
+                        portfolios.insert(name, &postcard::to_stdvec(portfolio)?[..])?
+                    }
+                    None => portfolios.remove(name)?,
                 };
             }
             let Some(retention) = retention else { return Ok(()) };
             let oldest = now.unwrap_or(0).saturating_sub(retention.time);
             let series = engine.slots().iter().map(|slot| (slot.symbol(), false, oldest));
-            let books = engine.books().iter().map(|book| (&book.name, true, oldest));
-            let all =
-                series.chain(books).chain(forgotten.iter().map(|symbol| (symbol, false, i64::MAX)));
+            let portfolios =
+                engine.portfolios().iter().map(|portfolio| (&portfolio.name, true, oldest));
+            let all = series
+                .chain(portfolios)
+                .chain(forgotten.iter().map(|symbol| (symbol, false, i64::MAX)));
             let all = all.map(|(name, is_portfolio, oldest)| {
-                (Owner { name: name.as_str(), is_portfolio }, oldest)
+                (EntityId { name: name.as_str(), is_portfolio }, oldest)
             });
             records::expire(transaction, oldest, all)
         })

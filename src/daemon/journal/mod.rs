@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 pub(super) use checkpoint::{Saved, decode_past, encode_past};
 pub(super) use folder::{FORMAT, Folder};
 pub(super) use log::{Contents, Log};
-pub(super) use records::{Kept, Retention, StoredPeriod, breaches_in};
+pub(super) use records::{EventLog, Retention, StoredPeriod, breaches_in};
 pub(super) use store::Store;
 
 #[derive(Debug, thiserror::Error)]

@@ -10,8 +10,8 @@ use serde_json::{Value, json};
 
 use super::store::{ACKNOWLEDGED, ALERTS, BREACHES, Fault, META, PERIODS, SINKS};
 use super::{StorageError, Store};
-use crate::daemon::view::Owner;
-use crate::engine::{Engine, Event, Outlook, Period};
+use crate::daemon::view::EntityId;
+use crate::engine::{Engine, Event, Period, RiskMeasures};
 use crate::market::{Symbol, Time};
 use crate::tail::Risk;
 
@@ -29,12 +29,12 @@ pub(in crate::daemon) struct Retention {
 
 /// The two numbered logs.
 #[derive(Clone, Copy)]
-pub(in crate::daemon) enum Kept {
+pub(in crate::daemon) enum EventLog {
     Breaches,
     Alerts,
 }
 
-impl Kept {
+impl EventLog {
     fn table(self) -> TableDefinition<'static, u64, &'static [u8]> {
         if let Self::Breaches = self { BREACHES } else { ALERTS }
     }
@@ -51,7 +51,7 @@ pub(in crate::daemon) struct StoredPeriod {
     pub risk: Vec<Risk>,
 }
 
-impl<'a> Owner<'a> {
+impl<'a> EntityId<'a> {
     /// No symbol holds a control character.
     pub(in crate::daemon) fn key(self) -> Cow<'a, str> {
         if self.is_portfolio { format!("\u{1}{}", self.name).into() } else { self.name.into() }
@@ -93,7 +93,7 @@ pub(in crate::daemon) fn breaches_in(period: &Period, model: &str) -> impl Itera
 impl StoredPeriod {
     /// Absent if the period had no forecast.
     pub(in crate::daemon) fn of(period: &Period, model: String, stored_at: i64) -> Option<Self> {
-        let Outlook { volatility, risk, .. } = period.outlook.clone().ok()?;
+        let RiskMeasures { volatility, risk, .. } = period.outlook.clone().ok()?;
         Some(Self {
             stored_at,
             model,
@@ -112,7 +112,7 @@ fn keep_period(
     model: String,
 ) -> Result<(), Fault> {
     let Period { is_portfolio, number, .. } = *period;
-    let key = Owner { name: period.symbol.as_str(), is_portfolio }.key();
+    let key = EntityId { name: period.symbol.as_str(), is_portfolio }.key();
     if let Some(stored) = StoredPeriod::of(period, model, now) {
         table.insert((&*key, number), &postcard::to_stdvec(&stored)?[..])?;
     }
@@ -151,9 +151,9 @@ pub(super) fn forget_breaches(
 pub(super) fn expire<'a>(
     transaction: &WriteTransaction,
     oldest: i64,
-    series: impl Iterator<Item = (Owner<'a>, i64)>,
+    series: impl Iterator<Item = (EntityId<'a>, i64)>,
 ) -> Result<(), Fault> {
-    for kept in [Kept::Breaches, Kept::Alerts] {
+    for kept in [EventLog::Breaches, EventLog::Alerts] {
         let mut table = transaction.open_table(kept.table())?;
         let mut end = 0;
         // The last always stays, so that numbers are never used again.
@@ -223,11 +223,11 @@ impl Store {
                     }
                     Event::Alert(alert) => append(&mut alerts, now, alert)?,
                     Event::Removed(name) => {
-                        let key = Owner { name: name.as_str(), is_portfolio: true }.key();
+                        let key = EntityId { name: name.as_str(), is_portfolio: true }.key();
                         periods.retain_in((&*key, 0)..(&*key, u64::MAX), |_, _| false)?;
                     }
                     Event::Dropped { .. }
-                    | Event::Unsplit(..)
+                    | Event::SplitIgnored(..)
                     | Event::Marked(_)
                     | Event::Reckoned(_) => {}
                 }
@@ -239,7 +239,7 @@ impl Store {
     /// Stores JSON records under the numbers and times that they come with, and keeps the `most` latest.
     pub(in crate::daemon) fn mirror<'a>(
         &self,
-        kept: Kept,
+        kept: EventLog,
         records: impl Iterator<Item = (u64, i64, &'a [u8])>,
         most: u64,
     ) -> Result<(), StorageError> {
@@ -255,14 +255,14 @@ impl Store {
     }
 
     /// The number of a log's oldest entry, or 0.
-    pub(in crate::daemon) fn first(&self, kept: Kept) -> Result<u64, StorageError> {
+    pub(in crate::daemon) fn first(&self, kept: EventLog) -> Result<u64, StorageError> {
         self.read(|transaction| {
             Ok(transaction.open_table(kept.table())?.first()?.map_or(0, |own| own.0.value()))
         })
     }
 
     /// The number of a log's latest entry, or 0.
-    pub(in crate::daemon) fn last(&self, kept: Kept) -> Result<u64, StorageError> {
+    pub(in crate::daemon) fn last(&self, kept: EventLog) -> Result<u64, StorageError> {
         self.read(|transaction| {
             Ok(transaction.open_table(kept.table())?.last()?.map_or(0, |last| last.0.value()))
         })
@@ -271,10 +271,10 @@ impl Store {
     /// Up to `limit` of a log's entries after the one numbered `after`, of one owner or of all.
     pub(in crate::daemon) fn page<T: DeserializeOwned>(
         &self,
-        kept: Kept,
+        kept: EventLog,
         after: u64,
         limit: usize,
-        owner: Option<Owner<'_>>,
+        owner: Option<EntityId<'_>>,
     ) -> Result<Vec<(u64, T)>, StorageError> {
         self.read(|transaction| {
             let (table, mut page) = (transaction.open_table(kept.table())?, Vec::new());
@@ -295,7 +295,7 @@ impl Store {
     /// Up to `count` of the latest kept forecasts, oldest first.
     pub(in crate::daemon) fn periods(
         &self,
-        owner: Owner<'_>,
+        owner: EntityId<'_>,
         count: usize,
     ) -> Result<Vec<StoredPeriod>, StorageError> {
         self.read(|transaction| {

@@ -20,7 +20,7 @@ pub(super) const MODELS: TableDefinition<u64, &[u8]> = TableDefinition::new("mod
 /// Each series' kept returns, by symbol and the number of their chunk.
 pub(super) const RETURNS: TableDefinition<(&str, u64), &[u8]> = TableDefinition::new("returns");
 /// By name.
-pub(super) const BOOKS: TableDefinition<&str, &[u8]> = TableDefinition::new("books");
+pub(super) const PORTFOLIOS: TableDefinition<&str, &[u8]> = TableDefinition::new("books");
 /// By symbol, or U+0001 and a book's name, and by the number of the period.
 pub(super) const PERIODS: TableDefinition<(&str, u64), &[u8]> = TableDefinition::new("periods");
 /// Numbered from 1, as JSON.
@@ -103,7 +103,7 @@ impl Store {
                 .set_check_integrity_on_open(true)
                 .open(&path)
         };
-        let database = crate::contain::contain(open)
+        let database = crate::catch_panic::catch_panic(open)
             .ok_or_else(|| damaged(&path, "its structure is not valid"))?;
         Ok(Self { database: database.map_err(|error| explain(&path, error.into()))?, path })
     }
@@ -156,7 +156,7 @@ fn create_tables(database: &Database) -> Result<(), Fault> {
     for table in [SERIES, MODELS, BREACHES, ALERTS] {
         transaction.open_table(table)?;
     }
-    for table in [META, BOOKS, ACKNOWLEDGED, SINKS] {
+    for table in [META, PORTFOLIOS, ACKNOWLEDGED, SINKS] {
         transaction.open_table(table)?;
     }
     for table in [RETURNS, PERIODS] {

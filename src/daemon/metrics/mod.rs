@@ -7,16 +7,20 @@ mod risk;
 
 use page::{Page, label};
 
-use super::board::{Board, SinkHealth};
-use super::view::View;
+use super::results::{ResultCache, SinkHealth};
+use super::view::CachedResult;
 use crate::market::Rejection;
 
-pub(crate) fn render(board: &Board, series: &[View], books: &[View]) -> String {
+pub(crate) fn render(
+    results: &ResultCache,
+    series: &[CachedResult],
+    portfolios: &[CachedResult],
+) -> String {
     let mut page = Page::default();
     risk::series(&mut page, series);
-    risk::books(&mut page, books);
+    risk::portfolios(&mut page, portfolios);
 
-    let tallies = board.tallies();
+    let tallies = results.tallies();
     let accepted = tallies
         .iter()
         .map(|(source, tally)| (vec![label("source", source)], tally.accepted as f64));
@@ -30,7 +34,7 @@ pub(crate) fn render(board: &Board, series: &[View], books: &[View]) -> String {
         })
     });
     page.family("ticks_rejected_total", "Ticks rejected.", rejected);
-    let health = board.health();
+    let health = results.health();
     let connected = health
         .connected
         .iter()

@@ -3,19 +3,19 @@
 use prometheus::proto::LabelPair;
 
 use super::page::{Page, label};
-use crate::daemon::view::View;
-use crate::engine::{ForecastState, ScoreSummary};
+use crate::daemon::view::CachedResult;
+use crate::engine::{BacktestSummary, ForecastState};
 use crate::tail::Risk;
 
 /// Views that share a prefix to their metrics' names, and the label for their own.
 struct Group<'a> {
     page: &'a mut Page,
-    views: &'a [View],
+    views: &'a [CachedResult],
     prefix: &'static str,
     key: &'static str,
 }
 
-pub(super) fn series(page: &mut Page, views: &[View]) {
+pub(super) fn series(page: &mut Page, views: &[CachedResult]) {
     let mut group = Group { page, views, prefix: "", key: "symbol" };
     group.shared();
     group.each("failed_fits_total", "Refits that did not converge.", |view| {
@@ -23,14 +23,14 @@ pub(super) fn series(page: &mut Page, views: &[View]) {
     });
 }
 
-pub(super) fn books(page: &mut Page, views: &[View]) {
+pub(super) fn portfolios(page: &mut Page, views: &[CachedResult]) {
     let mut group = Group { page, views, prefix: "portfolio_", key: "portfolio" };
     group.shared();
     group.each("value", "Longs less shorts, at the last close.", |view| {
-        Some(view.book()?.values()?.0)
+        Some(view.portfolio()?.values()?.0)
     });
     group.each("gross_value", "Longs plus shorts, at the last close.", |view| {
-        Some(view.book()?.values()?.1)
+        Some(view.portfolio()?.values()?.1)
     });
 }
 
@@ -71,19 +71,19 @@ impl Group<'_> {
         self.each(
             "running_loss",
             "The loss so far in the open period; without bars, in the last.",
-            |view| view.pulse.running_loss,
+            |view| view.status.running_loss,
         );
         self.each(
             "var_usage_ratio",
             "The running loss over the highest level's VaR for its period.",
-            |view| view.pulse.usage,
+            |view| view.status.usage,
         );
         self.each("var_limit", "The limit on the highest level's VaR.", |view| view.limits()[0]);
         self.each("es_limit", "The limit on the highest level's ES.", |view| view.limits()[1]);
         self.each(
             "limit_usage_ratio",
             "The larger of VaR and ES over its limit.",
-            View::limit_usage,
+            CachedResult::limit_usage,
         );
         self.each("ready", "1 if there is a forecast, else 0.", |view| {
             Some(f64::from(view.forecast().state == ForecastState::Ready))
@@ -94,12 +94,12 @@ impl Group<'_> {
         self.each(
             "stale",
             "1 while a feed is silent although its market is open, else 0.",
-            |view| Some(f64::from(view.pulse.is_stale)),
+            |view| Some(f64::from(view.status.is_stale)),
         );
         self.each(
             "last_tick_timestamp_seconds",
             "The time that the last accepted tick gave.",
-            |view| view.pulse.last_tick?.unix_seconds(),
+            |view| view.status.last_tick?.unix_seconds(),
         );
         self.each("observations_total", "Periods closed.", |view| {
             Some(view.forecast().observations as f64)
@@ -132,7 +132,7 @@ impl Group<'_> {
         &mut self,
         name: &str,
         help: &str,
-        samples: impl Fn(&View) -> Vec<(Vec<LabelPair>, f64)>,
+        samples: impl Fn(&CachedResult) -> Vec<(Vec<LabelPair>, f64)>,
     ) {
         let key = self.key;
         let all = self.views.iter().flat_map(|view| {
@@ -143,16 +143,17 @@ impl Group<'_> {
         self.page.family(&format!("{}{name}", self.prefix), help, all);
     }
 
-    fn each(&mut self, name: &str, help: &str, value: impl Fn(&View) -> Option<f64>) {
+    fn each(&mut self, name: &str, help: &str, value: impl Fn(&CachedResult) -> Option<f64>) {
         self.family(name, help, |view| {
             value(view).map(|own| (Vec::new(), own)).into_iter().collect()
         });
     }
 
-    fn scores(&mut self, name: &str, help: &str, value: fn(&ScoreSummary) -> Option<f64>) {
+    fn scores(&mut self, name: &str, help: &str, value: fn(&BacktestSummary) -> Option<f64>) {
         self.family(name, help, |view| {
-            let sample =
-                |own: &ScoreSummary| Some((vec![label("confidence", own.confidence)], value(own)?));
+            let sample = |own: &BacktestSummary| {
+                Some((vec![label("confidence", own.confidence)], value(own)?))
+            };
             view.forecast().backtest.iter().filter_map(sample).collect()
         });
     }

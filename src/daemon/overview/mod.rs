@@ -7,20 +7,20 @@ use std::cmp::Ordering;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::board::Board;
-use super::view::{Owner, View};
-use row::{Concern, Flag, Row, light_of};
+use super::results::ResultCache;
+use super::view::{CachedResult, EntityId};
+use row::{Flag, Row, RowFilter, light_of};
 
 const ROWS: usize = 50;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Choice {
+pub(super) struct OverviewQuery {
     /// One series or one book, in place of all.
     symbol: Option<String>,
     portfolio: Option<String>,
     #[serde(default)]
     search: String,
-    only: Option<Concern>,
+    only: Option<RowFilter>,
     #[serde(default)]
     sort: Column,
     #[serde(default)]
@@ -45,19 +45,19 @@ enum Column {
 
 impl Column {
     /// The largest comes first. Rows that tie stay in the order of their names.
-    fn key(self, view: &View) -> Option<f64> {
+    fn key(self, view: &CachedResult) -> Option<f64> {
         let risk = view.forecast().risk.last();
         match self {
             Self::Status => {
                 Some(-Flag::all_of(view).next().map_or(99.0, |flag| f64::from(flag as u8)))
             }
             Self::Name => Some(0.0),
-            Self::Usage => view.pulse.usage,
+            Self::Usage => view.status.usage,
             Self::Var => risk.map(|risk| risk.var),
             Self::Es => risk.map(|risk| risk.es),
             Self::Volatility => view.forecast().volatility,
             Self::Light => light_of(view).map(|light| f64::from(light as u8)),
-            Self::Age => view.pulse.last_tick?.unix_seconds().map(|time| -time),
+            Self::Age => view.status.last_tick?.unix_seconds().map(|time| -time),
         }
     }
 }
@@ -68,7 +68,7 @@ pub(super) struct Rows {
     /// In breach, near it, and in doubt.
     concerns: [usize; 3],
     series: Listing,
-    books: Listing,
+    portfolios: Listing,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -79,13 +79,13 @@ struct Listing {
     first: Vec<(Option<f64>, String, String)>,
 }
 
-fn has(view: &View, concern: Concern) -> bool {
+fn has(view: &CachedResult, concern: RowFilter) -> bool {
     Flag::all_of(view).any(|flag| flag.concern() == concern)
 }
 
-impl Choice {
-    pub(super) fn owner(&self) -> Option<Owner<'_>> {
-        Owner::either(&self.symbol, &self.portfolio)
+impl OverviewQuery {
+    pub(super) fn owner(&self) -> Option<EntityId<'_>> {
+        EntityId::either(&self.symbol, &self.portfolio)
     }
 
     /// Unknown values come last, whichever way the rest are sorted.
@@ -95,22 +95,23 @@ impl Choice {
         if self.reverse && left.0.is_some() && right.0.is_some() { order.reverse() } else { order }
     }
 
-    pub(super) fn rows_of(&self, board: &Board) -> Rows {
+    pub(super) fn rows_of(&self, results: &ResultCache) -> Rows {
         if let Some(owner) = self.owner() {
-            return Rows { series: self.list(board.one(owner).as_slice(), 1), ..Rows::default() };
+            return Rows { series: self.list(results.one(owner).as_slice(), 1), ..Rows::default() };
         }
-        let (series, books) = (board.all(), board.books());
-        let count = |concern| series.iter().chain(&books).filter(|view| has(view, concern)).count();
+        let (series, portfolios) = (results.all(), results.portfolios());
+        let count =
+            |concern| series.iter().chain(&portfolios).filter(|view| has(view, concern)).count();
         Rows {
-            concerns: [Concern::Breach, Concern::Near, Concern::Doubt].map(count),
+            concerns: [RowFilter::Breach, RowFilter::Near, RowFilter::Doubt].map(count),
             series: self.list(&series, self.page.saturating_add(1).saturating_mul(ROWS)),
-            books: self.list(&books, ROWS),
+            portfolios: self.list(&portfolios, ROWS),
         }
     }
 
-    fn list(&self, views: &[View], count: usize) -> Listing {
+    fn list(&self, views: &[CachedResult], count: usize) -> Listing {
         let (search, now) = (self.search.trim().to_lowercase(), super::now());
-        let is_wanted = |view: &&View| {
+        let is_wanted = |view: &&CachedResult| {
             self.only.is_none_or(|concern| has(view, concern))
                 && (search.is_empty() || view.owner().name.to_lowercase().contains(&search))
         };
@@ -119,7 +120,7 @@ impl Choice {
         keyed.sort_by(|left, right| {
             self.order((left.0, left.1.owner().name), (right.0, right.1.owner().name))
         });
-        let row = |&(key, view): &(Option<f64>, &View)| {
+        let row = |&(key, view): &(Option<f64>, &CachedResult)| {
             (
                 key,
                 view.owner().name.to_owned(),
@@ -138,12 +139,14 @@ impl Choice {
         let mut whole = Rows::default();
         for part in parts {
             whole.concerns.iter_mut().zip(part.concerns).for_each(|(sum, own)| *sum += own);
-            for (sum, own) in [(&mut whole.series, part.series), (&mut whole.books, part.books)] {
+            for (sum, own) in
+                [(&mut whole.series, part.series), (&mut whole.portfolios, part.portfolios)]
+            {
                 (sum.all, sum.matching) = (sum.all + own.all, sum.matching + own.matching);
                 sum.first.extend(own.first);
             }
         }
-        let Rows { concerns: [breach, near, doubt], series, books } = whole;
+        let Rows { concerns: [breach, near, doubt], series, portfolios } = whole;
         let page = self.page.min(series.matching.saturating_sub(1) / ROWS);
         let in_view = |mut rows: Vec<(Option<f64>, String, String)>, page: usize| -> Vec<Value> {
             rows.sort_by(|left, right| self.order((left.0, &left.1), (right.0, &right.1)));
@@ -157,9 +160,9 @@ impl Choice {
             return json!({ "row": in_view(series.first, 0).pop() });
         }
         json!({
-            "counts": { "breach": breach, "near": near, "doubt": doubt, "series": series.all, "portfolios": books.all },
-            "paging": { "page": page, "size": ROWS, "series": series.matching, "portfolios": books.matching },
-            "portfolios": in_view(books.first, 0),
+            "counts": { "breach": breach, "near": near, "doubt": doubt, "series": series.all, "portfolios": portfolios.all },
+            "paging": { "page": page, "size": ROWS, "series": series.matching, "portfolios": portfolios.matching },
+            "portfolios": in_view(portfolios.first, 0),
             "series": in_view(series.first, page),
         })
     }

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::daemon::view::View;
+use crate::daemon::view::CachedResult;
 use crate::engine::ForecastState;
 use crate::market::Time;
 use crate::tail::Risk;
@@ -29,24 +29,24 @@ pub(super) enum Flag {
 /// The three questions that the overview answers.
 #[derive(Clone, Copy, PartialEq, Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Concern {
+pub(super) enum RowFilter {
     Breach,
     Near,
     Doubt,
 }
 
 impl Flag {
-    pub(super) fn concern(self) -> Concern {
+    pub(super) fn concern(self) -> RowFilter {
         match self {
-            Self::Breach | Self::OverLimit | Self::Breached => Concern::Breach,
-            Self::Near | Self::NearLimit => Concern::Near,
-            _ => Concern::Doubt,
+            Self::Breach | Self::OverLimit | Self::Breached => RowFilter::Breach,
+            Self::Near | Self::NearLimit => RowFilter::Near,
+            _ => RowFilter::Doubt,
         }
     }
 
-    pub(super) fn all_of(view: &View) -> impl Iterator<Item = Self> + use<> {
+    pub(super) fn all_of(view: &CachedResult) -> impl Iterator<Item = Self> + use<> {
         let (forecast, near) = (view.forecast(), view.settings().vigilance.near_var);
-        let [usage, last, limit] = [view.pulse.usage, view.pulse.last_usage, view.limit_usage()]
+        let [usage, last, limit] = [view.status.usage, view.status.last_usage, view.limit_usage()]
             .map(|own| own.unwrap_or(0.0));
         let flags = [
             (Self::Breach, usage > 1.0),
@@ -55,7 +55,7 @@ impl Flag {
             (Self::Near, usage > near && usage <= 1.0),
             (Self::NearLimit, limit > near && limit <= 1.0),
             (Self::NoForecast, forecast.state == ForecastState::Degenerate),
-            (Self::Stale, view.pulse.is_stale),
+            (Self::Stale, view.status.is_stale),
             (Self::Failing, forecast.backtest.iter().any(|score| score.failing)),
             (Self::RedLight, light_of(view) == Some(TrafficLight::Red)),
             (Self::Warning, !forecast.warnings.is_empty()),
@@ -66,7 +66,7 @@ impl Flag {
 }
 
 /// At the highest level, as all of a row is.
-pub(super) fn light_of(view: &View) -> Option<TrafficLight> {
+pub(super) fn light_of(view: &CachedResult) -> Option<TrafficLight> {
     view.forecast().backtest.last()?.traffic_light
 }
 
@@ -95,8 +95,8 @@ pub(super) struct Row<'a> {
 }
 
 impl<'a> Row<'a> {
-    pub(super) fn of(view: &'a View, now: i64) -> Self {
-        let (forecast, owner, pulse) = (view.forecast(), view.owner(), view.pulse);
+    pub(super) fn of(view: &'a CachedResult, now: i64) -> Self {
+        let (forecast, owner, status) = (view.forecast(), view.owner(), view.status);
         Self {
             name: owner.name,
             is_portfolio: owner.is_portfolio,
@@ -110,19 +110,19 @@ impl<'a> Row<'a> {
             bar: view.settings().sampling.bar.map(|length| length.to_string()),
             risk: forecast.risk.last().copied(),
             volatility: forecast.volatility,
-            running_loss: pulse.running_loss,
-            usage: pulse.usage,
+            running_loss: status.running_loss,
+            usage: status.usage,
             limits: view.limits(),
             light: light_of(view),
-            last_tick: pulse.last_tick,
-            age: pulse.last_tick.and_then(Time::unix_seconds).map(|then| now as f64 / 1e9 - then),
+            last_tick: status.last_tick,
+            age: status.last_tick.and_then(Time::unix_seconds).map(|then| now as f64 / 1e9 - then),
             spark: view
                 .recent()
                 .iter()
                 .copied()
                 .chain(forecast.risk.last().map(|risk| [0.0, risk.var as f32]))
                 .collect(),
-            revision: pulse.revision,
+            revision: status.revision,
         }
     }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::daemon::Address;
 use crate::daemon::secret::Location;
-use crate::market::{Symbol, Written};
+use crate::market::{FromText, Symbol};
 
 /// One `[[source]]` table. A `name` is the `source` label in metrics, and is by default the type.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -19,7 +19,7 @@ pub(crate) enum SourceConfig {
     },
     Tcp {
         name: Option<String>,
-        listen: Written<Address>,
+        listen: FromText<Address>,
         symbol: Option<Symbol>,
     },
     /// A file that grows.

@@ -11,29 +11,29 @@ use tokio::fs::File;
 use tokio::io::{AsyncReadExt, AsyncSeekExt};
 
 use super::stream::CHUNK;
-use crate::daemon::intake::Intake;
+use crate::daemon::engine_handle::EngineHandle;
 use crate::daemon::wire::{Decoder, LineSplitter, Rows};
 
 const POLL: Duration = Duration::from_millis(50);
 /// This much of what was read last must still be in its place, or the file has been rewritten.
 const FINGERPRINT: usize = 256;
 
-pub(super) async fn run(path: PathBuf, mut decoder: Decoder, intake: Intake) {
+pub(super) async fn run(path: PathBuf, mut decoder: Decoder, engine_handle: EngineHandle) {
     let mut last_error = None;
     loop {
         let (mut lines, mut rows) = (LineSplitter::default(), Rows::default());
         let outcome = match File::open(&path).await {
             Ok(file) => {
-                intake.set_up(true);
+                engine_handle.set_up(true);
                 last_error = None;
-                follow(file, &path, &mut lines, &mut decoder, &intake).await
+                follow(file, &path, &mut lines, &mut decoder, &engine_handle).await
             }
             Err(error) => Err(error),
         };
         if let Some(unfinished) = lines.take_unfinished() {
             rows.refuse_cut_off(&unfinished);
         }
-        if intake.forward(rows).await.is_err() {
+        if engine_handle.forward(rows).await.is_err() {
             return;
         }
         match outcome {
@@ -41,7 +41,7 @@ pub(super) async fn run(path: PathBuf, mut decoder: Decoder, intake: Intake) {
                 tracing::info!("{} was {change}; reading it from the start", path.display())
             }
             Err(error) => {
-                intake.set_up(false);
+                engine_handle.set_up(false);
                 if last_error.replace(error.kind()) != Some(error.kind()) {
                     tracing::warn!("cannot read {}: {error}; waiting for it", path.display());
                 }
@@ -58,7 +58,7 @@ async fn follow(
     path: &Path,
     lines: &mut LineSplitter,
     decoder: &mut Decoder,
-    intake: &Intake,
+    engine_handle: &EngineHandle,
 ) -> io::Result<&'static str> {
     let own = identity(&file.metadata().await?);
     let (mut position, mut recent, mut chunk, mut is_replaced) = (0, Vec::new(), Vec::new(), false);
@@ -81,7 +81,7 @@ async fn follow(
         let mut rows = Rows::default();
         lines.extend(fresh);
         decoder.read_lines(lines, &mut rows).await;
-        intake.forward(rows).await.map_err(|_| io::ErrorKind::BrokenPipe)?;
+        engine_handle.forward(rows).await.map_err(|_| io::ErrorKind::BrokenPipe)?;
         position += fresh.len() as u64;
         recent = chunk[chunk.len().saturating_sub(FINGERPRINT)..].to_vec();
     }

@@ -15,7 +15,7 @@ use futures_util::future::BoxFuture;
 pub(crate) use simulation::Simulation;
 
 use super::access::{Access, Right};
-use super::intake::Intake;
+use super::engine_handle::EngineHandle;
 use super::wire::Decoder;
 use super::{Address, DaemonConfig, DaemonError};
 use crate::market::Symbol;
@@ -83,14 +83,20 @@ impl Source {
     /// Opens any port at once, and gives the work that then runs until the daemon stops.
     pub(super) async fn open(
         self,
-        intake: Intake,
+        engine_handle: EngineHandle,
         config: &DaemonConfig,
         access: &Access,
     ) -> Result<BoxFuture<'static, ()>, DaemonError> {
         let (Self { name, kind, symbol }, idle) = (self, config.idle_time());
         Ok(match kind {
             Kind::Stdin => Box::pin(async move {
-                match stream::forward(tokio::io::stdin(), Decoder::new(symbol), &intake, None).await
+                match stream::forward(
+                    tokio::io::stdin(),
+                    Decoder::new(symbol),
+                    &engine_handle,
+                    None,
+                )
+                .await
                 {
                     Ok(()) => tracing::info!("standard input has ended; still serving"),
                     Err(error) => {
@@ -99,14 +105,14 @@ impl Source {
                 }
             }),
             Kind::Tcp(address) => {
-                let door = super::door::Door::open(address, config).await?;
-                tracing::info!("{name}: taking lines on tcp://{}/", door.address);
-                Box::pin(tcp::serve(door, intake, symbol, access.clone(), idle))
+                let listener = super::listener::Listener::open(address, config).await?;
+                tracing::info!("{name}: taking lines on tcp://{}/", listener.address);
+                Box::pin(tcp::serve(listener, engine_handle, symbol, access.clone(), idle))
             }
-            Kind::File(path) => Box::pin(follow::run(path, Decoder::new(symbol), intake)),
-            Kind::Replay(dataset, speed) => Box::pin(replay::run(dataset, speed, intake)),
-            Kind::Websocket(feed) => Box::pin(feed.run(Decoder::new(symbol), intake, idle)),
-            Kind::Simulation(simulation) => Box::pin(simulation.run(intake)),
+            Kind::File(path) => Box::pin(follow::run(path, Decoder::new(symbol), engine_handle)),
+            Kind::Replay(dataset, speed) => Box::pin(replay::run(dataset, speed, engine_handle)),
+            Kind::Websocket(feed) => Box::pin(feed.run(Decoder::new(symbol), engine_handle, idle)),
+            Kind::Simulation(simulation) => Box::pin(simulation.run(engine_handle)),
         })
     }
 }

@@ -6,23 +6,27 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::daemon::intake::Intake;
+use crate::daemon::engine_handle::EngineHandle;
 use crate::daemon::wire::Rows;
 use crate::reader::{Dataset, ReadError};
 
 const LARGEST_BATCH: usize = 4096;
 
-pub(super) async fn run(dataset: Dataset, speed: Option<f64>, intake: Intake) {
+pub(super) async fn run(dataset: Dataset, speed: Option<f64>, engine_handle: EngineHandle) {
     dataset.skipped.iter().for_each(|skipped| tracing::warn!("{skipped}"));
     dataset.warnings.iter().take(20).for_each(|warning| tracing::warn!("{warning}"));
-    match play(&dataset, speed, &intake).await {
+    match play(&dataset, speed, &engine_handle).await {
         Ok(()) => tracing::info!("the replay of {} has ended; still serving", dataset.name),
         Err(error) => tracing::error!("the replay has stopped: {error}"),
     }
 }
 
 /// Merges the series by time. Ticks keep their own times; only the pauses shrink.
-async fn play(dataset: &Dataset, speed: Option<f64>, intake: &Intake) -> Result<(), ReadError> {
+async fn play(
+    dataset: &Dataset,
+    speed: Option<f64>,
+    engine_handle: &EngineHandle,
+) -> Result<(), ReadError> {
     let mut streams: Vec<_> =
         dataset.series.iter().map(|series| series.ticks().peekable()).collect();
     let firsts = dataset.series.iter().map(|series| series.extent.first.time.nanoseconds());
@@ -34,7 +38,7 @@ async fn play(dataset: &Dataset, speed: Option<f64>, intake: &Intake) -> Result<
             .map(|speed| Duration::from_nanos((moment.abs_diff(origin) as f64 / speed) as u64));
         let wait = due.map_or(Duration::ZERO, |due| due.saturating_sub(started.elapsed()));
         if !wait.is_zero() || rows.ticks.len() == LARGEST_BATCH {
-            if intake.forward(std::mem::take(&mut rows)).await.is_err() {
+            if engine_handle.forward(std::mem::take(&mut rows)).await.is_err() {
                 return Ok(());
             }
             tokio::time::sleep(wait).await;
@@ -46,6 +50,6 @@ async fn play(dataset: &Dataset, speed: Option<f64>, intake: &Intake) -> Result<
             .map(|row| row.as_ref().map_or(origin, |(tick, _)| tick.time.nanoseconds()));
         fronts.extend(next.map(|moment| Reverse((moment, index))));
     }
-    _ = intake.forward(rows).await;
+    _ = engine_handle.forward(rows).await;
     Ok(())
 }

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::daemon::intake::Intake;
+use crate::daemon::engine_handle::EngineHandle;
 use crate::daemon::wire::Rows;
-use crate::engine::book::{Definition, Definitions, Position, Size};
+use crate::engine::portfolio::{PortfolioDefinition, PortfolioDefinitions, Position, Size};
 use crate::market::{Symbol, Tick, Time};
 use crate::numeric::random::Random;
 
@@ -22,7 +22,7 @@ const BARS_BETWEEN_CRASHES: i64 = 75;
 const CRASH: f64 = -7.0;
 
 /// The demo's book, in money, and its limit on VaR.
-const BOOK: [(&str, f64); 7] = [
+const PORTFOLIO: [(&str, f64); 7] = [
     ("SIM-EQUITY-US", 4e6),
     ("SIM-EQUITY-EU", -1.5e6),
     ("SIM-TECH", 1.5e6),
@@ -100,13 +100,17 @@ impl Simulation {
         (simulation, history)
     }
 
-    pub(crate) fn books() -> Definitions {
+    pub(crate) fn portfolios() -> PortfolioDefinitions {
         let position = |(symbol, value): (&str, f64)| {
             Some(Position { symbol: symbol.parse().ok()?, rate: None, size: Size::Value(value) })
         };
-        let positions = BOOK.into_iter().filter_map(position).collect();
-        let book = Definition { positions, var_limit: Some(VAR_LIMIT), ..Definition::default() };
-        "SIM-BOOK".parse().map(|name| (name, Arc::new(book))).into_iter().collect()
+        let positions = PORTFOLIO.into_iter().filter_map(position).collect();
+        let portfolio = PortfolioDefinition {
+            positions,
+            var_limit: Some(VAR_LIMIT),
+            ..PortfolioDefinition::default()
+        };
+        "SIM-BOOK".parse().map(|name| (name, Arc::new(portfolio))).into_iter().collect()
     }
 
     fn next_moment(&self) -> i64 {
@@ -141,11 +145,15 @@ impl Simulation {
         ticks
     }
 
-    pub(super) async fn run(mut self, intake: Intake) {
+    pub(super) async fn run(mut self, engine_handle: EngineHandle) {
         loop {
             let wait = u64::try_from(self.next_moment() - crate::daemon::now()).unwrap_or(0);
             tokio::time::sleep(Duration::from_nanos(wait)).await;
-            if intake.forward(Rows { ticks: self.next_ticks(), ..Rows::default() }).await.is_err() {
+            if engine_handle
+                .forward(Rows { ticks: self.next_ticks(), ..Rows::default() })
+                .await
+                .is_err()
+            {
                 return;
             }
         }

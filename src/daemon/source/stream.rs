@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncReadExt};
 
-use crate::daemon::intake::Intake;
+use crate::daemon::engine_handle::EngineHandle;
 use crate::daemon::wire::{Decoder, LineSplitter, Rows};
 
 pub(super) const CHUNK: usize = 256 << 10;
@@ -18,7 +18,7 @@ pub(super) const CHUNK: usize = 256 << 10;
 pub(super) async fn forward(
     mut stream: impl AsyncRead + Unpin,
     mut decoder: Decoder,
-    intake: &Intake,
+    engine_handle: &EngineHandle,
     idle: Option<Duration>,
 ) -> io::Result<()> {
     let (mut lines, mut chunk) = (LineSplitter::default(), vec![0; CHUNK]);
@@ -36,7 +36,7 @@ pub(super) async fn forward(
         // Room for short lines, which saves growing the batch again and again.
         rows.ticks.reserve(length / 24);
         decoder.read_lines(&mut lines, &mut rows).await;
-        if intake.forward(rows).await.is_err() || length == 0 {
+        if engine_handle.forward(rows).await.is_err() || length == 0 {
             return outcome.map(drop);
         }
     }

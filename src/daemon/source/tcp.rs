@@ -9,8 +9,8 @@ use tokio::task::JoinSet;
 
 use super::stream;
 use crate::daemon::access::{Access, Right};
-use crate::daemon::door::Door;
-use crate::daemon::intake::Intake;
+use crate::daemon::engine_handle::EngineHandle;
+use crate::daemon::listener::Listener;
 use crate::daemon::throttle::Throttle;
 use crate::daemon::wire::Decoder;
 use crate::market::Symbol;
@@ -18,8 +18,8 @@ use crate::market::Symbol;
 const LONGEST_FIRST_LINE: u64 = 64 << 10;
 
 pub(super) async fn serve(
-    mut door: Door,
-    intake: Intake,
+    mut listener: Listener,
+    engine_handle: EngineHandle,
     symbol: Option<Symbol>,
     access: Access,
     idle: Duration,
@@ -27,10 +27,10 @@ pub(super) async fn serve(
     let (mut connections, mut log) = (JoinSet::new(), Throttle::default());
     loop {
         tokio::select! {
-            (mut stream, place) = door.admit(b"error: too many connections\n") => {
-                let (intake, decoder, access) = (intake.clone(), Decoder::new(symbol.clone()), access.clone());
+            (mut stream, place) = listener.admit(b"error: too many connections\n") => {
+                let (engine_handle, decoder, access) = (engine_handle.clone(), Decoder::new(symbol.clone()), access.clone());
                 connections.spawn(async move {
-                    let outcome = receive(&mut stream, decoder, &intake, &access, idle).await;
+                    let outcome = receive(&mut stream, decoder, &engine_handle, &access, idle).await;
                     if let Err(cause) = &outcome {
                         _ = stream.write(format!("error: {cause}\n").as_bytes()).await;
                     }
@@ -38,7 +38,7 @@ pub(super) async fn serve(
                     outcome
                 });
             }
-            Some(Ok(Err(cause))) = connections.join_next() => log.warn(|| format!("{}: closed a connection: {cause}", intake.source)),
+            Some(Ok(Err(cause))) = connections.join_next() => log.warn(|| format!("{}: closed a connection: {cause}", engine_handle.source)),
         }
     }
 }
@@ -46,7 +46,7 @@ pub(super) async fn serve(
 async fn receive(
     stream: &mut TcpStream,
     decoder: Decoder,
-    intake: &Intake,
+    engine_handle: &EngineHandle,
     access: &Access,
     idle: Duration,
 ) -> Result<(), String> {
@@ -73,7 +73,7 @@ async fn receive(
         return Err("the first line must be `token ` and the write token".to_owned());
     }
     let first = if token.is_some() { Vec::new() } else { first };
-    stream::forward(Cursor::new(first).chain(stream), decoder, intake, Some(idle))
+    stream::forward(Cursor::new(first).chain(stream), decoder, engine_handle, Some(idle))
         .await
         .map_err(explain)
 }

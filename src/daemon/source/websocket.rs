@@ -12,7 +12,7 @@ use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
 
 use super::config::WebsocketConfig;
 use crate::daemon::backoff::Backoff;
-use crate::daemon::intake::Intake;
+use crate::daemon::engine_handle::EngineHandle;
 use crate::daemon::secret::Secret;
 use crate::daemon::throttle::Throttle;
 use crate::daemon::tls;
@@ -86,18 +86,25 @@ impl Feed {
         })
     }
 
-    pub(super) async fn run(self: Box<Self>, mut decoder: Decoder, intake: Intake, idle: Duration) {
+    pub(super) async fn run(
+        self: Box<Self>,
+        mut decoder: Decoder,
+        engine_handle: EngineHandle,
+        idle: Duration,
+    ) {
         let (mut backoff, mut log) = (Backoff::default(), Throttle::default());
         loop {
-            intake.set_up(false);
+            engine_handle.set_up(false);
             let started = Instant::now();
-            let Err(cause) = self.session(&mut decoder, &intake, idle).await else { return };
-            intake.set_up(false);
+            let Err(cause) = self.session(&mut decoder, &engine_handle, idle).await else { return };
+            engine_handle.set_up(false);
             if started.elapsed() > SOUND_CONNECTION {
                 backoff = Backoff::default();
             }
             let wait = backoff.fail();
-            log.warn(|| format!("{}: {cause}; connecting again in {wait:.1?}", intake.source));
+            log.warn(|| {
+                format!("{}: {cause}; connecting again in {wait:.1?}", engine_handle.source)
+            });
             tokio::time::sleep(wait).await;
         }
     }
@@ -106,7 +113,7 @@ impl Feed {
     async fn session(
         &self,
         decoder: &mut Decoder,
-        intake: &Intake,
+        engine_handle: &EngineHandle,
         idle: Duration,
     ) -> Result<(), String> {
         let explain = |error: tokio_tungstenite::tungstenite::Error| {
@@ -127,8 +134,8 @@ impl Feed {
         if let Some(message) = &self.subscribe {
             socket.send(Message::text(message.expose())).await.map_err(explain)?;
         }
-        intake.set_up(true);
-        tracing::info!("{}: connected", intake.source);
+        engine_handle.set_up(true);
+        tracing::info!("{}: connected", engine_handle.source);
 
         let (mut rows, mut has_pinged, mut unquoted) = (Rows::default(), false, 3);
         loop {
@@ -139,7 +146,7 @@ impl Feed {
             if self.has_secrets {
                 rows.quotes.iter_mut().for_each(|quote| "a message".clone_into(quote));
             }
-            if !has_more && intake.forward(std::mem::take(&mut rows)).await.is_err() {
+            if !has_more && engine_handle.forward(std::mem::take(&mut rows)).await.is_err() {
                 return Ok(());
             }
             let next = if let Some(next) = ready {
@@ -166,7 +173,7 @@ impl Feed {
                     unquoted -= 1;
                     tracing::info!(
                         "{}: not a tick: {:?}",
-                        intake.source,
+                        engine_handle.source,
                         &text[..text.floor_char_boundary(200)]
                     );
                 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Timeline;
-use crate::engine::Unready;
+use crate::engine::NoForecast;
 use crate::engine::settings::MemberSettings;
 use crate::market::{ReturnKind, Time};
 use crate::volatility::{VolatilityFit, VolatilityModel};
@@ -17,23 +17,23 @@ pub(crate) const TAKEN_AS_FRACTIONS: &str = "which are taken as fractions though
 
 /// Its encoding is part of the stored format.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Basis {
+pub(crate) struct FactorHistory {
     pub timeline: Timeline,
     /// Oldest first, each divided by its time-of-day factor.
     pub returns: Vec<f64>,
-    pub stance: Stance,
+    pub stance: FactorSnapshot,
 }
 
 /// The part of a basis that each close replaces.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Stance {
+pub(crate) struct FactorSnapshot {
     /// The last closed period, named as it is in every series that shares it.
     pub period: Option<Time>,
     pub price: Option<f64>,
     pub kind: ReturnKind,
     /// In nanoseconds, if bars are shorter than a day.
     pub bar_length: Option<i64>,
-    pub filters: Result<Vec<WeightedFilter>, Unready>,
+    pub filters: Result<Vec<WeightedFilter>, NoForecast>,
     /// The time-of-day factors of the periods to come; any further ones are 1.
     pub factors: Vec<f64>,
     pub has_warnings: bool,
@@ -48,7 +48,7 @@ pub(crate) struct WeightedFilter {
     pub fit: VolatilityFit,
 }
 
-impl Basis {
+impl FactorHistory {
     /// `window` is the longest that a filter looks back.
     pub(crate) fn push(&mut self, period: Time, value: f64, window: usize) {
         let capacity = window.max(LONGEST_RECORD);
@@ -75,7 +75,7 @@ impl Basis {
     }
 }
 
-impl Stance {
+impl FactorSnapshot {
     pub(crate) fn filters(&self) -> &[WeightedFilter] {
         self.filters.as_deref().unwrap_or_default()
     }

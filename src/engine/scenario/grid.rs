@@ -2,18 +2,18 @@
 
 use std::sync::Arc;
 
-use super::Basis;
+use super::FactorHistory;
 
 #[derive(Debug, PartialEq)]
-pub(crate) struct Grid {
+pub(crate) struct ScenarioDates {
     /// Rising.
     pub periods: Vec<i64>,
     /// For each member, the places of the periods that it lacks.
     pub(super) absences: Vec<Vec<usize>>,
 }
 
-impl Grid {
-    pub(crate) fn new(bases: &[Arc<Basis>], window: usize) -> Self {
+impl ScenarioDates {
+    pub(crate) fn new(bases: &[Arc<FactorHistory>], window: usize) -> Self {
         // Most members share their calendar with the one before.
         let (mut calendars, mut choices) = (Vec::<Vec<i64>>::new(), Vec::new());
         for basis in bases {

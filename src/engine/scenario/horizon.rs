@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::sheet::Sheet;
-use super::strand::{Moves, Strand};
-use super::{Basis, Scenarios, Unit, Valuation};
-use crate::engine::Unready;
+use super::sheet::PnlMatrix;
+use super::strand::{Residuals, Shocks};
+use super::{FactorHistory, ScenarioRisk, Scenarios, Unit};
+use crate::engine::NoForecast;
 use crate::market::ReturnKind;
 use crate::numeric::random::Random;
 use crate::tail::{Tail, TailRequest, TailScratch};
@@ -27,11 +27,11 @@ impl Scenarios {
     }
 
     /// The risk of holding the legs unchanged for `horizon` periods.
-    pub(crate) fn over_horizon(&self, horizon: usize) -> Result<Valuation, Unready> {
+    pub(crate) fn over_horizon(&self, horizon: usize) -> Result<ScenarioRisk, NoForecast> {
         // Only simple returns compound by their size, and the others add up in any unit.
-        let is_compounded = |basis: &&Arc<Basis>| basis.stance.kind == ReturnKind::Simple;
+        let is_compounded = |basis: &&Arc<FactorHistory>| basis.stance.kind == ReturnKind::Simple;
         if self.bases.iter().filter(is_compounded).any(|basis| basis.holds_no_fractions()) {
-            return Err(Unready::NoFractions);
+            return Err(NoForecast::NoFractions);
         }
         let views: Vec<usize> = self.views().collect();
         let sheet = |&view: &usize| {
@@ -40,8 +40,8 @@ impl Scenarios {
         };
         let sheets = views.par_iter().map(sheet).collect::<Option<_>>();
         let valuation = sheets.and_then(|sheets| self.value(sheets).ok());
-        let is_positive = |own: &Valuation| own.outlook.risk.iter().all(|risk| risk.var > 0.0);
-        valuation.filter(is_positive).ok_or(Unready::NoLosses)
+        let is_positive = |own: &ScenarioRisk| own.outlook.risk.iter().all(|risk| risk.var > 0.0);
+        valuation.filter(is_positive).ok_or(NoForecast::NoLosses)
     }
 
     /// Whether a series' paths compound returns that may well be in percent.
@@ -55,15 +55,16 @@ impl Scenarios {
     pub(super) fn simulate(
         &self,
         view: usize,
-        strands: &[Strand<'_>],
+        strands: &[Residuals<'_>],
         horizon: usize,
         (paths, seed): (usize, u64),
-    ) -> Sheet {
+    ) -> PnlMatrix {
         let request = self.request(view);
-        let run = |strand: &Strand<'_>| run_forward(strand, &request, horizon, (paths, seed));
-        let moves: Vec<Moves> = strands.par_iter().map(run).collect();
-        let column = |leg: &super::Leg| Arc::new(self.column(leg.link, |member| &moves[member]));
-        Sheet {
+        let run = |strand: &Residuals<'_>| run_forward(strand, &request, horizon, (paths, seed));
+        let moves: Vec<Shocks> = strands.par_iter().map(run).collect();
+        let column =
+            |leg: &super::Exposure| Arc::new(self.column(leg.link, |member| &moves[member]));
+        PnlMatrix {
             weight: self.weights[view],
             request: TailRequest { tail: Tail::Empirical, ..request },
             columns: self.legs.iter().map(column).collect(),
@@ -73,11 +74,11 @@ impl Scenarios {
 }
 
 fn run_forward(
-    strand: &Strand<'_>,
+    strand: &Residuals<'_>,
     request: &TailRequest,
     horizon: usize,
     (paths, seed): (usize, u64),
-) -> Moves {
+) -> Shocks {
     let (table, mut random) = (smoothed(&strand.residuals, request), Random::new(seed));
     let (table, kind) = (table.as_flattened(), strand.stance.kind);
     let mut totals = Vec::with_capacity(paths);
@@ -98,7 +99,7 @@ fn run_forward(
         }
         totals.extend(states.iter().map(|state| state.1).take(paths - totals.len()));
     }
-    Moves { returns: totals, centre: 0.0 }
+    Shocks { returns: totals, centre: 0.0 }
 }
 
 /// Each residual as itself in the body, and in a tail as the fitted law's quantiles around its rank.

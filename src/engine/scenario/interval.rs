@@ -6,10 +6,10 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::sheet::Sheet;
-use super::strand::{Moves, Strand};
-use super::valuation::{Law, blended};
-use super::{Obstacle, Scenarios};
+use super::sheet::PnlMatrix;
+use super::strand::{Residuals, Shocks};
+use super::valuation::{LossDistribution, blended};
+use super::{ScenarioError, Scenarios};
 use crate::numeric::random::Random;
 use crate::tail::{Confidence, Risk};
 
@@ -20,9 +20,9 @@ const MOST_REFITTED: usize = 50;
 
 /// The share of samples in which an interval is meant to hold the true value.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, serde::Deserialize)]
-pub(crate) struct Coverage(f64);
+pub(crate) struct IntervalLevel(f64);
 
-impl FromStr for Coverage {
+impl FromStr for IntervalLevel {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
@@ -31,7 +31,7 @@ impl FromStr for Coverage {
     }
 }
 
-impl Coverage {
+impl IntervalLevel {
     pub(crate) fn share(self) -> f64 {
         self.0
     }
@@ -39,7 +39,7 @@ impl Coverage {
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Interval {
-    pub level: Coverage,
+    pub level: IntervalLevel,
     /// Those that could be fitted.
     pub resamples: usize,
     pub refits_filters: bool,
@@ -64,7 +64,12 @@ pub(crate) struct Bounds {
 
 impl Scenarios {
     /// Percentile intervals around the `estimate` for `horizon` periods.
-    pub(crate) fn interval(&self, level: Coverage, horizon: usize, estimate: &[Risk]) -> Interval {
+    pub(crate) fn interval(
+        &self,
+        level: IntervalLevel,
+        horizon: usize,
+        estimate: &[Risk],
+    ) -> Interval {
         let refits_filters = self.bases.len() <= MOST_REFITTED;
         let samples =
             if refits_filters { self.with_refits(horizon) } else { self.with_fixed(estimate) };
@@ -109,21 +114,22 @@ impl Scenarios {
         (0..RESAMPLES).into_par_iter().filter_map(one).collect()
     }
 
-    fn with_refits(&self, horizon: usize) -> Result<Vec<Vec<Risk>>, Obstacle> {
+    fn with_refits(&self, horizon: usize) -> Result<Vec<Vec<Risk>>, ScenarioError> {
         let views = self.views().map(|view| Ok((view, self.strands(view)?)));
-        let views: Vec<(usize, Vec<Strand<'_>>)> = views.collect::<Result<_, Obstacle>>()?;
+        let views: Vec<(usize, Vec<Residuals<'_>>)> =
+            views.collect::<Result<_, ScenarioError>>()?;
         Ok(self.resample(|seed, draws| {
-            let sheet = |(view, strands): &(usize, Vec<Strand<'_>>)| {
+            let sheet = |(view, strands): &(usize, Vec<Residuals<'_>>)| {
                 let draws = draws(*view);
                 let strands = strands.iter().map(|strand| strand.at(&draws).refitted());
-                let strands: Vec<Strand<'_>> = strands.collect::<Option<_>>()?;
+                let strands: Vec<Residuals<'_>> = strands.collect::<Option<_>>()?;
                 if horizon > 1 {
                     let paths = (self.paths() / 5 / views.len(), seed + *view as u64);
                     return Some(self.simulate(*view, &strands, horizon, paths));
                 }
-                let moves: Vec<Moves> = strands.iter().map(Strand::next_period).collect();
+                let moves: Vec<Shocks> = strands.iter().map(Residuals::next_period).collect();
                 let columns = self.legs.iter().map(|leg| self.column(leg.link, |own| &moves[own]));
-                Some(Sheet {
+                Some(PnlMatrix {
                     weight: self.weights[*view],
                     request: self.request(*view),
                     columns: columns.map(Arc::new).collect(),
@@ -136,15 +142,16 @@ impl Scenarios {
     }
 
     /// Resamples the one-period losses, and moves the estimate by the same share as their measures.
-    fn with_fixed(&self, estimate: &[Risk]) -> Result<Vec<Vec<Risk>>, Obstacle> {
+    fn with_fixed(&self, estimate: &[Risk]) -> Result<Vec<Vec<Risk>>, ScenarioError> {
         let valuation = self.next_period(None)?;
         let all: Vec<_> = valuation.sheets.iter().map(|sheet| sheet.losses(&self.legs)).collect();
         Ok(self.resample(|_, draws| {
             let law = |(view, (losses, drift)): (usize, &(Vec<f64>, f64))| {
                 let losses = draws(view).into_iter().map(|draw| losses[draw]).collect();
-                Law::fit((losses, *drift), &self.request(view), &self.levels, 0.0).ok()
+                LossDistribution::fit((losses, *drift), &self.request(view), &self.levels, 0.0).ok()
             };
-            let laws: Vec<Law> = self.views().zip(&all).map(law).collect::<Option<_>>()?;
+            let laws: Vec<LossDistribution> =
+                self.views().zip(&all).map(law).collect::<Option<_>>()?;
             let found =
                 blended(valuation.sheets.iter().map(|sheet| sheet.weight).zip(&laws), &self.levels)
                     .risk;

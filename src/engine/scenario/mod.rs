@@ -23,17 +23,19 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-pub(crate) use basis::{Basis, LIKE_PERCENT, Stance, TAKEN_AS_FRACTIONS, WeightedFilter};
-pub(crate) use grid::Grid;
-pub(crate) use interval::{Bounds, Coverage, Interval};
-pub(crate) use leg::{Conversion, Leg, Link};
-use sheet::{Column, Sheet};
-use strand::{Moves, Strand};
+pub(crate) use basis::{
+    FactorHistory, FactorSnapshot, LIKE_PERCENT, TAKEN_AS_FRACTIONS, WeightedFilter,
+};
+pub(crate) use grid::ScenarioDates;
+pub(crate) use interval::{Bounds, Interval, IntervalLevel};
+pub(crate) use leg::{Conversion, Exposure, FactorRefs};
+use sheet::{PnlMatrix, PnlVector};
+use strand::{Residuals, Shocks};
 pub(crate) use stress::Stress;
 pub(crate) use timeline::Timeline;
-pub(crate) use valuation::Valuation;
+pub(crate) use valuation::ScenarioRisk;
 
-use super::{Settings, Unready};
+use super::{NoForecast, Settings};
 use crate::tail::{Confidence, TailError, TailRequest};
 
 /// The share of a book's risk that may be idle in a scenario.
@@ -41,8 +43,8 @@ const MOST_IDLE: f64 = 0.5;
 
 /// Why there are no scenarios, or no risk from them. Members are given by their places.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Obstacle {
-    Unready(usize, Unready),
+pub(crate) enum ScenarioError {
+    NoForecast(usize, NoForecast),
     TooFew {
         scenarios: usize,
         needed: usize,
@@ -56,7 +58,7 @@ pub(crate) enum Obstacle {
     Tail(TailError),
 }
 
-impl From<TailError> for Obstacle {
+impl From<TailError> for ScenarioError {
     fn from(error: TailError) -> Self {
         Self::Tail(error)
     }
@@ -71,9 +73,9 @@ pub(crate) enum Unit {
 }
 
 pub(crate) struct Scenarios {
-    pub bases: Vec<Arc<Basis>>,
-    pub legs: Vec<Leg>,
-    pub grid: Arc<Grid>,
+    pub bases: Vec<Arc<FactorHistory>>,
+    pub legs: Vec<Exposure>,
+    pub grid: Arc<ScenarioDates>,
     /// Its members are the views.
     pub settings: Arc<Settings>,
     levels: Vec<Confidence>,
@@ -89,20 +91,20 @@ pub(crate) struct Scenarios {
 }
 
 /// The least number of views that is worth a thread of its own.
-fn share(legs: &[Leg]) -> usize {
+fn share(legs: &[Exposure]) -> usize {
     if legs.len() < 64 { usize::MAX } else { 1 }
 }
 
 impl Scenarios {
     /// `grid` is that of `bases` over the longest window of `settings`.
     pub(crate) fn new(
-        (bases, grid): (Vec<Arc<Basis>>, Arc<Grid>),
-        (legs, unit): (Vec<Leg>, Unit),
+        (bases, grid): (Vec<Arc<FactorHistory>>, Arc<ScenarioDates>),
+        (legs, unit): (Vec<Exposure>, Unit),
         settings: Arc<Settings>,
         levels: Vec<Confidence>,
-    ) -> Result<Self, Obstacle> {
+    ) -> Result<Self, ScenarioError> {
         let mut sizes = vec![0.0; bases.len()];
-        for Leg { link, exposure } in &legs {
+        for Exposure { link, exposure } in &legs {
             let own = &bases[link.instrument].stance;
             sizes[link.instrument] += exposure.abs() * own.volatility();
             if let Some(Conversion { rate, .. }) = link.conversion {
@@ -158,19 +160,19 @@ impl Scenarios {
         TailRequest { widest, ..self.settings.members[view].tail }
     }
 
-    fn strand(&self, view: usize, member: usize) -> Result<Strand<'_>, Obstacle> {
+    fn strand(&self, view: usize, member: usize) -> Result<Residuals<'_>, ScenarioError> {
         let periods = &self.grid.periods[self.starts[view]..];
-        Strand::new(&self.bases[member], &self.settings.members[view], periods)
-            .map_err(|reason| Obstacle::Unready(member, reason))
+        Residuals::new(&self.bases[member], &self.settings.members[view], periods)
+            .map_err(|reason| ScenarioError::NoForecast(member, reason))
     }
 
     /// Every member's residuals in a view's scenarios.
-    fn strands(&self, view: usize) -> Result<Vec<Strand<'_>>, Obstacle> {
+    fn strands(&self, view: usize) -> Result<Vec<Residuals<'_>>, ScenarioError> {
         let rows = self.rows(view);
         (0..self.bases.len()).map(|member| Ok(self.strand(view, member)?.at(&rows))).collect()
     }
 
-    fn column<'a>(&self, link: Link, moves: impl Fn(usize) -> &'a Moves) -> Column {
+    fn column<'a>(&self, link: FactorRefs, moves: impl Fn(usize) -> &'a Shocks) -> PnlVector {
         let own = moves(link.instrument);
         let rate = link.conversion.map_or(own, |conversion| moves(conversion.rate));
         let gain = |own: f64, rate: f64| match self.unit {
@@ -182,19 +184,19 @@ impl Scenarios {
         let drift = gain(own.centre, rate.centre);
         let rows = own.returns.iter().zip(&rate.returns);
         let gains = rows.map(|(&own, &rate)| (gain(own, rate) - drift) as f32).collect();
-        Column { gains, drift, alone: Default::default() }
+        PnlVector { gains, drift, alone: Default::default() }
     }
 
-    fn value(&self, sheets: Vec<Sheet>) -> Result<Valuation, Obstacle> {
-        Valuation::new(sheets, &self.legs, &self.levels, self.size)
+    fn value(&self, sheets: Vec<PnlMatrix>) -> Result<ScenarioRisk, ScenarioError> {
+        ScenarioRisk::new(sheets, &self.legs, &self.levels, self.size)
     }
 
     /// The risk of the next period. Columns of an `earlier` valuation are used again wherever they
     /// would come out the same, so that a new position costs little more than one sum.
     pub(crate) fn next_period(
         &self,
-        earlier: Option<(&Self, &Valuation)>,
-    ) -> Result<Valuation, Obstacle> {
+        earlier: Option<(&Self, &ScenarioRisk)>,
+    ) -> Result<ScenarioRisk, ScenarioError> {
         let earlier = earlier.filter(|(old, _)| {
             Arc::ptr_eq(&old.settings, &self.settings)
                 && (&old.grid.periods, &old.starts) == (&self.grid.periods, &self.starts)
@@ -209,36 +211,36 @@ impl Scenarios {
                 let sheet = &valuation.sheets[old.views().position(|own| own == view)?];
                 Some((&sheet.columns, old.kept == self.kept))
             });
-            let column = |(leg, old_place): (&Leg, &Option<usize>)| {
+            let column = |(leg, old_place): (&Exposure, &Option<usize>)| {
                 match old_columns.zip(*old_place) {
                     Some(((columns, true), place)) => return Ok(Arc::clone(&columns[place])),
                     // What it had worked out for other scenarios no longer holds.
                     Some(((columns, false), place)) => {
-                        let Column { gains, drift, .. } = &*columns[place];
+                        let PnlVector { gains, drift, .. } = &*columns[place];
                         let (gains, alone) = (gains.clone(), Default::default());
-                        return Ok(Arc::new(Column { gains, drift: *drift, alone }));
+                        return Ok(Arc::new(PnlVector { gains, drift: *drift, alone }));
                     }
                     None => {}
                 }
                 let moves = leg.link.members().map(|own| Ok(self.strand(view, own)?.next_period()));
-                let moves: Vec<Moves> = moves.collect::<Result<_, Obstacle>>()?;
+                let moves: Vec<Shocks> = moves.collect::<Result<_, ScenarioError>>()?;
                 let of = |member: usize| &moves[usize::from(member != leg.link.instrument)];
                 Ok(Arc::new(self.column(leg.link, of)))
             };
             let columns = self.legs.par_iter().zip(&old_places).with_min_len(32).map(column);
-            let columns: Vec<Result<_, Obstacle>> = columns.collect();
-            Ok(Sheet {
+            let columns: Vec<Result<_, ScenarioError>> = columns.collect();
+            Ok(PnlMatrix {
                 weight: self.weights[view],
                 request: self.request(view),
                 columns: columns.into_iter().collect::<Result<_, _>>()?,
                 rows: self.rows(view),
             })
         };
-        self.value(self.views().map(sheet).collect::<Result<_, Obstacle>>()?)
+        self.value(self.views().map(sheet).collect::<Result<_, ScenarioError>>()?)
     }
 
     /// Equal for two links whose members are the very same, unchanged.
-    fn identity(&self, link: Link) -> (usize, Option<(usize, bool)>) {
+    fn identity(&self, link: FactorRefs) -> (usize, Option<(usize, bool)>) {
         let address = |member: usize| Arc::as_ptr(&self.bases[member]).addr();
         (address(link.instrument), link.conversion.map(|own| (address(own.rate), own.is_inverse)))
     }
@@ -246,7 +248,11 @@ impl Scenarios {
 
 /// The periods in which members with at least half of the risk traded. Counting the others, such as
 /// weekends on which only a small coin position moves, would thin out the tail.
-fn busy_periods(grid: &Grid, shares: &[f64], history: usize) -> Result<Vec<usize>, Obstacle> {
+fn busy_periods(
+    grid: &ScenarioDates,
+    shares: &[f64],
+    history: usize,
+) -> Result<Vec<usize>, ScenarioError> {
     let mut idle = vec![0.0; grid.periods.len()];
     for (absences, share) in grid.absences.iter().zip(shares) {
         absences.iter().for_each(|&place| idle[place] += share);
@@ -258,8 +264,8 @@ fn busy_periods(grid: &Grid, shares: &[f64], history: usize) -> Result<Vec<usize
             scenarios - absences.iter().filter(|&&place| idle[place] <= MOST_IDLE).count();
         if 2 * present < scenarios || present == 0 && !idle.is_empty() {
             let scenarios = if scenarios == 0 { idle.len() } else { scenarios };
-            return Err(Obstacle::Sparse { member, present, scenarios });
+            return Err(ScenarioError::Sparse { member, present, scenarios });
         }
     }
-    if scenarios < needed { Err(Obstacle::TooFew { scenarios, needed }) } else { Ok(kept) }
+    if scenarios < needed { Err(ScenarioError::TooFew { scenarios, needed }) } else { Ok(kept) }
 }

@@ -2,12 +2,12 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::Leg;
+use super::Exposure;
 use crate::numeric::lanes::{Kernel, Lanes, dispatch};
 use crate::tail::{Confidence, TailRequest};
 
 /// The gains of one unit of exposure.
-pub(super) struct Column {
+pub(super) struct PnlVector {
     /// Less the drift. Single precision halves the memory that repricing has to read.
     pub gains: Vec<f32>,
     pub drift: f64,
@@ -16,18 +16,18 @@ pub(super) struct Column {
 }
 
 /// The scenarios under one member of the blend.
-pub(super) struct Sheet {
+pub(super) struct PnlMatrix {
     pub weight: f64,
     pub request: TailRequest,
     /// One for each leg.
-    pub columns: Vec<Arc<Column>>,
+    pub columns: Vec<Arc<PnlVector>>,
     /// The rows that count as scenarios.
     pub rows: Vec<usize>,
 }
 
-impl Sheet {
+impl PnlMatrix {
     /// The loss in each scenario less the expected loss, and that expected loss.
-    pub(super) fn losses(&self, legs: &[Leg]) -> (Vec<f64>, f64) {
+    pub(super) fn losses(&self, legs: &[Exposure]) -> (Vec<f64>, f64) {
         let all = dispatch(Summation { columns: &self.columns, legs });
         let drifts = self.columns.iter().zip(legs).map(|(own, leg)| leg.exposure * own.drift);
         (self.rows.iter().map(|&row| all[row]).collect(), 0.0 - drifts.sum::<f64>())
@@ -37,7 +37,7 @@ impl Sheet {
     /// of scenarios. These are Euler's shares of the empirical ES, and sum to it.
     pub(super) fn tail_means(
         &self,
-        legs: &[Leg],
+        legs: &[Exposure],
         losses: &[f64],
         levels: &[Confidence],
     ) -> Vec<Vec<f64>> {
@@ -83,8 +83,8 @@ pub(super) fn root_mean_square(values: &[f64]) -> f64 {
 
 /// A kernel only so that the compiler may use the widest instructions on its loops.
 struct Summation<'a> {
-    columns: &'a [Arc<Column>],
-    legs: &'a [Leg],
+    columns: &'a [Arc<PnlVector>],
+    legs: &'a [Exposure],
 }
 
 impl Kernel for Summation<'_> {

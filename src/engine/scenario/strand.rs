@@ -1,8 +1,8 @@
 //! One series under one filter: its residuals by period, and the returns that they would be today.
 
 use super::grid::align;
-use super::{Basis, Stance};
-use crate::engine::Unready;
+use super::{FactorHistory, FactorSnapshot};
+use crate::engine::NoForecast;
 use crate::engine::settings::MemberSettings;
 use crate::numeric::order::largest_size;
 use crate::tail::Tail;
@@ -12,8 +12,8 @@ use crate::volatility::{Sample, VolatilityFit};
 /// gets there, when residuals from a tiny σ meet a large one.
 const FURTHEST_MOVE: f64 = 5.0;
 
-pub(super) struct Strand<'a> {
-    pub stance: &'a Stance,
+pub(super) struct Residuals<'a> {
+    pub stance: &'a FactorSnapshot,
     window: &'a [f64],
     pub fit: VolatilityFit,
     limit: f64,
@@ -22,19 +22,19 @@ pub(super) struct Strand<'a> {
 }
 
 /// A series' return in each scenario, and the one that is expected.
-pub(super) struct Moves {
+pub(super) struct Shocks {
     pub returns: Vec<f64>,
     pub centre: f64,
 }
 
-impl<'a> Strand<'a> {
+impl<'a> Residuals<'a> {
     pub(super) fn new(
-        basis: &'a Basis,
+        basis: &'a FactorHistory,
         view: &MemberSettings,
         periods: &[i64],
-    ) -> Result<Self, Unready> {
+    ) -> Result<Self, NoForecast> {
         let (stance, window) = (&basis.stance, basis.latest_returns(view.window));
-        let filter = stance.filter_for(view).ok_or(Unready::WarmingUp)?;
+        let filter = stance.filter_for(view).ok_or(NoForecast::WarmingUp)?;
         let (mut sample, mut residuals) = (Sample::default(), Vec::new());
         sample.load(window, filter.model.mean)?;
         filter.fit.over(&sample, &mut residuals);
@@ -61,11 +61,11 @@ impl<'a> Strand<'a> {
     }
 
     /// On its holiday a series does not move, and its next return makes up for that.
-    pub(super) fn next_period(&self) -> Moves {
+    pub(super) fn next_period(&self) -> Shocks {
         let (factor, fit) = (self.stance.factor(0), self.fit);
         let present = |residual: &f64| if residual.is_nan() { 0.0 } else { *residual };
         let returns = self.residuals.iter().map(|own| factor * self.step(&fit, present(own)));
-        Moves { returns: returns.collect(), centre: factor * fit.expected_return() }
+        Shocks { returns: returns.collect(), centre: factor * fit.expected_return() }
     }
 
     /// With the residuals at these places only.

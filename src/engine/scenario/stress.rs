@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::basis::LONGEST_RECORD;
 use super::grid::align;
 use super::sheet::worst_first;
-use super::{Grid, Scenarios, Valuation};
+use super::{ScenarioDates, ScenarioRisk, Scenarios};
 use crate::market::{Time, TimeForm};
 use crate::tail::{Confidence, Risk, Tail, TailRequest, TailScratch, TailSize};
 use crate::validation::basel::SPAN;
@@ -35,7 +35,7 @@ impl Scenarios {
     }
 
     /// Under the weightiest of the views that look furthest back. `valuation` is for one period.
-    pub(crate) fn worst(&self, valuation: &Valuation, count: usize) -> Vec<Scenario> {
+    pub(crate) fn worst(&self, valuation: &ScenarioRisk, count: usize) -> Vec<Scenario> {
         let longest = valuation.sheets.iter().max_by(|left, right| {
             left.rows.len().cmp(&right.rows.len()).then(left.weight.total_cmp(&right.weight))
         });
@@ -57,7 +57,7 @@ impl Scenarios {
 
     /// For each level, unless the members share fewer than 250 periods.
     pub(crate) fn stress(&self) -> Vec<Option<Stress>> {
-        let grid = Grid::new(&self.bases, LONGEST_RECORD);
+        let grid = ScenarioDates::new(&self.bases, LONGEST_RECORD);
         let record = |member: usize| {
             let basis = &self.bases[member];
             let periods = basis.timeline.latest(basis.returns.len().min(LONGEST_RECORD));

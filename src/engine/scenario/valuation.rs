@@ -2,23 +2,23 @@
 
 use rayon::prelude::*;
 
-use super::sheet::{Sheet, root_mean_square};
-use super::{Leg, Obstacle};
-use crate::engine::Outlook;
+use super::sheet::{PnlMatrix, root_mean_square};
+use super::{Exposure, ScenarioError};
+use crate::engine::RiskMeasures;
 use crate::engine::blend::probability_beyond;
 use crate::tail::{Confidence, Risk, TailFit, TailRequest, TailScratch};
 
 /// Losses below this share of the legs' own volatilities are the rounding error of a perfect hedge.
 const ROUNDING: f64 = 1e-7;
 
-pub(crate) struct Valuation {
-    pub outlook: Outlook,
-    pub(super) sheets: Vec<Sheet>,
-    pub(super) laws: Vec<Law>,
+pub(crate) struct ScenarioRisk {
+    pub outlook: RiskMeasures,
+    pub(super) sheets: Vec<PnlMatrix>,
+    pub(super) laws: Vec<LossDistribution>,
 }
 
 /// The loss under one sheet.
-pub(super) struct Law {
+pub(super) struct LossDistribution {
     /// Less the drift.
     pub losses: Vec<f64>,
     drift: f64,
@@ -27,16 +27,16 @@ pub(super) struct Law {
     pub risk: Vec<Risk>,
 }
 
-impl Law {
+impl LossDistribution {
     /// Losses within `noise` are none.
     pub(super) fn fit(
         (losses, drift): (Vec<f64>, f64),
         request: &TailRequest,
         levels: &[Confidence],
         noise: f64,
-    ) -> Result<Self, Obstacle> {
+    ) -> Result<Self, ScenarioError> {
         if !losses.iter().chain([&drift]).all(|loss| loss.is_finite()) {
-            return Err(Obstacle::Tail(crate::tail::TailError::NotFinite));
+            return Err(ScenarioError::Tail(crate::tail::TailError::NotFinite));
         }
         if losses.iter().all(|loss| loss.abs() <= noise) {
             let risk = levels.iter().map(|&confidence| Risk { confidence, var: 0.0, es: 0.0 });
@@ -44,17 +44,17 @@ impl Law {
         }
         let tail = request.fit(&losses, None, &mut TailScratch::default())?;
         let risk = levels.iter().map(|&level| Ok(tail.risk(level)?.transformed(drift, 1.0)));
-        let risk = risk.collect::<Result<_, Obstacle>>()?;
+        let risk = risk.collect::<Result<_, ScenarioError>>()?;
         Ok(Self { losses, drift, tail: Some(tail), risk })
     }
 }
 
 /// The weighted mean of the laws' measures.
 pub(super) fn blended<'a>(
-    laws: impl Iterator<Item = (f64, &'a Law)>,
+    laws: impl Iterator<Item = (f64, &'a LossDistribution)>,
     levels: &[Confidence],
-) -> Outlook {
-    let mut outlook = Outlook::riskless(levels);
+) -> RiskMeasures {
+    let mut outlook = RiskMeasures::riskless(levels);
     for (weight, law) in laws {
         let volatility = law.tail.as_ref().map_or(0.0, |_| root_mean_square(&law.losses));
         let shape = law.tail.as_ref().and_then(TailFit::shape);
@@ -63,18 +63,19 @@ pub(super) fn blended<'a>(
     outlook
 }
 
-impl Valuation {
+impl ScenarioRisk {
     /// `size` is the sum of the legs' own volatilities.
     pub(super) fn new(
-        sheets: Vec<Sheet>,
-        legs: &[Leg],
+        sheets: Vec<PnlMatrix>,
+        legs: &[Exposure],
         levels: &[Confidence],
         size: f64,
-    ) -> Result<Self, Obstacle> {
-        let fit =
-            |sheet: &Sheet| Law::fit(sheet.losses(legs), &sheet.request, levels, ROUNDING * size);
+    ) -> Result<Self, ScenarioError> {
+        let fit = |sheet: &PnlMatrix| {
+            LossDistribution::fit(sheet.losses(legs), &sheet.request, levels, ROUNDING * size)
+        };
         let laws: Vec<_> = sheets.par_iter().with_min_len(super::share(legs)).map(fit).collect();
-        let laws: Vec<Law> = laws.into_iter().collect::<Result<_, _>>()?;
+        let laws: Vec<LossDistribution> = laws.into_iter().collect::<Result<_, _>>()?;
         let outlook = blended(sheets.iter().map(|sheet| sheet.weight).zip(&laws), levels);
         Ok(Self { outlook, sheets, laws })
     }
@@ -87,7 +88,7 @@ impl Valuation {
     pub(crate) fn tail_probability(&self, loss: f64) -> Option<f64> {
         let lowest = self.outlook.risk.first().filter(|risk| risk.is_breached_by(loss))?;
         let quantile = |probability: f64| {
-            let own = |(sheet, law): (&Sheet, &Law)| {
+            let own = |(sheet, law): (&PnlMatrix, &LossDistribution)| {
                 Some(sheet.weight * (law.drift + law.tail.as_ref()?.quantile(probability)))
             };
             self.sheets.iter().zip(&self.laws).filter_map(own).sum()
@@ -97,7 +98,7 @@ impl Valuation {
 
     /// For each level, each leg's part of the ES: its share of the losses in the worst scenarios,
     /// scaled so that the parts sum to the fitted ES.
-    pub(crate) fn contributions(&self, legs: &[Leg]) -> Vec<Vec<f64>> {
+    pub(crate) fn contributions(&self, legs: &[Exposure]) -> Vec<Vec<f64>> {
         let levels: Vec<_> = self.outlook.risk.iter().map(|risk| risk.confidence).collect();
         let sheets = self.sheets.par_iter().zip(&self.laws).with_min_len(super::share(legs));
         let means: Vec<_> =
@@ -119,13 +120,13 @@ impl Valuation {
 
     /// A leg's ES at one of the levels, were it held by itself.
     pub(crate) fn standalone(&self, leg: usize, exposure: f64, level: usize) -> Option<f64> {
-        let of_sheet = |sheet: &Sheet| {
+        let of_sheet = |sheet: &PnlMatrix| {
             let (column, sign) = (&sheet.columns[leg], -exposure.signum());
             let unit = column.alone[usize::from(sign > 0.0)].get_or_init(|| {
                 let losses = sheet.rows.iter().map(|&row| sign * f64::from(column.gains[row]));
                 let levels: Vec<_> = self.outlook.risk.iter().map(|risk| risk.confidence).collect();
                 let losses = (losses.collect(), sign * column.drift);
-                let law = Law::fit(losses, &sheet.request, &levels, 0.0).ok()?;
+                let law = LossDistribution::fit(losses, &sheet.request, &levels, 0.0).ok()?;
                 Some(law.risk.iter().map(|risk| risk.es).collect())
             });
             Some(sheet.weight * exposure.abs() * unit.as_ref()?[level])

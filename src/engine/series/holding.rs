@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use super::{Context, Series};
-use crate::engine::book::{Mark, News, Track};
-use crate::engine::scenario::{Basis, Grid, Leg, Link, Scenarios, Stance, Unit};
+use crate::engine::portfolio::{FactorState, SeriesUpdate, UpdateKind};
+use crate::engine::scenario::{
+    Exposure, FactorHistory, FactorRefs, FactorSnapshot, ScenarioDates, Scenarios, Unit,
+};
 use crate::engine::{Event, Mode, Settings};
 use crate::market::Bar;
 
@@ -12,16 +14,22 @@ impl Series {
     pub(super) fn mark(
         &self,
         context: &mut Context<'_>,
-        news: impl FnOnce(&Self, &Settings) -> News,
+        news: impl FnOnce(&Self, &Settings) -> UpdateKind,
     ) {
         if let Some(time) = self.sampler.latest_time().filter(|_| context.is_held) {
             let (symbol, news) = (self.symbol.clone(), news(self, context.settings));
             let is_live = self.is_live && context.mode == Mode::Live;
             let moment = match &news {
-                News::Closed(close) if close.was_bar => self.sampler.closed_until(),
+                UpdateKind::Closed(close) if close.was_bar => self.sampler.closed_until(),
                 _ => self.sampler.latest_moment(),
             };
-            context.events.push(Event::Marked(Mark { symbol, time, moment, is_live, news }));
+            context.events.push(Event::Marked(SeriesUpdate {
+                symbol,
+                time,
+                moment,
+                is_live,
+                news,
+            }));
         }
     }
 
@@ -42,9 +50,9 @@ impl Series {
         factors
     }
 
-    pub(super) fn stance(&self, settings: &Settings) -> Stance {
+    pub(super) fn stance(&self, settings: &Settings) -> FactorSnapshot {
         let (forecaster, outlook) = (&self.projection.forecaster, self.projection.outlook.as_ref());
-        Stance {
+        FactorSnapshot {
             period: self.period,
             price: self.sampler.last_close(),
             kind: settings.sampling.returns,
@@ -55,18 +63,18 @@ impl Series {
         }
     }
 
-    fn basis(&self, settings: &Settings) -> Arc<Basis> {
+    fn basis(&self, settings: &Settings) -> Arc<FactorHistory> {
         let (timeline, returns) = (self.timeline.clone(), self.projection.forecaster.returns());
-        Arc::new(Basis { timeline, returns, stance: self.stance(settings) })
+        Arc::new(FactorHistory { timeline, returns, stance: self.stance(settings) })
     }
 
-    pub(in crate::engine) fn track(&self, settings: &Settings) -> Track {
+    pub(in crate::engine) fn track(&self, settings: &Settings) -> FactorState {
         let period = self.sampler.open_bar().map(|bar| settings.sampling.period_of(bar));
-        Track {
+        FactorState {
             basis: self.period.map(|_| self.basis(settings)),
             running: period.zip(self.sampler.running_return()),
             is_stale: self.is_stale(),
-            ..Track::new(self.symbol.clone())
+            ..FactorState::new(self.symbol.clone())
         }
     }
 
@@ -77,9 +85,9 @@ impl Series {
         // Returns that share a time are periods of their own here.
         Arc::make_mut(&mut basis).number_periods();
         let bases = vec![basis];
-        let grid = Arc::new(Grid::new(&bases, settings.longest_window()));
-        let link = Link { instrument: 0, conversion: None };
-        let legs = vec![Leg { link, exposure: -settings.side.loss(1.0) }];
+        let grid = Arc::new(ScenarioDates::new(&bases, settings.longest_window()));
+        let link = FactorRefs { instrument: 0, conversion: None };
+        let legs = vec![Exposure { link, exposure: -settings.side.loss(1.0) }];
         let levels = settings.levels.clone();
         Scenarios::new((bases, grid), (legs, Unit::Returns), Arc::clone(settings), levels).ok()
     }

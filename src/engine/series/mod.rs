@@ -7,18 +7,18 @@ mod view;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use view::Pulse;
+pub(crate) use view::LiveStatus;
 
 use super::Mode;
 use super::alert::{AlertKind, AlertStatus};
-use super::book::{Close, News};
 use super::event::{Event, Period};
 use super::forecaster::Forecaster;
-use super::herald::Herald;
-use super::projection::Projection;
+use super::herald::AlertWriter;
+use super::portfolio::{Close, UpdateKind};
+use super::projection::SeriesModel;
 use super::scenario::Timeline;
 use super::settings::Settings;
-use super::watch::{Health, Watch};
+use super::watch::{AlertState, Health};
 use crate::market::{Admitted, Bar, Rejection, Sampler, Symbol, Tick, Time};
 
 /// All that a series needs from the engine for one step.
@@ -37,7 +37,7 @@ pub(super) struct Context<'a> {
 #[repr(C)]
 pub(super) struct Series {
     sampler: Sampler,
-    watch: Watch,
+    watch: AlertState,
     /// The clock when the latest tick came.
     arrived: Option<i64>,
     /// Whether the latest tick was live; a period made of history alone alerts nobody.
@@ -46,8 +46,8 @@ pub(super) struct Series {
     /// A suspect price that waits for the next.
     held: Option<Box<Admitted>>,
     /// Stored apart, since it changes only with the revision.
-    #[serde(skip, default = "Projection::blank")]
-    pub projection: Projection,
+    #[serde(skip, default = "SeriesModel::blank")]
+    pub projection: SeriesModel,
     pub symbol: Symbol,
     as_of: Option<Time>,
     /// The same period as other series name it, and those of the kept returns.
@@ -65,8 +65,8 @@ impl Series {
         Self {
             symbol,
             sampler: Sampler::new(),
-            projection: Projection::new(settings),
-            watch: Watch::default(),
+            projection: SeriesModel::new(settings),
+            watch: AlertState::default(),
             held: None,
             arrived: None,
             is_live: false,
@@ -84,12 +84,12 @@ impl Series {
     fn tell(
         &mut self,
         context: &mut Context<'_>,
-        speak: impl FnOnce(&mut Watch, &mut Herald<'_>, &Projection),
+        speak: impl FnOnce(&mut AlertState, &mut AlertWriter<'_>, &SeriesModel),
     ) {
         if let Some(time) = self.sampler.latest_time().filter(|_| context.mode == Mode::Live) {
             let (observations, is_fraction) =
                 (self.projection.forecaster.observations, self.is_fraction(context.settings));
-            let mut herald = Herald {
+            let mut herald = AlertWriter {
                 symbol: &self.symbol,
                 is_portfolio: false,
                 time,
@@ -117,7 +117,7 @@ impl Series {
         self.arrived = context.now;
         if self.is_stale() {
             self.tell(context, |watch, herald, _| watch.staleness(herald, None));
-            self.mark(context, |series, _| News::Stale(series.is_stale()));
+            self.mark(context, |series, _| UpdateKind::Stale(series.is_stale()));
         }
 
         let is_confirmed = self.judge_held(Some(&tick), context);
@@ -148,7 +148,7 @@ impl Series {
         }
         if let Some(split) = self.sampler.apply_splits(tick, &context.settings.sampling) {
             self.tell(context, |_, herald, _| herald.unmet_split(split, tick.value));
-            context.events.push(Event::Unsplit(self.symbol.clone(), split));
+            context.events.push(Event::SplitIgnored(self.symbol.clone(), split));
         }
         if let Some(bar) = tick.bar.filter(|_| self.sampler.open_bar().is_none()) {
             let has_changed =
@@ -156,7 +156,7 @@ impl Series {
             if has_changed {
                 self.revision += 1;
                 self.mark(context, |series, settings| {
-                    News::Aimed(series.factors(Some(bar), settings))
+                    UpdateKind::Aimed(series.factors(Some(bar), settings))
                 });
             }
         }
@@ -174,7 +174,7 @@ impl Series {
                     .projection
                     .outlook
                     .as_ref()
-                    .is_ok_and(|own| Watch::minds(loss, own, near_var))
+                    .is_ok_and(|own| AlertState::minds(loss, own, near_var))
                 {
                     self.tell(context, |watch, herald, projection| {
                         if let Ok(outlook) = &projection.outlook {
@@ -182,7 +182,9 @@ impl Series {
                         }
                     });
                 }
-                self.mark(context, |_, _| News::Moved(settings.sampling.period_of(bar), running));
+                self.mark(context, |_, _| {
+                    UpdateKind::Moved(settings.sampling.period_of(bar), running)
+                });
             }
             (Some(_), None) => {}
         }
@@ -222,7 +224,7 @@ impl Series {
         }
         self.mark(context, |series, _| {
             let (stance, was_bar) = (series.stance(settings), bar.is_some());
-            News::Closed(Box::new(Close { period_return, fitted_return, was_bar, stance }))
+            UpdateKind::Closed(Box::new(Close { period_return, fitted_return, was_bar, stance }))
         });
     }
 
@@ -300,7 +302,7 @@ impl Series {
         });
         if passed.is_some() != self.is_stale() {
             self.tell(context, |watch, herald, _| watch.staleness(herald, passed));
-            self.mark(context, |series, _| News::Stale(series.is_stale()));
+            self.mark(context, |series, _| UpdateKind::Stale(series.is_stale()));
         }
         is_due || context.events.len() > before
     }

@@ -1,15 +1,15 @@
 //! What is shown of a series.
 
 use super::Series;
-use crate::engine::forecast::{Forecast, ForecastState, Unready};
-use crate::engine::projection::Projection;
+use crate::engine::forecast::{Forecast, ForecastState, NoForecast};
+use crate::engine::projection::SeriesModel;
 use crate::engine::scenario::{LIKE_PERCENT, TAKEN_AS_FRACTIONS};
 use crate::engine::settings::{Model, Settings};
 use crate::market::{ReturnKind, Time};
 
 /// What changes with every tick.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Pulse {
+pub(crate) struct LiveStatus {
     /// The loss so far in the open period; where each tick is a period, that of the last.
     pub running_loss: Option<f64>,
     /// That loss as a share of the highest level's VaR for its own period, and the same for the last
@@ -23,7 +23,7 @@ pub(crate) struct Pulse {
 }
 
 impl Series {
-    pub(in crate::engine) fn pulse(&self, settings: &Settings) -> Pulse {
+    pub(in crate::engine) fn status(&self, settings: &Settings) -> LiveStatus {
         let loss = |value: f64| settings.side.loss(value);
         let (running_loss, usage) = if settings.sampling.bar.is_some() {
             let running = self.sampler.running_return().or(self.as_of.map(|_| 0.0)).map(loss);
@@ -31,7 +31,7 @@ impl Series {
         } else {
             (self.last_return.map(loss), self.projection.recent.last_usage)
         };
-        Pulse {
+        LiveStatus {
             running_loss,
             usage,
             last_usage: self.projection.recent.last_usage,
@@ -67,11 +67,11 @@ impl Series {
     }
 
     pub(in crate::engine) fn forecast(&self, settings: &Settings) -> Forecast {
-        let Projection { forecaster, outlook, factor, .. } = &self.projection;
+        let SeriesModel { forecaster, outlook, factor, .. } = &self.projection;
         let observations = forecaster.observations;
         let (state, reason) = match outlook {
             Ok(_) => (ForecastState::Ready, None),
-            Err(Unready::WarmingUp) => {
+            Err(NoForecast::WarmingUp) => {
                 let needed = settings.min_history as u64;
                 let missing = needed.saturating_sub(observations);
                 (

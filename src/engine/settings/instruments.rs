@@ -38,12 +38,12 @@ impl Pattern {
 
 /// Settings for every symbol: those of the first pattern that matches it, or else the default.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Instruments {
+pub(crate) struct SettingsBySymbol {
     pub default: Arc<Settings>,
     pub patterns: Vec<(Pattern, Arc<Settings>)>,
 }
 
-impl Instruments {
+impl SettingsBySymbol {
     pub(crate) fn uniform(settings: Arc<Settings>) -> Self {
         Self { default: settings, patterns: Vec::new() }
     }

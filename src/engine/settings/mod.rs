@@ -14,12 +14,12 @@ use std::str::FromStr;
 pub(crate) use document::Document;
 pub use error::SettingsError;
 use error::require;
-pub(crate) use instruments::{Instruments, Pattern};
-pub(crate) use model::{MemberChoice, Model};
+pub(crate) use instruments::{Pattern, SettingsBySymbol};
+pub(crate) use model::{MemberSpec, Model};
 pub(crate) use options::Options;
 pub(crate) use vigilance::Vigilance;
 
-use crate::market::{Bar, BarLength, Calendar, List, ReturnKind, Sampling, Side, Written, Zone};
+use crate::market::{Bar, BarLength, Calendar, FromText, List, ReturnKind, Sampling, Side, Zone};
 use crate::tail::{Confidence, Tail, TailRequest, TailSize};
 use crate::volatility::{Likelihood, Mean, Sample, VolatilityModel};
 
@@ -81,21 +81,21 @@ impl FromStr for Settings {
 impl Options {
     /// These options once for each model that they list.
     pub(crate) fn for_each_model(&self) -> Vec<Self> {
-        let only = |&model| Self { model: Some(Written(List(vec![model]))), ..self.clone() };
+        let only = |&model| Self { model: Some(FromText(List(vec![model]))), ..self.clone() };
         match &self.model {
-            Some(Written(List(models))) if models.len() > 1 => models.iter().map(only).collect(),
+            Some(FromText(List(models))) if models.len() > 1 => models.iter().map(only).collect(),
             _ => vec![self.clone()],
         }
     }
 
     /// Fills in the defaults and checks the options against each other.
     pub(crate) fn resolve(mut self) -> Result<Settings, SettingsError> {
-        let models = &self.model.get_or_insert(Written(List(vec![Model::Blend]))).0.0;
+        let models = &self.model.get_or_insert(FromText(List(vec![Model::Blend]))).0.0;
         require!(models.len() == 1, ["model"], "name one model; only `backtest` takes several");
         let model = models[0];
 
         let default_levels = vec![Confidence::P975, Confidence::P99];
-        let levels = &mut self.confidence.get_or_insert(Written(List(default_levels))).0.0;
+        let levels = &mut self.confidence.get_or_insert(FromText(List(default_levels))).0.0;
         levels.sort_by(Confidence::order);
         let levels = levels.clone();
         require!(
@@ -120,11 +120,11 @@ impl Options {
 
         let mut asked = levels.clone();
         let choices = match model {
-            Model::Single(pairing) => vec![MemberChoice::plain(pairing)],
+            Model::Single(pairing) => vec![MemberSpec::plain(pairing)],
             Model::Blend => {
                 asked.push(LEARNING_LEVEL);
                 asked.sort_by(Confidence::order);
-                self.members.get_or_insert(Written(List(MemberChoice::default_blend()))).0.0.clone()
+                self.members.get_or_insert(FromText(List(MemberSpec::default_blend()))).0.0.clone()
             }
         };
         require!(
@@ -134,7 +134,7 @@ impl Options {
         );
         let mut members = Vec::new();
         for choice in choices {
-            let tail_size = match self.tail_size.get_or_insert(Written(TailSize::Share(0.1))).0 {
+            let tail_size = match self.tail_size.get_or_insert(FromText(TailSize::Share(0.1))).0 {
                 // A count suits the shared window; a member with its own takes the same share.
                 TailSize::Count(count) if choice.window.is_some() && count <= window / 2 => {
                     TailSize::Share(count as f64 / window as f64)
@@ -195,7 +195,7 @@ impl Options {
     }
 
     fn sampling(&mut self) -> Sampling {
-        let zone = self.timezone.get_or_insert(Written(Zone(jiff::tz::TimeZone::UTC))).0.0.clone();
+        let zone = self.timezone.get_or_insert(FromText(Zone(jiff::tz::TimeZone::UTC))).0.0.clone();
         let mut holidays = self.holidays.clone().map_or_else(Vec::new, |dates| dates.0.0);
         holidays.sort_unstable();
         let hours = self.hours.map(|hours| hours.0).unwrap_or_default();

@@ -11,14 +11,14 @@ use crate::volatility::{Filter, Likelihood, Mean};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Model {
     Blend,
-    Single(Pairing),
+    Single(FilterAndTail),
 }
 
 /// One member of a blend, written like `tgarch-gpd window=500 likelihood=t`. What it leaves out
 /// comes from the options of the same name.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct MemberChoice {
-    pub pairing: Pairing,
+pub(crate) struct MemberSpec {
+    pub pairing: FilterAndTail,
     pub window: Option<usize>,
     pub mean: Option<Mean>,
     pub likelihood: Option<Likelihood>,
@@ -28,7 +28,7 @@ pub(crate) struct MemberChoice {
 
 /// A filter with a tail, named like `garch-gpd`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Pairing {
+pub(crate) struct FilterAndTail {
     pub filter: Filter,
     pub tail: Tail,
 }
@@ -42,7 +42,7 @@ fn choices<T: ValueEnum>() -> String {
     T::value_variants().iter().map(name_of).collect::<Vec<_>>().join(", ")
 }
 
-impl FromStr for Pairing {
+impl FromStr for FilterAndTail {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -57,7 +57,7 @@ impl FromStr for Pairing {
     }
 }
 
-impl fmt::Display for Pairing {
+impl fmt::Display for FilterAndTail {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "{}-{}", name_of(&self.filter), name_of(&self.tail))
     }
@@ -84,8 +84,8 @@ impl fmt::Display for Model {
     }
 }
 
-impl MemberChoice {
-    pub(super) fn plain(pairing: Pairing) -> Self {
+impl MemberSpec {
+    pub(super) fn plain(pairing: FilterAndTail) -> Self {
         Self {
             pairing,
             window: None,
@@ -101,7 +101,7 @@ impl MemberChoice {
     pub(super) fn default_blend() -> Vec<Self> {
         let member = |filter, window| Self {
             window: Some(window),
-            ..Self::plain(Pairing { filter, tail: Tail::Gpd })
+            ..Self::plain(FilterAndTail { filter, tail: Tail::Gpd })
         };
         vec![
             member(Filter::Gjr, 2500),
@@ -125,7 +125,7 @@ impl MemberChoice {
     }
 }
 
-impl FromStr for MemberChoice {
+impl FromStr for MemberSpec {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -143,7 +143,7 @@ impl FromStr for MemberChoice {
     }
 }
 
-impl fmt::Display for MemberChoice {
+impl fmt::Display for MemberSpec {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.pairing.fmt(formatter)?;
         let settings = [

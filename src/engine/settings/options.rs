@@ -3,9 +3,9 @@
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::{MemberChoice, Model};
+use super::{MemberSpec, Model};
 use crate::market::{
-    BarLength, Duration, Hours, List, ReturnKind, Side, Split, Weekdays, Written, Zone, options,
+    BarLength, Duration, FromText, Hours, List, ReturnKind, Side, Split, Weekdays, Zone, options,
 };
 use crate::tail::{Confidence, TailSize};
 use crate::volatility::{Likelihood, Mean};
@@ -14,12 +14,12 @@ options! {
     Options, "Model";
     /// blend, or FILTER-TAIL with FILTER none, ewma, garch, gjr or tgarch and TAIL normal, t,
     /// empirical, hill, gpd or epd; `backtest` takes a comma list [default: blend]
-    model: Written<List<Model>>,
+    model: FromText<List<Model>>,
     /// The members of blend, as a comma list like "gjr-gpd window=2500,ewma-gpd"
-    members: Written<List<MemberChoice>>,
+    members: FromText<List<MemberSpec>>,
     /// Confidence levels, as a comma list [default: 0.975,0.99]
     #[arg(value_name = "LEVELS")]
-    confidence: Written<List<Confidence>>,
+    confidence: FromText<List<Confidence>>,
     /// Periods that a model is fitted to; the window grows to this [default: 1000; the
     /// members of blend have their own]
     #[arg(value_name = "PERIODS")]
@@ -29,7 +29,7 @@ options! {
     min_history: usize,
     /// Largest losses that the tail is fitted to: a count or a share [default: 10%]
     #[arg(value_name = "SIZE")]
-    tail_size: Written<TailSize>,
+    tail_size: FromText<TailSize>,
     /// Periods between two fits; volatility still follows every return [default: 1]
     #[arg(value_name = "PERIODS")]
     refit_every: usize,
@@ -49,25 +49,25 @@ options! {
     horizon: usize,
     /// Sample ticks into periods of this length, like 5m, 1h or 1d [default: each tick is a period]
     #[arg(value_name = "LENGTH", help_heading = "Periods")]
-    bar: Written<BarLength>,
+    bar: FromText<BarLength>,
     /// The IANA zone of the trading hours, and of times written without one [default: UTC]
     #[arg(value_name = "ZONE", help_heading = "Periods")]
-    timezone: Written<Zone>,
+    timezone: FromText<Zone>,
     /// Trading hours like 09:30-16:00, or a daily cut-off like 17:00 [default: all day]
     #[arg(help_heading = "Periods")]
-    hours: Written<Hours>,
+    hours: FromText<Hours>,
     /// Trading days, like mon-fri [default: every day]
     #[arg(help_heading = "Periods")]
-    days: Written<Weekdays>,
+    days: FromText<Weekdays>,
     /// Dates on which the market is closed, as a comma list
     #[arg(value_name = "DATES", help_heading = "Periods")]
-    holidays: Written<List<Date>>,
+    holidays: FromText<List<Date>>,
     /// Learn a volatility factor for each time of day, on bars shorter than a day [default: true]
     #[arg(value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true", help_heading = "Periods")]
     time_of_day: bool,
     /// Splits in unadjusted prices, as a comma list like 2024-06-10=10
     #[arg(help_heading = "Periods")]
-    splits: Written<List<Split>>,
+    splits: FromText<List<Split>>,
     /// A move from one tick to the next of this many volatilities is suspect [default: 12]
     #[arg(value_name = "NUMBER", help_heading = "Periods")]
     jump_sigmas: f64,
@@ -76,14 +76,14 @@ options! {
     hold_jumps: bool,
     /// How long a live bar waits for late ticks [default: 2s]
     #[arg(value_name = "TIME", help_heading = "Live")]
-    grace: Written<Duration>,
+    grace: FromText<Duration>,
     /// How far ahead of the clock a tick may be dated [default: 5m]
     #[arg(value_name = "TIME", help_heading = "Live")]
-    future_tolerance: Written<Duration>,
+    future_tolerance: FromText<Duration>,
     /// Alert after this long without a tick while the market is open; 0s is never [default: three
     /// intraday bars but at least 5m, and else never]
     #[arg(value_name = "TIME", help_heading = "Live")]
-    stale_after: Written<Duration>,
+    stale_after: FromText<Duration>,
     /// Alert when the running loss reaches this share of the highest level's VaR; 1 is never
     /// [default: 0.8]
     #[arg(value_name = "SHARE", help_heading = "Live")]

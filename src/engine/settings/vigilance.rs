@@ -1,7 +1,7 @@
 //! When a series raises alerts, and how it treats the clock.
 
 use super::{Options, SettingsError, require};
-use crate::market::{Duration, Written};
+use crate::market::{Duration, FromText};
 
 /// Times are in nanoseconds.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,10 +23,10 @@ impl Options {
         let usual =
             intraday.map_or(Duration::seconds(0), |length| length.0.times(3).max(five_minutes));
         let vigilance = Vigilance {
-            grace: self.grace.get_or_insert(Written(Duration::seconds(2))).0.nanoseconds(),
+            grace: self.grace.get_or_insert(FromText(Duration::seconds(2))).0.nanoseconds(),
             future_tolerance: self
                 .future_tolerance
-                .get_or_insert(Written(five_minutes))
+                .get_or_insert(FromText(five_minutes))
                 .0
                 .nanoseconds(),
             stale_after: Some(self.stale_after.map_or(usual, |time| time.0))

@@ -12,7 +12,7 @@ use crate::market::{NANOSECONDS_PER_DAY, Time, TimeForm};
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum DateFormat {
     /// With separators or month names, or as `YYYYMMDD`.
-    Written(Order),
+    FromText(Order),
     /// `YYYY`, `YYYYMM`, `YYYYMMDDHHMM` or `YYYYMMDDHHMMSS`, of this many digits.
     Compact(usize),
     /// Days since 30 December 1899.
@@ -31,14 +31,14 @@ pub(in crate::reader) fn is_written_time(cell: &str) -> bool {
 impl DateFormat {
     pub(in crate::reader) fn parse(&self, cell: &str) -> Option<Time> {
         if let Some(time) =
-            matches!(self, Self::Written(_)).then(|| Time::parse_plain(cell)).flatten()
+            matches!(self, Self::FromText(_)).then(|| Time::parse_plain(cell)).flatten()
         {
             return Some(time);
         }
         // Converted tables mark their fractions so, and pandas writes whole numbers so.
         let number = cell.strip_suffix("e0").or(cell.strip_suffix(".0")).unwrap_or(cell);
         match self {
-            Self::Written(order) => {
+            Self::FromText(order) => {
                 calendar_text::parse(if number.len() == 8 { number } else { cell }, *order)
             }
             Self::Compact(digits)
@@ -100,9 +100,9 @@ impl FromStr for DateFormat {
             .collect();
         letters.dedup();
         match &letters[..] {
-            b"dmy" | b"dayfirst" => Ok(Self::Written(Order::DayMonthYear)),
-            b"mdy" | b"monthfirst" => Ok(Self::Written(Order::MonthDayYear)),
-            b"ymd" | b"iso" => Ok(Self::Written(Order::YearMonthDay)),
+            b"dmy" | b"dayfirst" => Ok(Self::FromText(Order::DayMonthYear)),
+            b"mdy" | b"monthfirst" => Ok(Self::FromText(Order::MonthDayYear)),
+            b"ymd" | b"iso" => Ok(Self::FromText(Order::YearMonthDay)),
             b"excel" => Ok(Self::Excel),
             b"unix" | b"epoch" => Ok(Self::Unix),
             _ => Err("give dmy, mdy, ymd, excel, unix, or a pattern like %d.%m.%Y"),
@@ -113,9 +113,9 @@ impl FromStr for DateFormat {
 impl fmt::Display for DateFormat {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(match self {
-            Self::Written(Order::DayMonthYear) => "dmy",
-            Self::Written(Order::MonthDayYear) => "mdy",
-            Self::Written(Order::YearMonthDay) => "ymd",
+            Self::FromText(Order::DayMonthYear) => "dmy",
+            Self::FromText(Order::MonthDayYear) => "mdy",
+            Self::FromText(Order::YearMonthDay) => "ymd",
             Self::Compact(digits) => "YYYYMMDDHHMMSS".get(..*digits).unwrap_or_default(),
             Self::Excel => "excel",
             Self::Unix => "unix",

@@ -119,7 +119,7 @@ fn unwrap(table: Table, options: &ReadOptions, depth: usize) -> Result<Vec<Table
 
 /// The libraries for binary formats can panic on a damaged file.
 fn guarded<T>(format: &str, read: impl FnOnce() -> Result<T, Problem>) -> Result<T, Problem> {
-    crate::contain::contain(read)
+    crate::catch_panic::catch_panic(read)
         .unwrap_or_else(|| Err(Problem::damaged(format, "its structure is not valid")))
 }
 

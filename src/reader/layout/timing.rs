@@ -29,7 +29,7 @@ impl Timing {
     pub(super) fn undated() -> Self {
         Self {
             columns: Vec::new(),
-            format: DateFormat::Written(Order::YearMonthDay),
+            format: DateFormat::FromText(Order::YearMonthDay),
             clock_digits: 0,
             is_daily: false,
             zone: None,
@@ -106,10 +106,10 @@ impl Timing {
         if timing.columns.len() < 3 {
             let (format, reason) =
                 match (&layout.options.date_format, format_of(layout, first, true)) {
-                    (Some(given), None | Some(DateFormat::Written(_))) => {
+                    (Some(given), None | Some(DateFormat::FromText(_))) => {
                         (given.0.clone(), "--date-format")
                     }
-                    (None, Some(DateFormat::Written(_))) => settle_order(layout, first)?,
+                    (None, Some(DateFormat::FromText(_))) => settle_order(layout, first)?,
                     (_, format) => (
                         format.ok_or_else(|| unreadable(layout, first))?,
                         "the size of its numbers, or --date-format",
@@ -169,11 +169,11 @@ fn format_of(layout: &Layout<'_>, column: usize, is_named: bool) -> Option<DateF
     };
     match layout.options.date_format.as_ref().map(|given| &given.0) {
         // An order is no concern of files that write their times as numbers, in the same folder.
-        None | Some(DateFormat::Written(_)) => {}
+        None | Some(DateFormat::FromText(_)) => {}
         Some(given) => return Some(given.clone()).filter(|format| reads(format, 1700..2251)),
     }
     if layout.mostly(column, |cell| is_written_time(cell.strip_suffix(".0").unwrap_or(cell))) {
-        return Some(DateFormat::Written(Order::YearMonthDay));
+        return Some(DateFormat::FromText(Order::YearMonthDay));
     }
     let mut candidates = vec![
         (DateFormat::Compact(14), 1900..2100),
@@ -276,7 +276,7 @@ fn settle_order(layout: &Layout<'_>, column: usize) -> Result<(DateFormat, &'sta
     layout.sample.iter().for_each(|row| evidence.add(row, column));
     if evidence.first_doubt.is_none() {
         return Ok((
-            DateFormat::Written(Order::YearMonthDay),
+            DateFormat::FromText(Order::YearMonthDay),
             "the year comes first, or the month is named",
         ));
     }
@@ -301,7 +301,7 @@ fn settle_order(layout: &Layout<'_>, column: usize) -> Result<(DateFormat, &'sta
     let (line, cell) = evidence.first_doubt.unwrap_or_default();
     let is_mixed = fewest > 1 && fewest * 50 > evidence.dates;
     match left[..] {
-        [only] if !is_mixed => Ok((DateFormat::Written(ORDERS[only]), "no other order can read its dates")),
+        [only] if !is_mixed => Ok((DateFormat::FromText(ORDERS[only]), "no other order can read its dates")),
         _ if is_mixed => Err(Problem::new("some dates are day-first and some month-first, as after a spreadsheet has half converted them; export it again, or give --date-format dmy or mdy").at(line)),
         _ => Err(Problem::new(format!("nothing in the file tells the day from the month in {}; give --date-format dmy or --date-format mdy", quote(&cell))).at(line)),
     }
@@ -322,8 +322,9 @@ struct Evidence {
 
 impl Evidence {
     fn add(&mut self, row: &Row, column: usize) {
-        let readings = ORDERS
-            .map(|order| DateFormat::Written(order).parse(row.cell(column)).map(Time::nanoseconds));
+        let readings = ORDERS.map(|order| {
+            DateFormat::FromText(order).parse(row.cell(column)).map(Time::nanoseconds)
+        });
         if readings.iter().all(Option::is_none) {
             return;
         }

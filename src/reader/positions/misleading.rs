@@ -62,12 +62,13 @@ impl<'a> Evidence<'a> {
     pub(super) fn add(
         &mut self,
         row: &Row,
-        (book, symbol): (&Symbol, &Symbol),
+        (portfolio, symbol): (&Symbol, &Symbol),
         value: &str,
     ) -> Result<(), String> {
         let currency = currency_of(value);
         if !currency.is_empty() {
-            let first = self.currencies.entry(book.clone()).or_insert_with(|| currency.clone());
+            let first =
+                self.currencies.entry(portfolio.clone()).or_insert_with(|| currency.clone());
             if *first != currency {
                 return Err(format!(
                     "it has values in {first} and in {currency}; {CURRENCY_REMEDY}"
@@ -79,7 +80,7 @@ impl<'a> Evidence<'a> {
             let is_among = |words: &[&str]| words.iter().any(|own| own.eq_ignore_ascii_case(cell));
             column.holds_only_sides &= is_among(&LONG) || is_among(&SHORT);
             column.first_short = column.first_short.or(is_among(&SHORT).then_some(row.line));
-            let key = || (book.clone(), symbol.clone());
+            let key = || (portfolio.clone(), symbol.clone());
             if is_written_time(cell)
                 && column.dates.entry(key()).or_insert_with(|| cell.into()) != cell
             {

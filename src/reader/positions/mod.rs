@@ -11,7 +11,7 @@ use super::error::quote;
 use super::layout::{Layout, decimal_marks, is_same_name};
 use super::rows::Row;
 use super::{Problem, ReadError, ReadOptions, container, folder};
-use crate::engine::book::{Position, StatedPosition};
+use crate::engine::portfolio::{Position, StatedPosition};
 use crate::market::{Symbol, SymbolError};
 use misleading::{CURRENCY_REMEDY, Evidence, SIDE_REMEDY};
 
@@ -28,7 +28,7 @@ const FORM: &str = "start with portfolio,symbol,quantity or portfolio,symbol,val
 
 pub(crate) struct Positions {
     /// Each with its line. Without a column for it, the portfolio's name is the file's stem.
-    pub books: BTreeMap<Symbol, Vec<(u64, Position)>>,
+    pub portfolios: BTreeMap<Symbol, Vec<(u64, Position)>>,
     /// The other columns' names, in quotes.
     pub unread: Vec<String>,
 }
@@ -127,7 +127,7 @@ fn read_table(table: &Table, options: &ReadOptions, stem: &str) -> Result<Positi
         let fx = fx.transpose().map_err(|error| format!("the fx series of {symbol}: {error}"))?;
         Ok((name, StatedPosition { symbol, quantity, multiplier, value, fx }.checked()?))
     };
-    let mut books = BTreeMap::<Symbol, Vec<_>>::new();
+    let mut portfolios = BTreeMap::<Symbol, Vec<_>>::new();
     layout.scan(|row| {
         let is_note =
             row.filled_width() == 0 || row.filled_width() == 1 && row.cell(0).starts_with('#');
@@ -138,14 +138,14 @@ fn read_table(table: &Table, options: &ReadOptions, stem: &str) -> Result<Positi
                 sizes[2].filter(|_| position.rate.is_none()).map_or("", |own| row.cell(own.0));
             (evidence.add(row, (&name, &position.symbol), value))
                 .map_err(|cause| Problem::new(cause).at(row.line))?;
-            books.entry(name).or_default().push((row.line, position));
+            portfolios.entry(name).or_default().push((row.line, position));
         }
         Ok(true)
     })?;
     evidence.check_sides()?;
-    if books.is_empty() {
+    if portfolios.is_empty() {
         Err(Problem::not_data("it has a header and no positions"))
     } else {
-        Ok(Positions { books, unread: unread.into_iter().map(|own| quote(own)).collect() })
+        Ok(Positions { portfolios, unread: unread.into_iter().map(|own| quote(own)).collect() })
     }
 }

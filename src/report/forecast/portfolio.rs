@@ -1,15 +1,15 @@
 //! A book's risk and what drives it, as tables.
 
 use super::{companions, measure_names, measures, span};
-use crate::engine::book::{PortfolioForecast, PortfolioRisk, Statement};
+use crate::engine::portfolio::{LevelRisk, PortfolioForecast, PortfolioReport};
 use crate::report::backtest::Table;
 use crate::report::text;
 use crate::tail::Risk;
 
 const MOST_POSITIONS: usize = 30;
 
-pub(crate) fn text(book: &PortfolioForecast) -> String {
-    tables(book).into_iter().map(Table::text).collect::<Vec<_>>().join("\n")
+pub(crate) fn text(portfolio: &PortfolioForecast) -> String {
+    tables(portfolio).into_iter().map(Table::text).collect::<Vec<_>>().join("\n")
 }
 
 /// With as many decimals as give the largest amount of a book five digits.
@@ -27,13 +27,13 @@ fn table(title: String, header: Vec<String>, rows: Vec<Vec<String>>, note: Strin
     Table { title, header, first_number: 1, rows, note }
 }
 
-pub(in crate::report) fn tables(book: &PortfolioForecast) -> Vec<Table> {
-    let largest = book.statement.risk.last().map_or(0.0, |risk| risk.es);
+pub(in crate::report) fn tables(portfolio: &PortfolioForecast) -> Vec<Table> {
+    let largest = portfolio.statement.risk.last().map_or(0.0, |risk| risk.es);
     let show = |amount: f64| money(amount, largest);
-    let mut tables = vec![summary(book, &show)];
-    tables.extend(book.statement.risk.last().map(|risk| contributions(risk, &show)));
-    if !book.worst_scenarios.is_empty() {
-        let rows = book.worst_scenarios.iter().map(|own| {
+    let mut tables = vec![summary(portfolio, &show)];
+    tables.extend(portfolio.statement.risk.last().map(|risk| contributions(risk, &show)));
+    if !portfolio.worst_scenarios.is_empty() {
+        let rows = portfolio.worst_scenarios.iter().map(|own| {
             vec![
                 own.time.to_string(),
                 own.symbol.to_string(),
@@ -51,16 +51,16 @@ pub(in crate::report) fn tables(book: &PortfolioForecast) -> Vec<Table> {
     tables
 }
 
-fn summary(book: &PortfolioForecast, show: &dyn Fn(f64) -> String) -> Table {
-    let Statement { name, model, risk, horizon, .. } = &book.statement;
+fn summary(portfolio: &PortfolioForecast, show: &dyn Fn(f64) -> String) -> Table {
+    let PortfolioReport { name, model, risk, horizon, .. } = &portfolio.statement;
     let levels: Vec<_> = risk.iter().map(|own| own.confidence).collect();
-    let plain = |own: &PortfolioRisk| Risk { confidence: own.confidence, var: own.var, es: own.es };
+    let plain = |own: &LevelRisk| Risk { confidence: own.confidence, var: own.var, es: own.es };
     let mut rows = vec![(
         "forecast".to_owned(),
         measures(&risk.iter().map(plain).collect::<Vec<_>>(), &levels, show),
     )];
-    rows.extend(companions((horizon.as_ref(), book.interval.as_ref()), &levels, show));
-    let mut under_es = |label: &str, cell: &dyn Fn(&PortfolioRisk) -> Option<String>| {
+    rows.extend(companions((horizon.as_ref(), portfolio.interval.as_ref()), &levels, show));
+    let mut under_es = |label: &str, cell: &dyn Fn(&LevelRisk) -> Option<String>| {
         if risk.iter().any(|own| cell(own).is_some()) {
             let cells =
                 risk.iter().flat_map(|own| [String::new(), cell(own).unwrap_or("-".to_owned())]);
@@ -73,7 +73,8 @@ fn summary(book: &PortfolioForecast, show: &dyn Fn(f64) -> String) -> Table {
     under_es("  to", &|own| own.stressed.map(|stress| stress.to.to_string()));
     rows.retain(|_| !risk.is_empty());
 
-    let Statement { as_of, value, gross_value, scenarios, reason, warnings, .. } = &book.statement;
+    let PortfolioReport { as_of, value, gross_value, scenarios, reason, warnings, .. } =
+        &portfolio.statement;
     let mut notes = Vec::new();
     if let Some((&net, &gross)) = value.as_ref().zip(gross_value.as_ref()) {
         let count = scenarios.map(|own| format!("; {} scenarios", text::count(own as u64)));
@@ -86,7 +87,7 @@ fn summary(book: &PortfolioForecast, show: &dyn Fn(f64) -> String) -> Table {
     }
     notes.extend(reason.iter().map(|reason| format!("No forecast: {reason}.")));
     notes.extend(
-        book.interval.iter().filter_map(|own| Some(format!("No interval: {}.", own.reason?))),
+        portfolio.interval.iter().filter_map(|own| Some(format!("No interval: {}.", own.reason?))),
     );
     notes.extend(warnings.iter().map(|warning| format!("Warning: {warning}.")));
     let after = as_of.map(|time| format!(" after {time}")).unwrap_or_default();
@@ -98,7 +99,7 @@ fn summary(book: &PortfolioForecast, show: &dyn Fn(f64) -> String) -> Table {
     )
 }
 
-fn contributions(risk: &PortfolioRisk, show: &dyn Fn(f64) -> String) -> Table {
+fn contributions(risk: &LevelRisk, show: &dyn Fn(f64) -> String) -> Table {
     let mut all: Vec<_> = risk.contributions.iter().collect();
     all.sort_by(|left, right| right.es.abs().total_cmp(&left.es.abs()));
     let others = all.split_off(all.len().min(MOST_POSITIONS));

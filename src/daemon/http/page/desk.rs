@@ -9,11 +9,11 @@ use axum::response::sse::Event;
 use serde_json::{Value, json};
 
 use crate::daemon::http::records::numbered;
-use crate::daemon::http::{Refusal, Shared, event_stream};
-use crate::daemon::journal::{Kept, StorageError};
-use crate::daemon::overview::Choice;
-use crate::daemon::question::{Question, decoded};
-use crate::daemon::view::Owner;
+use crate::daemon::http::{ApiError, Shared, event_stream};
+use crate::daemon::journal::{EventLog, StorageError};
+use crate::daemon::overview::OverviewQuery;
+use crate::daemon::question::{EngineQuery, decoded};
+use crate::daemon::view::EntityId;
 use crate::market::Time;
 
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -23,7 +23,7 @@ const INCIDENTS: usize = 30;
 
 pub(super) async fn stream(
     State(mut shared): State<Shared>,
-    Query(choice): Query<Choice>,
+    Query(choice): Query<OverviewQuery>,
 ) -> Response {
     event_stream(shared.stopping.clone(), async move |sender| {
         while tokio::time::timeout(INTERVAL, shared.warmed_up()).await.is_err() {
@@ -38,13 +38,13 @@ pub(super) async fn stream(
     })
 }
 
-async fn frame(shared: &Shared, choice: &Choice) -> Result<Value, Refusal> {
-    let question = Question::Rows(choice.clone());
+async fn frame(shared: &Shared, choice: &OverviewQuery) -> Result<Value, ApiError> {
+    let question = EngineQuery::Rows(choice.clone());
     let mut frame = choice.combine(match choice.owner() {
         Some(owner) => vec![decoded(&shared.desk.ask(owner, question).await?)?],
         None => shared.desk.ask_all(question).await?,
     });
-    let health = shared.board.health();
+    let health = shared.results.health();
     let down = health.connected.iter().filter(|source| !source.1).map(|source| source.0);
     let stuck =
         health.sinks.iter().filter(|sink| sink.1.is_failing && sink.1.cursor < health.last_alert);
@@ -63,7 +63,7 @@ async fn frame(shared: &Shared, choice: &Choice) -> Result<Value, Refusal> {
 fn incidents(
     shared: &Shared,
     last: u64,
-    owner: Option<Owner<'_>>,
+    owner: Option<EntityId<'_>>,
 ) -> Result<Vec<Value>, StorageError> {
     let after = last.saturating_sub(ALERTS_SEARCHED);
     let (mut seen, mut alerts) = (BTreeSet::new(), Vec::<(u64, Value)>::new());
@@ -78,7 +78,7 @@ fn incidents(
     };
     let mut places = BTreeMap::new();
     for entry in
-        shared.store.page::<Value>(Kept::Alerts, after, usize::MAX, owner)?.into_iter().rev()
+        shared.store.page::<Value>(EventLog::Alerts, after, usize::MAX, owner)?.into_iter().rev()
     {
         if seen.insert(entry.1["incident"].to_string()) {
             let place = loss_of(&entry.1)

@@ -6,23 +6,23 @@ use axum::response::Response;
 use serde_json::{Value, json};
 
 use crate::daemon::http::records::Selection;
-use crate::daemon::http::{Refusal, Shared};
+use crate::daemon::http::{ApiError, Shared};
 use crate::daemon::journal::StoredPeriod;
-use crate::daemon::question::Question;
-use crate::daemon::view::Owner;
+use crate::daemon::question::EngineQuery;
+use crate::daemon::view::EntityId;
 
 /// The rest are in the CSV export.
 const MOST_PERIODS: usize = 10_000;
 
-fn chosen(selection: &Selection) -> Result<Owner<'_>, Refusal> {
-    selection.owner().ok_or_else(|| Refusal::invalid("name a symbol or a portfolio"))
+fn chosen(selection: &Selection) -> Result<EntityId<'_>, ApiError> {
+    selection.owner().ok_or_else(|| ApiError::invalid("name a symbol or a portfolio"))
 }
 
 /// The latest `limit` kept periods as columns, at the levels of the last.
 pub(super) async fn history(
     State(mut shared): State<Shared>,
     Query(selection): Query<Selection>,
-) -> Result<Json<Value>, Refusal> {
+) -> Result<Json<Value>, ApiError> {
     shared.warmed_up().await?;
     let count = selection.limit.map_or(MOST_PERIODS, usize::from).min(MOST_PERIODS);
     let periods = shared.desk.periods(&shared.store, chosen(&selection)?, count).await?;
@@ -49,7 +49,7 @@ pub(super) async fn history(
 pub(super) async fn tail(
     State(shared): State<Shared>,
     Query(selection): Query<Selection>,
-) -> Result<Response, Refusal> {
+) -> Result<Response, ApiError> {
     let owner = chosen(&selection)?;
-    shared.answer(owner, Question::Tail(owner.name.to_owned())).await
+    shared.answer(owner, EngineQuery::Tail(owner.name.to_owned())).await
 }

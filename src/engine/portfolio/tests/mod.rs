@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::*;
 use crate::engine::alert::wire_name;
-use crate::engine::settings::Instruments;
-use crate::engine::{ForecastState, Input, Mode, Unready};
+use crate::engine::settings::SettingsBySymbol;
+use crate::engine::{ForecastState, Input, Mode, NoForecast};
 use crate::market::{NANOSECONDS_PER_DAY as DAY, NANOSECONDS_PER_SECOND as SECOND, Tick, Time};
 use crate::numeric::random::Random;
 use crate::numeric::testing::assert_close;
@@ -65,12 +65,16 @@ struct Desk {
 impl Desk {
     /// With a book of these positions, named `book`, from before the first tick.
     fn new(settings: &str, held: &str, ticks: &[Tick]) -> Self {
-        let instruments = Instruments::uniform(Arc::new(settings.parse().unwrap()));
+        let instruments = SettingsBySymbol::uniform(Arc::new(settings.parse().unwrap()));
         let (mut engine, mut effects) =
-            (Engine::with_instruments(instruments, 99), Effects::default());
+            (Engine::with_instruments(instruments, 99), Output::default());
         if !held.is_empty() {
-            let book = Definition { positions: positions(held), ..Definition::default() };
-            engine.configure_books(&[(name("book"), Arc::new(book))].into(), &mut effects);
+            let portfolio = PortfolioDefinition {
+                positions: positions(held),
+                ..PortfolioDefinition::default()
+            };
+            engine
+                .configure_portfolios(&[(name("book"), Arc::new(portfolio))].into(), &mut effects);
         }
         assert_eq!(engine.take_past(ticks, &mut effects), []);
         Self { engine, events: effects.events }
@@ -78,7 +82,7 @@ impl Desk {
 
     /// The book's alerts.
     fn apply(&mut self, input: Input) -> Vec<String> {
-        let mut effects = Effects::default();
+        let mut effects = Output::default();
         assert_eq!(self.engine.apply(&input, Mode::Live, &mut effects), []);
         let alerts = effects.events.iter().filter_map(|event| match event {
             Event::Alert(own) if own.portfolio => {
@@ -92,17 +96,18 @@ impl Desk {
     }
 
     fn hold(&mut self, held: &str) -> PortfolioForecast {
-        let book = Definition { positions: positions(held), ..Definition::default() };
-        self.apply(Input::Book(NOW, name("book"), Change::Replace(book)));
+        let portfolio =
+            PortfolioDefinition { positions: positions(held), ..PortfolioDefinition::default() };
+        self.apply(Input::Portfolio(NOW, name("book"), Change::Replace(portfolio)));
         self.shown()
     }
 
-    fn book(&self) -> &Book {
-        self.engine.book("book").unwrap()
+    fn portfolio(&self) -> &Portfolio {
+        self.engine.portfolio("book").unwrap()
     }
 
     fn shown(&self) -> PortfolioForecast {
-        self.book().snapshot(&self.engine.instruments).unwrap().full().clone()
+        self.portfolio().snapshot(&self.engine.instruments).unwrap().full().clone()
     }
 
     fn periods(&self) -> Vec<&crate::engine::Period> {
@@ -114,9 +119,9 @@ impl Desk {
     }
 }
 
-fn measures(book: &PortfolioForecast) -> Vec<f64> {
-    assert_eq!(book.statement.reason, None);
-    book.statement.risk.iter().flat_map(|risk| [risk.var, risk.es]).collect()
+fn measures(portfolio: &PortfolioForecast) -> Vec<f64> {
+    assert_eq!(portfolio.statement.reason, None);
+    portfolio.statement.risk.iter().flat_map(|risk| [risk.var, risk.es]).collect()
 }
 
 fn assert_all_close(found: &[f64], expected: &[f64], relative: f64) {

@@ -10,8 +10,8 @@ use tokio::time::{Instant, sleep, sleep_until};
 
 use super::{Sink, alertmanager};
 use crate::daemon::backoff::Backoff;
-use crate::daemon::board::{Board, SinkHealth};
-use crate::daemon::journal::{Kept, StorageError, Store};
+use crate::daemon::journal::{EventLog, StorageError, Store};
+use crate::daemon::results::{ResultCache, SinkHealth};
 use crate::daemon::throttle::Throttle;
 use crate::engine::alert::Alert;
 
@@ -27,20 +27,20 @@ struct Progress {
     open: alertmanager::Open,
 }
 
-pub(in crate::daemon) struct Courier {
+pub(in crate::daemon) struct DeliveryTask {
     sink: Sink,
     progress: Progress,
     store: Arc<Store>,
-    board: Arc<Board>,
+    results: Arc<ResultCache>,
 }
 
-impl Courier {
+impl DeliveryTask {
     /// A sink that is new starts with the next alert; one that is known, where it left off.
-    pub(in crate::daemon) fn enrol(name: &str, store: &Store) -> Result<(), StorageError> {
+    pub(in crate::daemon) fn register(name: &str, store: &Store) -> Result<(), StorageError> {
         if store.progress::<Progress>(name)?.is_some() {
             return Ok(());
         }
-        store.save_progress(name, &Self::progress_at(store.last(Kept::Alerts)?))
+        store.save_progress(name, &Self::progress_at(store.last(EventLog::Alerts)?))
     }
 
     pub(in crate::daemon) fn progress_at(cursor: u64) -> serde_json::Value {
@@ -50,17 +50,19 @@ impl Courier {
     pub(in crate::daemon) fn new(
         sink: Sink,
         store: &Arc<Store>,
-        board: &Arc<Board>,
+        results: &Arc<ResultCache>,
     ) -> Result<Self, StorageError> {
-        Self::enrol(&sink.name, store)?;
+        Self::register(&sink.name, store)?;
         let progress = store.progress(&sink.name)?.unwrap_or_default();
-        let courier = Self { sink, progress, store: Arc::clone(store), board: Arc::clone(board) };
-        courier.report(|health| health.cursor = courier.progress.cursor);
-        Ok(courier)
+        let delivery =
+            Self { sink, progress, store: Arc::clone(store), results: Arc::clone(results) };
+        delivery.report(|health| health.cursor = delivery.progress.cursor);
+        Ok(delivery)
     }
 
     fn report(&self, change: impl FnOnce(&mut SinkHealth)) {
-        self.board.report(|health| change(health.sinks.entry(self.sink.name.clone()).or_default()));
+        self.results
+            .report(|health| change(health.sinks.entry(self.sink.name.clone()).or_default()));
     }
 
     fn save(&self) -> Result<(), StorageError> {
@@ -88,7 +90,7 @@ impl Courier {
             let page = if is_reminder {
                 Vec::new()
             } else {
-                block_in_place(|| self.store.page::<Alert>(Kept::Alerts, cursor, limit, None))?
+                block_in_place(|| self.store.page::<Alert>(EventLog::Alerts, cursor, limit, None))?
             };
             let (first, last) = page
                 .first()
@@ -131,7 +133,7 @@ impl Courier {
                 }
             }
             // Alerts that expired before they could be sent.
-            let oldest = block_in_place(|| self.store.first(Kept::Alerts))?;
+            let oldest = block_in_place(|| self.store.first(EventLog::Alerts))?;
             self.report(|health| health.dropped += first.min(oldest).saturating_sub(cursor + 1));
             if is_reminder {
                 reminder = Instant::now() + REMINDER_INTERVAL;

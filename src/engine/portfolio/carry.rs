@@ -2,15 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::engine::Outlook;
+use crate::engine::RiskMeasures;
 use crate::market::Time;
 use crate::tail::Confidence;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(super) struct Carry {
+pub(super) struct TradeAdjustment {
     pub gain: f64,
     /// The largest measures of the positions that were held earlier in the period.
-    pub outlook: Option<Outlook>,
+    pub outlook: Option<RiskMeasures>,
     pub gap: Gap,
 }
 
@@ -25,30 +25,30 @@ pub(super) enum Gap {
     TheForecast,
 }
 
-impl Carry {
+impl TradeAdjustment {
     /// Whether other positions were held.
     pub(super) fn has_trades(&self) -> bool {
         self.outlook.is_some() || self.gap != Gap::Nothing
     }
 
-    pub(super) fn cover(&mut self, outlook: &Outlook) {
+    pub(super) fn cover(&mut self, outlook: &RiskMeasures) {
         self.outlook.get_or_insert_with(|| outlook.clone()).raise_to(outlook);
     }
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(super) struct Carries {
+pub(super) struct TradeAdjustments {
     /// For the open period, or else for the next.
-    pub present: Carry,
+    pub present: TradeAdjustment,
     /// For periods that only some members have begun.
-    later: Vec<(Time, Carry)>,
+    later: Vec<(Time, TradeAdjustment)>,
 }
 
-impl Carries {
-    pub(super) fn of(&mut self, period: Time) -> &mut Carry {
+impl TradeAdjustments {
+    pub(super) fn of(&mut self, period: Time) -> &mut TradeAdjustment {
         let place = self.later.iter().position(|own| own.0.nanoseconds() == period.nanoseconds());
         let place = place.unwrap_or_else(|| {
-            self.later.push((period, Carry::default()));
+            self.later.push((period, TradeAdjustment::default()));
             self.later.len() - 1
         });
         &mut self.later[place].1
@@ -69,7 +69,8 @@ impl Carries {
 
     /// Drops the forecasts that are for other levels than these.
     pub(super) fn keep_to(&mut self, levels: &[Confidence]) {
-        let is_other = |own: &mut Outlook| !own.risk.iter().map(|risk| &risk.confidence).eq(levels);
+        let is_other =
+            |own: &mut RiskMeasures| !own.risk.iter().map(|risk| &risk.confidence).eq(levels);
         for carry in self.later.iter_mut().map(|own| &mut own.1).chain([&mut self.present]) {
             if carry.outlook.take_if(is_other).is_some() {
                 carry.gap = Gap::TheForecast;

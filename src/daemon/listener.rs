@@ -9,14 +9,14 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use super::throttle::Throttle;
 use super::{Address, DaemonConfig, DaemonError};
 
-pub(super) struct Door {
+pub(super) struct Listener {
     pub address: Address,
     listener: TcpListener,
     room: Arc<Semaphore>,
     log: Throttle,
 }
 
-impl Door {
+impl Listener {
     pub(super) async fn open(address: Address, config: &DaemonConfig) -> Result<Self, DaemonError> {
         let listener = TcpListener::bind(address.0)
             .await

@@ -20,9 +20,9 @@ fn one_position_has_the_risk_of_its_series() {
                 .flat_map(|risk| [risk.var, risk.es])
                 .map(|own| 500.0 * price * own)
                 .collect();
-            let book = desk.hold(&format!("A quantity={} multiplier=50", 10.0 * sign));
+            let portfolio = desk.hold(&format!("A quantity={} multiplier=50", 10.0 * sign));
             assert_all_close(
-                &measures(&book),
+                &measures(&portfolio),
                 &expected,
                 if model == "garch-t" { 0.02 } else { 1e-4 },
             );
@@ -70,7 +70,7 @@ fn a_hedge_has_no_risk_and_doubling_doubles_it() {
 /// For an elliptical law with covariance Σ, the measures are √(w′Σw) times those of the unit law, and
 /// a position's share of the ES is wᵢ(Σw)ᵢ/w′Σw.
 #[test]
-fn gaussian_and_t_books_match_their_closed_forms() {
+fn gaussian_and_t_portfolios_match_their_closed_forms() {
     let (weights, scales, correlation, count) =
         ([3e6, -1e6, 2e6], [0.01, 0.02, 0.015], 0.5_f64, 300_000);
     let covariance =
@@ -94,9 +94,9 @@ fn gaussian_and_t_books_match_their_closed_forms() {
             }
         }
         let mut desk = Desk::new(&format!("model = 'none-gpd'\nmin_history = {count}"), "", &ticks);
-        let book = desk.hold("A value=3e6; B value=-1e6; C value=2e6");
-        assert_all_close(&measures(&book), &unit.map(|own| own * variance.sqrt()), 0.03);
-        let risk = &book.statement.risk[0];
+        let portfolio = desk.hold("A value=3e6; B value=-1e6; C value=2e6");
+        assert_all_close(&measures(&portfolio), &unit.map(|own| own * variance.sqrt()), 0.03);
+        let risk = &portfolio.statement.risk[0];
         for (own, pull) in risk.contributions.iter().zip(pulls) {
             assert!((own.es / risk.es - pull / variance).abs() < 0.02, "{own:?}");
         }
@@ -119,12 +119,12 @@ fn a_foreign_position_gains_and_risks_through_its_currency() {
     let mut losses: Vec<f64> =
         (1..=300).map(|day| converted(300) * (1.0 - converted(day) / converted(day - 1))).collect();
     crate::numeric::order::sort_descending(&mut losses);
-    let book = desk.shown();
-    assert_close(book.statement.value.unwrap(), converted(300), 1e-12);
-    assert_close(book.statement.risk[0].var, losses[3], 1e-6);
-    assert_close(book.worst_scenarios[0].loss, losses[0], 1e-6);
+    let portfolio = desk.shown();
+    assert_close(portfolio.statement.value.unwrap(), converted(300), 1e-12);
+    assert_close(portfolio.statement.risk[0].var, losses[3], 1e-6);
+    assert_close(portfolio.worst_scenarios[0].loss, losses[0], 1e-6);
     // XF is 10,000 ÷ FX.
-    assert_all_close(&measures(&desk.hold("A quantity=1e5 fx=1/XF")), &measures(&book), 1e-6);
+    assert_all_close(&measures(&desk.hold("A quantity=1e5 fx=1/XF")), &measures(&portfolio), 1e-6);
 }
 
 #[test]
@@ -182,7 +182,7 @@ fn a_member_on_holiday_keeps_its_price_and_no_forecast_sees_its_period() {
         for (changed, period) in Desk::new(QUICK, held, &ticks).periods().iter().zip(&periods) {
             let day = period.time.nanoseconds() / DAY;
             // A day on which the larger member rests shows its forecast only after a breach.
-            let is_thin = [changed, period].iter().any(|own| own.outlook == Err(Unready::Thin));
+            let is_thin = [changed, period].iter().any(|own| own.outlook == Err(NoForecast::Thin));
             assert!(
                 is_thin
                     || day == crash + 1
@@ -217,7 +217,7 @@ fn weekends_of_a_small_member_do_not_thin_out_the_tail() {
 }
 
 #[test]
-fn a_book_that_cannot_be_priced_whole_names_the_member_and_shows_no_risk() {
+fn a_portfolio_that_cannot_be_priced_whole_names_the_member_and_shows_no_risk() {
     let whole = |symbol, seed| prices(symbol, &typical_returns(400, seed));
     let shifted = whole("NOON", 15).into_iter().map(|tick| Tick {
         time: Time::from_unix_nanoseconds(tick.time.nanoseconds() - DAY / 2).unwrap(),
@@ -243,7 +243,7 @@ fn a_book_that_cannot_be_priced_whole_names_the_member_and_shows_no_risk() {
         ("NOON", ForecastState::Degenerate, "--bar 1d"),
         ("RETURNS", ForecastState::Degenerate, "needs a value"),
     ] {
-        let Statement { state: found, reason, risk, .. } =
+        let PortfolioReport { state: found, reason, risk, .. } =
             desk.hold(&format!("A value=1e6; {member} quantity=1")).statement;
         let reason = reason.unwrap();
         assert!(
@@ -294,7 +294,7 @@ fn figures_beyond_all_sense_carry_a_warning() {
     };
     assert_eq!(warnings(&returns), Default::default());
     returns[299] = 4.0;
-    let (series, book) = warnings(&returns);
+    let (series, portfolio) = warnings(&returns);
     assert!(series.contains("more than the whole price") && series.contains("explode"), "{series}");
-    assert!(book.contains(&"see the warnings of A".to_owned()), "{book:?}");
+    assert!(portfolio.contains(&"see the warnings of A".to_owned()), "{portfolio:?}");
 }

@@ -4,24 +4,24 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::carry::{Carries, Gap};
-use super::mark::{Close, Mark, News};
-use super::position::Definition;
-use super::queue::Queue;
-use super::reckoning::Reckoning;
-use super::running::Running;
-use super::track::{Progress, Track, Turn};
-use super::trade::Departed;
-use crate::engine::recent::Recent;
-use crate::engine::score::Score;
-use crate::engine::settings::Instruments;
-use crate::engine::watch::Watch;
-use crate::engine::{Event, Outlook, Pulse, Unready};
+use super::carry::{Gap, TradeAdjustments};
+use super::mark::{Close, SeriesUpdate, UpdateKind};
+use super::position::PortfolioDefinition;
+use super::queue::ReorderBuffer;
+use super::reckoning::PortfolioRisk;
+use super::running::IntradayPnl;
+use super::track::{CloseCounts, FactorState, PeriodCursor};
+use super::trade::SoldFactor;
+use crate::engine::recent::RecentLosses;
+use crate::engine::score::RunningBacktest;
+use crate::engine::settings::SettingsBySymbol;
+use crate::engine::watch::AlertState;
+use crate::engine::{Event, LiveStatus, NoForecast, RiskMeasures};
 use crate::market::{Symbol, Time};
 
 /// All that a book needs from the engine for one step.
 pub(super) struct Desk<'a> {
-    pub instruments: &'a Instruments,
+    pub instruments: &'a SettingsBySymbol,
     /// Absent in a backtest.
     pub now: Option<i64>,
     /// Whether each close is followed by an [`Event::Reckoned`].
@@ -31,28 +31,28 @@ pub(super) struct Desk<'a> {
 
 /// Its encoding is part of the stored format.
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Book {
+pub(crate) struct Portfolio {
     pub name: Symbol,
-    pub(super) definition: Arc<Definition>,
+    pub(super) definition: Arc<PortfolioDefinition>,
     /// What the configuration last said of it, if anything.
-    pub(super) configured: Option<Arc<Definition>>,
+    pub(super) configured: Option<Arc<PortfolioDefinition>>,
     /// By symbol. Among the members' places, those of `departed` follow theirs.
-    pub(super) tracks: Vec<Track>,
-    pub(super) departed: Vec<Departed>,
-    pub(super) queue: Queue,
+    pub(super) tracks: Vec<FactorState>,
+    pub(super) departed: Vec<SoldFactor>,
+    pub(super) queue: ReorderBuffer,
     pub(super) closed: Option<Time>,
     pub(super) open: Option<Time>,
     pub(super) periods: u64,
-    pub(super) carries: Carries,
+    pub(super) carries: TradeAdjustments,
     /// Whether late closes have been found, since the last close or change, to meet a book without a forecast.
     pub(super) is_catching_up: bool,
     /// The running loss to show between periods; absent if the last had no forecast.
     pub(super) resting_loss: Option<f64>,
-    pub(super) recent: Recent,
+    pub(super) recent: RecentLosses,
     pub(super) last_tick: Option<Time>,
     pub(super) is_live: bool,
-    pub(super) scores: Vec<Score>,
-    pub(super) watch: Watch,
+    pub(super) scores: Vec<RunningBacktest>,
+    pub(super) watch: AlertState,
     revision: u64,
     pub(super) has_stale_members: bool,
     #[serde(skip)]
@@ -62,56 +62,61 @@ pub(crate) struct Book {
 /// What follows from the rest, and is worked out when it is needed.
 #[derive(Clone, Default)]
 pub(super) struct Derived {
-    reckoning: Option<Arc<Reckoning>>,
+    reckoning: Option<Arc<PortfolioRisk>>,
     /// One that no longer holds, whose columns may.
-    outdated: Option<Arc<Reckoning>>,
-    running: Option<Running>,
-    progress: Option<Progress>,
+    outdated: Option<Arc<PortfolioRisk>>,
+    running: Option<IntradayPnl>,
+    progress: Option<CloseCounts>,
     /// Whether the running loss has changed since it was checked, and whether all else has.
     pub has_moved: bool,
     pub needs_review: bool,
 }
 
-impl Book {
-    pub(super) fn new(name: Symbol, instruments: &Instruments) -> Self {
+impl Portfolio {
+    pub(super) fn new(name: Symbol, instruments: &SettingsBySymbol) -> Self {
         Self {
             name,
             definition: Arc::default(),
             configured: None,
             tracks: Vec::new(),
             departed: Vec::new(),
-            queue: Queue::default(),
+            queue: ReorderBuffer::default(),
             closed: None,
             open: None,
             periods: 0,
-            carries: Carries::default(),
+            carries: TradeAdjustments::default(),
             is_catching_up: false,
             resting_loss: None,
-            recent: Recent::default(),
+            recent: RecentLosses::default(),
             last_tick: None,
             is_live: false,
-            scores: instruments.default.levels.iter().map(|&level| Score::new(level)).collect(),
-            watch: Watch::default(),
+            scores: instruments
+                .default
+                .levels
+                .iter()
+                .map(|&level| RunningBacktest::new(level))
+                .collect(),
+            watch: AlertState::default(),
             revision: 0,
             has_stale_members: false,
             derived: Derived::default(),
         }
     }
 
-    pub(super) fn reckon(&mut self, instruments: &Instruments) -> Arc<Reckoning> {
+    pub(super) fn reckon(&mut self, instruments: &SettingsBySymbol) -> Arc<PortfolioRisk> {
         let Derived { reckoning, outdated, running, .. } = &mut self.derived;
         let reckoning = reckoning.get_or_insert_with(|| {
             let (positions, earlier) = (&self.definition.positions, outdated.take());
-            Arc::new(Reckoning::new(positions, &self.tracks, instruments, earlier.as_deref()))
+            Arc::new(PortfolioRisk::new(positions, &self.tracks, instruments, earlier.as_deref()))
         });
         if let (None, Ok(legs)) = (&running, &reckoning.legs) {
-            *running = Some(Running::new(legs, &self.tracks, self.open.or(self.closed)));
+            *running = Some(IntradayPnl::new(legs, &self.tracks, self.open.or(self.closed)));
         }
         Arc::clone(reckoning)
     }
 
     /// Present once an input is over.
-    pub(super) fn reckoning(&self) -> Option<&Arc<Reckoning>> {
+    pub(super) fn reckoning(&self) -> Option<&Arc<PortfolioRisk>> {
         self.derived.reckoning.as_ref()
     }
 
@@ -124,8 +129,9 @@ impl Book {
     }
 
     /// Starts its record again, under another model or other levels.
-    pub(super) fn forget_scores(&mut self, instruments: &Instruments) {
-        self.scores = instruments.default.levels.iter().map(|&level| Score::new(level)).collect();
+    pub(super) fn forget_scores(&mut self, instruments: &SettingsBySymbol) {
+        self.scores =
+            instruments.default.levels.iter().map(|&level| RunningBacktest::new(level)).collect();
         self.carries.keep_to(&instruments.default.levels);
     }
 
@@ -146,12 +152,12 @@ impl Book {
         Some(0.0 - (self.carries.present.gain + self.derived.running.as_ref()?.gain()))
     }
 
-    pub(crate) fn pulse(&self) -> Pulse {
+    pub(crate) fn status(&self) -> LiveStatus {
         // Between periods, late moves have counted towards the next already.
         let is_open = self.open.is_some() || self.open_loss().is_some_and(|own| own != 0.0);
         let running_loss =
             self.open_loss().and_then(|own| if is_open { Some(own) } else { self.resting_loss });
-        Pulse {
+        LiveStatus {
             running_loss,
             usage: match running_loss {
                 Some(loss) if is_open || loss == 0.0 => {
@@ -168,20 +174,20 @@ impl Book {
 
     /// What the open period's loss is judged by: the largest forecast that was in force during it.
     /// Closing a position after a loss so makes no breach, and hides none.
-    pub(super) fn standard(&self) -> Result<Outlook, Unready> {
-        let mut outlook = self.reckoning().ok_or(Unready::WarmingUp)?.outlook.clone()?;
+    pub(super) fn standard(&self) -> Result<RiskMeasures, NoForecast> {
+        let mut outlook = self.reckoning().ok_or(NoForecast::WarmingUp)?.outlook.clone()?;
         if self.carries.present.gap == Gap::TheForecast {
-            return Err(Unready::Unpriced);
+            return Err(NoForecast::Unpriced);
         }
         self.carries.present.outlook.iter().for_each(|earlier| outlook.raise_to(earlier));
         if outlook.risk.iter().all(|risk| risk.var > 0.0) {
             Ok(outlook)
         } else {
-            Err(Unready::NoRisk)
+            Err(NoForecast::NoRisk)
         }
     }
 
-    pub(super) fn take(&mut self, member: usize, mark: &Mark, desk: &mut Desk<'_>) {
+    pub(super) fn take(&mut self, member: usize, mark: &SeriesUpdate, desk: &mut Desk<'_>) {
         // Ticks of one moment are taken together, so that a hedge is not judged by one of its sides.
         if self.last_tick.is_none_or(|last| mark.time.nanoseconds() > last.nanoseconds()) {
             self.check_running(desk);
@@ -195,14 +201,18 @@ impl Book {
     }
 
     /// Whether a mark belongs to a later period while a member's bar of this one has yet to close.
-    fn is_early(&mut self, mark: &Mark) -> bool {
+    fn is_early(&mut self, mark: &SeriesUpdate) -> bool {
         let Some(open) = self.open.map(Time::nanoseconds).filter(|_| mark.is_live) else {
             return false;
         };
         let is_later = match &mark.news {
-            News::Closed(close) => close.stance.period.is_some_and(|own| own.nanoseconds() > open),
-            News::Aimed(_) => self.bar_length().is_some_and(|length| mark.moment >= open + length),
-            News::Moved(..) | News::Stale(_) => false,
+            UpdateKind::Closed(close) => {
+                close.stance.period.is_some_and(|own| own.nanoseconds() > open)
+            }
+            UpdateKind::Aimed(_) => {
+                self.bar_length().is_some_and(|length| mark.moment >= open + length)
+            }
+            UpdateKind::Moved(..) | UpdateKind::Stale(_) => false,
         };
         is_later && self.progress().trading > 0
     }
@@ -220,7 +230,7 @@ impl Book {
         self.queue = queue;
     }
 
-    fn apply(&mut self, member: usize, mark: &Mark, desk: &mut Desk<'_>) {
+    fn apply(&mut self, member: usize, mark: &SeriesUpdate, desk: &mut Desk<'_>) {
         match member.checked_sub(self.tracks.len()) {
             None => self.apply_to_track(member, mark, desk),
             Some(place) => {
@@ -233,20 +243,20 @@ impl Book {
         }
     }
 
-    fn apply_to_track(&mut self, member: usize, mark: &Mark, desk: &mut Desk<'_>) {
+    fn apply_to_track(&mut self, member: usize, mark: &SeriesUpdate, desk: &mut Desk<'_>) {
         self.is_live = mark.is_live;
         match &mark.news {
-            &News::Moved(period, value) => {
+            &UpdateKind::Moved(period, value) => {
                 self.begin(period);
                 self.change(member, |track| track.running = Some((period, value)));
             }
-            News::Closed(close) => self.take_close(member, close, desk),
-            News::Aimed(factors) => {
+            UpdateKind::Closed(close) => self.take_close(member, close, desk),
+            UpdateKind::Aimed(factors) => {
                 if self.tracks[member].aim(factors) {
                     self.outdate(true);
                 }
             }
-            &News::Stale(is_stale) => {
+            &UpdateKind::Stale(is_stale) => {
                 self.tracks[member].is_stale = is_stale;
                 self.has_stale_members = self.tracks.iter().any(|track| track.is_stale);
                 self.revision += 1;
@@ -265,11 +275,11 @@ impl Book {
         period.into_iter().for_each(|own| self.carries.open(own));
     }
 
-    pub(super) fn turn(&self) -> Turn {
-        Turn { closed: self.closed, open: self.open }
+    pub(super) fn turn(&self) -> PeriodCursor {
+        PeriodCursor { closed: self.closed, open: self.open }
     }
 
-    fn change(&mut self, member: usize, change: impl FnOnce(&mut Track)) {
+    fn change(&mut self, member: usize, change: impl FnOnce(&mut FactorState)) {
         let turn = self.turn();
         let (track, derived) = (&mut self.tracks[member], &mut self.derived);
         let before = track.progress(turn);
@@ -308,25 +318,25 @@ impl Book {
         !self.is_catching_up || self.carries.present.gain != 0.0
     }
 
-    fn progress(&mut self) -> Progress {
+    fn progress(&mut self) -> CloseCounts {
         let progress = self.derived.progress.unwrap_or_else(|| {
-            let (turn, mut total) = (self.turn(), Progress::default());
+            let (turn, mut total) = (self.turn(), CloseCounts::default());
             let departed = self.lingering().map(|own| own.progress(turn));
             let all = self.tracks.iter().map(|own| own.progress(turn)).chain(departed);
-            all.for_each(|own| total.exchange(Progress::default(), own));
+            all.for_each(|own| total.exchange(CloseCounts::default(), own));
             total
         });
         *self.derived.progress.insert(progress)
     }
 
     fn bar_length(&self) -> Option<i64> {
-        self.tracks.iter().find_map(Track::latest_stance)?.bar_length
+        self.tracks.iter().find_map(FactorState::latest_stance)?.bar_length
     }
 
     /// A member without a bar may be on holiday, or its day may not have begun. So a day ends only
     /// when all have closed it or one has begun the next.
     fn is_complete(&mut self) -> bool {
-        let Progress { unclosed, closed, trading, ahead } = self.progress();
+        let CloseCounts { unclosed, closed, trading, ahead } = self.progress();
         self.open.is_some()
             && trading == 0
             && (unclosed == 0 || ahead > 0 || closed > 0 && self.bar_length().is_some())

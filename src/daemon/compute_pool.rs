@@ -5,20 +5,20 @@ use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
-use super::board::Board;
-use super::intake::Stopped;
-use super::view::View;
+use super::engine_handle::Stopped;
+use super::results::ResultCache;
+use super::view::CachedResult;
 
 const REST: Duration = Duration::from_millis(200);
 
 #[derive(Clone)]
-pub(super) struct Analysts {
+pub(super) struct ComputePool {
     pool: Arc<rayon::ThreadPool>,
     /// Bootstraps take turns, so that they leave room for the rest.
     pub bootstraps: Arc<tokio::sync::Mutex<()>>,
 }
 
-impl Analysts {
+impl ComputePool {
     pub(super) fn new() -> std::io::Result<Self> {
         let pool = rayon::ThreadPoolBuilder::new().thread_name(|_| "analyst".to_owned()).build();
         pool.map(|pool| Self { pool: Arc::new(pool), bootstraps: Arc::default() })
@@ -34,24 +34,28 @@ impl Analysts {
     }
 
     /// Simulates the horizons that are not yet known, for about as long as is given.
-    pub(super) async fn catch_up(&self, views: &[View], time: Duration) -> Result<(), Stopped> {
+    pub(super) async fn catch_up(
+        &self,
+        views: &[CachedResult],
+        time: Duration,
+    ) -> Result<(), Stopped> {
         let unknown = views.iter().filter(|view| view.known_over_horizon().is_none());
-        let (unknown, deadline): (Vec<View>, _) =
+        let (unknown, deadline): (Vec<CachedResult>, _) =
             (unknown.cloned().collect(), Instant::now() + time);
         if unknown.is_empty() {
             return Ok(());
         }
         let simulate =
-            move |view: &View| _ = (Instant::now() < deadline).then(|| view.over_horizon());
+            move |view: &CachedResult| _ = (Instant::now() < deadline).then(|| view.over_horizon());
         self.run(move || unknown.par_iter().for_each(simulate)).await
     }
 
     /// Keeps every horizon simulated, one at a time, so that readers seldom wait.
-    pub(super) async fn keep_up(self, board: Arc<Board>) {
+    pub(super) async fn keep_up(self, results: Arc<ResultCache>) {
         loop {
-            for view in board.with_unknown_horizon() {
+            for view in results.with_unknown_horizon() {
                 // An earlier one may have taken long enough for this to be out of date.
-                if let Some(view) = board.one(view.owner()) {
+                if let Some(view) = results.one(view.owner()) {
                     _ = self.run(move || _ = view.over_horizon()).await;
                 }
             }

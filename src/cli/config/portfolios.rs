@@ -9,7 +9,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::cli::output;
 use crate::engine::SettingsError;
-use crate::engine::book::{Definition, Definitions, Position, StatedPosition, check_symbols};
+use crate::engine::portfolio::{
+    PortfolioDefinition, PortfolioDefinitions, Position, StatedPosition, check_symbols,
+};
 use crate::engine::settings::Document;
 use crate::market::Symbol;
 use crate::reader::{self, Dataset, ReadOptions};
@@ -26,27 +28,27 @@ pub(in crate::cli) struct PortfolioTable {
 }
 
 impl PortfolioTable {
-    pub(in crate::cli) fn of(name: &Symbol, definition: &Definition) -> Self {
-        let Definition { var_limit, es_limit, .. } = *definition;
+    pub(in crate::cli) fn of(name: &Symbol, definition: &PortfolioDefinition) -> Self {
+        let PortfolioDefinition { var_limit, es_limit, .. } = *definition;
         let positions = definition.positions.iter().map(Position::stated).collect();
         Self { name: name.to_string(), var_limit, es_limit, positions }
     }
 }
 
-pub(in crate::cli) struct Books {
-    tables: BTreeMap<Symbol, Definition>,
+pub(in crate::cli) struct Portfolios {
+    tables: BTreeMap<Symbol, PortfolioDefinition>,
     pub file: Option<PathBuf>,
     /// Whether the command line names the file.
     is_asked_for: bool,
 }
 
 pub(in crate::cli) struct Loaded {
-    pub definitions: Definitions,
+    pub definitions: PortfolioDefinitions,
     /// Where each position of a file from the command line stands.
     asked_for: Vec<(String, Position)>,
 }
 
-impl Books {
+impl Portfolios {
     pub(in crate::cli) fn take_from(
         document: &mut Document<'_>,
         flag: Option<PathBuf>,
@@ -58,7 +60,7 @@ impl Books {
             let fault = |cause: String| table.fault(format!("portfolio {name}: {cause}"));
             let positions =
                 positions.into_iter().map(StatedPosition::checked).collect::<Result<_, _>>();
-            let definition = Definition {
+            let definition = PortfolioDefinition {
                 positions: positions.map_err(fault)?,
                 var_limit,
                 es_limit,
@@ -81,7 +83,7 @@ impl Books {
                 let (path, names) = (path.display(), file.unread.join(", "));
                 output::warn(format_args!("{path}: these columns are not read: {names}"));
             }
-            for (name, rows) in file.books {
+            for (name, rows) in file.portfolios {
                 let place = |line: u64| format!("{}, line {line}", path.display());
                 let own = rows.iter().filter(|_| self.is_asked_for);
                 asked_for.extend(own.map(|(line, position)| (place(*line), position.clone())));
@@ -106,7 +108,10 @@ impl Books {
 impl Loaded {
     /// The books that these files can price. A configuration may well name others, but `--positions`
     /// may not.
-    pub(in crate::cli) fn priced_by(mut self, datasets: &[Dataset]) -> anyhow::Result<Definitions> {
+    pub(in crate::cli) fn priced_by(
+        mut self,
+        datasets: &[Dataset],
+    ) -> anyhow::Result<PortfolioDefinitions> {
         let series = datasets.iter().flat_map(|dataset| &dataset.series);
         let known: std::collections::BTreeSet<&Symbol> = series.map(|own| &own.symbol).collect();
         let is_known = |symbol: &Symbol| known.contains(symbol);

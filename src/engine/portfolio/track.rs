@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::mark::{Close, News};
-use crate::engine::scenario::{Basis, Stance};
+use super::mark::{Close, UpdateKind};
+use crate::engine::scenario::{FactorHistory, FactorSnapshot};
 use crate::market::{Symbol, Time};
 
 /// Members close a period one after another, and the book only when they all have. So it keeps each
@@ -13,10 +13,10 @@ use crate::market::{Symbol, Time};
 ///
 /// Its encoding is part of the stored format.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Track {
+pub(crate) struct FactorState {
     pub symbol: Symbol,
     /// Absent until the series has closed a period.
-    pub basis: Option<Arc<Basis>>,
+    pub basis: Option<Arc<FactorHistory>>,
     /// The series' closes since then.
     pub pending: Vec<Close>,
     /// Its open period, and the return so far.
@@ -28,23 +28,23 @@ pub(crate) struct Track {
 
 /// A book's last closed period, and its open one.
 #[derive(Clone, Copy)]
-pub(super) struct Turn {
+pub(super) struct PeriodCursor {
     pub closed: Option<Time>,
     pub open: Option<Time>,
 }
 
 /// How many members stand where, against a book's open period.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Progress {
+pub(super) struct CloseCounts {
     pub unclosed: usize,
     pub closed: usize,
     pub trading: usize,
     pub ahead: usize,
 }
 
-impl Progress {
+impl CloseCounts {
     /// Of one member, from its last closed period and its open one.
-    pub(super) fn of(closed: Option<Time>, running: Option<Time>, turn: Turn) -> Self {
+    pub(super) fn of(closed: Option<Time>, running: Option<Time>, turn: PeriodCursor) -> Self {
         let [closed, running, last, open] =
             [closed, running, turn.closed, turn.open].map(|own| own.map(Time::nanoseconds));
         Self {
@@ -63,19 +63,19 @@ impl Progress {
     }
 }
 
-impl Track {
+impl FactorState {
     pub(crate) fn new(symbol: Symbol) -> Self {
         let (basis, pending) = (None, Vec::new());
         Self { symbol, basis, pending, running: None, is_stale: false, growth: 0.0 }
     }
 
     /// Keeps up with a series for no book.
-    pub(super) fn follow(&mut self, news: &News) {
+    pub(super) fn follow(&mut self, news: &UpdateKind) {
         match news {
-            &News::Moved(period, value) => self.running = Some((period, value)),
-            News::Closed(close) => self.take_at_once(close),
-            News::Aimed(factors) => _ = self.aim(factors),
-            &News::Stale(is_stale) => self.is_stale = is_stale,
+            &UpdateKind::Moved(period, value) => self.running = Some((period, value)),
+            UpdateKind::Closed(close) => self.take_at_once(close),
+            UpdateKind::Aimed(factors) => _ = self.aim(factors),
+            &UpdateKind::Stale(is_stale) => self.is_stale = is_stale,
         }
     }
 
@@ -102,7 +102,7 @@ impl Track {
     }
 
     /// As of the series' own last close.
-    pub(super) fn latest_stance(&self) -> Option<&Stance> {
+    pub(super) fn latest_stance(&self) -> Option<&FactorSnapshot> {
         let settled = || self.basis.as_ref().map(|basis| &basis.stance);
         self.pending.last().map(|close| &close.stance).or_else(settled)
     }
@@ -111,8 +111,8 @@ impl Track {
         self.latest_stance()?.period
     }
 
-    pub(super) fn progress(&self, turn: Turn) -> Progress {
-        Progress::of(self.latest_period(), self.running.map(|own| own.0), turn)
+    pub(super) fn progress(&self, turn: PeriodCursor) -> CloseCounts {
+        CloseCounts::of(self.latest_period(), self.running.map(|own| own.0), turn)
     }
 
     /// Whether it has had a tick since the basis, up to the end of this period.
@@ -137,7 +137,7 @@ impl Track {
             self.growth += stance.kind.additive(period_return.unwrap_or(0.0));
             let basis = Arc::make_mut(self.basis.get_or_insert_with(|| {
                 let (timeline, returns) = Default::default();
-                Arc::new(Basis { timeline, returns, stance: stance.clone() })
+                Arc::new(FactorHistory { timeline, returns, stance: stance.clone() })
             }));
             if let Some((period, value)) = stance.period.zip(fitted_return) {
                 let windows = stance.filters().iter().map(|filter| filter.window);

@@ -5,31 +5,31 @@ use std::sync::{Arc, OnceLock};
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::Book;
-use super::position::{Definition, Position, StatedPosition};
-use super::reckoning::{Reckoning, named};
+use super::Portfolio;
+use super::position::{PortfolioDefinition, Position, StatedPosition};
+use super::reckoning::{PortfolioRisk, named};
 use crate::engine::forecast::Horizon;
-use crate::engine::scenario::{Coverage, Interval, Stress, Valuation};
-use crate::engine::settings::Instruments;
+use crate::engine::scenario::{Interval, IntervalLevel, ScenarioRisk, Stress};
+use crate::engine::settings::SettingsBySymbol;
 use crate::engine::snapshot::once;
-use crate::engine::{Forecast, ForecastState, ScoreSummary, Settings, Unready};
+use crate::engine::{BacktestSummary, Forecast, ForecastState, NoForecast, Settings};
 use crate::market::{Symbol, Time};
 use crate::tail::Confidence;
 
 const WORST_SCENARIOS: usize = 10;
 
 /// A book at one revision.
-pub(crate) struct BookSnapshot {
+pub(crate) struct PortfolioSnapshot {
     /// For one period, with the book's name as its symbol.
     pub forecast: Forecast,
-    pub definition: Arc<Definition>,
+    pub definition: Arc<PortfolioDefinition>,
     /// The latest periods' loss and VaR.
     pub recent: Vec<[f32; 2]>,
-    reckoning: Arc<Reckoning>,
+    reckoning: Arc<PortfolioRisk>,
     /// The desk's, for its levels and horizon, and those of the first position, for its periods.
     pub desk: Arc<Settings>,
     pub settings: Arc<Settings>,
-    extended: OnceLock<(Forecast, Option<Valuation>)>,
+    extended: OnceLock<(Forecast, Option<ScenarioRisk>)>,
     statement: OnceLock<PortfolioForecast>,
 }
 
@@ -37,17 +37,17 @@ pub(crate) struct BookSnapshot {
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct PortfolioForecast {
     #[serde(flatten)]
-    pub statement: Statement,
+    pub statement: PortfolioReport,
     pub worst_scenarios: Vec<WorstScenario>,
     pub positions: Vec<StatedPosition>,
-    pub backtest: Vec<ScoreSummary>,
+    pub backtest: Vec<BacktestSummary>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub interval: Option<Interval>,
 }
 
 /// A book's risk and what drives it.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Statement {
+pub(crate) struct PortfolioReport {
     pub name: Symbol,
     pub state: ForecastState,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -60,7 +60,7 @@ pub(crate) struct Statement {
     pub gross_value: Option<f64>,
     pub volatility: Option<f64>,
     pub scenarios: Option<usize>,
-    pub risk: Vec<PortfolioRisk>,
+    pub risk: Vec<LevelRisk>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub horizon: Option<Horizon>,
     pub var_limit: Option<f64>,
@@ -69,7 +69,7 @@ pub(crate) struct Statement {
 }
 
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct PortfolioRisk {
+pub(crate) struct LevelRisk {
     pub confidence: Confidence,
     pub var: f64,
     pub es: f64,
@@ -100,8 +100,8 @@ pub(crate) struct WorstScenario {
     pub symbol_loss: f64,
 }
 
-impl Book {
-    pub(crate) fn snapshot(&self, instruments: &Instruments) -> Option<BookSnapshot> {
+impl Portfolio {
+    pub(crate) fn snapshot(&self, instruments: &SettingsBySymbol) -> Option<PortfolioSnapshot> {
         let reckoning = Arc::clone(self.reckoning()?);
         let outlook = reckoning.outlook.as_ref().ok();
         let stale = self.tracks.iter().filter(|track| track.is_stale).map(|track| &track.symbol);
@@ -111,7 +111,7 @@ impl Book {
         let forecast = Forecast {
             state: match reckoning.outlook {
                 Ok(_) => ForecastState::Ready,
-                Err(Unready::WarmingUp) => ForecastState::WarmingUp,
+                Err(NoForecast::WarmingUp) => ForecastState::WarmingUp,
                 Err(_) => ForecastState::Degenerate,
             },
             reason: reckoning.risk.as_ref().err().map(|hindrance| hindrance.reason.clone()),
@@ -125,7 +125,7 @@ impl Book {
             is_fraction: false,
             ..Forecast::blank(self.name.clone())
         };
-        Some(BookSnapshot {
+        Some(PortfolioSnapshot {
             forecast,
             definition: Arc::clone(&self.definition),
             recent: self.recent.points(),
@@ -142,8 +142,8 @@ impl Book {
     }
 }
 
-impl BookSnapshot {
-    fn extended(&self) -> &(Forecast, Option<Valuation>) {
+impl PortfolioSnapshot {
+    fn extended(&self) -> &(Forecast, Option<ScenarioRisk>) {
         once(&self.extended, || {
             let mut forecast = self.forecast.clone();
             let scenarios = self.reckoning.at_risk().map(|(scenarios, _)| scenarios);
@@ -173,13 +173,13 @@ impl BookSnapshot {
         Some(values.fold((0.0, 0.0), |(net, gross), own| (net + own, gross + own.abs())))
     }
 
-    fn valuation(&self) -> Option<&Valuation> {
+    fn valuation(&self) -> Option<&ScenarioRisk> {
         let next = || Some(&self.reckoning.risk.as_ref().ok()?.as_ref()?.1);
         self.extended().1.as_ref().or_else(next)
     }
 
     /// Without the parts that take a pass over each position's history.
-    pub(crate) fn brief(&self) -> Statement {
+    pub(crate) fn brief(&self) -> PortfolioReport {
         let (forecast, reckoning) = (self.over_horizon(), &self.reckoning);
         let legs = reckoning.legs.as_deref().unwrap_or_default();
         let mut parts =
@@ -192,7 +192,7 @@ impl BookSnapshot {
                 es,
                 standalone_es: None,
             });
-            PortfolioRisk {
+            LevelRisk {
                 confidence: risk.confidence,
                 var: risk.var,
                 es: risk.es,
@@ -202,7 +202,7 @@ impl BookSnapshot {
             }
         });
         let (value, gross_value) = self.values().unzip();
-        Statement {
+        PortfolioReport {
             name: forecast.symbol.clone(),
             state: forecast.state,
             reason: forecast.reason.clone(),
@@ -256,7 +256,7 @@ impl BookSnapshot {
         })
     }
 
-    pub(crate) fn with_interval(&self, level: Option<Coverage>) -> PortfolioForecast {
+    pub(crate) fn with_interval(&self, level: Option<IntervalLevel>) -> PortfolioForecast {
         let risk = &self.over_horizon().risk;
         let interval = level.zip(self.reckoning.at_risk()).filter(|_| !risk.is_empty());
         let interval =

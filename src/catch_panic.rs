@@ -9,7 +9,7 @@ thread_local! {
 }
 
 /// Runs `work`, and gives nothing, and prints nothing, if it panics.
-pub(crate) fn contain<T>(work: impl FnOnce() -> T) -> Option<T> {
+pub(crate) fn catch_panic<T>(work: impl FnOnce() -> T) -> Option<T> {
     static QUIET: Once = Once::new();
     QUIET.call_once(|| {
         let report = panic::take_hook();

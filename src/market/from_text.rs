@@ -8,9 +8,9 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// A value that is parsed from its text. In TOML it may also be a number or an array.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Written<T>(pub T);
+pub(crate) struct FromText<T>(pub T);
 
-impl<T: FromStr> FromStr for Written<T> {
+impl<T: FromStr> FromStr for FromText<T> {
     type Err = T::Err;
 
     fn from_str(text: &str) -> Result<Self, T::Err> {
@@ -18,14 +18,14 @@ impl<T: FromStr> FromStr for Written<T> {
     }
 }
 
-impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for Written<T> {
+impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for FromText<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let text = deserializer.deserialize_any(AsText)?;
         text.parse().map_err(|error| D::Error::custom(format!("`{text}` is not valid: {error}")))
     }
 }
 
-impl<T: Display> Serialize for Written<T> {
+impl<T: Display> Serialize for FromText<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(&self.0)
     }
@@ -58,7 +58,7 @@ impl<'de> Visitor<'de> for AsText {
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<String, A::Error> {
         let mut texts = Vec::new();
-        while let Some(Written::<String>(text)) = items.next_element()? {
+        while let Some(FromText::<String>(text)) = items.next_element()? {
             texts.push(text);
         }
         Ok(texts.join(","))

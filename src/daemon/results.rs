@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rayon::prelude::*;
 
-use super::view::{Owner, Subject, View};
-use crate::engine::{Effects, Engine, Slot};
+use super::view::{CachedResult, EntityId, Subject};
+use crate::engine::{Engine, Output, SeriesEntry};
 use crate::market::{Symbol, Tally};
 
 /// How the daemon itself is doing.
@@ -36,51 +36,60 @@ pub(crate) struct SinkHealth {
 
 /// Readers copy what they need under the lock, which costs a pointer per series, and work on that.
 #[derive(Default)]
-pub(crate) struct Board(Mutex<Contents>);
+pub(crate) struct ResultCache(Mutex<Contents>);
 
 #[derive(Default)]
 struct Contents {
     /// In the order of the engine's slots.
-    series: Vec<View>,
-    books: BTreeMap<Symbol, View>,
+    series: Vec<CachedResult>,
+    portfolios: BTreeMap<Symbol, CachedResult>,
     places: BTreeMap<Symbol, usize>,
     tallies: BTreeMap<Arc<str>, Tally>,
     health: Health,
 }
 
-impl Board {
+impl ResultCache {
     fn lock(&self) -> MutexGuard<'_, Contents> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn publish(&self, engine: &Engine, effects: &Effects) {
+    pub(super) fn publish(&self, engine: &Engine, effects: &Output) {
         self.publish_series(engine.slots(), effects.changed.iter());
-        effects.changed_books.iter().for_each(|name| self.publish_book(engine, name));
+        effects.changed_portfolios.iter().for_each(|name| self.publish_portfolio(engine, name));
     }
 
     /// In place of all that it showed.
     pub(super) fn publish_all(&self, engine: &Engine) {
         let fresh = Self::default();
         fresh.publish_series(engine.slots(), 0..engine.slots().len());
-        engine.books().iter().for_each(|book| fresh.publish_book(engine, &book.name));
-        let (Contents { series, books, places, .. }, mut contents) =
+        engine
+            .portfolios()
+            .iter()
+            .for_each(|portfolio| fresh.publish_portfolio(engine, &portfolio.name));
+        let (Contents { series, portfolios, places, .. }, mut contents) =
             (std::mem::take(&mut *fresh.lock()), self.lock());
-        (contents.series, contents.books, contents.places) = (series, books, places);
+        (contents.series, contents.portfolios, contents.places) = (series, portfolios, places);
     }
 
     /// Shows the slots at these places, which must be rising and include every new one.
-    fn publish_series(&self, slots: &[Slot], places: impl Iterator<Item = usize>) {
+    fn publish_series(&self, slots: &[SeriesEntry], places: impl Iterator<Item = usize>) {
         let (mut contents, mut renewed) = (self.lock(), Vec::new());
         for place in places {
-            let pulse = slots[place].pulse();
+            let status = slots[place].status();
             match contents.series.get_mut(place) {
-                Some(view) if view.pulse.revision == pulse.revision => view.pulse = pulse,
-                _ => renewed.push((place, pulse)),
+                Some(view) if view.status.revision == status.revision => view.status = status,
+                _ => renewed.push((place, status)),
             }
         }
         drop(contents);
-        let views = renewed.into_par_iter().with_min_len(64).map(|(place, pulse)| {
-            (place, View { subject: Subject::Series(Arc::new(slots[place].snapshot())), pulse })
+        let views = renewed.into_par_iter().with_min_len(64).map(|(place, status)| {
+            (
+                place,
+                CachedResult {
+                    subject: Subject::Series(Arc::new(slots[place].snapshot())),
+                    status,
+                },
+            )
         });
         let (views, mut contents): (Vec<_>, _) = (views.collect(), self.lock());
         for (place, view) in views {
@@ -93,19 +102,19 @@ impl Board {
         }
     }
 
-    fn publish_book(&self, engine: &Engine, name: &Symbol) {
-        let old = self.lock().books.get(name).cloned();
-        let view = engine.book(name.as_str()).and_then(|book| {
-            let pulse = book.pulse();
-            let subject = match old.filter(|old| old.pulse.revision == pulse.revision) {
+    fn publish_portfolio(&self, engine: &Engine, name: &Symbol) {
+        let old = self.lock().portfolios.get(name).cloned();
+        let view = engine.portfolio(name.as_str()).and_then(|portfolio| {
+            let status = portfolio.status();
+            let subject = match old.filter(|old| old.status.revision == status.revision) {
                 Some(old) => old.subject,
-                None => Subject::Book(Arc::new(book.snapshot(engine.frame().0)?)),
+                None => Subject::Portfolio(Arc::new(portfolio.snapshot(engine.frame().0)?)),
             };
-            Some(View { subject, pulse })
+            Some(CachedResult { subject, status })
         });
         match view {
-            Some(view) => self.lock().books.insert(name.clone(), view),
-            None => self.lock().books.remove(name),
+            Some(view) => self.lock().portfolios.insert(name.clone(), view),
+            None => self.lock().portfolios.remove(name),
         };
     }
 
@@ -122,28 +131,31 @@ impl Board {
     }
 
     /// Every series, by symbol.
-    pub(crate) fn all(&self) -> Vec<View> {
+    pub(crate) fn all(&self) -> Vec<CachedResult> {
         let contents = self.lock();
         contents.places.values().map(|&place| contents.series[place].clone()).collect()
     }
 
     /// By name.
-    pub(crate) fn books(&self) -> Vec<View> {
-        self.lock().books.values().cloned().collect()
+    pub(crate) fn portfolios(&self) -> Vec<CachedResult> {
+        self.lock().portfolios.values().cloned().collect()
     }
 
-    pub(crate) fn one(&self, Owner { name, is_portfolio }: Owner<'_>) -> Option<View> {
+    pub(crate) fn one(
+        &self,
+        EntityId { name, is_portfolio }: EntityId<'_>,
+    ) -> Option<CachedResult> {
         let contents = self.lock();
         if is_portfolio {
-            contents.books.get(name).cloned()
+            contents.portfolios.get(name).cloned()
         } else {
             contents.places.get(name).map(|&place| contents.series[place].clone())
         }
     }
 
-    pub(super) fn with_unknown_horizon(&self) -> Vec<View> {
+    pub(super) fn with_unknown_horizon(&self) -> Vec<CachedResult> {
         let contents = self.lock();
-        let all = contents.books.values().chain(&contents.series);
+        let all = contents.portfolios.values().chain(&contents.series);
         all.filter(|view| view.known_over_horizon().is_none()).cloned().collect()
     }
 

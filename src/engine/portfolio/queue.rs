@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::mark::{Mark, News};
+use super::mark::{SeriesUpdate, UpdateKind};
 use crate::market::NANOSECONDS_PER_SECOND;
 
 /// How much longer than the grace period a mark may wait. After that the feed is a delayed one, and
@@ -17,25 +17,25 @@ const MOST_WAITING: usize = 16_384;
 
 /// By moment. Part of the stored format.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(super) struct Queue(VecDeque<Waiting>);
+pub(super) struct ReorderBuffer(VecDeque<Waiting>);
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Waiting {
     member: usize,
-    mark: Mark,
+    mark: SeriesUpdate,
     /// The clock when it came.
     since: i64,
 }
 
-impl Queue {
+impl ReorderBuffer {
     pub(super) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
-    pub(super) fn insert(&mut self, member: usize, mark: &Mark, now: i64) {
+    pub(super) fn insert(&mut self, member: usize, mark: &SeriesUpdate, now: i64) {
         let previous = self.0.iter().rposition(|own| own.member == member);
-        if let (Some(place), News::Moved(period, _)) = (previous, &mark.news)
-            && matches!(self.0[place].mark.news, News::Moved(own, _) if own == *period)
+        if let (Some(place), UpdateKind::Moved(period, _)) = (previous, &mark.news)
+            && matches!(self.0[place].mark.news, UpdateKind::Moved(own, _) if own == *period)
         {
             return self.0[place].mark.news.clone_from(&mark.news);
         }
@@ -49,8 +49,8 @@ impl Queue {
         &mut self,
         now: i64,
         grace: i64,
-        is_due: impl FnOnce(&Mark) -> bool,
-    ) -> Option<(usize, Mark)> {
+        is_due: impl FnOnce(&SeriesUpdate) -> bool,
+    ) -> Option<(usize, SeriesUpdate)> {
         let is_full = self.0.len() > MOST_WAITING;
         let is_over = |own: &mut Waiting| {
             is_full || now.saturating_sub(own.since) > grace + PATIENCE || is_due(&own.mark)

@@ -4,21 +4,21 @@ use std::sync::Arc;
 
 use tokio::sync::{mpsc, oneshot};
 
-use super::board::Board;
+use super::results::ResultCache;
 use super::wire::Rows;
 use crate::engine::Engine;
-use crate::engine::book::{Change, Definitions, Refused};
-use crate::engine::settings::Instruments;
+use crate::engine::portfolio::{Change, ChangeError, PortfolioDefinitions};
+use crate::engine::settings::SettingsBySymbol;
 use crate::market::{Symbol, Tally};
 
 /// Commands that may wait; beyond that, their senders do.
 pub(super) const QUEUE_LENGTH: usize = 16;
 
 /// The part of a configuration that can be reloaded, and that a cluster's workers must share.
-pub(super) struct Terms {
-    pub instruments: Instruments,
+pub(super) struct EngineConfig {
+    pub instruments: SettingsBySymbol,
     pub max_symbols: usize,
-    pub books: Definitions,
+    pub portfolios: PortfolioDefinitions,
     /// By name.
     pub sinks: Vec<String>,
 }
@@ -31,13 +31,13 @@ pub(super) enum Command {
     },
     Clock,
     Reconfigure {
-        terms: Terms,
+        terms: EngineConfig,
         answer: oneshot::Sender<Result<(), String>>,
     },
-    Book {
+    Portfolio {
         name: Symbol,
         change: Change,
-        answer: oneshot::Sender<Result<(), Refused>>,
+        answer: oneshot::Sender<Result<(), ChangeError>>,
     },
     /// Ticks wait meanwhile, so it should only copy what it needs.
     Ask(Box<dyn FnOnce(&Engine) + Send>),
@@ -50,19 +50,23 @@ pub(crate) struct Stopped;
 
 /// A source's way into the engine.
 #[derive(Clone)]
-pub(super) struct Intake {
+pub(super) struct EngineHandle {
     pub source: Arc<str>,
     queue: mpsc::Sender<Command>,
-    board: Arc<Board>,
+    results: Arc<ResultCache>,
 }
 
-impl Intake {
+impl EngineHandle {
     /// Also puts the source's counters on the board, since `increase()` misses a first step unless
     /// it has seen the zero.
-    pub(super) fn new(source: &str, queue: &mpsc::Sender<Command>, board: &Arc<Board>) -> Self {
+    pub(super) fn new(
+        source: &str,
+        queue: &mpsc::Sender<Command>,
+        results: &Arc<ResultCache>,
+    ) -> Self {
         let source = Arc::from(source);
-        board.count(&source, &Tally::default());
-        Self { source, queue: queue.clone(), board: Arc::clone(board) }
+        results.count(&source, &Tally::default());
+        Self { source, queue: queue.clone(), results: Arc::clone(results) }
     }
 
     /// Waits for room in the queue. The receipt comes once the ticks are on disk and on the board.
@@ -82,9 +86,9 @@ impl Intake {
         &self,
         name: Symbol,
         change: Change,
-    ) -> Result<Result<(), Refused>, Stopped> {
+    ) -> Result<Result<(), ChangeError>, Stopped> {
         let (answer, outcome) = oneshot::channel();
-        self.queue.send(Command::Book { name, change, answer }).await.map_err(|_| Stopped)?;
+        self.queue.send(Command::Portfolio { name, change, answer }).await.map_err(|_| Stopped)?;
         outcome.await.map_err(|_| Stopped)
     }
 
@@ -99,6 +103,6 @@ impl Intake {
     }
 
     pub(super) fn set_up(&self, is_up: bool) {
-        self.board.report(|health| _ = health.connected.insert(Arc::clone(&self.source), is_up));
+        self.results.report(|health| _ = health.connected.insert(Arc::clone(&self.source), is_up));
     }
 }

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use super::position::{Position, Size};
-use super::pricing::{self, Hindrance, stance_of};
-use super::track::Track;
+use super::pricing::{self, PricingError, stance_of};
+use super::track::FactorState;
 use crate::engine::scenario::{
-    Basis, Grid, Leg, Obstacle, Scenarios, Stance, TAKEN_AS_FRACTIONS, Unit, Valuation,
+    Exposure, FactorHistory, FactorSnapshot, ScenarioDates, ScenarioError, ScenarioRisk, Scenarios,
+    TAKEN_AS_FRACTIONS, Unit,
 };
-use crate::engine::settings::Instruments;
-use crate::engine::{Outlook, Settings, Unready};
+use crate::engine::settings::SettingsBySymbol;
+use crate::engine::{NoForecast, RiskMeasures, Settings};
 use crate::market::{NANOSECONDS_PER_SECOND, Symbol};
 
 /// A member that has missed more of the book's periods than this has no price. The longest regular
@@ -21,13 +22,13 @@ const LONGEST_SILENCE: i64 = 3600 * NANOSECONDS_PER_SECOND;
 const NEAR_A_SPLIT: i32 = 5;
 const MOST_NAMED: usize = 5;
 
-pub(crate) struct Reckoning {
+pub(crate) struct PortfolioRisk {
     /// In the order of the members' places.
     pub symbols: Vec<Symbol>,
-    pub legs: Result<Vec<Leg>, Hindrance>,
+    pub legs: Result<Vec<Exposure>, PricingError>,
     /// Absent for a book that holds nothing.
-    pub risk: Result<Option<(Scenarios, Valuation)>, Hindrance>,
-    pub outlook: Result<Outlook, Unready>,
+    pub risk: Result<Option<(Scenarios, ScenarioRisk)>, PricingError>,
+    pub outlook: Result<RiskMeasures, NoForecast>,
     /// Those of the first position's symbol.
     pub settings: Arc<Settings>,
     /// Each member's unit value and growth.
@@ -43,12 +44,12 @@ pub(super) fn named<'a>(symbols: impl Iterator<Item = &'a Symbol>) -> Option<Str
         .then(|| all[..all.len().min(MOST_NAMED)].join(", ") + &more.unwrap_or_default())
 }
 
-impl Reckoning {
+impl PortfolioRisk {
     /// An `earlier` one under the same settings only saves work.
     pub(super) fn new(
         positions: &[Position],
-        tracks: &[Track],
-        instruments: &Instruments,
+        tracks: &[FactorState],
+        instruments: &SettingsBySymbol,
         earlier: Option<&Self>,
     ) -> Self {
         let legs = pricing::legs(positions, tracks);
@@ -68,7 +69,7 @@ impl Reckoning {
             };
             let grid = match earlier.filter(|(old, _)| is_same(old)) {
                 Some((old, _)) => Arc::clone(&old.grid),
-                None => Arc::new(Grid::new(&bases, settings.longest_window())),
+                None => Arc::new(ScenarioDates::new(&bases, settings.longest_window())),
             };
             warnings.extend(check_lags(tracks, &grid, instruments)?);
             let explain = |obstacle| explain(obstacle, tracks);
@@ -82,8 +83,8 @@ impl Reckoning {
             let earlier = earlier.map(|(scenarios, valuation)| (scenarios, valuation));
             let valuation = scenarios.next_period(earlier).map_err(explain)?;
             if !valuation.is_riskless() && valuation.outlook.risk.iter().any(|own| own.var <= 0.0) {
-                let kind = Unready::NoLosses;
-                return Err(Hindrance { kind, reason: kind.to_string() });
+                let kind = NoForecast::NoLosses;
+                return Err(PricingError { kind, reason: kind.to_string() });
             }
             warnings.extend(short_history(&scenarios, tracks, settings.longest_window()));
             Ok(Some((scenarios, valuation)))
@@ -91,8 +92,9 @@ impl Reckoning {
         let doubtful = tracks.iter().filter(|own| stance_of(own).is_ok_and(|own| own.has_warnings));
         let doubtful = named(doubtful.map(|track| &track.symbol));
         warnings.extend(doubtful.map(|names| format!("see the warnings of {names}")));
-        let large =
-            tracks.iter().filter(|own| stance_of(own).is_ok_and(Stance::seems_like_percent));
+        let large = tracks
+            .iter()
+            .filter(|own| stance_of(own).is_ok_and(FactorSnapshot::seems_like_percent));
         let large = named(large.map(|track| &track.symbol)).filter(|_| risk.is_ok());
         warnings.extend(
             large.map(|names| {
@@ -101,12 +103,12 @@ impl Reckoning {
         );
         warnings.extend(positions.iter().filter_map(|own| near_split(own, tracks, instruments)));
         let standing =
-            |own: &Track| (stance_of(own).map_or(0.0, |own| own.unit_value()), own.growth);
+            |own: &FactorState| (stance_of(own).map_or(0.0, |own| own.unit_value()), own.growth);
         Self {
             symbols: tracks.iter().map(|track| track.symbol.clone()).collect(),
             outlook: match &risk {
                 Ok(Some((_, valuation))) => Ok(valuation.outlook.clone()),
-                Ok(None) => Ok(Outlook::riskless(levels)),
+                Ok(None) => Ok(RiskMeasures::riskless(levels)),
                 Err(hindrance) => Err(hindrance.kind),
             },
             legs,
@@ -118,11 +120,11 @@ impl Reckoning {
     }
 
     /// Absent if there is no risk or no forecast.
-    pub(crate) fn at_risk(&self) -> Option<&(Scenarios, Valuation)> {
+    pub(crate) fn at_risk(&self) -> Option<&(Scenarios, ScenarioRisk)> {
         self.risk.as_ref().ok()?.as_ref().filter(|(_, valuation)| !valuation.is_riskless())
     }
 
-    pub(super) fn value_of(&self, leg: &Leg) -> f64 {
+    pub(super) fn value_of(&self, leg: &Exposure) -> f64 {
         leg.exposure * self.standings[leg.link.instrument].0
     }
 
@@ -139,37 +141,40 @@ impl Reckoning {
     }
 }
 
-fn ready_bases(tracks: &[Track]) -> Result<Vec<Arc<Basis>>, Hindrance> {
+fn ready_bases(tracks: &[FactorState]) -> Result<Vec<Arc<FactorHistory>>, PricingError> {
     let (mut warming_up, length) = (None, stance_of(&tracks[0])?.bar_length);
     for (member, track) in tracks.iter().enumerate() {
         let stance = stance_of(track)?;
         if stance.bar_length != length {
             let (first, symbol) = (&tracks[0].symbol, &track.symbol);
             let reason = format!("{first} and {symbol} have different bars; give them the same");
-            return Err(Hindrance::unpriced(reason));
+            return Err(PricingError::unpriced(reason));
         }
         match stance.filters {
-            Err(Unready::WarmingUp) => _ = warming_up.get_or_insert(member),
-            Err(reason) => return Err(explain(Obstacle::Unready(member, reason), tracks)),
+            Err(NoForecast::WarmingUp) => _ = warming_up.get_or_insert(member),
+            Err(reason) => return Err(explain(ScenarioError::NoForecast(member, reason), tracks)),
             Ok(_) if track.basis.as_ref().is_some_and(|own| own.holds_no_fractions()) => {
-                let reason = format!("{} cannot be priced: {}", track.symbol, Unready::NoFractions);
-                return Err(Hindrance { kind: Unready::NoFractions, reason });
+                let reason =
+                    format!("{} cannot be priced: {}", track.symbol, NoForecast::NoFractions);
+                return Err(PricingError { kind: NoForecast::NoFractions, reason });
             }
             Ok(_) => {}
         }
     }
     match warming_up {
-        Some(member) => Err(explain(Obstacle::Unready(member, Unready::WarmingUp), tracks)),
+        Some(member) => {
+            Err(explain(ScenarioError::NoForecast(member, NoForecast::WarmingUp), tracks))
+        }
         None => Ok(tracks.iter().filter_map(|track| track.basis.clone()).collect()),
     }
 }
 
 /// Refuses a member that has been silent for too long, and warns of those that are a little behind.
 fn check_lags(
-    tracks: &[Track],
-    grid: &Grid,
-    instruments: &Instruments,
-) -> Result<Option<String>, Hindrance> {
+    tracks: &[FactorState],
+    grid: &ScenarioDates,
+    instruments: &SettingsBySymbol,
+) -> Result<Option<String>, PricingError> {
     let mut behind = Vec::new();
     for track in tracks {
         let (stance, symbol) = (stance_of(track)?, &track.symbol);
@@ -187,7 +192,7 @@ fn check_lags(
         if lag > longest {
             let hint =
                 stance.bar_length.map_or("", |_| "; if its market is closed, set its `hours`");
-            return Err(Hindrance::unpriced(format!(
+            return Err(PricingError::unpriced(format!(
                 "{symbol} has had no price since {period}, for over {longest} of the book's periods{hint}"
             )));
         }
@@ -197,7 +202,11 @@ fn check_lags(
 }
 
 /// A quantity is priced at the last close, so it must change just when that does.
-fn near_split(position: &Position, tracks: &[Track], instruments: &Instruments) -> Option<String> {
+fn near_split(
+    position: &Position,
+    tracks: &[FactorState],
+    instruments: &SettingsBySymbol,
+) -> Option<String> {
     let Position { symbol, size: Size::Quantity(..), .. } = position else { return None };
     let sampling = &instruments.settings(symbol.as_str()).sampling;
     let stance = || stance_of(&tracks[pricing::place_of(tracks, symbol.as_str())?]).ok();
@@ -209,7 +218,7 @@ fn near_split(position: &Position, tracks: &[Track], instruments: &Instruments) 
     Some(format!("{symbol} has the split {split}: its quantity must be in {shares}"))
 }
 
-fn short_history(scenarios: &Scenarios, tracks: &[Track], window: usize) -> Option<String> {
+fn short_history(scenarios: &Scenarios, tracks: &[FactorState], window: usize) -> Option<String> {
     let lengths = || scenarios.bases.iter().map(|basis| basis.returns.len().min(window));
     let (shortest, track) = lengths().zip(tracks).min_by_key(|(length, _)| *length)?;
     (2 * shortest <= lengths().max()?).then(|| {
@@ -218,27 +227,27 @@ fn short_history(scenarios: &Scenarios, tracks: &[Track], window: usize) -> Opti
     })
 }
 
-fn explain(obstacle: Obstacle, tracks: &[Track]) -> Hindrance {
+fn explain(obstacle: ScenarioError, tracks: &[FactorState]) -> PricingError {
     let (kind, reason) = match obstacle {
-        Obstacle::Unready(member, Unready::WarmingUp) => {
-            (Unready::WarmingUp, format!("{} is still warming up", tracks[member].symbol))
+        ScenarioError::NoForecast(member, NoForecast::WarmingUp) => {
+            (NoForecast::WarmingUp, format!("{} is still warming up", tracks[member].symbol))
         }
-        Obstacle::Unready(member, reason) => {
-            (Unready::Unpriced, format!("{} has no forecast: {reason}", tracks[member].symbol))
+        ScenarioError::NoForecast(member, reason) => {
+            (NoForecast::Unpriced, format!("{} has no forecast: {reason}", tracks[member].symbol))
         }
-        Obstacle::TooFew { scenarios, needed } => (
-            Unready::WarmingUp,
+        ScenarioError::TooFew { scenarios, needed } => (
+            NoForecast::WarmingUp,
             format!("its members share {scenarios} periods, and it needs {needed}"),
         ),
-        Obstacle::Sparse { member, present, scenarios } => (
-            Unready::Unpriced,
+        ScenarioError::Sparse { member, present, scenarios } => (
+            NoForecast::Unpriced,
             format!(
                 "{} has a return in only {present} of the book's {scenarios} periods; \
                  give the members periods in common, as with --bar 1d",
                 tracks[member].symbol
             ),
         ),
-        Obstacle::Tail(error) => (error.into(), error.to_string()),
+        ScenarioError::Tail(error) => (error.into(), error.to_string()),
     };
-    Hindrance { kind, reason }
+    PricingError { kind, reason }
 }

@@ -11,7 +11,7 @@ fn live_desk(held: &str) -> Desk {
         ["A", "B"].map(|own| tick(own, -21 - 60 * back, 100.0 + (back % 2) as f64))
     });
     let mut desk = Desk::new(LIVE, held, &history.collect::<Vec<_>>());
-    desk.engine.finish(&mut Effects::default());
+    desk.engine.finish(&mut Output::default());
     desk
 }
 
@@ -36,10 +36,10 @@ fn a_running_loss_alerts_at_once_and_is_settled_at_the_close() {
     let mut desk = live_desk("A quantity=10");
     assert_eq!(desk.apply(live(0, &[("A", 98.0)])), ["near_var notice"]);
     assert_eq!(desk.apply(live(1, &[("A", 97.5)])), ["var_breach provisional"]);
-    assert_close(desk.book().pulse().running_loss.unwrap(), 25.0, 1e-12);
-    assert_close(desk.book().pulse().usage.unwrap(), 25.0 / 23.263_48, 1e-5);
+    assert_close(desk.portfolio().status().running_loss.unwrap(), 25.0, 1e-12);
+    assert_close(desk.portfolio().status().usage.unwrap(), 25.0 / 23.263_48, 1e-5);
     // Selling after the loss neither hides it nor makes it a breach of the ES too.
-    desk.apply(Input::Book(NOW, name("book"), Change::Set(positions("A quantity=1"))));
+    desk.apply(Input::Portfolio(NOW, name("book"), Change::Set(positions("A quantity=1"))));
     desk.apply(live(2, &[("A", 97.0)]));
     assert_eq!(desk.apply(Input::Clock(NOW + 50 * SECOND)), ["var_breach confirmed"]);
     assert_close(desk.periods().last().unwrap().loss, 25.5, 1e-12);
@@ -50,10 +50,10 @@ fn a_position_bears_only_what_moves_after_it_was_taken() {
     let mut desk = live_desk("A quantity=10");
     desk.apply(live(0, &[("A", 100.5), ("B", 90.0)]));
     assert!(
-        desk.apply(Input::Book(NOW, name("book"), Change::Set(positions("B quantity=100"))))
+        desk.apply(Input::Portfolio(NOW, name("book"), Change::Set(positions("B quantity=100"))))
             .is_empty()
     );
-    assert_close(desk.book().pulse().running_loss.unwrap(), -5.0, 1e-12);
+    assert_close(desk.portfolio().status().running_loss.unwrap(), -5.0, 1e-12);
     desk.apply(live(1, &[("B", 89.0)]));
     desk.apply(Input::Clock(NOW + 50 * SECOND));
     assert_close(desk.periods().last().unwrap().loss, 95.0, 1e-12);
@@ -70,24 +70,27 @@ fn both_sides_of_a_hedge_at_one_moment_raise_no_alarm() {
 }
 
 #[test]
-fn a_limit_fires_on_the_trade_that_breaks_it_and_is_resolved_when_the_book_goes() {
+fn a_limit_fires_on_the_trade_that_breaks_it_and_is_resolved_when_the_portfolio_goes() {
     let mut desk = live_desk("");
-    let limited = Definition {
+    let limited = PortfolioDefinition {
         positions: positions("A quantity=10"),
         var_limit: LimitChange::Set(30.0),
-        ..Definition::default()
+        ..PortfolioDefinition::default()
     };
-    assert!(desk.apply(Input::Book(NOW, name("book"), Change::Replace(limited))).is_empty());
+    assert!(desk.apply(Input::Portfolio(NOW, name("book"), Change::Replace(limited))).is_empty());
     assert_eq!(
-        desk.apply(Input::Book(NOW, name("book"), Change::Set(positions("B quantity=5")))),
+        desk.apply(Input::Portfolio(NOW, name("book"), Change::Set(positions("B quantity=5")))),
         ["var_limit firing"]
     );
-    assert_eq!(desk.apply(Input::Book(NOW, name("book"), Change::Remove)), ["var_limit resolved"]);
-    assert!(desk.engine.books().is_empty());
+    assert_eq!(
+        desk.apply(Input::Portfolio(NOW, name("book"), Change::Remove)),
+        ["var_limit resolved"]
+    );
+    assert!(desk.engine.portfolios().is_empty());
 }
 
 #[test]
-fn the_past_gives_a_book_the_periods_that_the_clock_gave_it_live() {
+fn the_past_gives_a_portfolio_the_periods_that_the_clock_gave_it_live() {
     let (mut random, mut levels, mut ticks) = (Random::new(17), [100.0; 3], Vec::new());
     for second in (0..30_000).step_by(20).filter(|second| second % 10_000 < 7000) {
         // The last is so thinly traded that it has no tick in many bars.
@@ -118,7 +121,7 @@ fn the_past_gives_a_book_the_periods_that_the_clock_gave_it_live() {
 }
 
 fn set(desk: &mut Desk, held: &str) -> Vec<String> {
-    desk.apply(Input::Book(NOW, name("book"), Change::Set(positions(held))))
+    desk.apply(Input::Portfolio(NOW, name("book"), Change::Set(positions(held))))
 }
 
 /// The losses of the last periods.
@@ -140,7 +143,7 @@ fn a_loss_stays_in_its_period_whatever_is_held_after_it() {
         let count = desk.periods().len();
         desk.apply(live(0, &[("A", 97.5), ("NEW", 5.0)]));
         later.iter().for_each(|held| _ = set(&mut desk, held));
-        assert_close(desk.book().pulse().running_loss.unwrap(), 25.0, 1e-12);
+        assert_close(desk.portfolio().status().running_loss.unwrap(), 25.0, 1e-12);
         assert_eq!(
             desk.apply(Input::Clock(NOW + 50 * SECOND)),
             ["var_breach confirmed"],
@@ -168,7 +171,7 @@ fn a_trade_in_a_member_that_has_begun_the_next_period_counts_there() {
 }
 
 #[test]
-fn a_delayed_feed_holds_a_book_up_briefly_and_each_move_counts_once() {
+fn a_delayed_feed_holds_a_portfolio_up_briefly_and_each_move_counts_once() {
     let mut desk = live_desk("A quantity=1; B quantity=10");
     let count = desk.periods().len();
     let at = |now: i64, ticks: &[Tick]| Input::Ticks(NOW + now * SECOND, ticks.to_vec());
@@ -220,7 +223,7 @@ fn a_change_keeps_the_multiplier_and_currency_that_it_does_not_state() {
     assert!(refused.unwrap_err().to_string().contains("several multipliers"));
 }
 
-fn last_var(desk: &Desk) -> Result<f64, Unready> {
+fn last_var(desk: &Desk) -> Result<f64, NoForecast> {
     desk.periods().last().unwrap().outlook.clone().map(|own| own.risk[0].var)
 }
 
@@ -251,7 +254,7 @@ fn a_forecast_counts_only_in_the_periods_that_its_positions_were_held_in() {
 }
 
 #[test]
-fn a_new_book_waits_for_the_members_that_have_not_closed_the_day() {
+fn a_new_portfolio_waits_for_the_members_that_have_not_closed_the_day() {
     let mut series =
         [prices("A", &typical_returns(301, 18)), prices("B", &typical_returns(301, 19))];
     series[1].pop();
@@ -277,13 +280,14 @@ fn a_period_whose_loss_or_forecast_is_not_known_whole_is_not_judged() {
         judged
     };
     let reload = |desk: &mut Desk, from: &str, to: &str| {
-        let instruments = Instruments::uniform(Arc::new(LIVE.replace(from, to).parse().unwrap()));
-        desk.engine.reconfigure(instruments, 99, &mut Effects::default()).unwrap();
+        let instruments =
+            SettingsBySymbol::uniform(Arc::new(LIVE.replace(from, to).parse().unwrap()));
+        desk.engine.reconfigure(instruments, 99, &mut Output::default()).unwrap();
     };
     assert_eq!(after(&|desk| reload(desk, "ewma", "none")), Ok(23.0));
-    assert_eq!(after(&|desk| reload(desk, "0.99", "0.95")), Err(Unready::Unpriced));
+    assert_eq!(after(&|desk| reload(desk, "0.99", "0.95")), Err(NoForecast::Unpriced));
     let round_trip = |desk: &mut Desk| {
         ["NEW quantity=9", "NEW quantity=0"].into_iter().for_each(|held| _ = set(desk, held))
     };
-    assert_eq!(after(&round_trip), Err(Unready::Unpriced));
+    assert_eq!(after(&round_trip), Err(NoForecast::Unpriced));
 }

@@ -1,21 +1,21 @@
 //! What a book tells its watch.
 
-use super::ledger::{Book, Desk};
-use super::position::Definition;
-use crate::engine::herald::Herald;
-use crate::engine::score::Score;
+use super::ledger::{Desk, Portfolio};
+use super::position::PortfolioDefinition;
+use crate::engine::herald::AlertWriter;
+use crate::engine::score::RunningBacktest;
 use crate::engine::settings::Vigilance;
-use crate::engine::watch::{Health, Watch};
+use crate::engine::watch::{AlertState, Health};
 
-impl Book {
+impl Portfolio {
     /// Lets the watch speak, unless this is history.
     pub(super) fn tell(
         &mut self,
         desk: &mut Desk<'_>,
-        speak: impl FnOnce(&mut Watch, &mut Herald<'_>),
+        speak: impl FnOnce(&mut AlertState, &mut AlertWriter<'_>),
     ) {
         if let Some(time) = self.last_tick.or(self.closed).filter(|_| self.is_live) {
-            let mut herald = Herald {
+            let mut herald = AlertWriter {
                 symbol: &self.name,
                 is_portfolio: true,
                 time,
@@ -41,13 +41,13 @@ impl Book {
 
     pub(super) fn review(&mut self, desk: &mut Desk<'_>) {
         let reckoning = self.reckon(desk.instruments);
-        let Definition { var_limit, es_limit, .. } = *self.definition;
+        let PortfolioDefinition { var_limit, es_limit, .. } = *self.definition;
         let rules = Vigilance { var_limit, es_limit, ..desk.instruments.default.vigilance.clone() };
         let health = Health {
             outlook: &reckoning.outlook,
             reason: reckoning.risk.as_ref().err().map(|hindrance| hindrance.reason.as_str()),
             failing_for: 0,
-            scores: self.scores.iter().map(Score::summary).collect(),
+            scores: self.scores.iter().map(RunningBacktest::summary).collect(),
         };
         if self.is_live {
             self.tell(desk, |watch, herald| watch.review(herald, health, &rules));

@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::market::{Symbol, SymbolError, Written};
+use crate::market::{FromText, Symbol, SymbolError};
 
 /// Beyond this size a number is an error, and its products could overflow.
 const LARGEST_AMOUNT: f64 = 1e18;
@@ -23,13 +23,13 @@ pub(crate) enum Size {
 
 /// The series whose price is what one unit of a position's currency is worth in the book's.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) struct Rate {
+pub(crate) struct FxRate {
     pub symbol: Symbol,
     /// Written `1/USDJPY`: the series gives it the other way round.
     pub is_inverse: bool,
 }
 
-impl FromStr for Rate {
+impl FromStr for FxRate {
     type Err = SymbolError;
 
     fn from_str(text: &str) -> Result<Self, SymbolError> {
@@ -38,7 +38,7 @@ impl FromStr for Rate {
     }
 }
 
-impl fmt::Display for Rate {
+impl fmt::Display for FxRate {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "{}{}", if self.is_inverse { "1/" } else { "" }, self.symbol)
     }
@@ -48,7 +48,7 @@ impl fmt::Display for Rate {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Position {
     pub symbol: Symbol,
-    pub rate: Option<Rate>,
+    pub rate: Option<FxRate>,
     pub size: Size,
 }
 
@@ -64,7 +64,7 @@ pub(crate) struct StatedPosition {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub value: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub fx: Option<Written<Rate>>,
+    pub fx: Option<FromText<FxRate>>,
 }
 
 impl StatedPosition {
@@ -99,7 +99,7 @@ impl Position {
             Size::Quantity(count, units) => (Some(count), units, None),
             Size::Value(value) => (None, None, Some(value)),
         };
-        let (symbol, fx) = (self.symbol.clone(), self.rate.clone().map(Written));
+        let (symbol, fx) = (self.symbol.clone(), self.rate.clone().map(FromText));
         StatedPosition { symbol, quantity, multiplier, value, fx }
     }
 
@@ -132,7 +132,7 @@ impl Position {
 
 /// Its encoding is part of the stored format.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Definition<Limit = Option<f64>> {
+pub(crate) struct PortfolioDefinition<Limit = Option<f64>> {
     /// Those of one symbol add up.
     pub positions: Vec<Position>,
     /// Those that are no longer held, oldest first, whose multiplier and fx series hold again if they are reopened.
@@ -142,7 +142,7 @@ pub(crate) struct Definition<Limit = Option<f64>> {
     pub es_limit: Limit,
 }
 
-impl Definition {
+impl PortfolioDefinition {
     /// Each of `changes` on the terms on which its symbol is held here.
     pub(super) fn completed(&self, changes: &[Position]) -> Result<Vec<Position>, String> {
         let mut held: BTreeMap<&Symbol, Vec<&Position>> =
@@ -217,7 +217,7 @@ impl LimitChange {
 /// A change to a book. Its encoding is part of the stored format.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Change {
-    Replace(Definition<LimitChange>),
+    Replace(PortfolioDefinition<LimitChange>),
     /// These take the place of the positions in their symbols.
     Set(Vec<Position>),
     Remove,

@@ -6,48 +6,48 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::carry::Gap;
-use super::ledger::{Book, Desk};
-use super::mark::News;
-use super::position::Definition;
+use super::ledger::{Desk, Portfolio};
+use super::mark::UpdateKind;
+use super::position::PortfolioDefinition;
 use super::pricing;
-use super::track::{Progress, Track, Turn};
+use super::track::{CloseCounts, FactorState, PeriodCursor};
 use crate::market::{Symbol, Time};
 
 /// A series that is no longer held, but whose close still ends a period in which it was. Part of the
 /// stored format.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Departed {
+pub(super) struct SoldFactor {
     pub symbol: Symbol,
     held_until: Time,
     closed: Option<Time>,
     pub running: Option<Time>,
 }
 
-impl Departed {
+impl SoldFactor {
     /// Absent if it has had no tick since the book's last close.
-    fn of(track: Track, open: Option<Time>) -> Option<Self> {
+    fn of(track: FactorState, open: Option<Time>) -> Option<Self> {
         let running = track.running.map(|own| own.0);
         let periods = open.filter(|&open| track.has_moved_by(open)).into_iter().chain(running);
         let held_until = periods.max_by_key(|own| own.nanoseconds())?;
         Some(Self { held_until, closed: track.latest_period(), running, symbol: track.symbol })
     }
 
-    pub(super) fn follow(&mut self, news: &News) {
+    pub(super) fn follow(&mut self, news: &UpdateKind) {
         match news {
-            &News::Moved(period, _) => self.running = Some(period),
-            News::Closed(close) => (self.closed, self.running) = (close.stance.period, None),
-            News::Aimed(_) | News::Stale(_) => {}
+            &UpdateKind::Moved(period, _) => self.running = Some(period),
+            UpdateKind::Closed(close) => (self.closed, self.running) = (close.stance.period, None),
+            UpdateKind::Aimed(_) | UpdateKind::Stale(_) => {}
         }
     }
 
-    pub(super) fn progress(&self, turn: Turn) -> Progress {
-        Progress::of(self.closed, self.running, turn)
+    pub(super) fn progress(&self, turn: PeriodCursor) -> CloseCounts {
+        CloseCounts::of(self.closed, self.running, turn)
     }
 }
 
-impl Book {
+impl Portfolio {
     /// Those that have departed in a period that has not closed.
-    pub(super) fn lingering(&self) -> impl Iterator<Item = &Departed> {
+    pub(super) fn lingering(&self) -> impl Iterator<Item = &SoldFactor> {
         self.departed.iter().filter(|own| !self.has_closed(own.held_until))
     }
 
@@ -86,8 +86,8 @@ impl Book {
     /// Holds other positions from now on. `track` gives the record of a series that is new to it.
     pub(super) fn redefine(
         &mut self,
-        definition: Arc<Definition>,
-        track: impl Fn(&Symbol) -> Track,
+        definition: Arc<PortfolioDefinition>,
+        track: impl Fn(&Symbol) -> FactorState,
         desk: &mut Desk<'_>,
     ) {
         self.release(true, desk);
@@ -106,7 +106,8 @@ impl Book {
 
     /// Moves on to where its members are. A period that only some of them have closed is open.
     fn join_members(&mut self) {
-        let mut periods: Vec<Time> = self.tracks.iter().filter_map(Track::latest_period).collect();
+        let mut periods: Vec<Time> =
+            self.tracks.iter().filter_map(FactorState::latest_period).collect();
         periods.sort_by_key(|own| std::cmp::Reverse(own.nanoseconds()));
         periods.dedup_by_key(|own| own.nanoseconds());
         let closed = periods.get(1).or(periods.first()).copied().into_iter().chain(self.closed);
@@ -115,16 +116,20 @@ impl Book {
         periods.first().into_iter().for_each(|&latest| self.begin(latest));
     }
 
-    fn exchange_tracks(&mut self, definition: &Definition, track: impl Fn(&Symbol) -> Track) {
+    fn exchange_tracks(
+        &mut self,
+        definition: &PortfolioDefinition,
+        track: impl Fn(&Symbol) -> FactorState,
+    ) {
         let mut symbols: Vec<&Symbol> =
             definition.positions.iter().flat_map(|own| own.symbols()).collect();
         symbols.sort();
         symbols.dedup();
         let is_held = |symbol: &Symbol| symbols.binary_search(&symbol).is_ok();
         self.departed = self.lingering().filter(|own| !is_held(&own.symbol)).cloned().collect();
-        let (kept, dropped): (Vec<Track>, Vec<Track>) =
+        let (kept, dropped): (Vec<FactorState>, Vec<FactorState>) =
             std::mem::take(&mut self.tracks).into_iter().partition(|own| is_held(&own.symbol));
-        self.departed.extend(dropped.into_iter().filter_map(|own| Departed::of(own, self.open)));
+        self.departed.extend(dropped.into_iter().filter_map(|own| SoldFactor::of(own, self.open)));
         let mut kept = kept.into_iter().peekable();
         let own = |&symbol: &&Symbol| {
             kept.next_if(|own| own.symbol == *symbol).unwrap_or_else(|| track(symbol))

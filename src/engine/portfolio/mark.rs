@@ -2,23 +2,23 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::engine::scenario::Stance;
+use crate::engine::scenario::FactorSnapshot;
 use crate::market::{Symbol, Time};
 
 /// Its encoding is part of a cluster's stored format.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Mark {
+pub(crate) struct SeriesUpdate {
     pub symbol: Symbol,
     /// Of the series' latest tick.
     pub time: Time,
     /// Its place among the marks of other series: that tick's, or the end of a bar that has closed.
     pub moment: i64,
     pub is_live: bool,
-    pub news: News,
+    pub news: UpdateKind,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) enum News {
+pub(crate) enum UpdateKind {
     /// The return so far in an open period.
     Moved(Time, f64),
     /// New time-of-day factors, for the period that is opening.
@@ -35,5 +35,5 @@ pub(crate) struct Close {
     /// As the filters took it in, unless they passed over it.
     pub fitted_return: Option<f64>,
     pub was_bar: bool,
-    pub stance: Stance,
+    pub stance: FactorSnapshot,
 }

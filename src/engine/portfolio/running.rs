@@ -1,7 +1,7 @@
 //! The gain of the open period, kept up at a cost per tick that does not grow with the book.
 
-use super::track::Track;
-use crate::engine::scenario::{Conversion, Leg};
+use super::track::FactorState;
+use crate::engine::scenario::{Conversion, Exposure};
 use crate::market::Time;
 
 /// Money is summed in whole units of 2⁻⁴⁰. Such sums are exact, so they do not drift as terms come
@@ -9,7 +9,7 @@ use crate::market::Time;
 const UNITS: f64 = (1_u64 << 40) as f64;
 
 #[derive(Clone)]
-pub(super) struct Running {
+pub(super) struct IntradayPnl {
     currencies: Vec<Currency>,
     /// For each member that is held: its currency's place, its exposure, and its gain in units.
     holdings: Vec<Option<(usize, f64, i128)>>,
@@ -24,10 +24,10 @@ struct Currency {
     appreciation: f64,
 }
 
-impl Running {
-    pub(super) fn new(legs: &[Leg], tracks: &[Track], open: Option<Time>) -> Self {
+impl IntradayPnl {
+    pub(super) fn new(legs: &[Exposure], tracks: &[FactorState], open: Option<Time>) -> Self {
         let mut running = Self { currencies: Vec::new(), holdings: vec![None; tracks.len()] };
-        for &Leg { link, exposure } in legs {
+        for &Exposure { link, exposure } in legs {
             let (conversion, currencies) = (link.conversion, &mut running.currencies);
             let place = currencies.iter().position(|own| own.conversion == conversion);
             let place = place.unwrap_or_else(|| {
@@ -42,7 +42,7 @@ impl Running {
         running
     }
 
-    pub(super) fn update(&mut self, member: usize, track: &Track, open: Option<Time>) {
+    pub(super) fn update(&mut self, member: usize, track: &FactorState, open: Option<Time>) {
         let Some(basis) = &track.basis else { return };
         let moved = track.return_until(open);
         if let Some((place, exposure, gain)) = &mut self.holdings[member] {

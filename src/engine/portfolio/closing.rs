@@ -1,13 +1,13 @@
 //! The end of a book's period.
 
 use super::carry::Gap;
-use super::ledger::{Book, Desk};
+use super::ledger::{Desk, Portfolio};
 use super::pricing;
-use super::track::Track;
-use crate::engine::{Event, Period, Unready};
+use super::track::FactorState;
+use crate::engine::{Event, NoForecast, Period};
 use crate::market::Time;
 
-impl Book {
+impl Portfolio {
     pub(super) fn close(&mut self, desk: &mut Desk<'_>) {
         let Some(time) = self.open else { return };
         let has_moves = self.carries.present.has_trades()
@@ -16,7 +16,7 @@ impl Book {
             self.judge(time, desk);
         }
         self.outdate(false);
-        self.tracks.iter_mut().for_each(Track::settle);
+        self.tracks.iter_mut().for_each(FactorState::settle);
         (self.closed, self.derived.has_moved, self.is_catching_up) = (Some(time), false, false);
         // A bar that is still open has now been counted as far as it has come.
         if self.tracks.iter().any(|own| own.has_moved_by(time)) {
@@ -39,7 +39,7 @@ impl Book {
         let gain = pricing::gain_until(&self.definition.positions, &self.tracks, time);
         let loss = 0.0 - (carry.gain + gain);
         if !loss.is_finite() {
-            outlook = Err(Unready::Unpriced);
+            outlook = Err(NoForecast::Unpriced);
         }
         if let Ok(own) = &outlook {
             self.tell(desk, |watch, herald| watch.settle(herald, time, loss, own));
@@ -49,9 +49,9 @@ impl Book {
             });
             let is_breach = own.risk.iter().any(|risk| risk.is_breached_by(loss));
             if !is_breach && carry.gap == Gap::PartOfTheLoss {
-                outlook = Err(Unready::Unpriced);
+                outlook = Err(NoForecast::Unpriced);
             } else if !is_breach && is_thin && !carry.has_trades() {
-                outlook = Err(Unready::Thin);
+                outlook = Err(NoForecast::Thin);
             }
         }
         if let Ok(outlook) = &outlook {
