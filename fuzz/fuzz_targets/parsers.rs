@@ -34,7 +34,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     _ = reader::read_columns(file.path(), &options, &wanted, &[]);
     _ = reader::read_positions(file.path(), &options);
 
-    let (mut lines, mut rows) = (wire::LineSplitter::default(), wire::Rows::default());
+let mut lines = wire::LineSplitter::default();
+let mut rows = wire::Rows::default();
     let mut decoder = wire::Decoder::new("A".parse().ok());
     lines.extend(bytes);
     lines.finish();

@@ -76,8 +76,8 @@ impl<'a> Assessment<'a> {
         let mut all =
             Self::compared(&backtests.iter().map(|backtest| &backtest.record).collect::<Vec<_>>());
         for (assessment, backtest) in all.iter_mut().zip(backtests) {
-            (assessment.next, assessment.omissions) =
-                (Some(&backtest.next), Some(&backtest.omissions));
+            assessment.next = Some(&backtest.next);
+            assessment.omissions = Some(&backtest.omissions);
             if let Some(End::Portfolio(snapshot)) = &backtest.end {
                 assessment.portfolio = Some(snapshot.full());
             }

@@ -43,7 +43,8 @@ pub(crate) fn read(
     let mut columns = reader::read_columns(path, options, &NUMBERS, &TEXTS)?;
     let mut warnings: Vec<String> = columns.skipped.iter().map(ToString::to_string).collect();
     let mut warn = |message: &str| warnings.push(format!("{}: {message}", reader::stem(path)));
-    let (titled, es_titled) = (level_in(&columns.titles[VAR]), level_in(&columns.titles[ES]));
+    let titled = level_in(&columns.titles[VAR]);
+    let es_titled = level_in(&columns.titles[ES]);
     let fixed = titled.or(asked).unwrap_or(Confidence::P99);
     if asked.is_some_and(|asked| asked != fixed) {
         let message =
@@ -55,7 +56,8 @@ pub(crate) fn read(
             warn("the forecasts are taken to be at 99%; give --confidence if they are not");
         }
         if let Some(level) = es_titled.filter(|&own| own != fixed) {
-            let (es, var) = (level.percent(), fixed.percent());
+            let es = level.percent();
+            let var = fixed.percent();
             warn(&format!(
                 "the ES at {es} is not judged, since its tests need the VaR at {es} and not {var}"
             ));

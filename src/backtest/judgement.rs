@@ -120,8 +120,9 @@ pub(crate) fn rolling_breaches(risks: &[Risk], losses: &[f64]) -> Vec<u64> {
 
 impl Judgement {
     pub(super) fn of(record: &Record, level: usize) -> Self {
-        let (confidence, risks, losses) =
-            (record.levels[level], record.risks_at(level), &record.losses);
+        let confidence = record.levels[level];
+        let risks = record.risks_at(level);
+        let losses = &record.losses;
         let breaches = Breaches::new(
             risks.iter().zip(losses).map(|(risk, &loss)| risk.is_breached_by(loss)),
             confidence,
@@ -172,7 +173,8 @@ impl Judgement {
 
 impl Basel {
     fn of(record: &Record, confidence: Confidence, rolling: &[u64]) -> Option<Self> {
-        let (last, length) = (rolling.len().checked_sub(1)?, rolling.len().min(basel::SPAN));
+        let last = rolling.len().checked_sub(1)?;
+        let length = rolling.len().min(basel::SPAN);
         let ending_at = |end: usize| Stretch {
             from: record.times[end + 1 - length],
             to: record.times[end],
@@ -194,7 +196,8 @@ impl Tests {
         has_es: bool,
         e_values: &[f64],
     ) -> Self {
-        let (places, confidence) = (breaches.places.iter(), breaches.confidence);
+        let places = breaches.places.iter();
+        let confidence = breaches.confidence;
         let no_es = TestResult::absent(NO_ES);
         // Forecasts made elsewhere come without σ, and their ES stands in for it.
         let scale =

@@ -9,7 +9,8 @@ pub(super) fn level_in(title: &str) -> Option<Confidence> {
     let mut rest = title.as_str();
     while let Some(start) = rest.find(|own: char| own.is_ascii_digit()) {
         let end = rest[start..].find(|own| !is_numeric(own)).map_or(rest.len(), |own| start + own);
-        let (digits, unit) = (rest[start..end].trim_end_matches('.'), rest[end..].trim_start());
+        let digits = rest[start..end].trim_end_matches('.');
+        let unit = rest[end..].trim_start();
         rest = &rest[end..];
         let level = match digits.parse::<f64>() {
             _ if unit.starts_with('d') => continue,

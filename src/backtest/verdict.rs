@@ -120,7 +120,9 @@ fn findings(level: &Judgement, level_count: f64) -> Vec<(Grade, String)> {
             TrafficLight::Yellow => Grade::Warn,
             TrafficLight::Red => Grade::Fail,
         };
-        let (light, count, span) = (last.traffic_light.name(), last.breaches, last.forecasts);
+        let light = last.traffic_light.name();
+        let count = last.breaches;
+        let span = last.forecasts;
         find(
             grade,
             format!(

@@ -35,7 +35,8 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     }
     let portfolios = config.portfolios.load(&config.files)?;
     let datasets = arguments.inputs.read(&config)?;
-    let (portfolios, span) = (portfolios.priced_by(&datasets)?, Some(&arguments.judging.span));
+    let portfolios = portfolios.priced_by(&datasets)?;
+    let span = Some(&arguments.judging.span);
     let backtests = if portfolios.is_empty() {
         inputs::replay(&datasets, |_| true, config.models(), span)?
     } else {

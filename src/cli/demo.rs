@@ -26,8 +26,8 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let (simulation, history) = Simulation::with_history(arguments.seed, daemon::now());
-    let (defaults, state) =
-        (DaemonConfig::default(), tempfile::tempdir().context("cannot make a temporary folder")?);
+    let defaults = DaemonConfig::default();
+    let state = tempfile::tempdir().context("cannot make a temporary folder")?;
     let setup = RunConfig {
         config: DaemonConfig {
             listen: arguments.listen.unwrap_or(defaults.listen),

@@ -29,13 +29,15 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let config = arguments.flags.load()?;
-    let (model, level) = (std::slice::from_ref(config.single_model()?), arguments.interval);
+    let model = std::slice::from_ref(config.single_model()?);
+    let level = arguments.interval;
     let loaded = config.portfolios.load(&config.files)?;
     let datasets = arguments.inputs.read(&config)?;
     let definitions = loaded.priced_by(&datasets)?;
     let held = held_by(&definitions);
     // The whole of each file is replayed, since each fit starts from the last, as it does live.
-    let (mut series, mut portfolios) = (Vec::new(), Vec::new());
+    let mut series = Vec::new();
+    let mut portfolios = Vec::new();
     let mut backtests = inputs::replay(&datasets, |symbol| !held.contains(symbol), model, None)?;
     for run in inputs::replay_portfolios(&datasets, &definitions, model, None)? {
         series.par_extend(run.members.par_iter().map(|member| member.with_interval(level)));

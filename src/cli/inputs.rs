@@ -127,7 +127,9 @@ pub(super) fn replay(
     models: &[SettingsBySymbol],
     span: Option<&Span>,
 ) -> anyhow::Result<Vec<Backtest>> {
-    let (mut chains, mut jobs, mut seen) = (continued(datasets), Vec::new(), BTreeMap::new());
+    let mut chains = continued(datasets);
+    let mut jobs = Vec::new();
+    let mut seen = BTreeMap::new();
     chains.retain(|parts| is_wanted(&parts[0].symbol));
     for parts in &chains {
         let symbol = &parts[0].symbol;
@@ -166,7 +168,8 @@ pub(super) fn replay_portfolios(
     models: &[SettingsBySymbol],
     span: Option<&Span>,
 ) -> anyhow::Result<Vec<PortfolioRun>> {
-    let (held, mut members) = (held_by(portfolios), in_order(datasets));
+    let held = held_by(portfolios);
+    let mut members = in_order(datasets);
     members.retain(|parts| held.contains(&parts[0].symbol));
     let ticks: u64 = members.iter().flatten().map(|series| series.extent.count).sum();
     let progress = progress_bar(ticks * models.len() as u64);

@@ -40,8 +40,9 @@ fn hash(path: &Path) -> std::io::Result<String> {
     if path == Path::new("-") || !path.is_file() {
         return Ok("none: a stream cannot be read twice".to_owned());
     }
-    let (mut file, mut hasher, mut chunk) =
-        (std::fs::File::open(path)?, Sha256::new(), vec![0; 1 << 16]);
+    let mut file = std::fs::File::open(path)?;
+    let mut hasher = Sha256::new();
+    let mut chunk = vec![0; 1 << 16];
     while let length @ 1.. = file.read(&mut chunk)? {
         hasher.update(&chunk[..length]);
     }

@@ -161,8 +161,9 @@ fn read_rows(
             .collect::<Vec<_>>()
     };
     let mut drafts = if selection.symbol_column.is_none() { drafts_for(None) } else { Vec::new() };
-    let (mut spool, mut first_drafts, mut rows) =
-        (Spool::default(), HashMap::<String, usize>::new(), 0);
+    let mut spool = Spool::default();
+    let mut first_drafts = HashMap::<String, usize>::new();
+    let mut rows = 0;
     let is_valid_text = layout.scan(|row| {
         rows += 1;
         // Series with times of their own never use this one.

@@ -96,8 +96,9 @@ fn read_table(
     let sources: Vec<_> =
         found.iter().map(|column| Some((column.as_ref()?.0, marks.next()?))).collect();
 
-    let (mut rows, mut skipped, mut count) =
-        (Vec::new(), SkipLog { file: &layout.table.name, entries: Vec::new() }, 0);
+    let mut rows = Vec::new();
+    let mut skipped = SkipLog { file: &layout.table.name, entries: Vec::new() };
+    let mut count = 0;
     layout.scan(|row| {
         count += 1;
         let number = |source: &Option<(usize, _)>| -> Result<f64, SkipReason> {

@@ -70,8 +70,8 @@ pub(crate) struct Skipped {
 impl fmt::Display for Skipped {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let lines: Vec<String> = self.lines.iter().take(5).map(u64::to_string).collect();
-        let (plural, more) =
-            (if lines.len() > 1 { "s" } else { "" }, if self.lines.len() > 5 { ", …" } else { "" });
+        let plural = if lines.len() > 1 { "s" } else { "" };
+        let more = if self.lines.len() > 5 { ", …" } else { "" };
         write!(
             formatter,
             "{}: skipped {} (line{plural} {}{more}): {}",

@@ -78,7 +78,8 @@ impl Spool {
         if series >= self.series.len() {
             self.series.resize_with(series + 1, Spooled::default);
         }
-        let (own, moment) = (&mut self.series[series], observation.time.nanoseconds());
+        let own = &mut self.series[series];
+        let moment = observation.time.nanoseconds();
         if let Some(last) = own.last.replace(moment).filter(|&last| last != moment) {
             own.steps[usize::from(moment < last)] += 1;
         }
@@ -93,8 +94,8 @@ impl Spool {
             None => self.file.insert(Arc::new(Mutex::new(tempfile::tempfile()?))),
         };
         let mut file = shared.lock().unwrap_or_else(PoisonError::into_inner);
-        let (start, mut bytes) =
-            (file.stream_position()?, Vec::with_capacity(self.held * RECORD_BYTES));
+        let start = file.stream_position()?;
+        let mut bytes = Vec::with_capacity(self.held * RECORD_BYTES);
         for own in self.series.iter_mut().filter(|own| !own.held.is_empty()) {
             own.sort();
             own.runs.push((start + bytes.len() as u64, own.held.len()));
@@ -162,14 +163,12 @@ impl Merge<'_> {
         };
         if cursor.ready.is_empty() && cursor.left > 0 {
             let count = cursor.left.min(RECORDS_PER_READ);
-            let (mut file, mut bytes) = (
-                file.lock().unwrap_or_else(PoisonError::into_inner),
-                vec![0; count * RECORD_BYTES],
-            );
+            let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut bytes = vec![0; count * RECORD_BYTES];
             file.seek(SeekFrom::Start(cursor.position))?;
             file.read_exact(&mut bytes)?;
-            (cursor.position, cursor.left) =
-                (cursor.position + bytes.len() as u64, cursor.left - count);
+            cursor.position = cursor.position + bytes.len() as u64;
+            cursor.left = cursor.left - count;
             cursor.ready.extend(bytes.as_chunks().0.iter().rev().filter_map(Observation::decode));
         }
         Ok(cursor.ready.last().copied())
@@ -228,21 +227,22 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(crate::numeric::testing::seeded(50))]
+            #![proptest_config(crate::numeric::testing::seeded(50))]
 
-        #[test]
-        fn spilled_series_come_back_as_a_stable_sort_gives_them(rows in prop::collection::vec((0..3_usize, -200..200_i64), 300..1500)) {
-            let (mut spool, mut expected) = (Spool::default(), vec![Vec::new(); 3]);
-            for ((series, second), line) in rows.into_iter().zip(1..) {
-                let form = [TimeForm::Date, TimeForm::Local, TimeForm::Offset(-3600)][series];
-                let observation = Observation { time: Time::from_parts(second, form).unwrap(), value: line as f64, line };
-                spool.push(series, observation).unwrap();
-                expected[series].push(observation);
-            }
-            for (spooled, mut expected) in spool.finish().into_iter().zip(expected) {
-                expected.sort_by_key(|observation| observation.time.nanoseconds());
-                prop_assert_eq!(spooled.iter().collect::<io::Result<Vec<_>>>().unwrap(), expected);
+            #[test]
+            fn spilled_series_come_back_as_a_stable_sort_gives_them(rows in prop::collection::vec((0..3_usize, -200..200_i64), 300..1500)) {
+    let mut spool = Spool::default();
+    let mut expected = vec![Vec::new(); 3];
+                for ((series, second), line) in rows.into_iter().zip(1..) {
+                    let form = [TimeForm::Date, TimeForm::Local, TimeForm::Offset(-3600)][series];
+                    let observation = Observation { time: Time::from_parts(second, form).unwrap(), value: line as f64, line };
+                    spool.push(series, observation).unwrap();
+                    expected[series].push(observation);
+                }
+                for (spooled, mut expected) in spool.finish().into_iter().zip(expected) {
+                    expected.sort_by_key(|observation| observation.time.nanoseconds());
+                    prop_assert_eq!(spooled.iter().collect::<io::Result<Vec<_>>>().unwrap(), expected);
+                }
             }
         }
-    }
 }

@@ -85,7 +85,10 @@ pub(super) fn look_over(
     let longest_run = if is_daily || spacing.is_none() { STALE_DAYS } else { STALE_TICKS };
     let is_price = subject.kind == ValueKind::Price;
 
-    let (mut survey, mut count, mut last, mut run) = (Survey::default(), 0, first, (first, 0));
+    let mut survey = Survey::default();
+    let mut count = 0;
+    let mut last = first;
+    let mut run = (first, 0);
     for row in spooled.iter() {
         let row = row.map_err(Problem::scratch)?;
         if is_missing(&row) {
@@ -251,7 +254,8 @@ impl Survey {
             }
         };
         if let Some((length, from, to)) = self.gaps.largest {
-            let (days, among) = (length / NANOSECONDS_PER_DAY as u64, among(&self.gaps, "longest"));
+            let days = length / NANOSECONDS_PER_DAY as u64;
+            let among = among(&self.gaps, "longest");
             warn(
                 WarningKind::Gap,
                 Some(to.line),

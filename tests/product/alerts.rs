@@ -52,7 +52,8 @@ fn names(alerts: &[Value]) -> Vec<String> {
 
 #[test]
 fn a_live_bar_alerts_at_once_closes_on_the_clock_and_then_goes_stale() {
-    let (scratch, receiver) = (Scratch::new(), Receiver::start(|_, _| OK));
+    let scratch = Scratch::new();
+    let receiver = Receiver::start(|_, _| OK);
     let end = jiff::Timestamp::now().as_second() - 2;
     let settings = format!("bar = '1s'\ngrace = '0s'\nstale_after = '0s'\n{}", webhook(&receiver));
     let daemon = start(&scratch, &settings, &["A"], end);
@@ -97,8 +98,9 @@ fn a_receiver_that_is_down_slow_or_busy_gets_the_alert_in_the_end() {
         2 => Answer::Stall,
         _ => OK,
     };
-    let (scratch, troubled, sound) =
-        (Scratch::new(), Receiver::start(script), Receiver::start(|_, _| OK));
+    let scratch = Scratch::new();
+    let troubled = Receiver::start(script);
+    let sound = Receiver::start(|_, _| OK);
     let daemon = start(
         &scratch,
         &format!("{}{}name = 'second'", webhook(&troubled), webhook(&sound)),
@@ -117,7 +119,8 @@ fn a_receiver_that_is_down_slow_or_busy_gets_the_alert_in_the_end() {
 
 #[test]
 fn a_pending_alert_outlives_a_kill_and_a_delivered_one_is_not_sent_again() {
-    let (scratch, is_up) = (Scratch::new(), Arc::new(AtomicBool::new(false)));
+    let scratch = Scratch::new();
+    let is_up = Arc::new(AtomicBool::new(false));
     let state = Arc::clone(&is_up);
     let receiver =
         Receiver::start(
@@ -140,7 +143,8 @@ fn an_alert_that_is_always_refused_does_not_block_the_others() {
     let picky = |_, body: &Value| {
         if body.to_string().contains("BAD") { Answer::Status("400 No") } else { OK }
     };
-    let (scratch, receiver) = (Scratch::new(), Receiver::start(picky));
+    let scratch = Scratch::new();
+    let receiver = Receiver::start(picky);
     let daemon = start(&scratch, &webhook(&receiver), &["BAD", "GOOD"], PAST);
     breach(&daemon, &["BAD", "GOOD"]);
     assert_eq!(receiver.await_alerts(1)[0]["symbol"], "GOOD");
@@ -149,10 +153,8 @@ fn an_alert_that_is_always_refused_does_not_block_the_others() {
 
 #[test]
 fn a_storm_is_one_slack_digest_and_secrets_show_nowhere() {
-    let (scratch, slack) = (
-        Scratch::new(),
-        Receiver::start(|number, _| if number == 0 { Answer::HangUp } else { OK }),
-    );
+    let scratch = Scratch::new();
+    let slack = Receiver::start(|number, _| if number == 0 { Answer::HangUp } else { OK });
     scratch.write("url", format!("{}/S3CRET\n", slack.url));
     scratch.write("token", "T0KEN");
     let symbols: Vec<String> = ["<!channel>".to_owned()]
@@ -195,11 +197,9 @@ fn a_storm_is_one_slack_digest_and_secrets_show_nowhere() {
 
 #[test]
 fn a_test_alert_tells_which_sinks_work() {
-    let (scratch, good, bad) = (
-        Scratch::new(),
-        Receiver::start(|_, _| OK),
-        Receiver::start(|_, _| Answer::Status("404 Gone")),
-    );
+    let scratch = Scratch::new();
+    let good = Receiver::start(|_, _| OK);
+    let bad = Receiver::start(|_, _| Answer::Status("404 Gone"));
     let config = scratch.write(
         "a.toml",
         format!("{}[[alert]]\ntype = 'slack'\nurl = {{ env = 'HOOK' }}", webhook(&good)),
@@ -219,7 +219,8 @@ fn a_test_alert_tells_which_sinks_work() {
 
 #[test]
 fn a_reload_brings_new_limits_and_sinks_and_a_bad_one_changes_nothing() {
-    let (scratch, receiver) = (Scratch::new(), Receiver::start(|_, _| OK));
+    let scratch = Scratch::new();
+    let receiver = Receiver::start(|_, _| OK);
     let daemon = start(&scratch, "", &["A", "B"], PAST);
     let reload = |settings: &str, outcome: &str| {
         scratch.write("a.toml", format!("{MODEL}{settings}"));
@@ -254,7 +255,8 @@ impl Drop for Child {
 #[test]
 #[ignore = "needs Alertmanager"]
 fn a_breach_from_the_past_goes_through_alertmanager_to_its_receiver() {
-    let (scratch, receiver) = (Scratch::new(), Receiver::start(|_, _| OK));
+    let scratch = Scratch::new();
+    let receiver = Receiver::start(|_, _| OK);
     let routes = format!(
         "route: {{receiver: hook, group_wait: 1s}}\nreceivers: [{{name: hook, webhook_configs: [{{url: '{}'}}]}}]",
         receiver.url

@@ -7,7 +7,8 @@ use crate::support::{Scratch, WTI, market_data, tailwatch, tick_csv, wti_rows};
 #[test]
 fn the_exported_forecasts_add_up_to_the_summary() {
     let scratch = Scratch::new();
-    let (rows, path) = (wti_rows(1500), scratch.path("out.csv"));
+    let rows = wti_rows(1500);
+    let path = scratch.path("out.csv");
     let input = scratch.write("in.csv", tick_csv("=wti", &rows));
     let models = "garch-gpd,ewma-normal";
     let summary =
@@ -63,7 +64,8 @@ fn threads_do_not_change_the_result() {
 
 #[test]
 fn a_negative_price_is_named_and_left_out_unless_returns_are_absolute() {
-    let (scratch, mut rows) = (Scratch::new(), wti_rows(400));
+    let scratch = Scratch::new();
+    let mut rows = wti_rows(400);
     rows[300].1 = "-36.98".to_owned();
     let path = scratch.write("oil.csv", tick_csv("oil", &rows));
     let relative = tailwatch(&["forecast", &path, "--json"]);
@@ -78,7 +80,8 @@ fn a_negative_price_is_named_and_left_out_unless_returns_are_absolute() {
 
 #[test]
 fn blank_and_non_finite_cells_leave_later_forecasts_unharmed() {
-    let (scratch, mut rows) = (Scratch::new(), wti_rows(400));
+    let scratch = Scratch::new();
+    let mut rows = wti_rows(400);
     let clean = [&rows[..300], &rows[303..]].concat();
     for (row, text) in rows[300..].iter_mut().zip(["", "NaN", "inf"]) {
         row.1 = text.to_owned();
@@ -156,7 +159,8 @@ fn every_real_day_has_a_sane_forecast_or_a_reason() {
 
 #[test]
 fn a_split_is_applied_only_where_the_price_follows_it() {
-    let (scratch, rows) = (Scratch::new(), crate::support::wti_rows(300));
+    let scratch = Scratch::new();
+    let rows = crate::support::wti_rows(300);
     let raw = rows.iter().enumerate().map(|(day, (date, price))| {
         let factor = if day < 290 { 8.0 } else { 1.0 };
         (date.clone(), (factor * price.parse::<f64>().unwrap()).to_string())

@@ -81,8 +81,9 @@ fn await_balance(workers: &[Daemon], count: usize) {
 #[test]
 #[ignore = "needs nats-server"]
 fn three_workers_give_the_bits_of_one_process_through_every_kind_of_failure() {
-    let (mut nats, scratch, receiver) =
-        (Nats::start(3, ""), Scratch::new(), Receiver::start(|_, _| OK));
+    let mut nats = Nats::start(3, "");
+    let scratch = Scratch::new();
+    let receiver = Receiver::start(|_, _| OK);
     let shared = format!("{MODEL}history = ['history.csv']\n{BOOK}");
     scratch.write("history.csv", ticks(0..80));
     let single = Daemon::start(&["run", "--config", &scratch.write("single.toml", &shared)]);
@@ -101,7 +102,8 @@ fn three_workers_give_the_bits_of_one_process_through_every_kind_of_failure() {
     let mut stage = |workers: &mut Vec<Daemon>, fault: &mut dyn FnMut(&mut Vec<Daemon>)| {
         let mut struck = None;
         for batch in 0..8 {
-            let (csv, worker) = (ticks(day..day + 10), &workers[batch % workers.len()]);
+            let csv = ticks(day..day + 10);
+            let worker = &workers[batch % workers.len()];
             assert_eq!(worker.send(&csv), single.send(&csv));
             day += 10;
             if let Some(struck) = struck.take() {
@@ -204,7 +206,8 @@ fn one_worker(nats: &Nats, scratch: &Scratch, settings: &str) -> String {
 fn any_client_can_publish_ticks_and_hear_the_alerts() {
     // The server places the ticks itself, by its own hash.
     let mapping = r#"mappings { "prices.*": "tailwatch.ticks.{{partition(2,1)}}" }"#;
-    let (nats, scratch) = (Nats::start(1, mapping), Scratch::new());
+    let nats = Nats::start(1, mapping);
+    let scratch = Scratch::new();
     let worker = Daemon::start(&[
         "run",
         "--config",
@@ -244,7 +247,8 @@ fn any_client_can_publish_ticks_and_hear_the_alerts() {
 #[test]
 #[ignore = "needs nats-server"]
 fn other_settings_are_refused_unless_the_whole_cluster_adopts_them() {
-    let (nats, scratch) = (Nats::start(1, ""), Scratch::new());
+    let nats = Nats::start(1, "");
+    let scratch = Scratch::new();
     let single_config = |model: &str| scratch.write("single.toml", format!("{model}{BOOK}"));
     let single = Daemon::start(&["run", "--config", &single_config(MODEL)]);
     let first = Daemon::start(&[
@@ -281,7 +285,8 @@ fn other_settings_are_refused_unless_the_whole_cluster_adopts_them() {
 #[test]
 #[ignore = "needs nats-server"]
 fn a_log_that_was_purged_past_its_checkpoint_stops_the_worker() {
-    let (nats, scratch) = (Nats::start(1, ""), Scratch::new());
+    let nats = Nats::start(1, "");
+    let scratch = Scratch::new();
     let config = one_worker(&nats, &scratch, MODEL);
     let mut worker = Daemon::start(&["run", "--config", &config]);
     worker.send(&ticks(0..10));
@@ -297,7 +302,8 @@ fn a_log_that_was_purged_past_its_checkpoint_stops_the_worker() {
 #[test]
 #[ignore = "needs nats-server"]
 fn a_worker_that_has_lost_nats_is_alive_and_not_ready() {
-    let (mut nats, scratch) = (Nats::start(1, ""), Scratch::new());
+    let mut nats = Nats::start(1, "");
+    let scratch = Scratch::new();
     let worker = Daemon::start(&["run", "--config", &one_worker(&nats, &scratch, MODEL)]);
     nats.servers.clear();
     eventually("a refusal", || (worker.get("/readyz").status == 503).then_some(()));
@@ -310,10 +316,8 @@ fn a_password_and_tls_are_used_and_checked() {
     let scratch = Scratch::new();
     let [identity, stranger] =
         [(); 2].map(|()| rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap());
-    let (certificate, key) = (
-        scratch.write("server.pem", identity.cert.pem()),
-        scratch.write("key.pem", identity.signing_key.serialize_pem()),
-    );
+    let certificate = scratch.write("server.pem", identity.cert.pem());
+    let key = scratch.write("key.pem", identity.signing_key.serialize_pem());
     let nats = Nats::start(
         1,
         &format!(

@@ -94,7 +94,8 @@ fn a_setting_without_effect_is_warned_of() {
         (table("WTI"), &[], "did you mean wti?"),
         (table("wt?") + &table("wt*") + &table("brent"), &[], ""),
     ] {
-        let (path, quick) = (scratch.write("a.toml", text), ["--model", "ewma-normal"]);
+        let path = scratch.write("a.toml", text);
+        let quick = ["--model", "ewma-normal"];
         let outcome =
             tailwatch(&[&["forecast", WTI, "--config", &path], &quick[..], flags].concat());
         assert_eq!((outcome.code, outcome.stderr.is_empty()), (0, words.is_empty()));

@@ -29,7 +29,8 @@ fn assert_metrics_equal_backtest(daemon: &Daemon, result: &Value) {
 
 #[test]
 fn history_then_live_ticks_give_the_backtests_bits() {
-    let (scratch, rows) = (Scratch::new(), wti_rows(900));
+    let scratch = Scratch::new();
+    let rows = wti_rows(900);
     let older = scratch.write("b.csv", tick_csv("wti", &rows[..200]));
     let newer = scratch.write("a.csv", tick_csv("wti", &rows[200..400]));
     let daemon = Daemon::start(&["run", "--history", &newer, &older]);
@@ -74,7 +75,8 @@ fn brent_tick_by_tick_gives_the_backtests_bits_and_clean_metrics() {
 
 #[test]
 fn bad_rows_are_counted_by_reason_and_harm_nothing() {
-    let (daemon, rows) = (Daemon::start(&["run"]), wti_rows(300));
+    let daemon = Daemon::start(&["run"]);
+    let rows = wti_rows(300);
     let mut text = tick_csv("clean", &rows);
     for (time, price) in &rows {
         text +=

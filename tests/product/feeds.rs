@@ -20,7 +20,8 @@ fn assert_equals_forecast(daemon: &Daemon, scratch: &Scratch, count: usize) {
 
 #[test]
 fn tcp_takes_lines_in_any_pieces_and_no_line_that_was_cut_off() {
-    let (mut daemon, rows) = (Daemon::start(&["run", "tcp://127.0.0.1:0"]), wti_rows(300));
+    let mut daemon = Daemon::start(&["run", "tcp://127.0.0.1:0"]);
+    let rows = wti_rows(300);
     let address = daemon.announced("tcp://");
     let mut stream = TcpStream::connect(&address).unwrap();
     let text = tick_csv("wti", &rows[..299]) + &format!("{},wti,1", rows[299].0);
@@ -35,7 +36,8 @@ fn tcp_takes_lines_in_any_pieces_and_no_line_that_was_cut_off() {
 
 #[test]
 fn a_followed_file_may_appear_late_be_half_written_rotate_and_be_truncated() {
-    let (scratch, rows) = (Scratch::new(), wti_rows(300));
+    let scratch = Scratch::new();
+    let rows = wti_rows(300);
     let path = scratch.path("wti.csv");
     let daemon = Daemon::start(&["run", &format!("follow:{path}")]);
     let lines = |range: std::ops::Range<usize>| {
@@ -44,8 +46,8 @@ fn a_followed_file_may_appear_late_be_half_written_rotate_and_be_truncated() {
     let await_ticks =
         |count: u32| daemon.await_metric(r#"ticks_total{source="follow"}"#, count.into());
 
-    let (mut file, first) =
-        (std::fs::File::create(&path).unwrap(), format!("date,close\n{}", lines(0..101)));
+    let mut file = std::fs::File::create(&path).unwrap();
+    let first = format!("date,close\n{}", lines(0..101));
     let (start, rest) = first.split_at(first.len() - 3);
     file.write_all(start.as_bytes()).unwrap();
     await_ticks(100);
@@ -117,7 +119,8 @@ fn exchange(listener: TcpListener, identity: rcgen::CertifiedKey<rcgen::KeyPair>
 
 #[test]
 fn the_coinbase_example_works_over_tls_and_reconnects_but_trusts_no_stranger() {
-    let (scratch, listener) = (Scratch::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let scratch = Scratch::new();
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let [identity, stranger] =
         [(); 2].map(|()| rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap());
     let example = std::fs::read_to_string("config/coinbase.toml").unwrap();
@@ -155,7 +158,8 @@ fn real_ticks_give_the_same_forecasts_live_and_in_backtest() {
             "--bar 5m --timezone America/New_York --hours 09:30-16:00 --file-timezone UTC",
         ),
     ] {
-        let (scratch, path) = (Scratch::new(), market_data(&format!("intraday/{file}")));
+        let scratch = Scratch::new();
+        let path = market_data(&format!("intraday/{file}"));
         let options: Vec<&str> = options.split(' ').chain(["--symbol", "X"]).collect();
         let exported = scratch.path("out.csv");
         assert_eq!(
@@ -193,7 +197,8 @@ fn real_ticks_give_the_same_forecasts_live_and_in_backtest() {
 fn five_minute_bars_are_breached_at_about_one_percent_in_every_hour() {
     for file in ["index_cfd_spxusd_1min_2018.csv.gz", "fx_eurusd_1min_2018.csv.gz"] {
         let scratch = Scratch::new();
-        let (path, exported) = (market_data(&format!("intraday/{file}")), scratch.path("out.csv"));
+        let path = market_data(&format!("intraday/{file}"));
+        let exported = scratch.path("out.csv");
         assert_eq!(
             tailwatch(&[
                 "backtest",

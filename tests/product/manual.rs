@@ -18,8 +18,10 @@ fn pages() -> impl Iterator<Item = std::path::PathBuf> {
 
 #[test]
 fn the_readmes_commands_work() {
-    let (readme, scratch, mut daemon, mut count) =
-        (read("README.md").replace("\\\n", ""), Scratch::new(), None, 0);
+    let readme = read("README.md").replace("\\\n", "");
+    let scratch = Scratch::new();
+    let mut daemon = None;
+    let mut count = 0;
     let blocks = readme.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap());
     for line in
         blocks.flat_map(str::lines).map(|line| line.replace("cargo run --release --", "tailwatch"))

@@ -24,8 +24,8 @@ fn output_of(command: &mut Command) -> (bool, String) {
 #[test]
 #[ignore = "needs promtool"]
 fn every_rule_is_seen_to_fire_and_says_what_to_do() {
-    let (rules, cases) =
-        (read("config/prometheus/rules.yml"), read("config/prometheus/rules.test.yml"));
+    let rules = read("config/prometheus/rules.yml");
+    let cases = read("config/prometheus/rules.test.yml");
     for rule in rules.split("- alert: ").skip(1) {
         let name = rule.lines().next().unwrap();
         assert!(
@@ -51,7 +51,8 @@ fn every_rule_is_seen_to_fire_and_says_what_to_do() {
 #[test]
 #[ignore = "needs prometheus"]
 fn prometheus_scrapes_the_demo_and_every_panel_has_data() {
-    let (demo, scratch) = (Daemon::start(&["demo"]), Scratch::new());
+    let demo = Daemon::start(&["demo"]);
+    let scratch = Scratch::new();
     let config = read("config/prometheus/prometheus.yml")
         .replace("127.0.0.1:9871", &demo.address)
         .replace("5s", "1s");

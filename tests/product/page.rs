@@ -108,10 +108,8 @@ fn a_desk_sorts_drills_down_sees_a_breach_and_outlives_a_restart() {
 fn the_page_asks_for_each_token_when_it_needs_it() {
     let tokens = [("TAILWATCH_READ_TOKEN", "looking"), ("TAILWATCH_WRITE_TOKEN", "touching")];
     let daemon = Daemon::launch(command().arg("run").envs(tokens)).when_ready();
-    let (headers, ticks) = (
-        ["Authorization: Bearer touching", "Content-Type: text/csv"],
-        "time,symbol,price\n1,SECRET,1\n2,SECRET,-1\n",
-    );
+    let headers = ["Authorization: Bearer touching", "Content-Type: text/csv"];
+    let ticks = "time,symbol,price\n1,SECRET,1\n2,SECRET,-1\n";
     http::request(&daemon.address, "POST /api/v1/ticks", &headers, ticks.as_bytes())
         .unwrap()
         .json();

@@ -22,8 +22,8 @@ fn ticks(days: std::ops::Range<usize>) -> String {
 }
 
 fn run(command: &str, scratch: &Scratch, options: &[&str]) -> crate::support::Outcome {
-    let (prices, positions) =
-        (scratch.write("prices.csv", ticks(0..500)), scratch.write("positions.csv", POSITIONS));
+    let prices = scratch.write("prices.csv", ticks(0..500));
+    let positions = scratch.write("positions.csv", POSITIONS);
     tailwatch(&[&[command, &prices, "--positions", &positions], &QUICK[..], options].concat())
 }
 
@@ -31,11 +31,9 @@ fn run(command: &str, scratch: &Scratch, options: &[&str]) -> crate::support::Ou
 fn a_book_has_the_same_bits_live_after_a_kill_and_in_the_commands() {
     let scratch = Scratch::new();
     run("backtest", &scratch, &["--forecasts", &scratch.path("out.csv")]);
-    let (history, positions, state) = (
-        scratch.write("history.csv", ticks(0..300)),
-        scratch.path("positions.csv"),
-        scratch.path("state"),
-    );
+    let history = scratch.write("history.csv", ticks(0..300));
+    let positions = scratch.path("positions.csv");
+    let state = scratch.path("state");
     let options = [
         &[
             "run",
@@ -83,7 +81,8 @@ fn a_book_has_the_same_bits_live_after_a_kill_and_in_the_commands() {
 
 #[test]
 fn a_horizon_is_judged_on_blocks_that_do_not_overlap() {
-    let (scratch, rows) = (Scratch::new(), wti_rows(500));
+    let scratch = Scratch::new();
+    let rows = wti_rows(500);
     let prices = scratch.write("prices.csv", ticks(0..500));
     let positions = scratch.write("held.csv", "symbol;value\nA;1.000,0\n");
     for (options, name, size) in
@@ -107,7 +106,8 @@ fn a_horizon_is_judged_on_blocks_that_do_not_overlap() {
         );
         let exported = std::fs::read_to_string(scratch.path("out.csv")).unwrap();
         for (block, line) in exported.lines().filter(|line| line.starts_with(name)).enumerate() {
-            let (cells, start): (Vec<&str>, _) = (line.split(',').collect(), 250 + 40 * block);
+            let cells: Vec<&str> = line.split(',').collect();
+            let start = 250 + 40 * block;
             let [first, last] = [start, start + 40].map(|day| rows[day].1.parse::<f64>().unwrap());
             assert_eq!(cells[2], rows[start + 1].0);
             assert!(
@@ -260,8 +260,10 @@ fn returns_in_percent_are_neither_compounded_nor_made_money_as_if_they_were_frac
             tailwatch(&[&arguments[..], &["--positions", &positions], &QUICK, options].concat());
         [all.json()["series"][0].take(), all.json()["portfolios"][0].take()]
     };
-    let (plain, stated) = (forecast(1.0, &[]), forecast(100.0, &["--percent"]));
-    let (impossible, large) = (forecast(100.0, &[]), forecast(7.0, &[]));
+    let plain = forecast(1.0, &[]);
+    let stated = forecast(100.0, &["--percent"]);
+    let impossible = forecast(100.0, &[]);
+    let large = forecast(7.0, &[]);
     for own in 0..2 {
         let var = |forecast: &[Value; 2]| forecast[own]["risk"][1]["var"].as_f64().unwrap();
         assert!((var(&stated) / var(&plain) - 1.0).abs() < 1e-6);
@@ -279,10 +281,9 @@ fn real_books_are_breached_on_about_one_day_in_a_hundred() {
     let indices =
         [("sp500", 4), ("dax", -2), ("ftse100", -2), ("hangseng", 1), ("smi", 1), ("nifty50", -1)];
     for book in [stocks.to_vec(), indices.map(|(name, size)| (name.to_owned(), size)).to_vec()] {
-        let (scratch, files): (_, Vec<String>) = (
-            Scratch::new(),
-            book.iter().map(|own| market_data(&format!("daily/{}.csv", own.0))).collect(),
-        );
+        let scratch = Scratch::new();
+        let files: Vec<String> =
+            book.iter().map(|own| market_data(&format!("daily/{}.csv", own.0))).collect();
         let rows: String = book.iter().map(|(name, size)| format!("{name},{size}e6\n")).collect();
         let positions = scratch.write("book.csv", format!("symbol,value\n{rows}"));
         let mut arguments = vec!["backtest", "--json", "--positions", &positions];

@@ -8,10 +8,8 @@ const HOSTILE: &str = "</script><img src=x onerror=alert(1)>";
 #[test]
 fn a_report_names_its_input_and_no_symbol_can_end_its_data() {
     let scratch = Scratch::new();
-    let (input, path) = (
-        scratch.write("in.csv", format!("date,symbol,close\n2024-01-02,{HOSTILE},1\n")),
-        scratch.path("out.html"),
-    );
+    let input = scratch.write("in.csv", format!("date,symbol,close\n2024-01-02,{HOSTILE},1\n"));
+    let path = scratch.path("out.html");
     assert_eq!(tailwatch(&["backtest", &input, "--report", &path]).code, 0);
     let page = std::fs::read_to_string(path).unwrap();
     assert!(!page.contains("<img src=x") && page.contains("default-src 'none'"));
@@ -68,7 +66,8 @@ fn many_series_open_on_an_overview_where_symbols_stay_text() {
     let scratch = Scratch::new();
     scratch.write("a.csv", tick_csv(HOSTILE, &wti_rows(600)));
     scratch.write("b.csv", tick_csv("short", &wti_rows(50)));
-    let (path, forecasts) = (scratch.path("out.html"), scratch.path("forecasts.out"));
+    let path = scratch.path("out.html");
+    let forecasts = scratch.path("forecasts.out");
     assert_eq!(
         tailwatch(&["backtest", &scratch.path(""), "--report", &path, "--forecasts", &forecasts])
             .code,

@@ -24,7 +24,8 @@ fn status(daemon: &Daemon, line: &str, headers: &[&str]) -> u16 {
 
 /// Sends some text, and gives all that comes back before the daemon hangs up.
 fn exchange(address: &str, text: &str) -> String {
-    let (mut stream, mut answer) = (TcpStream::connect(address).unwrap(), String::new());
+    let mut stream = TcpStream::connect(address).unwrap();
+    let mut answer = String::new();
     stream.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();
     _ = stream.write_all(text.as_bytes());
     let outcome = stream.read_to_string(&mut answer);
@@ -42,11 +43,9 @@ fn an_address_beyond_loopback_needs_both_tokens_or_an_opt_out() {
     scratch.write("r", "reader");
     scratch.write("w", "writer");
     let check = |text: &str| tailwatch(&["check", "--config", &scratch.write("a.toml", text)]);
-    let (open, read, write) = (
-        "listen = '0.0.0.0:9871'\n",
-        "read_token = { file = 'r' }\n",
-        "write_token = { file = 'w' }\n",
-    );
+    let open = "listen = '0.0.0.0:9871'\n";
+    let read = "read_token = { file = 'r' }\n";
+    let write = "write_token = { file = 'w' }\n";
     for text in [
         open,
         &format!("{open}{read}"),
@@ -72,7 +71,8 @@ fn each_token_gives_only_its_own_right() {
     let tokens = [("TAILWATCH_READ_TOKEN", "reader"), ("TAILWATCH_WRITE_TOKEN", "writer")];
     let mut daemon =
         Daemon::launch(command().args(["run", "tcp://127.0.0.1:0"]).envs(tokens)).when_ready();
-    let (reader, writer) = ("Authorization: Bearer reader", "Authorization: Bearer writer");
+    let reader = "Authorization: Bearer reader";
+    let writer = "Authorization: Bearer writer";
     for (line, expected) in [
         ("GET /metrics", [401, 200, 401]),
         ("GET /api/v1/risk", [401, 200, 401]),

@@ -123,21 +123,21 @@ fn a_file_that_cannot_be_judged_is_refused() {
 #[test]
 fn a_span_changes_no_forecast_and_validate_agrees_with_backtest() {
     let scratch = Scratch::new();
-    let (path, span) =
-        (scratch.path("all.csv"), ["--from", "2008", "--to", "2009-06-30", "--json"]);
+    let path = scratch.path("all.csv");
+    let span = ["--from", "2008", "--to", "2009-06-30", "--json"];
     let backtest = |options: &[&str]| {
         tailwatch(&[&["backtest", WTI, "--model", "ewma-gpd,ewma-normal"], options].concat())
     };
     backtest(&["--forecasts", &path]);
-    let (own, external) =
-        (backtest(&span).json(), tailwatch(&[&["validate", &path][..], &span].concat()).json());
+    let own = backtest(&span).json();
+    let external = tailwatch(&[&["validate", &path][..], &span].concat()).json();
     assert_eq!(
         json!([own["results"][0]["from"], own["results"][0]["to"]]),
         json!(["2008-01-02", "2009-06-30"])
     );
     for (model, level) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
-        let (own, external) =
-            (&own["results"][model]["levels"][level], &external["results"][model]["levels"][level]);
+        let own = &own["results"][model]["levels"][level];
+        let external = &external["results"][model]["levels"][level];
         for key in [
             "/breaches",
             "/fz0",
@@ -157,7 +157,8 @@ fn a_span_changes_no_forecast_and_validate_agrees_with_backtest() {
 fn the_engines_running_score_is_the_backtests() {
     let result =
         &tailwatch(&["backtest", WTI, "--model", "ewma-normal", "--json"]).json()["results"][0];
-    let (live, judged) = (&result["next"]["backtest"][1], &result["levels"][1]);
+    let live = &result["next"]["backtest"][1];
+    let judged = &result["levels"][1];
     assert_eq!(
         json!([live["e_value"], live["failing"], live["recent_breaches"]]),
         json!([judged["sequential"]["e_value"], true, judged["basel"]["last"]["breaches"]])

@@ -53,7 +53,8 @@ impl Portfolios {
         document: &mut Document<'_>,
         flag: Option<PathBuf>,
     ) -> Result<Self, SettingsError> {
-        let (key, mut tables) = (document.take_table("positions")?, BTreeMap::new());
+        let key = document.take_table("positions")?;
+        let mut tables = BTreeMap::new();
         for table in document.take_tables("portfolio")? {
             let PortfolioTable { name, var_limit, es_limit, positions } = table.read(&[])?;
             let name = Symbol::of_portfolio(&name).map_err(|cause| table.fault(cause))?;
@@ -76,11 +77,13 @@ impl Portfolios {
 
     /// The file's positions take the place of those in a table of the same name, whose limits stay.
     pub(in crate::cli) fn load(&self, options: &ReadOptions) -> anyhow::Result<Loaded> {
-        let (mut all, mut asked_for) = (self.tables.clone(), Vec::new());
+        let mut all = self.tables.clone();
+        let mut asked_for = Vec::new();
         if let Some(path) = &self.file {
             let file = reader::read_positions(path, options)?;
             if !file.unread.is_empty() {
-                let (path, names) = (path.display(), file.unread.join(", "));
+                let path = path.display();
+                let names = file.unread.join(", ");
                 output::warn(format_args!("{path}: these columns are not read: {names}"));
             }
             for (name, rows) in file.portfolios {

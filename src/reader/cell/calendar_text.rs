@@ -90,7 +90,9 @@ fn parse_date(text: &str, order: Order) -> Option<Date> {
         _ => {}
     }
     // Each number with its count of digits.
-    let (mut numbers, mut month, mut rest) = (Vec::with_capacity(3), None, text);
+    let mut numbers = Vec::with_capacity(3);
+    let mut month = None;
+    let mut rest = text;
     while let Some(first) = rest.chars().next() {
         let is_alike = |character: char| {
             if first.is_ascii_digit() {
@@ -177,15 +179,14 @@ pub(in crate::reader) fn parse_clock(text: &str) -> Option<(civil::Time, Option<
     } else {
         number(fraction)? * 10_i32.pow(9 - fraction.len() as u32)
     };
-    let (mut hour, mut rest) = (number(hour.as_bytes())?, rest.trim_start());
+    let mut hour = number(hour.as_bytes())?;
+    let mut rest = rest.trim_start();
     if let Some(half) = ["am", "pm"]
         .iter()
         .position(|half| rest.get(..2).is_some_and(|start| start.eq_ignore_ascii_case(half)))
     {
-        (hour, rest) = (
-            (1..=12).contains(&hour).then_some(hour % 12 + 12 * half as i32)?,
-            rest[2..].trim_start(),
-        );
+        hour = (1..=12).contains(&hour).then_some(hour % 12 + 12 * half as i32)?;
+        rest = rest[2..].trim_start();
     }
     let part = |text: &str| i8::try_from(number(text.as_bytes())?).ok();
     let clock =

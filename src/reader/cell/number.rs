@@ -84,7 +84,9 @@ fn parse_dressed(cell: &str, decimal: Decimal) -> Option<f64> {
     let first = cell.find(is_body)?;
     let first = if cell[..first].ends_with(decimal.mark()) { first - 1 } else { first };
     let last = cell.rfind(is_body)? + 1;
-    let (before, body, after) = (&cell[..first], &cell[first..last], &cell[last..]);
+    let before = &cell[..first];
+    let body = &cell[first..last];
+    let after = &cell[last..];
     let is_bracketed = before.contains('(') && after.contains(')');
     let minuses =
         [before, after].iter().map(|part| part.matches(['-', '−', '–']).count()).sum::<usize>();

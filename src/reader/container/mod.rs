@@ -87,7 +87,8 @@ pub(super) fn open(path: &Path, options: &ReadOptions) -> Result<Vec<Table>, Pro
         let mut file = File::open(path)?;
         if file.metadata()?.is_file() { file } else { copy_to_scratch(&mut file)? }
     };
-    let (name, stem) = (folder::display_name(path), folder::stem(path));
+    let name = folder::display_name(path);
+    let stem = folder::stem(path);
     unwrap(
         Table { name, stem, container: "text".to_owned(), file, is_gzip: false, converted: None },
         options,
@@ -143,7 +144,8 @@ fn unzip(table: &Table, options: &ReadOptions, depth: usize) -> Result<Vec<Table
     {
         return Err(Problem::new("this kind of workbook is not read; save it as xlsx or CSV"));
     }
-    let (mut tables, mut names) = (Vec::new(), Vec::new());
+    let mut tables = Vec::new();
+    let mut names = Vec::new();
     for index in 0..archive.len() {
         let member = archive.by_index(index).map_err(damaged)?;
         let name = String::from_utf8_lossy(member.name_raw()).into_owned();
@@ -188,7 +190,8 @@ fn check_choice(options: &ReadOptions, names: &[String]) -> Result<(), Problem> 
 }
 
 fn copy_to_scratch(source: &mut dyn Read) -> Result<File, Problem> {
-    let (mut file, mut chunk) = (tempfile::tempfile().map_err(Problem::scratch)?, vec![0; 1 << 16]);
+    let mut file = tempfile::tempfile().map_err(Problem::scratch)?;
+    let mut chunk = vec![0; 1 << 16];
     let mut source = Bounded { source, left: LARGEST_UNPACKED };
     while let length @ 1.. = source.read(&mut chunk)? {
         file.write_all(&chunk[..length]).map_err(Problem::scratch)?;

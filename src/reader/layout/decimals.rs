@@ -78,7 +78,8 @@ pub(in crate::reader) fn decimal_marks(
         })?;
     }
 
-    let (mut marks, elsewhere) = (Vec::new(), overall(&votes));
+    let mut marks = Vec::new();
+    let elsewhere = overall(&votes);
     for &column in columns {
         let own = &votes[column];
         let (mark, reason) = match (own.winner(), elsewhere, &own.doubt) {

@@ -71,8 +71,10 @@ impl<'a> Layout<'a> {
             ));
             decisions.push(Decision::new(&table.name, "separator", separator, reason));
         }
-        let (mut rows, mut row, mut sample, mut cells) =
-            (Rows::new(text, separator), Row::default(), Vec::new(), 0);
+        let mut rows = Rows::new(text, separator);
+        let mut row = Row::default();
+        let mut sample = Vec::new();
+        let mut cells = 0;
         while (sample.len() < 50 || sample.len() < SAMPLE_ROWS && cells < SAMPLE_CELLS)
             && rows.next(&mut row)?
         {
@@ -114,8 +116,8 @@ impl<'a> Layout<'a> {
         &self,
         mut visit: impl FnMut(&Row) -> Result<bool, Problem>,
     ) -> Result<bool, Problem> {
-        let (mut rows, mut row) =
-            (Rows::new(Decoded::open(self.table, self.options)?, self.separator), Row::default());
+        let mut rows = Rows::new(Decoded::open(self.table, self.options)?, self.separator);
+        let mut row = Row::default();
         while rows.next(&mut row)? && (row.line < self.header.first_data_line || visit(&row)?) {}
         Ok(!rows.text.has_errors)
     }

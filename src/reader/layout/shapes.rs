@@ -42,7 +42,8 @@ pub(super) fn close_among(columns: &[Vec<f64>]) -> Option<usize> {
         return None;
     }
     let mut rest = (0..4).filter(|&own| own != high && own != low);
-    let (first, second) = (rest.next()?, rest.next()?);
+    let first = rest.next()?;
+    let second = rest.next()?;
     // An open lies near the last close.
     let jumps = |open: usize, close: usize| {
         (1..rows).map(|row| (columns[open][row] - columns[close][row - 1]).abs()).sum::<f64>()

@@ -217,7 +217,8 @@ fn choose_columns(layout: &Layout<'_>) -> Result<Vec<usize>, Problem> {
         .rev()
         .max_by_key(fineness);
     let could_be = |column: usize| {
-        let (name, is_first) = (layout.name(column), column == 0 && layout.header.width > 1);
+        let name = layout.name(column);
+        let is_first = column == 0 && layout.header.width > 1;
         let is_hinted = split_role(name).is_some_and(|found| found.0 == Role::Time)
             || name.is_empty() && is_first && is_monotonic(layout, column);
         let is_value = role(name).is_some_and(|role| role < Role::Time) && !is_first;

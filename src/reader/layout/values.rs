@@ -42,7 +42,8 @@ impl Choice {
 }
 
 pub(in crate::reader) fn select(layout: &mut Layout<'_>) -> Result<Selection, Problem> {
-    let (symbol_column, time_columns) = (symbol_column(layout)?, blocks::time_columns(layout));
+    let symbol_column = symbol_column(layout)?;
+    let time_columns = blocks::time_columns(layout);
     // A column with nothing in the first rows may belong to a series that starts later.
     let is_candidate = |&column: &usize| {
         let is_empty = layout.cells(column).next().is_none();
@@ -101,7 +102,8 @@ pub(in crate::reader) fn select(layout: &mut Layout<'_>) -> Result<Selection, Pr
         if !name.is_empty()
             && let Some(twin) = candidates.iter().find(is_twin)
         {
-            let (label, number) = (layout.label(only.column), twin + 1);
+            let label = layout.label(only.column);
+            let number = twin + 1;
             layout.doubt(format!(
                 "column {number} is named {label} too, and is not read; name each after its symbol"
             ));
@@ -123,8 +125,8 @@ pub(in crate::reader) fn select(layout: &mut Layout<'_>) -> Result<Selection, Pr
                 .options
                 .percent
                 .unwrap_or(has_sign || says_percent(layout.name(choice.column)));
-        let (source, second) =
-            ((choice.column, marks[0]), choice.second.map(|column| (column, marks[1])));
+        let source = (choice.column, marks[0]);
+        let second = choice.second.map(|column| (column, marks[1]));
         ValueColumn {
             source,
             second,
@@ -301,8 +303,8 @@ fn has_touches(columns: &[Vec<f64>], close: usize) -> bool {
 fn by_roles(layout: &Layout<'_>, candidates: &[usize], split: bool) -> Vec<Choice> {
     let mut groups: BTreeMap<Option<&str>, Vec<(bool, Role, usize)>> = BTreeMap::new();
     for &column in candidates {
-        let (name, ticker) =
-            (layout.name(column), layout.header.symbols.get(column).map(String::as_str));
+        let name = layout.name(column);
+        let ticker = layout.header.symbols.get(column).map(String::as_str);
         let found = if split {
             split_role(name).map(|(role, rest)| (role, Some(rest)))
         } else {
@@ -374,8 +376,8 @@ fn tells_series_apart(layout: &Layout<'_>, column: usize) -> bool {
         .sample
         .iter()
         .filter_map(|row| Some((layout.timing.read(row, 0)?.nanoseconds(), row.cell(column))));
-    let (rows, times) =
-        (keys.clone().count(), keys.clone().map(|key| key.0).collect::<HashSet<_>>().len());
+    let rows = keys.clone().count();
+    let times = keys.clone().map(|key| key.0).collect::<HashSet<_>>().len();
     let leads_bare_rows =
         column == 0 && layout.names().is_empty() && layout.mostly(column, is_capital_code);
     leads_bare_rows

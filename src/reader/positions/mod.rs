@@ -65,7 +65,8 @@ fn read_table(table: &Table, options: &ReadOptions, stem: &str) -> Result<Positi
             (place, None) => Ok(place),
         }
     };
-    let (portfolio, fx) = (find(PORTFOLIO)?, find(FX)?);
+    let portfolio = find(PORTFOLIO)?;
+    let fx = find(FX)?;
     let sizes = [find(QUANTITY)?, find(MULTIPLIER)?, find(VALUE)?];
     let Some(symbol) = find(SYMBOL)?.filter(|_| sizes[0].or(sizes[2]).is_some()) else {
         return Err(Problem::not_data(format!("{}; {FORM}", layout.listing())));
@@ -113,7 +114,8 @@ fn read_table(table: &Table, options: &ReadOptions, stem: &str) -> Result<Positi
         let number = |source: Option<(usize, Decimal)>| {
             let filled = source.filter(|&(column, _)| !row.cell(column).is_empty());
             let parse = |(column, mark): (usize, Decimal)| {
-                let (cell, title) = (row.cell(column), header[column].to_lowercase());
+                let cell = row.cell(column);
+                let title = header[column].to_lowercase();
                 let number = parse_number(cell, mark).filter(|_| !cell.contains('%'));
                 number.ok_or_else(|| {
                     format!("the {title} of {symbol} is {}; give a finite number", quote(cell))
@@ -121,8 +123,9 @@ fn read_table(table: &Table, options: &ReadOptions, stem: &str) -> Result<Positi
             };
             filled.map(parse).transpose()
         };
-        let (quantity, multiplier, value) =
-            (number(sizes[0])?, number(sizes[1])?, number(sizes[2])?);
+        let quantity = number(sizes[0])?;
+        let multiplier = number(sizes[1])?;
+        let value = number(sizes[2])?;
         let fx = fx.map(|column| row.cell(column)).filter(|cell| !cell.is_empty()).map(str::parse);
         let fx = fx.transpose().map_err(|error| format!("the fx series of {symbol}: {error}"))?;
         Ok((name, StatedPosition { symbol, quantity, multiplier, value, fx }.checked()?))

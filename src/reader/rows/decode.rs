@@ -55,7 +55,8 @@ impl Encoding {
             return (Self(UTF_8), "its bytes are valid as that");
         }
         // Text in a code page is next to never valid UTF-8 for long, so a stray byte is only that.
-        let (mut valid, mut invalid) = (0, 0);
+        let mut valid = 0;
+        let mut invalid = 0;
         for chunk in start.utf8_chunks() {
             valid += chunk.valid().chars().filter(|character| !character.is_ascii()).count();
             invalid += chunk.invalid().len();
@@ -108,7 +109,8 @@ impl<'a> Decoded<'a> {
         table: &'a Table,
         options: &ReadOptions,
     ) -> Result<Self, Problem> {
-        let (mut source, mut chunk) = (table.bytes()?, Vec::with_capacity(CHUNK));
+        let mut source = table.bytes()?;
+        let mut chunk = Vec::with_capacity(CHUNK);
         source.by_ref().take(CHUNK as u64).read_to_end(&mut chunk)?;
         let encoding = match options.encoding {
             _ if table.is_converted() => (Encoding(UTF_8), ""),

@@ -193,7 +193,8 @@ fn continue_quoted(
     first_end: usize,
     separator: Separator,
 ) -> Option<(usize, u64)> {
-    let (mut end, mut joined) = (first_end, row.clone());
+    let mut end = first_end;
+    let mut joined = row.clone();
     for lines in 1..=20 {
         let next = end + break_length(&text[end..]);
         end = next + text[next..].find(['\n', '\r']).unwrap_or(text.len() - next);

@@ -56,7 +56,9 @@ impl Separator {
     /// Lines with a time and a number count most; then those of numbers and no torn cells; then
     /// those as wide as the first, which keeps a column of `1,5` under its header in one piece.
     fn score(self, lines: &[&str]) -> [usize; 3] {
-        let (mut row, mut score, mut first_width) = (Row::default(), [0; 3], None);
+        let mut row = Row::default();
+        let mut score = [0; 3];
+        let mut first_width = None;
         for line in lines {
             row.split(line, self);
             if row.width() == 1 && self != Self::None {

@@ -143,10 +143,12 @@ fn a_stray_byte_does_not_change_the_encoding() {
 
 #[test]
 fn files_that_carry_on_from_each_other_are_one_series() {
-    let (scratch, rows) = (Scratch::new(), wti_rows(400));
+    let scratch = Scratch::new();
+    let rows = wti_rows(400);
     let file = |name: &str, rows| scratch.write(name, tick_csv("A", rows));
     let forecast = |files: &[&str]| tailwatch(&[&["forecast", "--json"], files].concat());
-    let (whole, early) = (file("whole.csv", &rows), file("early.csv", &rows[..300]));
+    let whole = file("whole.csv", &rows);
+    let early = file("early.csv", &rows[..300]);
     assert_eq!(
         forecast(&[&file("late.csv", &rows[300..]), &early]).json(),
         forecast(&[&whole]).json()

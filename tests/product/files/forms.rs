@@ -15,7 +15,8 @@ const MODEL: [&str; 5] = ["--json", "--model", "garch-gpd", "--min-history", "10
 /// rest goes through `strftime`.
 fn saved(header: &str, row: &str, is_backwards: bool) -> String {
     let line = |(number, (date, price)): (usize, (String, String))| {
-        let (date, value): (Date, f64) = (date.parse().unwrap(), price.parse().unwrap());
+        let date: Date = date.parse().unwrap();
+        let value: f64 = price.parse().unwrap();
         let second = date.in_tz("UTC").unwrap().timestamp().as_second();
         let fields = [
             ("<P>", price.clone()),
@@ -113,7 +114,8 @@ fn every_layout_gives_the_same_forecast() {
 
 #[test]
 fn every_container_and_encoding_gives_the_same_forecast() {
-    let (scratch, text) = (Scratch::new(), plain());
+    let scratch = Scratch::new();
+    let text = plain();
     let expected = forecast(&scratch.write("plain.csv", &text));
     let records = saved("", "{\"t\": <U>000, \"c\": \"<P>\"},", false);
     let rows = saved("", "[<U>, <L>, <H>, <L>, <P>],\n", true);

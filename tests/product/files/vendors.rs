@@ -19,7 +19,8 @@ fn every_vendor_export_reads_as_expected() {
             ambiguous.push(file);
             outcome = tailwatch(&["inspect", "--json", &path, "--date-format", "dmy"]);
         }
-        let (inspection, wanted) = (outcome.json(), wanted.as_object().unwrap());
+        let inspection = outcome.json();
+        let wanted = wanted.as_object().unwrap();
         let found = inspection["series"].as_array().unwrap();
         assert_eq!(found.len(), wanted.len(), "{file}");
         for (name, wanted) in wanted {
@@ -40,10 +41,8 @@ fn every_vendor_export_reads_as_expected() {
                     time(&wanted[format!("{end}_date")]),
                     "{file} {name}"
                 );
-                let (value, expected) = (
-                    series[end]["value"].as_f64().unwrap(),
-                    wanted[format!("{end}_value")].as_f64().unwrap(),
-                );
+                let value = series[end]["value"].as_f64().unwrap();
+                let expected = wanted[format!("{end}_value")].as_f64().unwrap();
                 assert!(
                     (value - expected).abs() <= 1e-12 * expected.abs(),
                     "{file} {name}: {value}"

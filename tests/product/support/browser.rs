@@ -20,7 +20,8 @@ pub struct Browser {
 
 impl Browser {
     pub fn open(address: &str) -> Self {
-        let (profile, mut chromium) = (Scratch::new(), Command::new("chromium"));
+        let profile = Scratch::new();
+        let mut chromium = Command::new("chromium");
         let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking \
                      --disable-component-update --disable-sync --window-size=1440,1000 --remote-debugging-port=0";
         chromium.args(flags.split(' ')).arg(format!("--user-data-dir={}", profile.path("")));

@@ -37,10 +37,8 @@ impl Nats {
                 folder.path(&format!("n{number}")),
                 if count > 1 { &cluster } else { "" },
             );
-            let (config, log) = (
-                folder.write(&format!("n{number}.conf"), config),
-                folder.write(&format!("n{number}.log"), ""),
-            );
+            let config = folder.write(&format!("n{number}.conf"), config);
+            let log = folder.write(&format!("n{number}.log"), "");
             let mut command = Command::new("nats-server");
             let server = command.args(["-c", &config, "-l", &log]).stdout(Stdio::null()).spawn();
             let server = Running(server.expect("nats-server is not installed"));

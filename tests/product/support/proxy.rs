@@ -13,10 +13,8 @@ pub struct Proxy {
 impl Proxy {
     pub fn new(target: &str) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let (address, target) = (
-            listener.local_addr().unwrap().to_string(),
-            Arc::new(Mutex::new(Some(target.to_owned()))),
-        );
+        let address = listener.local_addr().unwrap().to_string();
+        let target = Arc::new(Mutex::new(Some(target.to_owned())));
         let current = Arc::clone(&target);
         std::thread::spawn(move || {
             for client in listener.incoming().flatten() {
@@ -43,7 +41,8 @@ impl Drop for Proxy {
 
 /// One request for each connection.
 fn relay(client: &TcpStream, target: &str) -> std::io::Result<()> {
-    let (mut reader, mut line) = (BufReader::new(client.try_clone()?), String::new());
+    let mut reader = BufReader::new(client.try_clone()?);
+    let mut line = String::new();
     reader.read_line(&mut line)?;
     let (method, rest) = line.split_once(" /risk").ok_or(std::io::ErrorKind::NotFound)?;
     let mut daemon = TcpStream::connect(target)?;

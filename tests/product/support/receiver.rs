@@ -44,7 +44,8 @@ impl Receiver {
         std::thread::spawn(move || {
             let mut stalled = Vec::new();
             for (number, stream) in listener.incoming().flatten().take(1000).enumerate() {
-                let (mut reader, mut head) = (BufReader::new(stream), String::new());
+                let mut reader = BufReader::new(stream);
+                let mut head = String::new();
                 while reader.read_line(&mut head).is_ok_and(|length| length > 2) {}
                 let length = head
                     .to_lowercase()

@@ -11,7 +11,8 @@ fn the_filtered_tail_is_the_one_that_the_monitor_fits() {
     rows[400..430].iter_mut().for_each(|row| row.1.clone_from(&frozen));
     let daily = scratch.write("daily.csv", tick_csv("OIL", &rows));
     // Hourly prices that move most in the first hours of each day.
-    let (mut price, mut hourly) = (100.0, Vec::new());
+    let mut price = 100.0;
+    let mut hourly = Vec::new();
     for (hour, pair) in wti_rows(1500).windows(2).enumerate() {
         let change = pair[1].1.parse::<f64>().unwrap() / pair[0].1.parse::<f64>().unwrap() - 1.0;
         price *= 1.0 + change * if hour % 24 < 6 { 0.9 } else { 0.2 };
@@ -96,7 +97,8 @@ fn the_automatic_threshold_clears_a_body_of_another_law() {
 fn a_tail_with_no_mean_has_no_es_and_the_other_estimators_still_report() {
     let table = losses(1000, |chance| chance.powf(-1.5) - 2.0);
     let result = tail_of(&table, "--tail-size 100 --confidence 0.8,0.99 --json").json();
-    let (gpd, fits) = (&result["fits"]["gpd"], &result["fits"]);
+    let gpd = &result["fits"]["gpd"];
+    let fits = &result["fits"];
     assert_near(&gpd["shape"], 1.5, 0.03);
     assert_near(&gpd["risk"][1]["var"], 998.0, 0.05);
     assert!(
