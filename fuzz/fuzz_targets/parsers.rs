@@ -25,12 +25,12 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     std::fs::write(&file, bytes).unwrap();
     let options = reader::ReadOptions::default();
     for series in reader::read(file.path(), &options).iter().flat_map(|dataset| &dataset.series) {
-        let ticks: Vec<_> = series.ticks().map(|row| row.unwrap().0).collect();
+        let ticks: Vec<_> = series.ticks().map(Result::unwrap).map(|(tick, _)| tick).collect();
         assert_eq!(ticks.len() as u64, series.extent.count);
         assert!(ticks.is_sorted_by_key(|tick| tick.time.nanoseconds()));
         assert!(ticks.iter().all(|tick| tick.value.is_finite() && !tick.time.to_string().is_empty()));
     }
-    let wanted = [reader::Wanted { names: &["close", "var"], is_required: true }];
+    let wanted = [reader::WantedColumn { names: &["close", "var"], is_required: true }];
     _ = reader::read_columns(file.path(), &options, &wanted, &[]);
     _ = reader::read_positions(file.path(), &options);
 

@@ -28,7 +28,7 @@ pub(crate) struct Assessment<'a> {
     pub levels: Vec<Judgement>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub next: Option<&'a Forecast>,
-    /// What drives a book's next forecast.
+    /// What drives a portfolio's next forecast.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub portfolio: Option<&'a PortfolioForecast>,
     #[serde(flatten)]

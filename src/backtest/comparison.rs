@@ -30,7 +30,7 @@ pub(super) fn compare(records: &[&Record], confidence: Confidence) -> Option<Vec
         return None;
     }
     let scores_by = |score: fn(crate::tail::Risk, f64) -> f64| -> Option<Vec<Vec<f64>>> {
-        let own_scores = |record: &&Record| {
+        let scores_of = |record: &&Record| {
             let risks =
                 record.risks_at(record.levels.iter().position(|&level| level == confidence)?);
             let places = keys.iter().filter_map(|key| record.keys.binary_search(key).ok());
@@ -41,14 +41,16 @@ pub(super) fn compare(records: &[&Record], confidence: Confidence) -> Option<Vec
                 })
                 .collect()
         };
-        records.iter().map(own_scores).collect()
+        records.iter().map(scores_of).collect()
     };
     let joint = scores_by(scoring::fz0).filter(|_| records.iter().all(|record| record.has_es));
     let score = if joint.is_some() { "fz0" } else { "quantile_loss" };
     let scores = joint.or_else(|| scores_by(scoring::quantile_loss))?;
 
-    let means: Vec<f64> =
-        scores.iter().map(|own| own.iter().sum::<f64>() / keys.len() as f64).collect();
+    let means: Vec<f64> = scores
+        .iter()
+        .map(|model_scores| model_scores.iter().sum::<f64>() / keys.len() as f64)
+        .collect();
     let best = (0..means.len()).min_by(|&a, &b| means[a].total_cmp(&means[b]))?;
     let standing = |(model, p_value): (usize, f64)| Standing {
         score,

@@ -6,25 +6,25 @@ use std::path::Path;
 use super::stated_level::level_in;
 use super::{Record, Span};
 use crate::market::Symbol;
-use crate::reader::{self, ColumnRow, Columns, ReadError, ReadOptions, Wanted};
+use crate::reader::{self, ColumnRow, Columns, ReadError, ReadOptions, WantedColumn};
 use crate::tail::{Confidence, Risk};
 
 const OUTCOME: usize = 0;
 const VAR: usize = 1;
 const ES: usize = 2;
 const LEVEL: usize = 3;
-const NUMBERS: [Wanted; 4] = [
-    Wanted {
+const NUMBERS: [WantedColumn; 4] = [
+    WantedColumn {
         names: &["loss", "pnl", "p&l", "losses", "profit", "return", "returns"],
         is_required: true,
     },
-    Wanted { names: &["var", "value at risk"], is_required: true },
-    Wanted { names: &["es", "expected shortfall", "cvar"], is_required: false },
-    Wanted { names: &["confidence"], is_required: false },
+    WantedColumn { names: &["var", "value at risk"], is_required: true },
+    WantedColumn { names: &["es", "expected shortfall", "cvar"], is_required: false },
+    WantedColumn { names: &["confidence"], is_required: false },
 ];
-const TEXTS: [Wanted; 2] = [
-    Wanted { names: &["symbol", "portfolio", "book", "desk", "ticker"], is_required: false },
-    Wanted { names: &["model"], is_required: false },
+const TEXTS: [WantedColumn; 2] = [
+    WantedColumn { names: &["symbol", "portfolio", "book", "desk", "ticker"], is_required: false },
+    WantedColumn { names: &["model"], is_required: false },
 ];
 
 pub(crate) struct External {
@@ -55,7 +55,7 @@ pub(crate) fn read(
         if titled.or(asked).is_none() {
             warn("the forecasts are taken to be at 99%; give --confidence if they are not");
         }
-        if let Some(level) = es_titled.filter(|&own| own != fixed) {
+        if let Some(level) = es_titled.filter(|&level| level != fixed) {
             let es = level.percent();
             let var = fixed.percent();
             warn(&format!(
@@ -89,7 +89,7 @@ pub(crate) fn read(
     let mut groups: BTreeMap<(&str, &str), Vec<(&ColumnRow, Risk)>> = BTreeMap::new();
     for row in columns.rows.iter().filter(|row| span.contains(row.time, &jiff::tz::TimeZone::UTC)) {
         let risk = risk_in(row, &columns, fixed)?;
-        if columns.found[LEVEL].and(titled).is_some_and(|own| own != risk.confidence) {
+        if columns.found[LEVEL].and(titled).is_some_and(|level| level != risk.confidence) {
             let message =
                 "its confidence is not the one in the name of the VaR column; correct one";
             return Err(columns.fault(row.line, message.to_owned()));
@@ -104,12 +104,12 @@ pub(crate) fn read(
     }
     let mut series: Vec<Vec<Record>> = Vec::new();
     for ((symbol, model), rows) in groups {
-        let own = if symbol.is_empty() {
+        let name = if symbol.is_empty() {
             reader::stem(path)
         } else {
             symbol.trim_start_matches('\'').to_owned()
         };
-        let symbol: Symbol = own
+        let symbol: Symbol = name
             .parse()
             .map_err(|error| columns.fault(rows[0].0.line, format!("{error}; rename it")))?;
         let record =
@@ -161,9 +161,9 @@ fn record_of(
     mut rows: Vec<(&ColumnRow, Risk)>,
     columns: &Columns,
 ) -> Result<Record, ReadError> {
-    rows.sort_by(|left, right| left.1.confidence.order(&right.1.confidence));
+    rows.sort_by(|(_, left), (_, right)| left.confidence.order(&right.confidence));
     let by_level: Vec<_> =
-        rows.chunk_by(|left, right| left.1.confidence == right.1.confidence).collect();
+        rows.chunk_by(|(_, left), (_, right)| left.confidence == right.confidence).collect();
     let mut record = Record::new(
         symbol,
         model.replace(char::is_control, " "),
@@ -175,7 +175,7 @@ fn record_of(
         let row = period[0].0;
         let is_undated = row.time.civil().is_none();
         if period.len() < by_level.len()
-            || !is_undated && period.iter().any(|other| other.0.time != row.time)
+            || !is_undated && period.iter().any(|(other, _)| other.time != row.time)
         {
             return Err(columns.fault(row.line, "this period lacks a row at some level; judge one level at a time with --confidence".to_owned()));
         }
@@ -187,7 +187,7 @@ fn record_of(
             key,
             row.time,
             row.numbers[OUTCOME],
-            &period.iter().map(|entry| entry.1).collect::<Vec<_>>(),
+            &period.iter().map(|(_, risk)| *risk).collect::<Vec<_>>(),
         );
     }
     Ok(record)

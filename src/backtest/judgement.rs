@@ -32,7 +32,7 @@ pub(crate) struct Judgement {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub frtb: Option<DeskLimit>,
     pub sequential: Option<Sequential>,
-    pub tests: Tests,
+    pub tests: LevelTests,
     /// Against the other models, if there are any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub comparison: Option<super::comparison::Standing>,
@@ -40,13 +40,13 @@ pub(crate) struct Judgement {
 
 #[derive(Serialize)]
 pub(crate) struct Basel {
-    pub last: Stretch,
-    pub worst: Stretch,
+    pub last: BaselWindow,
+    pub worst: BaselWindow,
 }
 
 /// Up to 250 forecasts in a row.
 #[derive(Serialize)]
-pub(crate) struct Stretch {
+pub(crate) struct BaselWindow {
     pub from: Time,
     pub to: Time,
     pub forecasts: u64,
@@ -73,7 +73,7 @@ pub(crate) struct Sequential {
 }
 
 #[derive(Serialize)]
-pub(crate) struct Tests {
+pub(crate) struct LevelTests {
     pub kupiec: TestResult,
     pub binomial: TestResult,
     pub independence: TestResult,
@@ -88,7 +88,7 @@ pub(crate) struct Tests {
     pub sequential: TestResult,
 }
 
-impl Tests {
+impl LevelTests {
     /// Each test with what it asks, and its name.
     pub(crate) fn described(&self) -> [(&'static str, &'static str, TestResult); 12] {
         [
@@ -138,7 +138,7 @@ impl Judgement {
             .map(|basel| &basel.last)
             .filter(|last| last.forecasts == basel::SPAN as u64);
         let frtb = full_year.zip(basel::desk_limit(confidence)).map(
-            |(&Stretch { breaches, .. }, limit)| DeskLimit {
+            |(&BaselWindow { breaches, .. }, limit)| DeskLimit {
                 breaches,
                 limit,
                 passed: breaches <= limit,
@@ -165,7 +165,7 @@ impl Judgement {
                 failing: e_value >= sequential::ALARM,
                 first_alarm: first_alarm.map(|place| record.times[place]),
             }),
-            tests: Tests::of(record, &risks, &breaches, has_es, &e_values),
+            tests: LevelTests::of(record, &risks, &breaches, has_es, &e_values),
             comparison: None,
         }
     }
@@ -175,7 +175,7 @@ impl Basel {
     fn of(record: &Record, confidence: Confidence, rolling: &[u64]) -> Option<Self> {
         let last = rolling.len().checked_sub(1)?;
         let length = rolling.len().min(basel::SPAN);
-        let ending_at = |end: usize| Stretch {
+        let ending_at = |end: usize| BaselWindow {
             from: record.times[end + 1 - length],
             to: record.times[end],
             forecasts: length as u64,
@@ -188,7 +188,7 @@ impl Basel {
     }
 }
 
-impl Tests {
+impl LevelTests {
     fn of(
         record: &Record,
         risks: &[Risk],

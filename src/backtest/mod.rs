@@ -17,7 +17,7 @@ use std::convert::Infallible;
 use std::sync::Arc;
 
 pub(crate) use assessment::Assessment;
-pub(crate) use judgement::{Judgement, Stretch, rolling_breaches};
+pub(crate) use judgement::{BaselWindow, Judgement, rolling_breaches};
 pub(crate) use merge::{continued, in_order, merged};
 pub(crate) use omissions::Omissions;
 pub(crate) use portfolios::PortfolioRun;

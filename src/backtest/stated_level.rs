@@ -4,11 +4,13 @@ use crate::tail::Confidence;
 
 /// From titles like `VaR 99%`, `ES_975`, `VaR (1d, 0.95)` or `VaR 1%`.
 pub(super) fn level_in(title: &str) -> Option<Confidence> {
-    let is_numeric = |own: char| own.is_ascii_digit() || own == '.';
+    let is_numeric = |character: char| character.is_ascii_digit() || character == '.';
     let title = title.replace(',', ".").to_lowercase();
     let mut rest = title.as_str();
-    while let Some(start) = rest.find(|own: char| own.is_ascii_digit()) {
-        let end = rest[start..].find(|own| !is_numeric(own)).map_or(rest.len(), |own| start + own);
+    while let Some(start) = rest.find(|character: char| character.is_ascii_digit()) {
+        let end = rest[start..]
+            .find(|character| !is_numeric(character))
+            .map_or(rest.len(), |character| start + character);
         let digits = rest[start..end].trim_end_matches('.');
         let unit = rest[end..].trim_start();
         rest = &rest[end..];

@@ -67,15 +67,15 @@ impl Verdict {
                 format!("A verdict needs {FEWEST_TO_PASS} forecasts, and this has {forecasts}."),
             ));
         }
-        findings.sort_by_key(|finding| std::cmp::Reverse(finding.0));
-        let grade = findings.first().map_or(Grade::Pass, |finding| finding.0);
+        findings.sort_by_key(|&(grade, _)| std::cmp::Reverse(grade));
+        let grade = findings.first().map_or(Grade::Pass, |&(grade, _)| grade);
         let summary = match grade {
             Grade::Pass => "The losses bear the forecasts out.",
             Grade::Warn => "The forecasts mostly hold, with doubts.",
             Grade::Unknown => "There is too little history to judge.",
             Grade::Fail => "The forecasts understate risk.",
         };
-        Self { grade, summary, findings: findings.into_iter().map(|finding| finding.1).collect() }
+        Self { grade, summary, findings: findings.into_iter().map(|(_, text)| text).collect() }
     }
 }
 

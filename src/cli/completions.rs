@@ -2,18 +2,16 @@
 
 use std::process::ExitCode;
 
-use clap::CommandFactory;
-
-use super::{Command, output};
+use super::output;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
     shell: clap_complete::Shell,
 }
 
-pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
+pub(super) fn run(arguments: Arguments, mut command: clap::Command) -> anyhow::Result<ExitCode> {
     let mut script = Vec::new();
-    clap_complete::generate(arguments.shell, &mut Command::command(), "tailwatch", &mut script);
+    clap_complete::generate(arguments.shell, &mut command, "tailwatch", &mut script);
     output::print(&String::from_utf8_lossy(&script))?;
     Ok(ExitCode::SUCCESS)
 }

@@ -35,18 +35,19 @@ pub(super) struct Inputs {
 pub(super) fn read(
     paths: &[PathBuf],
     options: &ReadOptions,
-    instruments: &SettingsBySymbol,
+    settings: &SettingsBySymbol,
 ) -> anyhow::Result<Vec<Dataset>> {
     let is_declared = |warning: &Warning| {
         warning.fall.zip(warning.symbol.as_ref()).is_some_and(|(fall, symbol)| {
-            instruments.settings(symbol).sampling.splits.iter().any(|split| split.explains(fall))
+            settings.settings(symbol).sampling.splits.iter().any(|split| split.explains(fall))
         })
     };
     let datasets = read_quietly(paths, options)?;
     for dataset in &datasets {
         dataset.skipped.iter().for_each(output::warn);
         // One of each kind comes first, so that a wide file's many gaps cannot hide its one split.
-        let mut ranked: Vec<_> = dataset.warnings.iter().filter(|own| !is_declared(own)).collect();
+        let mut ranked: Vec<_> =
+            dataset.warnings.iter().filter(|warning| !is_declared(warning)).collect();
         if ranked.len() > MOST_WARNINGS {
             let mut seen = BTreeMap::new();
             ranked.sort_by_cached_key(|warning| {
@@ -61,18 +62,19 @@ pub(super) fn read(
             ));
         }
     }
-    warn_of_misspelt_instruments(&datasets, instruments);
+    warn_of_misspelt_patterns(&datasets, settings);
     Ok(datasets)
 }
 
 /// A configuration may well name symbols that these files lack, so only a near miss is told of.
-fn warn_of_misspelt_instruments(datasets: &[Dataset], instruments: &SettingsBySymbol) {
-    let symbols = || datasets.iter().flat_map(|own| &own.series).map(|own| own.symbol.as_str());
+fn warn_of_misspelt_patterns(datasets: &[Dataset], settings: &SettingsBySymbol) {
+    let symbols =
+        || datasets.iter().flat_map(|dataset| &dataset.series).map(|series| series.symbol.as_str());
     let unmatched: Vec<&str> = symbols()
-        .filter(|symbol| !instruments.patterns.iter().any(|own| own.0.0 == *symbol))
+        .filter(|symbol| !settings.patterns.iter().any(|(Pattern(name), _)| name == symbol))
         .collect();
     for (Pattern(name), _) in
-        instruments.patterns.iter().filter(|own| !own.0.0.contains(['*', '?']))
+        settings.patterns.iter().filter(|(Pattern(name), _)| !name.contains(['*', '?']))
     {
         let is_near = |symbol: &&&str| {
             symbol.eq_ignore_ascii_case(name)
@@ -142,8 +144,9 @@ pub(super) fn replay(
         jobs.extend(models.iter().map(|model| (parts, model.settings(symbol.as_str()))));
     }
 
-    let progress =
-        progress_bar(jobs.iter().flat_map(|job| job.0).map(|own| own.extent.count).sum());
+    let progress = progress_bar(
+        jobs.iter().flat_map(|&(parts, _)| parts).map(|series| series.extent.count).sum(),
+    );
     let backtests = jobs.par_iter().with_max_len(1).map(|&(parts, settings)| {
         let rows = counted(parts.iter().flat_map(|series| series.ticks()), &progress)
             .map(|row| row.map(|(tick, line)| (tick, Some(line))));
@@ -161,7 +164,7 @@ pub(super) fn replay(
     Ok(backtests)
 }
 
-/// Runs the books under each model, and warns of what was left out.
+/// Runs the portfolios under each model, and warns of what was left out.
 pub(super) fn replay_portfolios(
     datasets: &[Dataset],
     portfolios: &PortfolioDefinitions,

@@ -20,12 +20,12 @@ mod validate;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 #[derive(Parser)]
 #[command(name = "tailwatch", version, about = "Streaming value at risk and expected shortfall")]
 #[command(after_help = examples(&["demo", "backtest prices.csv", "run --history prices.csv", "help backtest"]))]
-enum Command {
+enum CommandLine {
     /// Run the daemon on a simulated market
     #[command(after_help = examples(&["demo"]))]
     Demo(demo::Arguments),
@@ -70,19 +70,19 @@ fn examples(lines: &[&str]) -> String {
 
 /// Runs the `tailwatch` command with this process's arguments.
 pub fn run_command_line() -> ExitCode {
-    let outcome = match Command::parse() {
-        Command::Demo(arguments) => demo::run(arguments),
-        Command::Run(arguments) => run::run(arguments),
-        Command::Backtest(arguments) => backtest::run(arguments),
-        Command::Forecast(arguments) => forecast::run(arguments),
-        Command::Validate(arguments) => validate::run(arguments),
-        Command::Tail(arguments) => tail::run(arguments),
-        Command::Study(arguments) => study::run(arguments),
-        Command::Check(arguments) => check::run(arguments),
-        Command::TestAlert(arguments) => test_alert::run(arguments),
-        Command::Inspect(arguments) => inspect::run(arguments),
-        Command::Init(arguments) => init::run(arguments),
-        Command::Completions(arguments) => completions::run(arguments),
+    let outcome = match CommandLine::parse() {
+        CommandLine::Demo(arguments) => demo::run(arguments),
+        CommandLine::Run(arguments) => run::run(arguments),
+        CommandLine::Backtest(arguments) => backtest::run(arguments),
+        CommandLine::Forecast(arguments) => forecast::run(arguments),
+        CommandLine::Validate(arguments) => validate::run(arguments),
+        CommandLine::Tail(arguments) => tail::run(arguments),
+        CommandLine::Study(arguments) => study::run(arguments),
+        CommandLine::Check(arguments) => check::run(arguments),
+        CommandLine::TestAlert(arguments) => test_alert::run(arguments),
+        CommandLine::Inspect(arguments) => inspect::run(arguments),
+        CommandLine::Init(arguments) => init::run(arguments),
+        CommandLine::Completions(arguments) => completions::run(arguments, CommandLine::command()),
     };
     outcome.unwrap_or_else(|error| {
         output::tell(format_args!("error: {error:#}"));
@@ -92,17 +92,16 @@ pub fn run_command_line() -> ExitCode {
 
 #[cfg(test)]
 mod tests {
-    use clap::CommandFactory;
 
     use super::*;
 
     #[test]
     fn every_command_has_examples_that_it_accepts() {
-        for command in Command::command().get_subcommands() {
+        for command in CommandLine::command().get_subcommands() {
             for line in command.get_after_help().unwrap().to_string().lines().skip(1) {
                 let words = line.split_whitespace().take_while(|word| *word != ">");
                 assert_eq!(
-                    Command::try_parse_from(words).err().map(|error| error.to_string()),
+                    CommandLine::try_parse_from(words).err().map(|error| error.to_string()),
                     None
                 );
             }

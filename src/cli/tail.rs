@@ -228,10 +228,10 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let config =
         Flags { config: arguments.config, positions: None, options, files: arguments.files }
             .load()?;
-    let instruments = config.single_model()?;
-    let datasets = inputs::read(paths, &config.files, instruments)?;
+    let by_symbol = config.single_model()?;
+    let datasets = inputs::read(paths, &config.files, by_symbol)?;
     let (name, series) = only_series(&datasets).with_context(|| file.display().to_string())?;
-    let settings = instruments.settings(series.symbol.as_str());
+    let settings = by_symbol.settings(series.symbol.as_str());
 
     let losses = Losses::of(series, settings, window).with_context(|| name.to_owned())?;
     losses.warnings.iter().for_each(|warning| output::warn(format_args!("{name}: {warning}")));

@@ -32,5 +32,5 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
         });
         output::print(&lines.collect::<String>())?;
     }
-    Ok(ExitCode::from(u8::from(outcomes.iter().any(|outcome| outcome.1.is_err()))))
+    Ok(ExitCode::from(u8::from(outcomes.iter().any(|(_, outcome)| outcome.is_err()))))
 }

@@ -2,13 +2,12 @@
 
 use std::collections::HashMap;
 
-use super::cell::{Decimal, is_missing, parse_number};
-use super::container::Table;
 use super::error::quote;
 use super::findings::{SkipLog, SkipReason};
-use super::layout::{self, Layout, Selection, ValueColumn};
+use super::layout::{self, Layout, ValueColumn, ValueSelection};
 use super::rows::Row;
 use super::spool::{Observation, Spool};
+use super::table::SourceTable;
 use super::{Dataset, Problem, ReadOptions, Series, Warning, survey};
 use crate::market::{Symbol, Time, ValueKind};
 
@@ -45,17 +44,10 @@ impl Moves {
     }
 }
 
-pub(super) fn number_in(row: &Row, (column, decimal): (usize, Decimal)) -> Result<f64, SkipReason> {
-    let cell = row.cell(column);
-    parse_number(cell, decimal).ok_or_else(|| {
-        if is_missing(cell) { SkipReason::MissingValue } else { SkipReason::BadNumber }
-    })
-}
-
 fn value_in(row: &Row, value: &ValueColumn) -> Result<f64, SkipReason> {
-    let first = number_in(row, value.source)?;
+    let first = value.source.read(row)?;
     let Some(second) = value.second else { return Ok(first) };
-    let second = number_in(row, second)?;
+    let second = second.read(row)?;
     // An empty side of the book is written as zero, and would halve the mid.
     if (first == 0.0) == (second == 0.0) {
         Ok((first + second) / 2.0)
@@ -65,7 +57,7 @@ fn value_in(row: &Row, value: &ValueColumn) -> Result<f64, SkipReason> {
 }
 
 pub(super) fn read_table(
-    table: &Table,
+    table: &SourceTable,
     options: &ReadOptions,
     dataset: &mut Dataset,
 ) -> Result<(), Problem> {
@@ -111,11 +103,11 @@ pub(super) fn read_table(
         let zero_is_missing = value.kind == ValueKind::Price && draft.moves.stays_clear_of_zero();
         let names = [
             symbol.as_str(),
-            layout.names().get(value.source.0).map_or("", String::as_str),
+            layout.names().get(value.source.column).map_or("", String::as_str),
             &table.stem,
         ];
-        let is_rate = value.is_rate || names.into_iter().any(layout::suggests_yield);
-        let subject = survey::Subject {
+        let is_rate = value.is_rate || names.into_iter().any(super::names::suggests_yield);
+        let subject = survey::SurveyedSeries {
             file: &table.name,
             symbol: &symbol,
             kind: value.kind,
@@ -141,7 +133,7 @@ pub(super) fn read_table(
 
 fn read_rows(
     layout: &Layout<'_>,
-    selection: &Selection,
+    selection: &ValueSelection,
     skipped: &mut SkipLog<'_>,
 ) -> Result<(Vec<Draft>, Spool, bool), Problem> {
     let drafts_for = |symbol: Option<&str>| {
@@ -169,7 +161,7 @@ fn read_rows(
         // Series with times of their own never use this one.
         let time = match layout.time_of(row, rows) {
             Ok(time) => time,
-            Err(_) if selection.own_times.is_some() => Time::row(rows),
+            Err(_) if selection.separate_times.is_some() => Time::row(rows),
             Err(reason) => {
                 skipped.add(reason, row.line);
                 return Ok(true);
@@ -198,12 +190,12 @@ fn read_rows(
         }
         for (series, column) in (first..).zip(&selection.values) {
             let time = match selection
-                .own_times
+                .separate_times
                 .as_ref()
-                .map(|own| layout.time_in(row, own[series - first]))
+                .map(|time_columns| layout.time_in(row, time_columns[series - first]))
             {
                 None => time,
-                Some(Ok(own)) => own,
+                Some(Ok(time)) => time,
                 Some(Err(reason)) => {
                     skipped.add(reason, row.line);
                     continue;

@@ -2,14 +2,16 @@
 
 use std::path::Path;
 
-use super::collect::{check_enough_was_read, number_in};
+use super::collect::check_enough_was_read;
 use super::findings::{SkipLog, SkipReason};
-use super::layout::{Layout, decimal_marks, is_same_name};
+use super::layout::{Layout, decimal_marks};
+use super::names::is_same_name;
+use super::rows::NumberColumn;
 use super::{Problem, ReadError, ReadOptions, Skipped, container, folder};
 use crate::market::Time;
 
 /// A column that is asked for.
-pub(crate) struct Wanted {
+pub(crate) struct WantedColumn {
     /// Its possible names, the preferred first.
     pub names: &'static [&'static str],
     pub is_required: bool,
@@ -46,8 +48,8 @@ impl Columns {
 pub(crate) fn read_columns(
     path: &Path,
     options: &ReadOptions,
-    numbers: &[Wanted],
-    texts: &[Wanted],
+    numbers: &[WantedColumn],
+    texts: &[WantedColumn],
 ) -> Result<Columns, ReadError> {
     let name = folder::display_name(path);
     let mut outcome = Err(Problem::not_data("it holds no table").in_file(&name));
@@ -64,21 +66,23 @@ pub(crate) fn read_columns(
 
 fn read_table(
     mut layout: Layout<'_>,
-    numbers: &[Wanted],
-    texts: &[Wanted],
+    numbers: &[WantedColumn],
+    texts: &[WantedColumn],
 ) -> Result<Columns, Problem> {
-    let find = |wanted: &Wanted| {
+    let find = |wanted: &WantedColumn| {
         let names = || layout.names().iter().enumerate();
-        let exact = wanted
-            .names
-            .iter()
-            .find_map(|&name| Some((names().find(|own| is_same_name(own.1, name))?.0, name)));
+        let exact = wanted.names.iter().find_map(|&name| {
+            Some((
+                names().find(|(_, title)| is_same_name(title, name)).map(|(column, _)| column)?,
+                name,
+            ))
+        });
         // Such as `VaR 99%`, as long as there is only one.
         let numbered = wanted.names.iter().find_map(|&name| {
-            let mut alike = names().filter(|own| {
-                is_same_name(&own.1.replace(|character: char| character.is_ascii_digit(), ""), name)
+            let mut alike = names().filter(|(_, title)| {
+                is_same_name(&title.replace(|character: char| character.is_ascii_digit(), ""), name)
             });
-            alike.next().filter(|_| alike.next().is_none()).map(|own| (own.0, name))
+            alike.next().filter(|_| alike.next().is_none()).map(|(column, _)| (column, name))
         });
         match exact.or(numbered) {
             None if wanted.is_required => Err(Problem::not_data(format!(
@@ -91,20 +95,25 @@ fn read_table(
     };
     let found: Vec<_> = numbers.iter().map(find).collect::<Result<_, _>>()?;
     let text_columns: Vec<_> = texts.iter().map(find).collect::<Result<_, _>>()?;
-    let present: Vec<usize> = found.iter().flatten().map(|column| column.0).collect();
+    let present: Vec<usize> = found.iter().flatten().map(|&(column, _)| column).collect();
     let mut marks = decimal_marks(&mut layout, &present)?.into_iter();
-    let sources: Vec<_> =
-        found.iter().map(|column| Some((column.as_ref()?.0, marks.next()?))).collect();
+    let sources: Vec<_> = found
+        .iter()
+        .map(|found| {
+            let (column, _) = (*found)?;
+            Some(NumberColumn { column, decimal: marks.next()? })
+        })
+        .collect();
 
     let mut rows = Vec::new();
     let mut skipped = SkipLog { file: &layout.table.name, entries: Vec::new() };
     let mut count = 0;
     layout.scan(|row| {
         count += 1;
-        let number = |source: &Option<(usize, _)>| -> Result<f64, SkipReason> {
+        let number = |source: &Option<NumberColumn>| -> Result<f64, SkipReason> {
             source.map_or(Ok(f64::NAN), |source| {
-                Ok(number_in(row, source)?
-                    / if row.cell(source.0).contains('%') { 100.0 } else { 1.0 })
+                Ok(source.read(row)?
+                    / if row.cell(source.column).contains('%') { 100.0 } else { 1.0 })
             })
         };
         match layout
@@ -114,7 +123,7 @@ fn read_table(
             Ok((time, numbers)) => {
                 let texts = text_columns
                     .iter()
-                    .map(|column| column.map_or("", |column| row.cell(column.0)).to_owned());
+                    .map(|column| column.map_or("", |(column, _)| row.cell(column)).to_owned());
                 rows.push(ColumnRow { line: row.line, time, numbers, texts: texts.collect() });
             }
             Err(reason) => skipped.add(reason, row.line),
@@ -123,8 +132,9 @@ fn read_table(
     })?;
     check_enough_was_read(rows.len() as u64, rows.is_empty(), &skipped)?;
     rows.sort_by_key(|row| row.time.nanoseconds());
-    let title = |column: &Option<(usize, _)>| column.map(|own| layout.names()[own.0].clone());
+    let title =
+        |column: &Option<(usize, _)>| column.map(|(column, _)| layout.names()[column].clone());
     let titles = found.iter().map(|column| title(column).unwrap_or_default()).collect();
-    let found = found.into_iter().map(|column| Some(column?.1)).collect();
+    let found = found.into_iter().map(|found| found.map(|(_, name)| name)).collect();
     Ok(Columns { name: layout.table.name.clone(), found, titles, rows, skipped: skipped.entries })
 }

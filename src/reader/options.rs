@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::cell::{DateFormat, Decimal};
-use super::rows::{Encoding, Separator};
+use super::encoding::Encoding;
+use super::separator::Separator;
 use crate::market::{FromText, List, Symbol, ValueKind, Zone, options};
 
 options! {

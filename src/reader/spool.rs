@@ -78,12 +78,12 @@ impl Spool {
         if series >= self.series.len() {
             self.series.resize_with(series + 1, Spooled::default);
         }
-        let own = &mut self.series[series];
+        let spooled = &mut self.series[series];
         let moment = observation.time.nanoseconds();
-        if let Some(last) = own.last.replace(moment).filter(|&last| last != moment) {
-            own.steps[usize::from(moment < last)] += 1;
+        if let Some(last) = spooled.last.replace(moment).filter(|&last| last != moment) {
+            spooled.steps[usize::from(moment < last)] += 1;
         }
-        own.held.push(observation);
+        spooled.held.push(observation);
         self.held += 1;
         if self.held >= BUDGET.max(32 * self.series.len()) { self.spill() } else { Ok(()) }
     }
@@ -96,11 +96,11 @@ impl Spool {
         let mut file = shared.lock().unwrap_or_else(PoisonError::into_inner);
         let start = file.stream_position()?;
         let mut bytes = Vec::with_capacity(self.held * RECORD_BYTES);
-        for own in self.series.iter_mut().filter(|own| !own.held.is_empty()) {
-            own.sort();
-            own.runs.push((start + bytes.len() as u64, own.held.len()));
-            own.file = Some(Arc::clone(shared));
-            std::mem::take(&mut own.held)
+        for spooled in self.series.iter_mut().filter(|spooled| !spooled.held.is_empty()) {
+            spooled.sort();
+            spooled.runs.push((start + bytes.len() as u64, spooled.held.len()));
+            spooled.file = Some(Arc::clone(shared));
+            std::mem::take(&mut spooled.held)
                 .iter()
                 .for_each(|observation| observation.encode(&mut bytes));
         }
@@ -125,10 +125,13 @@ impl Spooled {
     }
 
     /// Oldest first.
-    pub(super) fn iter(&self) -> Merge<'_> {
-        let cursors =
-            self.runs.iter().map(|&(position, left)| Cursor { position, left, ready: Vec::new() });
-        Merge {
+    pub(super) fn iter(&self) -> OrderedObservations<'_> {
+        let cursors = self.runs.iter().map(|&(position, left)| RunCursor {
+            position,
+            left,
+            ready: Vec::new(),
+        });
+        OrderedObservations {
             spooled: self,
             held: &self.held,
             cursors: cursors.collect(),
@@ -139,24 +142,24 @@ impl Spooled {
     }
 }
 
-struct Cursor {
+struct RunCursor {
     position: u64,
     left: usize,
     /// Latest first.
     ready: Vec<Observation>,
 }
 
-pub(super) struct Merge<'a> {
+pub(super) struct OrderedObservations<'a> {
     spooled: &'a Spooled,
     held: &'a [Observation],
-    cursors: Vec<Cursor>,
+    cursors: Vec<RunCursor>,
     /// The next key of each source but the current one. The source after the cursors is `held`.
     fronts: BinaryHeap<Reverse<((i64, u64), usize)>>,
     current: Option<usize>,
     is_started: bool,
 }
 
-impl Merge<'_> {
+impl OrderedObservations<'_> {
     fn front(&mut self, source: usize) -> io::Result<Option<Observation>> {
         let (Some(cursor), Some(file)) = (self.cursors.get_mut(source), &self.spooled.file) else {
             return Ok(self.held.first().copied());
@@ -169,7 +172,8 @@ impl Merge<'_> {
             file.read_exact(&mut bytes)?;
             cursor.position = cursor.position + bytes.len() as u64;
             cursor.left = cursor.left - count;
-            cursor.ready.extend(bytes.as_chunks().0.iter().rev().filter_map(Observation::decode));
+            let (records, _) = bytes.as_chunks();
+            cursor.ready.extend(records.iter().rev().filter_map(Observation::decode));
         }
         Ok(cursor.ready.last().copied())
     }
@@ -186,14 +190,16 @@ impl Merge<'_> {
             (0..=self.cursors.len()).try_for_each(|source| self.queue(source))?;
         }
         loop {
-            let Some(source) = self.current.or_else(|| Some(self.fronts.pop()?.0.1)) else {
+            let Some(source) =
+                self.current.or_else(|| self.fronts.pop().map(|Reverse((_, source))| source))
+            else {
                 return Ok(None);
             };
             let front = self.front(source)?;
             let leads = |front: &Observation| {
                 self.fronts
                     .peek()
-                    .is_none_or(|next| front.key(self.spooled.is_backwards) <= next.0.0)
+                    .is_none_or(|Reverse((key, _))| front.key(self.spooled.is_backwards) <= *key)
             };
             if let Some(front) = front.filter(leads) {
                 match self.cursors.get_mut(source) {
@@ -209,7 +215,7 @@ impl Merge<'_> {
     }
 }
 
-impl Iterator for Merge<'_> {
+impl Iterator for OrderedObservations<'_> {
     type Item = io::Result<Observation>;
 
     fn next(&mut self) -> Option<Self::Item> {

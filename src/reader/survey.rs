@@ -18,7 +18,7 @@ const SPLIT_RATIOS: [f64; 13] =
     [1.5, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 15.0, 20.0, 25.0, 50.0];
 const JUMPS_LISTED: usize = 3;
 
-pub(super) struct Subject<'a> {
+pub(super) struct SurveyedSeries<'a> {
     pub file: &'a str,
     pub symbol: &'a Symbol,
     pub kind: ValueKind,
@@ -45,8 +45,25 @@ struct Cases {
 impl Cases {
     fn add(&mut self, size: u64, from: Observation, to: Observation) {
         self.count += 1;
-        self.largest = self.largest.filter(|largest| largest.0 >= size).or(Some((size, from, to)));
+        self.largest =
+            self.largest.filter(|&(largest, ..)| largest >= size).or(Some((size, from, to)));
     }
+}
+
+/// A price far from the one before it.
+#[derive(Clone, Copy)]
+struct Jump {
+    from: Observation,
+    to: Observation,
+    /// Whether the next price undid it.
+    is_undone: bool,
+}
+
+/// Equal values in a row.
+#[derive(Clone, Copy)]
+struct EqualRun {
+    first: Observation,
+    length: u64,
 }
 
 #[derive(Default)]
@@ -55,14 +72,14 @@ struct Survey {
     stale: Cases,
     repeats: Cases,
     non_positive: Cases,
-    /// The two sides of each of the first few, and whether the next price undid it.
-    jumps: Vec<(Observation, Observation, bool)>,
+    /// The first few.
+    jumps: Vec<Jump>,
     jump_count: usize,
     usual_move: Option<f64>,
 }
 
 pub(super) fn look_over(
-    subject: &Subject<'_>,
+    subject: &SurveyedSeries<'_>,
     spooled: &Spooled,
     skipped: &mut SkipLog<'_>,
     warnings: &mut Vec<Warning>,
@@ -88,7 +105,7 @@ pub(super) fn look_over(
     let mut survey = Survey::default();
     let mut count = 0;
     let mut last = first;
-    let mut run = (first, 0);
+    let mut run = EqualRun { first, length: 0 };
     for row in spooled.iter() {
         let row = row.map_err(Problem::scratch)?;
         if is_missing(&row) {
@@ -106,11 +123,11 @@ pub(super) fn look_over(
         {
             survey.repeats.add(0, last, row);
         }
-        if row.value != run.0.value {
+        if row.value != run.first.value {
             survey.end_run(run, last, longest_run, is_price);
-            run = (row, 0);
+            run = EqualRun { first: row, length: 0 };
         }
-        run.1 += 1;
+        run.length += 1;
         if is_price {
             survey.check_price(last, row);
         }
@@ -128,8 +145,8 @@ pub(super) fn look_over(
             fall: survey
                 .jumps
                 .iter()
-                .find(|own| kind == WarningKind::Jump && Some(own.1.line) == line)
-                .and_then(|(from, to, _)| {
+                .find(|jump| kind == WarningKind::Jump && Some(jump.to.line) == line)
+                .and_then(|Jump { from, to, .. }| {
                     Some((
                         from.time.civil()?.date(),
                         to.time.civil()?.date(),
@@ -156,7 +173,7 @@ pub(super) fn look_over(
     Ok(Extent { count, first, last, spacing, is_newest_first: spooled.steps[1] > spooled.steps[0] })
 }
 
-fn doubt_kind(subject: &Subject<'_>, values: &[f64]) -> Option<&'static str> {
+fn doubt_kind(subject: &SurveyedSeries<'_>, values: &[f64]) -> Option<&'static str> {
     let is_level = values.len() >= 20
         && values.iter().all(|&value| value > 0.0)
         && values.windows(2).filter(|pair| (pair[1] / pair[0] - 1.0).abs() < 0.2).count() * 10
@@ -178,7 +195,7 @@ fn doubt_kind(subject: &Subject<'_>, values: &[f64]) -> Option<&'static str> {
 impl Survey {
     fn end_run(
         &mut self,
-        (first, length): (Observation, u64),
+        EqualRun { first, length }: EqualRun,
         last: Observation,
         longest: u64,
         is_price: bool,
@@ -205,17 +222,21 @@ impl Survey {
         } else if let Some(jump) = self
             .jumps
             .last_mut()
-            .filter(|jump| jump.1 == last && ratio_of(row.value, jump.0.value) < 1.25)
+            .filter(|jump| jump.to == last && ratio_of(row.value, jump.from.value) < 1.25)
         {
-            jump.2 = true;
+            jump.is_undone = true;
         } else {
             self.jump_count += 1;
-            self.jumps.extend((self.jumps.len() < JUMPS_LISTED).then_some((last, row, false)));
+            self.jumps.extend((self.jumps.len() < JUMPS_LISTED).then_some(Jump {
+                from: last,
+                to: row,
+                is_undone: false,
+            }));
         }
     }
 
     fn report_jumps(&self, warn: &mut impl FnMut(WarningKind, Option<u64>, String)) {
-        for &(from, to, is_undone) in &self.jumps {
+        for &Jump { from, to, is_undone } in &self.jumps {
             let ratio = (from.value / to.value).max(to.value / from.value);
             let near = |factor: &f64| (ratio / factor - 1.0).abs() < 0.07;
             let cause = match ([100.0, 1000.0].into_iter().find(near), SPLIT_RATIOS.into_iter().find(near), to.time.civil()) {

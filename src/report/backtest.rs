@@ -1,7 +1,7 @@
 //! Judged backtests as text: in full for one series, and a line per level for many.
 
 use super::{forecast, text};
-use crate::backtest::{Assessment, Grade, Judgement, Stretch};
+use crate::backtest::{Assessment, BaselWindow, Grade, Judgement};
 use crate::validation::TestResult;
 
 const LEGEND: &str =
@@ -88,7 +88,7 @@ pub(super) fn statistics(assessment: &Assessment<'_>) -> Table {
         }
     };
     let light =
-        |stretch: &Stretch| format!("{} {}", stretch.breaches, stretch.traffic_light.name());
+        |stretch: &BaselWindow| format!("{} {}", stretch.breaches, stretch.traffic_light.name());
     row("Breaches", "observed", &|level| Some(text::count(level.breaches)));
     row("", "expected", &|level| Some(format!("{:.1}", level.expected)));
     row("Basel light", "last 250", &|level| Some(light(&level.basel.as_ref()?.last)));

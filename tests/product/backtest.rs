@@ -29,11 +29,11 @@ fn the_exported_forecasts_add_up_to_the_summary() {
     assert_eq!(summary["results"].as_array().unwrap().len(), 2);
     for result in summary["results"].as_array().unwrap() {
         for level in result["levels"].as_array().unwrap() {
-            let own = lines.iter().filter(|line| {
+            let matching = lines.iter().filter(|line| {
                 result["model"] == line[1] && level["confidence"] == number(line[3])
             });
-            assert_eq!((own.clone().count(), &result["forecasts"]), (1249, &1249.into()));
-            assert_eq!(level["breaches"], own.filter(|line| line[8] == "1").count());
+            assert_eq!((matching.clone().count(), &result["forecasts"]), (1249, &1249.into()));
+            assert_eq!(level["breaches"], matching.filter(|line| line[8] == "1").count());
         }
     }
 }
@@ -84,7 +84,8 @@ fn blank_and_non_finite_cells_leave_later_forecasts_unharmed() {
     let mut rows = wti_rows(400);
     let clean = [&rows[..300], &rows[303..]].concat();
     for (row, text) in rows[300..].iter_mut().zip(["", "NaN", "inf"]) {
-        row.1 = text.to_owned();
+        let (_, price) = row;
+        *price = text.to_owned();
     }
     let forecast =
         |rows| tailwatch(&["forecast", &scratch.write("a.csv", tick_csv("a", rows)), "--json"]);
@@ -171,7 +172,8 @@ fn a_split_is_applied_only_where_the_price_follows_it() {
     let outcome = tailwatch(&["forecast", &files[0], &files[1], "--json", &split]);
     let series = outcome.json()["series"].take();
     assert!(series[0]["risk"][0]["var"].is_f64() && series[0]["risk"] == series[1]["risk"]);
-    let warnings: Vec<&str> = outcome.stderr.lines().filter(|own| own.contains("split")).collect();
+    let warnings: Vec<&str> =
+        outcome.stderr.lines().filter(|line| line.contains("split")).collect();
     assert!(matches!(warnings[..], [only] if only.contains("ADJUSTED: the split")), "{warnings:?}");
     tailwatch(&["forecast", &files[0], &split, "--returns", "absolute"]).assert_refused(&["unit"]);
 }

@@ -12,35 +12,36 @@ use crate::support::{Scratch, eventually, http, tailwatch, wti_rows};
 
 const SYMBOLS: [&str; 8] = ["^GSPC", "BRK.B", "A B", "EURUSD", "wti", "7203.T", "*", "X"];
 const MODEL: &str = "model = 'gjr-gpd'\nwindow = 200\nmin_history = 60\n";
-const BOOK: &str = "[[portfolio]]\nname = 'book'\nvar_limit = 900\npositions = [
+const PORTFOLIO: &str = "[[portfolio]]\nname = 'book'\nvar_limit = 900\npositions = [
     { symbol = '^GSPC', value = 9000 }, { symbol = 'BRK.B', quantity = -100, fx = 'EURUSD' }, { symbol = 'wti', value = 5e3 }]\n";
 
 /// Stretches of the example prices under the same dates. One series has holidays of its own.
 fn ticks(days: std::ops::Range<usize>) -> String {
     let rows = wti_rows(8000);
-    let all =
-        days.flat_map(|day| SYMBOLS.into_iter().zip((0..).step_by(900)).map(move |own| (day, own)));
+    let all = days.flat_map(|day| {
+        SYMBOLS.into_iter().zip((0..).step_by(900)).map(move |stretch| (day, stretch))
+    });
     let lines = all.filter(|&(day, (symbol, _))| symbol != "BRK.B" || day % 20 != 7);
     let lines = lines
         .map(|(day, (symbol, lead))| format!("{},{symbol},{}\n", rows[day].0, rows[day + lead].1));
     "time,symbol,price\n".to_owned() + &lines.collect::<String>()
 }
 
-/// Records of several partitions come in any order, and so have other numbers. How often a book's
+/// Records of several partitions come in any order, and so have other numbers. How often a portfolio's
 /// running loss is looked at within a day depends on how its ticks were batched.
 fn records(daemon: &Daemon, kind: &str) -> Vec<String> {
     let mut all = daemon.get(&format!("/api/v1/{kind}?limit=10000")).json()[kind].take();
-    let is_passing = |own: &Value| {
-        own["portfolio"] == true
-            && (own["kind"] == "near_var"
-                || own["status"] == "provisional"
-                || own["status"] == "cleared")
+    let is_passing = |record: &Value| {
+        record["portfolio"] == true
+            && (record["kind"] == "near_var"
+                || record["status"] == "provisional"
+                || record["status"] == "cleared")
     };
-    let lasting = all.as_array_mut().unwrap().iter_mut().filter(|own| !is_passing(own));
+    let lasting = all.as_array_mut().unwrap().iter_mut().filter(|record| !is_passing(record));
     let mut texts: Vec<String> = lasting
-        .map(|own| {
-            own.as_object_mut().unwrap().shift_remove("number");
-            own.to_string()
+        .map(|record| {
+            record.as_object_mut().unwrap().shift_remove("number");
+            record.to_string()
         })
         .collect();
     texts.sort();
@@ -63,7 +64,7 @@ fn assert_alike(worker: &Daemon, single: &Daemon) {
 fn partitions(worker: &Daemon) -> Vec<String> {
     let log = worker.log();
     let list = log.rsplit_once("partitions [").and_then(|(_, rest)| rest.split_once(']'));
-    list.map_or("", |own| own.0).split_whitespace().map(str::to_owned).collect()
+    list.map_or("", |(list, _)| list).split_whitespace().map(str::to_owned).collect()
 }
 
 /// Waits until each partition has one worker.
@@ -84,7 +85,7 @@ fn three_workers_give_the_bits_of_one_process_through_every_kind_of_failure() {
     let mut nats = Nats::start(3, "");
     let scratch = Scratch::new();
     let receiver = Receiver::start(|_, _| OK);
-    let shared = format!("{MODEL}history = ['history.csv']\n{BOOK}");
+    let shared = format!("{MODEL}history = ['history.csv']\n{PORTFOLIO}");
     scratch.write("history.csv", ticks(0..80));
     let single = Daemon::start(&["run", "--config", &scratch.write("single.toml", &shared)]);
     let cluster =
@@ -120,7 +121,10 @@ fn three_workers_give_the_bits_of_one_process_through_every_kind_of_failure() {
     };
     let with_books = |workers: &mut Vec<Daemon>| {
         workers.remove(
-            workers.iter().position(|own| partitions(own).contains(&"books".to_owned())).unwrap(),
+            workers
+                .iter()
+                .position(|worker| partitions(worker).contains(&"books".to_owned()))
+                .unwrap(),
         )
     };
 
@@ -158,7 +162,7 @@ fn three_workers_give_the_bits_of_one_process_through_every_kind_of_failure() {
         workers.append(&mut paused);
     });
     await_balance(&workers, 7);
-    // The server that leads the books' log, and so some of the others, is killed.
+    // The server that leads the portfolios' log, and so some of the others, is killed.
     stage(&mut workers, &mut |_| {
         let leader = nats.with_client(async |client| {
             let stream = client.get_stream("tailwatch_log_books").await.unwrap();
@@ -168,8 +172,9 @@ fn three_workers_give_the_bits_of_one_process_through_every_kind_of_failure() {
         nats.servers[leader[1..].parse::<usize>().unwrap()] = None;
     });
 
-    let ids =
-        |alerts: &[Value]| alerts.iter().map(|own| own["id"].to_string()).collect::<BTreeSet<_>>();
+    let ids = |alerts: &[Value]| {
+        alerts.iter().map(|alert| alert["id"].to_string()).collect::<BTreeSet<_>>()
+    };
     let raised = workers[0].get("/api/v1/alerts?limit=10000").json()["alerts"].take();
     assert!(records(&single, "breaches").len() > 100 && records(&single, "alerts").len() > 100);
     eventually("every alert's delivery", || {
@@ -192,7 +197,11 @@ fn three_workers_give_the_bits_of_one_process_through_every_kind_of_failure() {
     await_balance(&workers, 7);
     let sample = r#"value_at_risk{symbol="wti",confidence="0.99"}"#;
     eventually("one worker's sample", || {
-        workers.iter().filter_map(|own| own.metric(sample)).eq(single.metric(sample)).then_some(())
+        workers
+            .iter()
+            .filter_map(|worker| worker.metric(sample))
+            .eq(single.metric(sample))
+            .then_some(())
     });
 }
 
@@ -249,17 +258,17 @@ fn any_client_can_publish_ticks_and_hear_the_alerts() {
 fn other_settings_are_refused_unless_the_whole_cluster_adopts_them() {
     let nats = Nats::start(1, "");
     let scratch = Scratch::new();
-    let single_config = |model: &str| scratch.write("single.toml", format!("{model}{BOOK}"));
+    let single_config = |model: &str| scratch.write("single.toml", format!("{model}{PORTFOLIO}"));
     let single = Daemon::start(&["run", "--config", &single_config(MODEL)]);
     let first = Daemon::start(&[
         "run",
         "--config",
-        &one_worker(&nats, &scratch, &format!("{MODEL}{BOOK}")),
+        &one_worker(&nats, &scratch, &format!("{MODEL}{PORTFOLIO}")),
     ]);
     assert_eq!(first.send(&ticks(0..100)), single.send(&ticks(0..100)));
 
     let other = MODEL.replace("gjr-gpd", "ewma-gpd");
-    let config = one_worker(&nats, &scratch, &format!("{other}{BOOK}"));
+    let config = one_worker(&nats, &scratch, &format!("{other}{PORTFOLIO}"));
     let run = |config: &str, more: &[&str]| {
         tailwatch(&[&["run", "--listen", "127.0.0.1:0", "--config", config], more].concat())
     };

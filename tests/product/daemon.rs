@@ -170,8 +170,9 @@ fn the_demo_is_ready_labelled_and_moving() {
 fn ticks_within_a_day_after_daily_history_are_warned_of_unless_there_are_bars() {
     let scratch = Scratch::new();
     let history = scratch.write("a.csv", tick_csv("A", &wti_rows(300)));
-    let ticks: Vec<_> =
-        (0..5).map(|own| (format!("1987-03-16T14:0{own}:00Z"), format!("18.4{own}"))).collect();
+    let ticks: Vec<_> = (0..5)
+        .map(|minute| (format!("1987-03-16T14:0{minute}:00Z"), format!("18.4{minute}")))
+        .collect();
     for (options, is_warned) in [(&[][..], true), (&["--bar", "1d"], false)] {
         let daemon = Daemon::start(&[&["run", "--history", &history], options].concat());
         let warnings = || daemon.get("/api/v1/risk/A").json()["warnings"].to_string();

@@ -23,8 +23,8 @@ fn busy_daemon(scratch: &Scratch) -> Daemon {
         "100",
     ]);
     daemon.send(&tick_csv("A", &wti_rows(2)));
-    let book = json!({ "positions": [{ "symbol": "A", "quantity": 5, "multiplier": 10 }], "var_limit": 1, "es_limit": 1 });
-    daemon.submit("PUT /api/v1/portfolios/book", &book).json();
+    let portfolio = json!({ "positions": [{ "symbol": "A", "quantity": 5, "multiplier": 10 }], "var_limit": 1, "es_limit": 1 });
+    daemon.submit("PUT /api/v1/portfolios/book", &portfolio).json();
     daemon.send(&tick_csv("A", &wti_rows(400)));
     daemon.send(&tick_csv("young", &wti_rows(3)));
     daemon.await_metric(r#"source_up{source="follow"}"#, 1.0);
@@ -62,8 +62,8 @@ fn assert_conforms(value: &Value, schema: &Value, description: &Value, path: &st
         assert_conforms(item, &schema["items"], description, path);
     }
     for (name, member) in value.as_object().into_iter().flatten().filter(|_| *schema != true) {
-        let own = schema["properties"].get(name).unwrap_or(&schema["additionalProperties"]);
-        assert_conforms(member, own, description, &format!("{path}.{name}"));
+        let property = schema["properties"].get(name).unwrap_or(&schema["additionalProperties"]);
+        assert_conforms(member, property, description, &format!("{path}.{name}"));
     }
 }
 
@@ -73,7 +73,7 @@ fn every_route_answers_as_it_is_described_and_takes_no_other_method() {
     let daemon = busy_daemon(&scratch);
     let description = daemon.get("/api/v1/openapi.json").json();
     let positions = json!([{ "symbol": "A", "value": 9 }]);
-    // The book is removed last.
+    // The portfolio is removed last.
     for method in ["get", "post", "put", "patch", "delete"] {
         for (template, operations) in description["paths"].as_object().unwrap() {
             let operation = &operations[method];
@@ -94,12 +94,12 @@ fn every_route_answers_as_it_is_described_and_takes_no_other_method() {
             let described = operation["responses"].as_object().and_then(|all| all.iter().next());
             assert_eq!(
                 answer.status.to_string(),
-                described.map_or("405", |own| own.0),
+                described.map_or("405", |(status, _)| status),
                 "{method} {path}: {}",
                 answer.body
             );
             if let Some(content) =
-                described.and_then(|own| own.1["content"].get("application/json"))
+                described.and_then(|(_, response)| response["content"].get("application/json"))
             {
                 assert_conforms(&answer.json(), &content["schema"], &description, &path);
             }

@@ -35,8 +35,8 @@ fn every_rule_is_seen_to_fire_and_says_what_to_do() {
     }
     let metrics = read("docs/metrics.md");
     for word in rules
-        .split(|own: char| !own.is_alphanumeric() && own != '_')
-        .filter(|own| own.starts_with("tailwatch_"))
+        .split(|character: char| !character.is_alphanumeric() && character != '_')
+        .filter(|word| word.starts_with("tailwatch_"))
     {
         assert!(metrics.contains(&format!("`{word}`")), "{word}");
     }
@@ -141,6 +141,7 @@ fn the_dashboards_have_the_types_of_grafanas_sdk() {
         let json = read(&format!("dashboards/{name}.json"));
         let (has_passed, output) = check(&json);
         assert!(has_passed, "{name}: {output}");
-        assert!(check(&json.replace("lineWidth", "lineWeight")).1.contains("lineWeight"));
+        let (_, complaint) = check(&json.replace("lineWidth", "lineWeight"));
+        assert!(complaint.contains("lineWeight"));
     }
 }

@@ -10,7 +10,7 @@ use crate::support::{Scratch, command, http, tick_csv, wti_rows};
 const MARKUP: &str = "<img src=x onerror=console.error(1)>";
 const QUOTED: &str = r#"A"B\C"#;
 const NAMES: &str =
-    "all('section:last-child table.desk .name').map((own) => own.textContent).join('|')";
+    "all('section:last-child table.desk .name').map((cell) => cell.textContent).join('|')";
 
 /// Three series of 300 days, each twice as volatile as the one before. All end at 100 on one date.
 fn fill(daemon: &Daemon) {
@@ -38,8 +38,8 @@ fn a_desk_sorts_drills_down_sees_a_breach_and_outlives_a_restart() {
     page.await_text(&format!("curl http://{}/risk/api/v1/ticks", proxy.address));
     page.evaluate("window.isFirstLoad = true");
     fill(&daemon);
-    let book = json!({ "positions": [{ "symbol": MARKUP, "value": 1e6 }, { "symbol": "calm", "value": -5e5 }] });
-    daemon.submit("PUT /api/v1/portfolios/%3Cb%3Ebook", &book).json();
+    let portfolio = json!({ "positions": [{ "symbol": MARKUP, "value": 1e6 }, { "symbol": "calm", "value": -5e5 }] });
+    daemon.submit("PUT /api/v1/portfolios/%3Cb%3Ebook", &portfolio).json();
     let await_names = |page: &mut Browser, names: &[&str]| {
         page.await_true(&format!("{NAMES} === {}", json!(names.join("|"))))
     };
@@ -98,7 +98,7 @@ fn a_desk_sorts_drills_down_sees_a_breach_and_outlives_a_restart() {
     assert_eq!(page.evaluate("window.isFirstLoad && all('main img').length"), 0);
     // The browser itself notes each request that failed while the daemon was away.
     page.complaints
-        .retain(|own| !(own.contains(r#""source":"network""#) && own.contains("net::ERR_")));
+        .retain(|entry| !(entry.contains(r#""source":"network""#) && entry.contains("net::ERR_")));
     assert_eq!(page.complaints, [""; 0]);
     assert_eq!(daemon.metric(r#"ready{symbol="A\"B\\C"}"#), Some(1.0));
 }

@@ -1,4 +1,4 @@
-//! Books, horizons and intervals, through the commands and the API.
+//! Portfolios, horizons and intervals, through the commands and the API.
 
 use serde_json::{Value, json};
 
@@ -28,7 +28,7 @@ fn run(command: &str, scratch: &Scratch, options: &[&str]) -> crate::support::Ou
 }
 
 #[test]
-fn a_book_has_the_same_bits_live_after_a_kill_and_in_the_commands() {
+fn a_portfolio_has_the_same_bits_live_after_a_kill_and_in_the_commands() {
     let scratch = Scratch::new();
     run("backtest", &scratch, &["--forecasts", &scratch.path("out.csv")]);
     let history = scratch.write("history.csv", ticks(0..300));
@@ -51,7 +51,7 @@ fn a_book_has_the_same_bits_live_after_a_kill_and_in_the_commands() {
     .concat();
     // Each is killed, and one in the middle of a day.
     let rest = ticks(300..500);
-    let cut = rest.match_indices(",A,").nth(90).unwrap().0;
+    let (cut, _) = rest.match_indices(",A,").nth(90).unwrap();
     Daemon::start(&options).send(&rest[..cut + rest[cut..].find('\n').unwrap()]);
     Daemon::start(&options).send(&rest);
     let daemon = Daemon::start(&options);
@@ -66,14 +66,14 @@ fn a_book_has_the_same_bits_live_after_a_kill_and_in_the_commands() {
         expected["portfolios"][0]
     );
     assert_eq!(daemon.get("/api/v1/risk/B?interval=0.8").json(), expected["series"][1]);
-    let book = expected["portfolios"][0].take();
+    let portfolio = expected["portfolios"][0].take();
     let labels = r#"portfolio="book",confidence="0.99""#;
     let metric =
         |name: &str, more: &str| daemon.metric(&format!("portfolio_{name}{{{labels}{more}}}"));
-    assert_eq!(metric("value_at_risk", ""), book["horizon"]["one_period"][1]["var"].as_f64());
+    assert_eq!(metric("value_at_risk", ""), portfolio["horizon"]["one_period"][1]["var"].as_f64());
     assert_eq!(
         metric("horizon_expected_shortfall", r#",horizon="5""#),
-        book["risk"][1]["es"].as_f64()
+        portfolio["risk"][1]["es"].as_f64()
     );
     let breaches = daemon.get("/api/v1/breaches?portfolio=book").json();
     assert_eq!(breaches["breaches"].as_array().unwrap().len(), exported.matches(",1\n").count());
@@ -128,10 +128,13 @@ fn the_tables_of_a_book_read_well() {
 fn positions_change_live_and_outlive_a_restart_unless_the_configuration_changes() {
     let scratch = Scratch::new();
     let config = |value: u32| {
-        let book = format!(
+        let portfolio = format!(
             "[[portfolio]]\nname = 'book'\nvar_limit = 1e6\npositions = [{{ symbol = 'A', value = {value} }}]"
         );
-        scratch.write("tailwatch.toml", format!("model = 'ewma-gpd'\nstate_dir = 'state'\n{book}"))
+        scratch.write(
+            "tailwatch.toml",
+            format!("model = 'ewma-gpd'\nstate_dir = 'state'\n{portfolio}"),
+        )
     };
     let daemon = Daemon::start(&["run", "--config", &config(1000)]);
     daemon.send(&ticks(0..300));
@@ -264,27 +267,32 @@ fn returns_in_percent_are_neither_compounded_nor_made_money_as_if_they_were_frac
     let stated = forecast(100.0, &["--percent"]);
     let impossible = forecast(100.0, &[]);
     let large = forecast(7.0, &[]);
-    for own in 0..2 {
-        let var = |forecast: &[Value; 2]| forecast[own]["risk"][1]["var"].as_f64().unwrap();
+    for subject in 0..2 {
+        let var = |forecast: &[Value; 2]| forecast[subject]["risk"][1]["var"].as_f64().unwrap();
         assert!((var(&stated) / var(&plain) - 1.0).abs() < 1e-6);
-        assert_eq!((&plain[own]["warnings"], &impossible[own]["risk"]), (&json!([]), &json!([])));
-        assert!(impossible[own]["reason"].to_string().contains("--percent"), "{impossible:?}");
-        assert!(large[own]["warnings"].to_string().contains("--percent"), "{large:?}");
+        assert_eq!(
+            (&plain[subject]["warnings"], &impossible[subject]["risk"]),
+            (&json!([]), &json!([]))
+        );
+        assert!(impossible[subject]["reason"].to_string().contains("--percent"), "{impossible:?}");
+        assert!(large[subject]["warnings"].to_string().contains("--percent"), "{large:?}");
     }
 }
 
 #[test]
 #[ignore = "needs market data"]
-fn real_books_are_breached_on_about_one_day_in_a_hundred() {
+fn real_portfolios_are_breached_on_about_one_day_in_a_hundred() {
     let stocks = ["aapl", "amzn", "bby", "goog", "meta", "rrc", "t", "xom"]
-        .map(|own| (format!("stock_{own}"), 1));
+        .map(|name| (format!("stock_{name}"), 1));
     let indices =
         [("sp500", 4), ("dax", -2), ("ftse100", -2), ("hangseng", 1), ("smi", 1), ("nifty50", -1)];
-    for book in [stocks.to_vec(), indices.map(|(name, size)| (name.to_owned(), size)).to_vec()] {
+    for portfolio in [stocks.to_vec(), indices.map(|(name, size)| (name.to_owned(), size)).to_vec()]
+    {
         let scratch = Scratch::new();
         let files: Vec<String> =
-            book.iter().map(|own| market_data(&format!("daily/{}.csv", own.0))).collect();
-        let rows: String = book.iter().map(|(name, size)| format!("{name},{size}e6\n")).collect();
+            portfolio.iter().map(|(name, _)| market_data(&format!("daily/{name}.csv"))).collect();
+        let rows: String =
+            portfolio.iter().map(|(name, size)| format!("{name},{size}e6\n")).collect();
         let positions = scratch.write("book.csv", format!("symbol,value\n{rows}"));
         let mut arguments = vec!["backtest", "--json", "--positions", &positions];
         arguments.extend(files.iter().map(String::as_str));

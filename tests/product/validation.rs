@@ -129,14 +129,14 @@ fn a_span_changes_no_forecast_and_validate_agrees_with_backtest() {
         tailwatch(&[&["backtest", WTI, "--model", "ewma-gpd,ewma-normal"], options].concat())
     };
     backtest(&["--forecasts", &path]);
-    let own = backtest(&span).json();
+    let backtested = backtest(&span).json();
     let external = tailwatch(&[&["validate", &path][..], &span].concat()).json();
     assert_eq!(
-        json!([own["results"][0]["from"], own["results"][0]["to"]]),
+        json!([backtested["results"][0]["from"], backtested["results"][0]["to"]]),
         json!(["2008-01-02", "2009-06-30"])
     );
     for (model, level) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
-        let own = &own["results"][model]["levels"][level];
+        let backtested = &backtested["results"][model]["levels"][level];
         let external = &external["results"][model]["levels"][level];
         for key in [
             "/breaches",
@@ -147,7 +147,7 @@ fn a_span_changes_no_forecast_and_validate_agrees_with_backtest() {
             "/tests/acerbi_szekely_z2",
             "/tests/sequential",
         ] {
-            assert_eq!(own.pointer(key).unwrap(), external.pointer(key).unwrap(), "{key}");
+            assert_eq!(backtested.pointer(key).unwrap(), external.pointer(key).unwrap(), "{key}");
         }
     }
     backtest(&["--from", "2030"]).assert_refused(&["--from"]);

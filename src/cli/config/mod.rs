@@ -15,7 +15,7 @@ use crate::engine::portfolio::PortfolioDefinitions;
 use crate::engine::settings::{Document, Model, Options, Pattern, SettingsBySymbol};
 use crate::reader::ReadOptions;
 use crate::volatility::Filter;
-use portfolios::{PortfolioTable, Portfolios};
+use portfolios::{ConfiguredPortfolios, PortfolioTable};
 
 const LARGEST_FILE: u64 = 16 << 20;
 
@@ -55,14 +55,14 @@ pub(super) struct Config {
     models: Vec<SettingsBySymbol>,
     pub files: ReadOptions,
     pub daemon: DaemonConfig,
-    pub portfolios: Portfolios,
+    pub portfolios: ConfiguredPortfolios,
     pub has_state_dir: bool,
 }
 
 /// The keys of an `[[instrument]]` that are not model options.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Instrument {
+struct InstrumentKeys {
     symbol: Pattern,
 }
 
@@ -101,9 +101,15 @@ impl<'a> Resolved<'a> {
             daemon,
             files: Some(files).filter(|&files| *files != ReadOptions::default()),
             instrument: patterns
-                .map(|(symbol, own)| ResolvedInstrument { symbol, options: &own.resolved })
+                .map(|(symbol, settings)| ResolvedInstrument {
+                    symbol,
+                    options: &settings.resolved,
+                })
                 .collect(),
-            portfolio: portfolios.iter().map(|(name, own)| PortfolioTable::of(name, own)).collect(),
+            portfolio: portfolios
+                .iter()
+                .map(|(name, definition)| PortfolioTable::of(name, definition))
+                .collect(),
         }
     }
 }
@@ -130,7 +136,7 @@ impl Flags {
         let mut entries = Vec::new();
         for mut table in document.take_tables("instrument")? {
             let (options, keys) = table.take_options()?;
-            entries.push((table.read::<Instrument>(Options::KEYS)?.symbol, options, keys));
+            entries.push((table.read::<InstrumentKeys>(Options::KEYS)?.symbol, options, keys));
         }
         if let Some(key) = ReadOptions::KEYS.iter().find(|key| document.has(key)) {
             let misplaced = SettingsError::new(
@@ -140,7 +146,7 @@ impl Flags {
             return Err(document.locate(misplaced));
         }
         let files = document.take_table::<ReadOptions>("files")?.unwrap_or_default();
-        let portfolios = Portfolios::take_from(&mut document, self.positions.clone())?;
+        let portfolios = ConfiguredPortfolios::take_from(&mut document, self.positions.clone())?;
         let others = ["instrument", "files", "portfolio", "positions"];
         let daemon: DaemonConfig = document.read(&[Options::KEYS, &others].concat())?;
 
@@ -152,8 +158,9 @@ impl Flags {
             if choices.len() > 1 {
                 flags.model = choice.model.clone();
             }
-            let resolve =
-                |own: Options| flags.clone().or(own).or(shared.clone()).resolve().map(Arc::new);
+            let resolve = |specific: Options| {
+                flags.clone().or(specific).or(shared.clone()).resolve().map(Arc::new)
+            };
             let default = resolve(Options::default()).map_err(|error| shared_keys.locate(error))?;
             let mut patterns = Vec::new();
             for (pattern, options, keys) in &entries {
@@ -164,8 +171,9 @@ impl Flags {
         }
         let members = || models.iter().flat_map(|model| &model.default.members);
         let is_ewma_at = |decay: f64| {
-            members()
-                .any(|own| (own.volatility.filter, own.volatility.decay) == (Filter::Ewma, decay))
+            members().any(|member| {
+                (member.volatility.filter, member.volatility.decay) == (Filter::Ewma, decay)
+            })
         };
         let has_window = |window: usize| members().any(|member| member.window == window);
         for (flag, is_used) in [
@@ -182,7 +190,9 @@ impl Flags {
             super::output::warn("--members has no effect, since the model is not blend");
         }
         for (place, (pattern, ..)) in entries.iter().enumerate() {
-            if let Some((wider, ..)) = entries[..place].iter().find(|own| own.0.covers(pattern)) {
+            if let Some((wider, ..)) =
+                entries[..place].iter().find(|(earlier, ..)| earlier.covers(pattern))
+            {
                 super::output::warn(format_args!(
                     "the [[instrument]] for {} has no effect, since the one for {} comes first; move it up",
                     pattern.0, wider.0
@@ -200,8 +210,8 @@ impl Flags {
 }
 
 fn has_blend(model: &SettingsBySymbol) -> bool {
-    let patterns = model.patterns.iter().map(|own| &own.1);
-    patterns.chain([&model.default]).any(|own| own.model == Model::Blend)
+    let patterns = model.patterns.iter().map(|(_, settings)| settings);
+    patterns.chain([&model.default]).any(|settings| settings.model == Model::Blend)
 }
 
 impl Config {

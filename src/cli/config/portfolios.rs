@@ -1,4 +1,4 @@
-//! The books of a configuration and of a positions file.
+//! The portfolios of a configuration and of a positions file.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -35,20 +35,20 @@ impl PortfolioTable {
     }
 }
 
-pub(in crate::cli) struct Portfolios {
+pub(in crate::cli) struct ConfiguredPortfolios {
     tables: BTreeMap<Symbol, PortfolioDefinition>,
     pub file: Option<PathBuf>,
     /// Whether the command line names the file.
     is_asked_for: bool,
 }
 
-pub(in crate::cli) struct Loaded {
+pub(in crate::cli) struct LoadedPortfolios {
     pub definitions: PortfolioDefinitions,
     /// Where each position of a file from the command line stands.
     asked_for: Vec<(String, Position)>,
 }
 
-impl Portfolios {
+impl ConfiguredPortfolios {
     pub(in crate::cli) fn take_from(
         document: &mut Document<'_>,
         flag: Option<PathBuf>,
@@ -76,7 +76,7 @@ impl Portfolios {
     }
 
     /// The file's positions take the place of those in a table of the same name, whose limits stay.
-    pub(in crate::cli) fn load(&self, options: &ReadOptions) -> anyhow::Result<Loaded> {
+    pub(in crate::cli) fn load(&self, options: &ReadOptions) -> anyhow::Result<LoadedPortfolios> {
         let mut all = self.tables.clone();
         let mut asked_for = Vec::new();
         if let Some(path) = &self.file {
@@ -88,8 +88,8 @@ impl Portfolios {
             }
             for (name, rows) in file.portfolios {
                 let place = |line: u64| format!("{}, line {line}", path.display());
-                let own = rows.iter().filter(|_| self.is_asked_for);
-                asked_for.extend(own.map(|(line, position)| (place(*line), position.clone())));
+                let asked = rows.iter().filter(|_| self.is_asked_for);
+                asked_for.extend(asked.map(|(line, position)| (place(*line), position.clone())));
                 let definition = all.entry(name.clone()).or_default();
                 definition.positions = rows.into_iter().map(|(_, position)| position).collect();
                 definition
@@ -103,35 +103,37 @@ impl Portfolios {
                 "portfolio {name} has no positions; list them in its table, or in the positions file under that very name"
             );
         }
-        let definitions = all.into_iter().map(|(name, own)| (name, Arc::new(own))).collect();
-        Ok(Loaded { definitions, asked_for })
+        let definitions =
+            all.into_iter().map(|(name, definition)| (name, Arc::new(definition))).collect();
+        Ok(LoadedPortfolios { definitions, asked_for })
     }
 }
 
-impl Loaded {
-    /// The books that these files can price. A configuration may well name others, but `--positions`
+impl LoadedPortfolios {
+    /// The portfolios that these files can price. A configuration may well name others, but `--positions`
     /// may not.
     pub(in crate::cli) fn priced_by(
         mut self,
         datasets: &[Dataset],
     ) -> anyhow::Result<PortfolioDefinitions> {
         let series = datasets.iter().flat_map(|dataset| &dataset.series);
-        let known: std::collections::BTreeSet<&Symbol> = series.map(|own| &own.symbol).collect();
+        let known: std::collections::BTreeSet<&Symbol> =
+            series.map(|series| &series.symbol).collect();
         let is_known = |symbol: &Symbol| known.contains(symbol);
         for (place, position) in &self.asked_for {
             check_symbols([position], is_known).map_err(|cause| {
                 let missing =
-                    position.symbols().find(|own| !is_known(own)).unwrap_or(&position.symbol);
-                let likeness = |own: &Symbol| {
+                    position.symbols().find(|symbol| !is_known(symbol)).unwrap_or(&position.symbol);
+                let likeness = |symbol: &Symbol| {
                     strsim::jaro_winkler(
-                        &own.as_str().to_lowercase(),
+                        &symbol.as_str().to_lowercase(),
                         &missing.as_str().to_lowercase(),
                     )
                 };
                 let nearest =
                     known.iter().max_by(|left, right| likeness(left).total_cmp(&likeness(right)));
                 let hint =
-                    nearest.map(|own| format!(" (the nearest is {own})")).unwrap_or_default();
+                    nearest.map(|symbol| format!(" (the nearest is {symbol})")).unwrap_or_default();
                 anyhow!("{place}: {cause}{hint}; correct it, or add its price file")
             })?;
         }

@@ -199,7 +199,9 @@ fn parse_offset(text: &str) -> Option<Offset> {
     let named = if name.is_empty() {
         0
     } else {
-        ZONES.iter().find(|zone| zone.0.eq_ignore_ascii_case(name.trim()))?.1
+        ZONES
+            .iter()
+            .find_map(|&(zone, hours)| zone.eq_ignore_ascii_case(name.trim()).then_some(hours))?
     };
     let digits = shift.get(1..).unwrap_or("0").split(' ').next()?.replace(':', "");
     let amount = number(digits.as_bytes()).filter(|_| digits.len() <= 4)?;

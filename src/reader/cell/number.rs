@@ -130,8 +130,9 @@ fn parse_dressed(cell: &str, decimal: Decimal) -> Option<f64> {
 /// The currency that a number is written with, or nothing.
 pub(in crate::reader) fn currency_of(cell: &str) -> String {
     let is_plain = fast_float2::parse::<f64, _>(cell).is_ok();
-    let is_kept = |own: &char| own.is_alphabetic() || is_unit(own.encode_utf8(&mut [0; 4]));
-    cell.chars().filter(|own| !is_plain && is_kept(own)).collect()
+    let is_kept =
+        |character: &char| character.is_alphabetic() || is_unit(character.encode_utf8(&mut [0; 4]));
+    cell.chars().filter(|character| !is_plain && is_kept(character)).collect()
 }
 
 /// Nothing, a percent sign, a currency sign such as `$` or `R$`, or a code such as `USD`.

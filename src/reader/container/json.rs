@@ -8,9 +8,10 @@ use serde::Deserializer;
 use serde::de::{SeqAccess, Visitor};
 use serde_json::Value;
 
-use super::{Converter, Table, header_of};
+use super::converter::{Converter, header_of};
 use crate::market::without_bare_non_numbers;
 use crate::reader::rows::{Decoded, LONGEST_LINE, MOST_COLUMNS};
+use crate::reader::table::SourceTable;
 use crate::reader::{Problem, ReadOptions};
 
 /// Only an object around the records has to be held whole.
@@ -25,7 +26,7 @@ pub(super) fn starts(bytes: &[u8]) -> bool {
     )
 }
 
-pub(super) fn read(table: &Table, options: &ReadOptions) -> Result<Table, Problem> {
+pub(super) fn read(table: &SourceTable, options: &ReadOptions) -> Result<SourceTable, Problem> {
     let open = || Decoded::open(table, options);
     let mut first_line = Vec::new();
     open()?.take(LONGEST_LINE as u64).read_until(b'\n', &mut first_line)?;
@@ -42,8 +43,8 @@ pub(super) fn read(table: &Table, options: &ReadOptions) -> Result<Table, Proble
         }
     }
     let mut names: Vec<_> = records.columns.iter().collect();
-    names.sort_by_key(|name| name.1);
-    let header = header_of(names.into_iter().map(|name| name.0.as_str()));
+    names.sort_by_key(|&(_, column)| column);
+    let header = header_of(names.into_iter().map(|(name, _)| name.as_str()));
     Ok(table.part("", table.stem.clone(), "JSON", records.converter.finish()?, header))
 }
 
@@ -68,7 +69,7 @@ struct Records {
 }
 
 impl Records {
-    fn new(table: &Table) -> Result<Self, Problem> {
+    fn new(table: &SourceTable) -> Result<Self, Problem> {
         Ok(Self { converter: Converter::new(table)?, columns: HashMap::new() })
     }
 

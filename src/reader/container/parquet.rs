@@ -5,10 +5,11 @@ use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::record::Field;
 use parquet::schema::types::Type;
 
-use super::{Converter, Table, header_of};
+use super::converter::{Converter, header_of};
 use crate::reader::Problem;
+use crate::reader::table::SourceTable;
 
-pub(super) fn read(table: &Table) -> Result<Table, Problem> {
+pub(super) fn read(table: &SourceTable) -> Result<SourceTable, Problem> {
     let damaged = |error| Problem::damaged("Parquet file", error);
     let reader = SerializedFileReader::new(table.unpacked()?).map_err(damaged)?;
     let columns = reader.metadata().file_metadata().schema().get_fields();
@@ -16,7 +17,7 @@ pub(super) fn read(table: &Table) -> Result<Table, Problem> {
     let mut converter = Converter::new(table)?;
     for row in reader.get_row_iter(None).map_err(damaged)? {
         for ((_, field), clock) in row.map_err(damaged)?.get_column_iter().zip(&clocks) {
-            let is_utc = clock.is_some_and(|clock| clock.1);
+            let is_utc = clock.is_some_and(|(_, is_utc)| is_utc);
             match (field, clock) {
                 (Field::Long(count), Some((unit, _))) => {
                     converter.text(&moment(*count, *unit, is_utc))

@@ -4,21 +4,26 @@ use std::io::{BufReader, Seek};
 
 use calamine::{Data, Reader, Xls, Xlsx};
 
-use super::{Converter, Table, check_choice};
+use super::converter::Converter;
+use super::parts::{MOST_MEMBERS, check_choice};
+use crate::reader::table::SourceTable;
 use crate::reader::{Problem, ReadOptions};
 
 fn damaged(cause: impl std::fmt::Display) -> Problem {
     Problem::damaged("workbook", cause)
 }
 
-fn from_start(table: &Table) -> Result<BufReader<std::fs::File>, Problem> {
+fn from_start(table: &SourceTable) -> Result<BufReader<std::fs::File>, Problem> {
     let mut file = table.unpacked()?;
     file.rewind()?;
     Ok(BufReader::new(file))
 }
 
 /// Cell by cell, since a whole range is as large as its furthest cell makes it.
-pub(super) fn read_xlsx(table: &Table, options: &ReadOptions) -> Result<Vec<Table>, Problem> {
+pub(super) fn read_xlsx(
+    table: &SourceTable,
+    options: &ReadOptions,
+) -> Result<Vec<SourceTable>, Problem> {
     let mut workbook = Xlsx::new(from_start(table)?).map_err(damaged)?;
     read_sheets(table, options, "xlsx", workbook.sheet_names(), |name, sheet| {
         let mut cells = match workbook.worksheet_cells_reader(name) {
@@ -26,77 +31,89 @@ pub(super) fn read_xlsx(table: &Table, options: &ReadOptions) -> Result<Vec<Tabl
             cells => cells.map_err(damaged)?,
         };
         while let Some(cell) = cells.next_cell().map_err(damaged)? {
-            sheet.put(cell.get_position(), &cell.get_value().clone().into())?;
+            let (row, column) = cell.get_position();
+            sheet.put(CellPlace { row, column }, &cell.get_value().clone().into())?;
         }
         Ok(())
     })
 }
 
-pub(super) fn read_xls(table: &Table, options: &ReadOptions) -> Result<Vec<Table>, Problem> {
+pub(super) fn read_xls(
+    table: &SourceTable,
+    options: &ReadOptions,
+) -> Result<Vec<SourceTable>, Problem> {
     let mut workbook = Xls::new(from_start(table)?).map_err(damaged)?;
     read_sheets(table, options, "xls", workbook.sheet_names(), |name, sheet| {
         let range = workbook.worksheet_range(name).map_err(damaged)?;
         let (top, left) = range.start().unwrap_or_default();
         range.used_cells().try_for_each(|(row, column, value)| {
-            sheet.put((top + row as u32, left + column as u32), value)
+            sheet.put(CellPlace { row: top + row as u32, column: left + column as u32 }, value)
         })
     })
 }
 
 fn read_sheets(
-    table: &Table,
+    table: &SourceTable,
     options: &ReadOptions,
     format: &str,
     names: Vec<String>,
-    mut fill: impl FnMut(&str, &mut Sheet) -> Result<(), Problem>,
-) -> Result<Vec<Table>, Problem> {
+    mut fill: impl FnMut(&str, &mut SheetWriter) -> Result<(), Problem>,
+) -> Result<Vec<SourceTable>, Problem> {
     check_choice(options, &names)?;
     let mut tables = Vec::new();
     for name in names
         .iter()
         .filter(|&name| options.sheet.as_ref().is_none_or(|wanted| wanted == name))
-        .take(super::MOST_MEMBERS)
+        .take(MOST_MEMBERS)
     {
-        let mut sheet = Sheet { converter: Converter::new(table)?, next: (0, 0) };
+        let mut sheet =
+            SheetWriter { converter: Converter::new(table)?, next: CellPlace::default() };
         fill(name, &mut sheet)?;
         sheet.converter.end_row()?;
-        let is_long = sheet.next.0 >= 30;
+        let is_long = sheet.next.row >= 30;
         tables.push((
             is_long,
             table.part(name, name.clone(), format, sheet.converter.finish()?, Some(String::new())),
         ));
     }
     // Beside a real table, a sheet of a few rows is a summary or a note.
-    if tables.iter().any(|sheet| sheet.0) {
-        tables.retain(|sheet| sheet.0);
+    if tables.iter().any(|&(is_long, _)| is_long) {
+        tables.retain(|&(is_long, _)| is_long);
     }
     // Sheets name their series only where there are several.
     if let [(_, only)] = &mut tables[..] {
         only.stem.clone_from(&table.stem);
     }
-    Ok(tables.into_iter().map(|sheet| sheet.1).collect())
+    Ok(tables.into_iter().map(|(_, table)| table).collect())
 }
 
-/// Keeps the sheet's own row numbers as line numbers.
-struct Sheet {
+/// A writer of cells that keeps the sheet's row numbers as line numbers.
+struct SheetWriter {
     converter: Converter,
-    next: (u32, u32),
+    next: CellPlace,
 }
 
-impl Sheet {
-    fn put(&mut self, place: (u32, u32), value: &Data) -> Result<(), Problem> {
+/// Where a cell stands, counted from 0.
+#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
+struct CellPlace {
+    row: u32,
+    column: u32,
+}
+
+impl SheetWriter {
+    fn put(&mut self, place: CellPlace, value: &Data) -> Result<(), Problem> {
         if *value == Data::Empty {
             return Ok(());
         }
-        if place < self.next || place.0 > 1 << 20 || place.1 > 1 << 14 {
+        if place < self.next || place.row > 1 << 20 || place.column > 1 << 14 {
             return Err(damaged("its cells are out of order"));
         }
-        while self.next.0 < place.0 {
+        while self.next.row < place.row {
             self.converter.end_row()?;
-            self.next = (self.next.0 + 1, 0);
+            self.next = CellPlace { row: self.next.row + 1, column: 0 };
         }
-        (self.next.1..place.1).for_each(|_| self.converter.text(""));
-        self.next.1 = place.1 + 1;
+        (self.next.column..place.column).for_each(|_| self.converter.text(""));
+        self.next.column = place.column + 1;
         match value {
             Data::Float(number) => self.converter.number(*number),
             Data::DateTime(moment) => {

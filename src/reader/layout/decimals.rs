@@ -4,7 +4,8 @@ use super::Layout;
 use crate::reader::Problem;
 use crate::reader::cell::{Decimal, Hint, hint};
 use crate::reader::error::quote;
-use crate::reader::rows::{Row, Separator};
+use crate::reader::rows::Row;
+use crate::reader::separator::Separator;
 
 #[derive(Clone, Default)]
 struct Votes {
@@ -52,13 +53,13 @@ pub(in crate::reader) fn decimal_marks(
     let time_columns = layout.timing.columns.clone();
     let vote = |votes: &mut Vec<Votes>, row: &Row| {
         // A column that has made itself clear need not be asked again.
-        let open = votes.iter_mut().enumerate().filter(|(column, own)| {
-            own.certain[0].abs_diff(own.certain[1]) < 20 && !time_columns.contains(column)
+        let open = votes.iter_mut().enumerate().filter(|(column, tally)| {
+            tally.certain[0].abs_diff(tally.certain[1]) < 20 && !time_columns.contains(column)
         });
-        open.for_each(|(column, own)| own.add(row, column));
+        open.for_each(|(column, tally)| tally.add(row, column));
     };
     let overall = |votes: &[Votes]| {
-        let certain = [0, 1].map(|mark| votes.iter().map(|own| own.certain[mark]).sum());
+        let certain = [0, 1].map(|mark| votes.iter().map(|tally| tally.certain[mark]).sum());
         Votes { certain, ..Votes::default() }.winner()
     };
     let mut votes = vec![Votes::default(); layout.header.width];
@@ -81,11 +82,11 @@ pub(in crate::reader) fn decimal_marks(
     let mut marks = Vec::new();
     let elsewhere = overall(&votes);
     for &column in columns {
-        let own = &votes[column];
-        let (mark, reason) = match (own.winner(), elsewhere, &own.doubt) {
+        let tally = &votes[column];
+        let (mark, reason) = match (tally.winner(), elsewhere, &tally.doubt) {
             (Some(mark), ..) => (mark, "the column's own numbers"),
             (None, Some(mark), _) => (mark, "the other numbers in the file"),
-            (None, None, Some((mark, ..))) if own.has_hundreds && own.has_thousands => {
+            (None, None, Some((mark, ..))) if tally.has_hundreds && tally.has_thousands => {
                 (mark.other(), "its numbers below 1000 have no mark")
             }
             (None, None, None) => (Decimal::Point, "no number has a mark"),

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::names::{Role, role};
 use crate::reader::Problem;
 use crate::reader::cell::{is_missing, is_number, is_written_time};
+use crate::reader::names::{Role, role};
 use crate::reader::rows::Row;
 
 pub(super) struct Header {
@@ -21,7 +21,7 @@ pub(super) struct Header {
 fn commonest(numbers: impl Iterator<Item = usize>) -> Option<usize> {
     let mut counts = BTreeMap::new();
     numbers.for_each(|number| *counts.entry(number).or_insert(0) += 1);
-    counts.into_iter().max_by_key(|count| count.1).map(|count| count.0)
+    counts.into_iter().max_by_key(|&(_, count)| count).map(|(number, _)| number)
 }
 
 impl Header {
@@ -112,10 +112,10 @@ impl Header {
         // pandas puts the name of the time column in a row of its own.
         for row in above.iter().filter(|row| row.line > main.line && label(row) == Some(Role::Time))
         {
-            for (name, own) in
-                names.iter_mut().zip(row.cells()).filter(|(_, own)| role(own) == Some(Role::Time))
+            for (name, cell) in
+                names.iter_mut().zip(row.cells()).filter(|(_, cell)| role(cell) == Some(Role::Time))
             {
-                own.clone_into(name);
+                cell.clone_into(name);
             }
         }
         let has_repeats = names

@@ -32,16 +32,16 @@ pub(super) fn close_among(columns: &[Vec<f64>]) -> Option<usize> {
     let mostly = |test: &dyn Fn(usize) -> bool| {
         20 * (0..rows).filter(|&row| test(row)).count() >= 19 * rows.max(1)
     };
-    let bounds = |own: usize, sign: f64| {
-        mostly(&|row| columns.iter().all(|other| sign * (columns[own][row] - other[row]) >= 0.0))
+    let bounds = |column: usize, sign: f64| {
+        mostly(&|row| columns.iter().all(|other| sign * (columns[column][row] - other[row]) >= 0.0))
     };
     // In a flat sample every column bounds the others, and the usual order is as good as any.
-    let high = [1, 2, 0, 3].into_iter().find(|&own| bounds(own, 1.0))?;
-    let low = [2, 1, 3, 0].into_iter().find(|&own| own != high && bounds(own, -1.0))?;
+    let high = [1, 2, 0, 3].into_iter().find(|&column| bounds(column, 1.0))?;
+    let low = [2, 1, 3, 0].into_iter().find(|&column| column != high && bounds(column, -1.0))?;
     if !mostly(&|row| columns[high][row] < 1.5 * columns[low][row]) {
         return None;
     }
-    let mut rest = (0..4).filter(|&own| own != high && own != low);
+    let mut rest = (0..4).filter(|&column| column != high && column != low);
     let first = rest.next()?;
     let second = rest.next()?;
     // An open lies near the last close.

@@ -2,17 +2,18 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::names::{Role, is_capital_code, ranked_role, role, says_percent, split_role};
 use super::shapes::{close_among, counts_rows, is_persistent, is_quote, looks_like_returns};
 use super::{Layout, blocks, decimal_marks};
-use crate::market::ValueKind;
+use crate::market::{FromText, List, ValueKind};
 use crate::reader::Problem;
 use crate::reader::cell::{Decimal, is_number, parse_number};
+use crate::reader::names::{Role, is_capital_code, ranked_role, role, says_percent, split_role};
+use crate::reader::rows::NumberColumn;
 
 pub(in crate::reader) struct ValueColumn {
     /// The column and its decimal mark; with a second, the value is their mid.
-    pub source: (usize, Decimal),
-    pub second: Option<(usize, Decimal)>,
+    pub source: NumberColumn,
+    pub second: Option<NumberColumn>,
     /// The symbol that the header gives.
     pub symbol: Option<String>,
     pub kind: ValueKind,
@@ -21,27 +22,27 @@ pub(in crate::reader) struct ValueColumn {
     pub is_rate: bool,
 }
 
-pub(in crate::reader) struct Selection {
+pub(in crate::reader) struct ValueSelection {
     pub values: Vec<ValueColumn>,
     pub symbol_column: Option<usize>,
     /// For each of the values, if they do not share the table's time column.
-    pub own_times: Option<Vec<usize>>,
+    pub separate_times: Option<Vec<usize>>,
 }
 
-struct Choice {
+struct ChosenColumn {
     column: usize,
     second: Option<usize>,
     symbol: Option<String>,
     role: Option<Role>,
 }
 
-impl Choice {
+impl ChosenColumn {
     fn unnamed(column: usize) -> Self {
         Self { column, second: None, symbol: None, role: None }
     }
 }
 
-pub(in crate::reader) fn select(layout: &mut Layout<'_>) -> Result<Selection, Problem> {
+pub(in crate::reader) fn select(layout: &mut Layout<'_>) -> Result<ValueSelection, Problem> {
     let symbol_column = symbol_column(layout)?;
     let time_columns = blocks::time_columns(layout);
     // A column with nothing in the first rows may belong to a series that starts later.
@@ -64,24 +65,19 @@ pub(in crate::reader) fn select(layout: &mut Layout<'_>) -> Result<Selection, Pr
     };
     let candidates: Vec<usize> = (0..layout.header.width).filter(is_candidate).collect();
     let (choices, reason) = match &layout.options.value_column {
-        Some(given) => {
+        Some(FromText(List(given))) => {
             let columns: Vec<usize> = given
-                .0
-                .0
                 .iter()
                 .map(|name| layout.column(name, "--value-column"))
                 .collect::<Result<_, _>>()?;
             (
-                columns
-                    .iter()
-                    .map(|&column| by_own_name(layout, column, columns.len() > 1))
-                    .collect(),
+                columns.iter().map(|&column| by_title(layout, column, columns.len() > 1)).collect(),
                 "--value-column",
             )
         }
         None => choose(layout, &candidates)?,
     };
-    let describe = |choice: &Choice| match choice.second {
+    let describe = |choice: &ChosenColumn| match choice.second {
         Some(second) => {
             format!("the mid of {} and {}", layout.label(choice.column), layout.label(second))
         }
@@ -111,7 +107,7 @@ pub(in crate::reader) fn select(layout: &mut Layout<'_>) -> Result<Selection, Pr
     }
     let marks = decimal_marks(layout, &columns)?;
     let unnamed_kind = kind_by_values(layout, &choices, &marks);
-    let describe = |(choice, marks): (Choice, &[Decimal])| {
+    let describe = |(choice, marks): (ChosenColumn, &[Decimal])| {
         let has_sign = layout.mostly(choice.column, |cell| cell.contains('%'));
         let named_kind = choice.role.and_then(|role| match role {
             Role::Return | Role::Change => Some(ValueKind::Return),
@@ -125,8 +121,8 @@ pub(in crate::reader) fn select(layout: &mut Layout<'_>) -> Result<Selection, Pr
                 .options
                 .percent
                 .unwrap_or(has_sign || says_percent(layout.name(choice.column)));
-        let source = (choice.column, marks[0]);
-        let second = choice.second.map(|column| (column, marks[1]));
+        let source = NumberColumn { column: choice.column, decimal: marks[0] };
+        let second = choice.second.map(|column| NumberColumn { column, decimal: marks[1] });
         ValueColumn {
             source,
             second,
@@ -150,9 +146,9 @@ pub(in crate::reader) fn select(layout: &mut Layout<'_>) -> Result<Selection, Pr
     {
         layout.doubt("no column holds times, so the prices are taken as oldest first; if one does, give --time-column and --date-format");
     }
-    let sources: Vec<usize> = values.iter().map(|value| value.source.0).collect();
-    let own_times = blocks::own_times(layout, &time_columns, &sources);
-    Ok(Selection { values, symbol_column, own_times })
+    let sources: Vec<usize> = values.iter().map(|value| value.source.column).collect();
+    let separate_times = blocks::separate_times(layout, &time_columns, &sources);
+    Ok(ValueSelection { values, symbol_column, separate_times })
 }
 
 fn numbers(layout: &Layout<'_>, column: usize, decimal: Option<Decimal>) -> Vec<f64> {
@@ -167,7 +163,11 @@ fn numbers(layout: &Layout<'_>, column: usize, decimal: Option<Decimal>) -> Vec<
 
 /// Columns whose names do not say are all of one kind, so that a risk-free rate goes with the
 /// returns beside it.
-fn kind_by_values(layout: &mut Layout<'_>, choices: &[Choice], marks: &[Decimal]) -> ValueKind {
+fn kind_by_values(
+    layout: &mut Layout<'_>,
+    choices: &[ChosenColumn],
+    marks: &[Decimal],
+) -> ValueKind {
     let unnamed = choices
         .iter()
         .zip(marks.chunks(2))
@@ -184,22 +184,22 @@ fn kind_by_values(layout: &mut Layout<'_>, choices: &[Choice], marks: &[Decimal]
     ValueKind::Return
 }
 
-fn by_own_name(layout: &Layout<'_>, column: usize, is_one_of_many: bool) -> Choice {
+fn by_title(layout: &Layout<'_>, column: usize, is_one_of_many: bool) -> ChosenColumn {
     let name = layout.name(column);
     let role = role(name).filter(|&role| role < Role::Time);
-    let own = (is_one_of_many || role.is_none() && is_capital_code(name))
+    let titled = (is_one_of_many || role.is_none() && is_capital_code(name))
         .then(|| if name.is_empty() { layout.label(column) } else { name.to_owned() });
-    Choice {
-        symbol: layout.header.symbols.get(column).cloned().or(own),
+    ChosenColumn {
+        symbol: layout.header.symbols.get(column).cloned().or(titled),
         role,
-        ..Choice::unnamed(column)
+        ..ChosenColumn::unnamed(column)
     }
 }
 
 fn choose(
     layout: &Layout<'_>,
     candidates: &[usize],
-) -> Result<(Vec<Choice>, &'static str), Problem> {
+) -> Result<(Vec<ChosenColumn>, &'static str), Problem> {
     let filled: Vec<usize> = candidates
         .iter()
         .copied()
@@ -236,7 +236,7 @@ fn choose(
     let is_unwanted = |column: usize| {
         !is_wide
             && role(layout.name(column))
-                .or(split_role(layout.name(column)).map(|found| found.0))
+                .or(split_role(layout.name(column)).map(|(role, _)| role))
                 .is_some_and(|role| role >= Role::Time)
     };
     let mut sampled: Vec<Vec<f64>> =
@@ -253,7 +253,7 @@ fn choose(
         .filter(|&close| is_headerless || has_touches(&sampled, close))
     {
         return Ok((
-            vec![Choice { role: Some(Role::Close), ..Choice::unnamed(filled[close]) }],
+            vec![ChosenColumn { role: Some(Role::Close), ..ChosenColumn::unnamed(filled[close]) }],
             "it is the close of an open, a high, a low and a close",
         ));
     }
@@ -266,21 +266,21 @@ fn choose(
         _ if !wanted.is_empty() => Ok((
             wanted
                 .iter()
-                .map(|&column| by_own_name(layout, column, wanted.len() > 1))
-                .map(|choice| Choice { role: choice.role.filter(|_| !is_wide), ..choice })
+                .map(|&column| by_title(layout, column, wanted.len() > 1))
+                .map(|choice| ChosenColumn { role: choice.role.filter(|_| !is_wide), ..choice })
                 .collect(),
             "each column of numbers is a series",
         )),
         [_] if is_headerless => {
-            Ok((vec![Choice::unnamed(filled[0])], "it is the only column of numbers"))
+            Ok((vec![ChosenColumn::unnamed(filled[0])], "it is the only column of numbers"))
         }
         [bid, ask, ..] if is_headerless && is_quote(bid, ask) => Ok((
-            vec![Choice { second: Some(filled[1]), ..Choice::unnamed(filled[0]) }],
+            vec![ChosenColumn { second: Some(filled[1]), ..ChosenColumn::unnamed(filled[0]) }],
             "they stay just apart, as a bid and an ask do",
         )),
         [price, amount, ..] if is_headerless && is_persistent(price) && !is_persistent(amount) => {
             Ok((
-                vec![Choice::unnamed(filled[0])],
+                vec![ChosenColumn::unnamed(filled[0])],
                 "it moves like a price, and the next like an amount",
             ))
         }
@@ -300,7 +300,7 @@ fn has_touches(columns: &[Vec<f64>], close: usize) -> bool {
 }
 
 /// The best column of each symbol. With `split`, names such as `AAPL.Close` are taken apart.
-fn by_roles(layout: &Layout<'_>, candidates: &[usize], split: bool) -> Vec<Choice> {
+fn by_roles(layout: &Layout<'_>, candidates: &[usize], split: bool) -> Vec<ChosenColumn> {
     let mut groups: BTreeMap<Option<&str>, Vec<(bool, Role, usize)>> = BTreeMap::new();
     for &column in candidates {
         let name = layout.name(column);
@@ -310,7 +310,7 @@ fn by_roles(layout: &Layout<'_>, candidates: &[usize], split: bool) -> Vec<Choic
         } else {
             role(name).map(|role| (role, ticker))
         };
-        if let Some((role, symbol)) = found.filter(|found| found.0 < Role::Time) {
+        if let Some((role, symbol)) = found.filter(|&(role, _)| role < Role::Time) {
             groups.entry(symbol).or_default().push((
                 layout.cells(column).next().is_none(),
                 role,
@@ -323,16 +323,16 @@ fn by_roles(layout: &Layout<'_>, candidates: &[usize], split: bool) -> Vec<Choic
         let &(_, role, column) = roles.iter().min()?;
         let second = roles
             .iter()
-            .find(|other| role == Role::Bid && other.1 == Role::Ask)
-            .map(|other| other.2);
+            .find(|&&(_, other, _)| role == Role::Bid && other == Role::Ask)
+            .map(|&(.., column)| column);
         let symbol = symbol.filter(|symbol| {
             !split
                 || count > 1
                 || layout.name(column).starts_with(symbol) && is_capital_code(symbol)
         });
-        Some(Choice { column, second, symbol: symbol.map(str::to_owned), role: Some(role) })
+        Some(ChosenColumn { column, second, symbol: symbol.map(str::to_owned), role: Some(role) })
     });
-    let mut choices: Vec<Choice> = best.collect();
+    let mut choices: Vec<ChosenColumn> = best.collect();
     choices.sort_by_key(|choice| choice.column);
     // A column of changes beside unknown columns is theirs, and not the series.
     let has_unknown = candidates.iter().any(|&column| {
@@ -345,7 +345,8 @@ fn by_roles(layout: &Layout<'_>, candidates: &[usize], split: bool) -> Vec<Choic
 fn symbol_column(layout: &mut Layout<'_>) -> Result<Option<usize>, Problem> {
     let all = (0..layout.header.width).filter(|column| !layout.timing.columns.contains(column));
     let named = all.clone().filter_map(|column| {
-        Some((ranked_role(layout.name(column)).filter(|found| found.0 == Role::Symbol)?.1, column))
+        let (role, rank) = ranked_role(layout.name(column))?;
+        (role == Role::Symbol).then_some((rank, column))
     });
     // Numeric codes are whole numbers; a column of prices for a ticker such as TIC is not.
     let named = named
@@ -356,7 +357,7 @@ fn symbol_column(layout: &mut Layout<'_>) -> Result<Option<usize>, Problem> {
     let found = match layout.options.symbol_column.as_ref().map(|given| given.0.as_str()) {
         Some("none") => None,
         Some(given) => Some((layout.column(given, "--symbol-column")?, "--symbol-column")),
-        None => named.map(|named| (named.1, "its name")).or_else(|| {
+        None => named.map(|(_, column)| (column, "its name")).or_else(|| {
             all.clone()
                 .find(|&column| tells_series_apart(layout, column))
                 .map(|column| (column, "it tells apart the rows that share a time"))
@@ -365,7 +366,7 @@ fn symbol_column(layout: &mut Layout<'_>) -> Result<Option<usize>, Problem> {
     if let Some((column, reason)) = found {
         layout.decide("symbols", layout.label(column), reason);
     }
-    Ok(found.map(|found| found.0))
+    Ok(found.map(|(column, _)| column))
 }
 
 fn tells_series_apart(layout: &Layout<'_>, column: usize) -> bool {
@@ -377,7 +378,7 @@ fn tells_series_apart(layout: &Layout<'_>, column: usize) -> bool {
         .iter()
         .filter_map(|row| Some((layout.timing.read(row, 0)?.nanoseconds(), row.cell(column))));
     let rows = keys.clone().count();
-    let times = keys.clone().map(|key| key.0).collect::<HashSet<_>>().len();
+    let times = keys.clone().map(|(time, _)| time).collect::<HashSet<_>>().len();
     let leads_bare_rows =
         column == 0 && layout.names().is_empty() && layout.mostly(column, is_capital_code);
     leads_bare_rows

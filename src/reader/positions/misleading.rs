@@ -18,9 +18,10 @@ const SHORT: [&str; 5] = ["s", "short", "sell", "sold", "sld"];
 pub(super) fn check_unit(name: &str) -> Result<(), Problem> {
     const PLAIN: [&str; 5] = ["", "shares", "units", "contracts", "signed"];
     const SCALES: [&str; 8] = ["mio", "mln", "mil", "bln", "bil", "tsd", "pct", "lot"];
-    let note = name.split_once(['(', '（']).map_or("", |own| own.1).to_lowercase();
-    let word: String = note.chars().filter(|own| own.is_alphanumeric() || *own == '%').collect();
-    let is_currency = word.len() == 3 && word.bytes().all(|own| own.is_ascii_lowercase());
+    let note = name.split_once(['(', '（']).map_or("", |(_, note)| note).to_lowercase();
+    let word: String =
+        note.chars().filter(|character| character.is_alphanumeric() || *character == '%').collect();
+    let is_currency = word.len() == 3 && word.bytes().all(|byte| byte.is_ascii_lowercase());
     if PLAIN.contains(&&*word) || is_currency && !SCALES.contains(&&*word) {
         return Ok(());
     }
@@ -31,9 +32,9 @@ pub(super) fn check_unit(name: &str) -> Result<(), Problem> {
 }
 
 /// What the rows so far have shown.
-pub(super) struct Evidence<'a> {
+pub(super) struct UnreadColumns<'a> {
     columns: Vec<Unread<'a>>,
-    /// Of each book's values that are not converted.
+    /// Of each portfolio's values that are not converted.
     currencies: HashMap<Symbol, String>,
 }
 
@@ -42,11 +43,11 @@ struct Unread<'a> {
     name: &'a str,
     holds_only_sides: bool,
     first_short: Option<u64>,
-    /// By book and symbol.
+    /// By portfolio and symbol.
     dates: HashMap<(Symbol, Symbol), String>,
 }
 
-impl<'a> Evidence<'a> {
+impl<'a> UnreadColumns<'a> {
     pub(super) fn new(unread: impl Iterator<Item = (usize, &'a str)>) -> Self {
         let column = |(place, name)| Unread {
             place,
@@ -62,7 +63,8 @@ impl<'a> Evidence<'a> {
     pub(super) fn add(
         &mut self,
         row: &Row,
-        (portfolio, symbol): (&Symbol, &Symbol),
+        portfolio: &Symbol,
+        symbol: &Symbol,
         value: &str,
     ) -> Result<(), String> {
         let currency = currency_of(value);
@@ -77,7 +79,8 @@ impl<'a> Evidence<'a> {
         }
         for column in &mut self.columns {
             let cell = row.cell(column.place);
-            let is_among = |words: &[&str]| words.iter().any(|own| own.eq_ignore_ascii_case(cell));
+            let is_among =
+                |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(cell));
             column.holds_only_sides &= is_among(&LONG) || is_among(&SHORT);
             column.first_short = column.first_short.or(is_among(&SHORT).then_some(row.line));
             let key = || (portfolio.clone(), symbol.clone());
@@ -95,10 +98,13 @@ impl<'a> Evidence<'a> {
     }
 
     pub(super) fn check_sides(&self) -> Result<(), Problem> {
-        let mut sides = self.columns.iter().filter(|own| own.holds_only_sides);
-        sides.find_map(|own| Some((own.name, own.first_short?))).map_or(Ok(()), |(name, line)| {
-            let message = format!("the column {} is not read; {SIDE_REMEDY}", quote(name));
-            Err(Problem::new(message).at(line))
-        })
+        let mut sides = self.columns.iter().filter(|column| column.holds_only_sides);
+        sides.find_map(|column| Some((column.name, column.first_short?))).map_or(
+            Ok(()),
+            |(name, line)| {
+                let message = format!("the column {} is not read; {SIDE_REMEDY}", quote(name));
+                Err(Problem::new(message).at(line))
+            },
+        )
     }
 }

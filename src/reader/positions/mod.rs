@@ -1,19 +1,20 @@
-//! A table of positions. No row is ever skipped, since a book that lacks one understates its risk.
+//! A table of positions. No row is ever skipped, since a portfolio that lacks one understates its risk.
 
 mod misleading;
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use super::cell::{Decimal, parse_number};
-use super::container::Table;
+use super::cell::parse_number;
 use super::error::quote;
-use super::layout::{Layout, decimal_marks, is_same_name};
-use super::rows::Row;
+use super::layout::{Layout, decimal_marks};
+use super::names::is_same_name;
+use super::rows::{NumberColumn, Row};
+use super::table::SourceTable;
 use super::{Problem, ReadError, ReadOptions, container, folder};
 use crate::engine::portfolio::{Position, StatedPosition};
 use crate::market::{Symbol, SymbolError};
-use misleading::{CURRENCY_REMEDY, Evidence, SIDE_REMEDY};
+use misleading::{CURRENCY_REMEDY, SIDE_REMEDY, UnreadColumns};
 
 const PORTFOLIO: &[&str] = &["portfolio", "book"];
 const SYMBOL: &[&str] = &["symbol", "ticker"];
@@ -40,7 +41,7 @@ pub(crate) fn read_positions(path: &Path, options: &ReadOptions) -> Result<Posit
     let mut outcome = Err(Problem::not_data("it holds no table").in_file(&name));
     for table in container::open(path, &options).map_err(|problem| problem.in_file(&name))? {
         outcome = read_table(&table, &options, &folder::stem(path))
-            .map_err(|own| own.in_file(&table.name));
+            .map_err(|problem| problem.in_file(&table.name));
         if !outcome.as_ref().is_err_and(ReadError::is_not_data) {
             break;
         }
@@ -52,7 +53,11 @@ fn is_one_of(names: &[&str], cell: &str) -> bool {
     names.iter().any(|name| is_same_name(cell, name))
 }
 
-fn read_table(table: &Table, options: &ReadOptions, stem: &str) -> Result<Positions, Problem> {
+fn read_table(
+    table: &SourceTable,
+    options: &ReadOptions,
+    stem: &str,
+) -> Result<Positions, Problem> {
     let mut layout =
         Layout::undated(table, options, |row| row.cells().any(|cell| is_one_of(SYMBOL, cell)))?;
     let header = layout.names().to_vec();
@@ -81,25 +86,28 @@ fn read_table(table: &Table, options: &ReadOptions, stem: &str) -> Result<Positi
     }
     let read = [portfolio, Some(symbol), fx, sizes[0], sizes[1], sizes[2]];
     let others = (0..header.len()).filter(|&place| !read.contains(&Some(place)));
-    let mut evidence = Evidence::new(others.clone().map(|place| (place, header[place].as_str())));
+    let mut evidence =
+        UnreadColumns::new(others.clone().map(|place| (place, header[place].as_str())));
     let unread: Vec<&String> =
-        others.map(|place| &header[place]).filter(|own| !own.is_empty()).collect();
-    for (name, _) in
-        [(PORTFOLIO[0], portfolio), (MULTIPLIER[0], sizes[1])].iter().filter(|own| own.1.is_none())
+        others.map(|place| &header[place]).filter(|title| !title.is_empty()).collect();
+    for (name, _) in [(PORTFOLIO[0], portfolio), (MULTIPLIER[0], sizes[1])]
+        .iter()
+        .filter(|(_, column)| column.is_none())
     {
-        if let Some(own) =
-            unread.iter().find(|own| strsim::damerau_levenshtein(&own.to_lowercase(), name) <= 2)
+        if let Some(title) = unread
+            .iter()
+            .find(|title| strsim::damerau_levenshtein(&title.to_lowercase(), name) <= 2)
         {
             return Err(Problem::new(format!(
                 "the column {} is not read; did you mean {name}?",
-                quote(own)
+                quote(title)
             )));
         }
     }
     let present: Vec<usize> = sizes.into_iter().flatten().collect();
     present.iter().try_for_each(|&place| misleading::check_unit(&header[place]))?;
     let mut marks = decimal_marks(&mut layout, &present)?.into_iter();
-    let sizes = sizes.map(|column| Some((column?, marks.next()?)));
+    let sizes = sizes.map(|column| Some(NumberColumn { column: column?, decimal: marks.next()? }));
 
     let read_row = |row: &Row| -> Result<(Symbol, Position), String> {
         if row.is_broken || row.filled_width() > header.len() {
@@ -111,12 +119,12 @@ fn read_table(table: &Table, options: &ReadOptions, stem: &str) -> Result<Positi
         let name = Symbol::of_portfolio(portfolio.map_or(stem, |column| row.cell(column)))?;
         let symbol: Symbol =
             row.cell(symbol).parse().map_err(|error: SymbolError| error.to_string())?;
-        let number = |source: Option<(usize, Decimal)>| {
-            let filled = source.filter(|&(column, _)| !row.cell(column).is_empty());
-            let parse = |(column, mark): (usize, Decimal)| {
+        let number = |source: Option<NumberColumn>| {
+            let filled = source.filter(|source| !row.cell(source.column).is_empty());
+            let parse = |NumberColumn { column, decimal }| {
                 let cell = row.cell(column);
                 let title = header[column].to_lowercase();
-                let number = parse_number(cell, mark).filter(|_| !cell.contains('%'));
+                let number = parse_number(cell, decimal).filter(|_| !cell.contains('%'));
                 number.ok_or_else(|| {
                     format!("the {title} of {symbol} is {}; give a finite number", quote(cell))
                 })
@@ -137,9 +145,10 @@ fn read_table(table: &Table, options: &ReadOptions, stem: &str) -> Result<Positi
         if !is_note {
             let (name, position) =
                 read_row(row).map_err(|cause| Problem::new(cause).at(row.line))?;
-            let value =
-                sizes[2].filter(|_| position.rate.is_none()).map_or("", |own| row.cell(own.0));
-            (evidence.add(row, (&name, &position.symbol), value))
+            let value = sizes[2]
+                .filter(|_| position.rate.is_none())
+                .map_or("", |source| row.cell(source.column));
+            (evidence.add(row, &name, &position.symbol, value))
                 .map_err(|cause| Problem::new(cause).at(row.line))?;
             portfolios.entry(name).or_default().push((row.line, position));
         }
@@ -149,6 +158,6 @@ fn read_table(table: &Table, options: &ReadOptions, stem: &str) -> Result<Positi
     if portfolios.is_empty() {
         Err(Problem::not_data("it has a header and no positions"))
     } else {
-        Ok(Positions { portfolios, unread: unread.into_iter().map(|own| quote(own)).collect() })
+        Ok(Positions { portfolios, unread: unread.into_iter().map(|title| quote(title)).collect() })
     }
 }

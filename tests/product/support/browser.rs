@@ -80,7 +80,7 @@ impl Browser {
     /// The value of some JavaScript, in which `one` and `all` look up selectors.
     pub fn evaluate(&mut self, script: &str) -> Value {
         let expression = format!(
-            "{{ const one = (own) => document.querySelector(own), all = (own) => [...document.querySelectorAll(own)]; {script} }}"
+            "{{ const one = (selector) => document.querySelector(selector), all = (selector) => [...document.querySelectorAll(selector)]; {script} }}"
         );
         self.call("Runtime.evaluate", json!({ "expression": expression, "returnByValue": true }))["result"]["value"].take()
     }
@@ -119,7 +119,7 @@ impl Browser {
     #[track_caller]
     pub fn fill(&mut self, selector: &str, text: &str) {
         self.await_true(&format!(
-            "const own = one({}); own.focus(); own.select?.(); own === document.activeElement",
+            "const field = one({}); field.focus(); field.select?.(); field === document.activeElement",
             json!(selector)
         ));
         if !text.is_empty() {

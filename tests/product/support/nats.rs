@@ -23,8 +23,10 @@ impl Nats {
         // A route has to be named before its server starts.
         let reserved: Vec<_> =
             (0..count).map(|_| TcpListener::bind("127.0.0.1:0").unwrap()).collect();
-        let routes: Vec<String> =
-            reserved.into_iter().map(|own| own.local_addr().unwrap().to_string()).collect();
+        let routes: Vec<String> = reserved
+            .into_iter()
+            .map(|listener| listener.local_addr().unwrap().to_string())
+            .collect();
         let all: Vec<String> = routes.iter().map(|route| format!("\"nats://{route}\"")).collect();
         let start = |number: usize| {
             let cluster = format!(
@@ -56,7 +58,7 @@ impl Nats {
     pub fn urls(&self) -> String {
         format!(
             "{:?}",
-            self.addresses.iter().map(|own| format!("nats://{own}")).collect::<Vec<_>>()
+            self.addresses.iter().map(|address| format!("nats://{address}")).collect::<Vec<_>>()
         )
     }
 

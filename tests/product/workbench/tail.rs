@@ -8,7 +8,7 @@ fn the_filtered_tail_is_the_one_that_the_monitor_fits() {
     // A run of equal prices that is longer than the monitor keeps.
     let mut rows = wti_rows(700);
     let frozen = rows[400].1.clone();
-    rows[400..430].iter_mut().for_each(|row| row.1.clone_from(&frozen));
+    rows[400..430].iter_mut().for_each(|(_, price)| price.clone_from(&frozen));
     let daily = scratch.write("daily.csv", tick_csv("OIL", &rows));
     // Hourly prices that move most in the first hours of each day.
     let mut price = 100.0;

@@ -96,14 +96,14 @@ pub(super) fn ranked_role(name: &str) -> Option<(Role, usize)> {
 }
 
 pub(super) fn role(name: &str) -> Option<Role> {
-    ranked_role(name).map(|found| found.0)
+    ranked_role(name).map(|(role, _)| role)
 }
 
-pub(in crate::reader) fn is_known_name(name: &str) -> bool {
+pub(super) fn is_known_name(name: &str) -> bool {
     role(name).is_some()
 }
 
-pub(in crate::reader) fn is_same_name(left: &str, right: &str) -> bool {
+pub(super) fn is_same_name(left: &str, right: &str) -> bool {
     left.eq_ignore_ascii_case(right)
         || !normalize(left).is_empty() && normalize(left) == normalize(right)
 }
@@ -121,10 +121,10 @@ pub(super) fn split_role(name: &str) -> Option<(Role, &str)> {
         .map(|(word, rest)| (trimmed(word), trimmed(rest)))
         .filter(|(word, rest)| word.len() > 2 && !rest.is_empty());
     // The longest word, so that `Adj Close AAPL` is not the close of `Adj AAPL`.
-    let found = known
+    let (_, role, rest) = known
         .filter_map(|(word, rest)| Some((word.len(), role(word)?, rest)))
-        .max_by_key(|found| found.0)?;
-    Some((found.1, found.2))
+        .max_by_key(|&(length, ..)| length)?;
+    Some((role, rest))
 }
 
 /// Like `DCOILBRENTEU`, `^GSPC` or `EUR=`.
@@ -140,7 +140,7 @@ pub(super) fn says_percent(name: &str) -> bool {
 }
 
 /// Interest rates are known by their names, since their values look like any low price.
-pub(in crate::reader) fn suggests_yield(name: &str) -> bool {
+pub(super) fn suggests_yield(name: &str) -> bool {
     let name = name.to_uppercase();
     let is_code = |prefix: &&str| {
         name.strip_prefix(prefix)

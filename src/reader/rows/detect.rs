@@ -1,31 +1,10 @@
-//! What parts the cells of a row.
-
-use std::fmt;
-use std::str::FromStr;
+//! Which separator a table has.
 
 use super::Row;
 use crate::reader::cell::{is_missing, is_number, is_written_time};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Separator {
-    Byte(u8),
-    /// Any run of white space.
-    Space,
-    /// There is one column.
-    None,
-    /// As `Byte`, but quotes mean nothing.
-    Converted(u8),
-}
+use crate::reader::separator::Separator;
 
 impl Separator {
-    pub(super) fn matches(self, character: char) -> bool {
-        match self {
-            Self::Byte(byte) | Self::Converted(byte) => character == char::from(byte),
-            Self::Space => character == ' ' || character == '\t',
-            Self::None => false,
-        }
-    }
-
     /// The separator under which the most lines of `start` fall into clean cells, and why.
     pub(in crate::reader) fn detect(start: &super::Decoded<'_>) -> (Self, &'static str) {
         let lines: Vec<&str> = start
@@ -81,30 +60,5 @@ impl Separator {
         }
         // A few lines more or less decide nothing.
         score.map(|count| (8 * count + lines.len() / 2) / lines.len().max(1))
-    }
-}
-
-impl FromStr for Separator {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        match text.as_bytes() {
-            b"tab" | b"\\t" | b"\t" => Ok(Self::Byte(b'\t')),
-            b"space" | b" " => Ok(Self::Space),
-            b"none" => Ok(Self::None),
-            &[byte] if byte.is_ascii_punctuation() && byte != b'"' => Ok(Self::Byte(byte)),
-            _ => Err("give one punctuation character, or tab, space or none"),
-        }
-    }
-}
-
-impl fmt::Display for Separator {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match *self {
-            Self::Byte(b'\t') => formatter.write_str("tab"),
-            Self::Byte(byte) => char::from(byte).fmt(formatter),
-            Self::Space => formatter.write_str("space"),
-            Self::None | Self::Converted(_) => formatter.write_str("none"),
-        }
     }
 }
