@@ -9,13 +9,13 @@ use crate::validation::{TestResult, confidence_set, diebold_mariano, scoring};
 /// One model's place among the others at one level.
 #[derive(Serialize)]
 pub(crate) struct Standing {
-    /// `fz0`, or `quantile_loss` if a model has no ES.
+    /// The name of the score: `fz0`, or `quantile_loss` if a model has no ES.
     pub score: &'static str,
     pub periods: usize,
     pub mean_score: f64,
-    /// 1 is best.
+    /// Its place by mean score; 1 is best.
     pub rank: usize,
-    /// Against the best model; positive if this one is worse.
+    /// The test against the best model; positive if this one is worse.
     pub diebold_mariano: TestResult,
     pub confidence_set_p_value: f64,
     /// Whether it is among the models that cannot be told from the best at 90% confidence.

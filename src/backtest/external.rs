@@ -28,12 +28,12 @@ const TEXTS: [WantedColumn; 2] = [
 ];
 
 pub(crate) struct External {
-    /// For each symbol, a record for each model.
+    /// A record for each model of each symbol.
     pub series: Vec<Vec<Record>>,
     pub warnings: Vec<String>,
 }
 
-/// `asked` is the level of a file that states none, and else picks one of those that it states.
+/// Reads a file of forecasts. `asked` is the level if the file states none, and else picks one.
 pub(crate) fn read(
     path: &Path,
     options: &ReadOptions,
@@ -104,6 +104,7 @@ pub(crate) fn read(
     }
     let mut series: Vec<Vec<Record>> = Vec::new();
     for ((symbol, model), rows) in groups {
+        let (first_row, _) = rows[0];
         let name = if symbol.is_empty() {
             reader::stem(path)
         } else {
@@ -111,7 +112,7 @@ pub(crate) fn read(
         };
         let symbol: Symbol = name
             .parse()
-            .map_err(|error| columns.fault(rows[0].0.line, format!("{error}; rename it")))?;
+            .map_err(|error| columns.fault(first_row.line, format!("{error}; rename it")))?;
         let record =
             record_of(symbol, if model.is_empty() { "own" } else { model }, rows, &columns)?;
         if record
@@ -135,7 +136,7 @@ pub(crate) fn read(
     Ok(External { series, warnings })
 }
 
-/// `fixed` is the level if there is no column for it.
+/// A row's forecast. `fixed` is the level if there is no column for it.
 fn risk_in(row: &ColumnRow, columns: &Columns, fixed: Confidence) -> Result<Risk, ReadError> {
     let fault = |message: String| columns.fault(row.line, message);
     let var = row.numbers[VAR];
@@ -154,7 +155,7 @@ fn risk_in(row: &ColumnRow, columns: &Columns, fixed: Confidence) -> Result<Risk
     Ok(Risk { confidence: stated.unwrap_or(fixed), var, es })
 }
 
-/// The rows are oldest first, and each period must have one at every level.
+/// The record of one model's rows, which are oldest first. Each period needs one at every level.
 fn record_of(
     symbol: Symbol,
     model: &str,
@@ -167,12 +168,12 @@ fn record_of(
     let mut record = Record::new(
         symbol,
         model.replace(char::is_control, " "),
-        by_level.iter().map(|rows| rows[0].1.confidence).collect(),
+        by_level.iter().map(|rows| rows[0]).map(|(_, risk)| risk.confidence).collect(),
     );
     record.has_es = columns.found[ES].is_some();
     for index in 0..by_level.iter().map(|rows| rows.len()).max().unwrap_or(0) {
         let period: Vec<_> = by_level.iter().filter_map(|rows| rows.get(index)).collect();
-        let row = period[0].0;
+        let (row, _) = period[0];
         let is_undated = row.time.civil().is_none();
         if period.len() < by_level.len()
             || !is_undated && period.iter().any(|(other, _)| other.time != row.time)

@@ -20,7 +20,7 @@ pub(crate) struct Judgement {
     pub confidence: Confidence,
     pub breaches: u64,
     pub expected: f64,
-    /// Over the last 250 forecasts.
+    /// The light over the last 250 forecasts.
     pub traffic_light: Option<TrafficLight>,
     pub fz0: Option<f64>,
     pub quantile_loss: Option<f64>,
@@ -28,12 +28,12 @@ pub(crate) struct Judgement {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<&'static str>,
     pub basel: Option<Basel>,
-    /// Set only for 250 forecasts at 97.5% and 99%.
+    /// The FRTB's limit for a desk, which is set only for 250 forecasts at 97.5% and 99%.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub frtb: Option<DeskLimit>,
     pub sequential: Option<Sequential>,
     pub tests: LevelTests,
-    /// Against the other models, if there are any.
+    /// Its standing against the other models, if there are any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub comparison: Option<super::comparison::Standing>,
 }
@@ -65,7 +65,7 @@ pub(crate) struct DeskLimit {
 
 #[derive(Serialize)]
 pub(crate) struct Sequential {
-    /// After the last period.
+    /// The e-value after the last period.
     pub e_value: f64,
     pub failing: bool,
     #[serde(skip_serializing_if = "Option::is_none")]

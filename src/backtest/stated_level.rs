@@ -2,7 +2,7 @@
 
 use crate::tail::Confidence;
 
-/// From titles like `VaR 99%`, `ES_975`, `VaR (1d, 0.95)` or `VaR 1%`.
+/// The level in a title like `VaR 99%`, `ES_975`, `VaR (1d, 0.95)` or `VaR 1%`.
 pub(super) fn level_in(title: &str) -> Option<Confidence> {
     let is_numeric = |character: char| character.is_ascii_digit() || character == '.';
     let title = title.replace(',', ".").to_lowercase();

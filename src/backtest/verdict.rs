@@ -10,7 +10,7 @@ use crate::validation::TestResult;
 use crate::validation::basel::TrafficLight;
 use crate::validation::breaches_in_words;
 
-/// Fewer forecasts than this can fail a model, but cannot pass one.
+/// The fewest forecasts that can pass a model. Fewer can still fail one.
 const FEWEST_TO_PASS: usize = 100;
 const WARNING_SIGNIFICANCE: f64 = 0.02;
 const FAILURE_SIGNIFICANCE: f64 = 0.005;
@@ -53,7 +53,7 @@ pub(crate) enum Gate {
 pub(crate) struct Verdict {
     pub grade: Grade,
     pub summary: &'static str,
-    /// The gravest first.
+    /// The reasons for the grade, the gravest first.
     pub findings: Vec<String>,
 }
 

@@ -16,7 +16,7 @@ use crate::engine::settings::{Pattern, SettingsBySymbol};
 use crate::market::Symbol;
 use crate::reader::{self, Dataset, ReadOptions, Warning};
 
-/// Less work than this is over before a progress bar could be read.
+/// The fewest ticks that get a progress bar; fewer are over before it could be read.
 const LONG_WORK: u64 = 20_000;
 const PROGRESS_STEP: u64 = 512;
 const MOST_WARNINGS: usize = 20;
@@ -66,7 +66,7 @@ pub(super) fn read(
     Ok(datasets)
 }
 
-/// A configuration may well name symbols that these files lack, so only a near miss is told of.
+/// Warns of an `[[instrument]]` that nearly names a series. It may well name one that is not here.
 fn warn_of_misspelt_patterns(datasets: &[Dataset], settings: &SettingsBySymbol) {
     let symbols =
         || datasets.iter().flat_map(|dataset| &dataset.series).map(|series| series.symbol.as_str());
@@ -198,7 +198,7 @@ fn counted<T>(rows: impl Iterator<Item = T>, progress: &ProgressBar) -> impl Ite
     })
 }
 
-/// Drawn on stderr, and only if that is a terminal.
+/// A progress bar, which is drawn on stderr, and only if that is a terminal.
 fn progress_bar(total: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{wide_bar} {percent}%, {eta} left");
     match style {

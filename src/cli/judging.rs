@@ -31,6 +31,8 @@ struct Results<'a> {
 }
 
 impl Judging {
+    /// Prints the results, writes the report and gives the exit status.
+    ///
     /// Each entry of `series` holds one series' models. `settings` are in TOML, for the report.
     pub(super) fn conclude(
         &self,

@@ -25,7 +25,7 @@ pub(super) fn gather(inputs: &[PathBuf], settings: String) -> anyhow::Result<Pro
     })
 }
 
-/// As a POSIX shell needs it.
+/// An argument as a POSIX shell needs it.
 fn quoted(argument: &str) -> String {
     let is_plain =
         |character: char| character.is_alphanumeric() || "-_./,:=%+@".contains(character);

@@ -14,7 +14,7 @@ use crate::tail::estimator::Estimator;
 use crate::tail::{Confidence, TailSize};
 use crate::workbench::study::{Design, Family, Population, Study};
 
-/// By default, a study draws about this many losses in all.
+/// About how many losses a study draws in all, by default.
 const USUAL_DRAWS: usize = 2_000_000;
 
 #[derive(clap::Args)]
@@ -126,7 +126,7 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-/// Those of the usual shares that leave a small sample enough losses to fit, or else a quarter.
+/// The usual shares that leave a small sample enough losses to fit, or else a quarter.
 fn usual_sizes(sample_size: usize) -> Vec<TailSize> {
     let sizes = [0.1, 0.05, 0.02, 0.01].map(TailSize::Share).into_iter();
     let sizes: Vec<_> = sizes.filter(|size| size.of(sample_size) >= 2 * TailSize::LEAST).collect();

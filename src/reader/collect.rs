@@ -21,7 +21,7 @@ struct Draft {
     moves: Moves,
 }
 
-/// Enough to tell a zero that was reached from one that stands for "no price".
+/// A summary of a series' moves, enough to tell a zero that was reached from one that stands for "no price".
 #[derive(Default)]
 struct Moves {
     last: Option<f64>,
@@ -216,7 +216,7 @@ fn read_rows(
     Ok((drafts, spool, is_valid_text))
 }
 
-/// A reading that fails on a good part of a file is more likely wrong than the file.
+/// Refuses a reading that fails on a good part of a file, which is more likely wrong than the file.
 pub(super) fn check_enough_was_read(
     read: u64,
     is_empty: bool,

@@ -20,7 +20,7 @@ pub(crate) struct WantedColumn {
 pub(crate) struct ColumnRow {
     pub line: u64,
     pub time: Time,
-    /// For each column asked for; NaN or empty where the file has no such column.
+    /// The cell of each column asked for; NaN or empty where the file has no such column.
     pub numbers: Vec<f64>,
     pub texts: Vec<String>,
 }
@@ -29,9 +29,9 @@ pub(crate) struct Columns {
     pub name: String,
     /// The name that each numeric column was found under.
     pub found: Vec<Option<&'static str>>,
-    /// The same as the file writes it, or empty.
+    /// Each numeric column's title as the file writes it, or empty.
     pub titles: Vec<String>,
-    /// Oldest first, and only those that have every number.
+    /// The rows that have every number, oldest first.
     pub rows: Vec<ColumnRow>,
     pub skipped: Vec<Skipped>,
 }

@@ -26,7 +26,7 @@ pub(crate) struct Series {
 }
 
 impl Series {
-    /// Oldest first, with values as in the file.
+    /// The observations, oldest first, with values as in the file.
     fn observations(&self) -> impl Iterator<Item = Result<Observation, ReadError>> + '_ {
         let is_kept = |row: &std::io::Result<Observation>| {
             !row.as_ref().is_ok_and(|row| self.zero_is_missing && row.value == 0.0)

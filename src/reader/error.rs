@@ -7,7 +7,7 @@ use std::{fmt, io};
 pub(super) struct Problem {
     line: Option<u64>,
     pub message: String,
-    /// The file holds no series at all, as opposed to one that cannot be read.
+    /// Whether the file holds no series at all, as opposed to one that cannot be read.
     pub is_not_data: bool,
 }
 

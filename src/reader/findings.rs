@@ -63,7 +63,7 @@ pub(crate) struct Skipped {
     pub file: String,
     pub reason: SkipReason,
     pub count: u64,
-    /// The first twenty.
+    /// The first twenty lines.
     pub lines: Vec<u64>,
 }
 
@@ -83,7 +83,7 @@ impl fmt::Display for Skipped {
     }
 }
 
-/// Collects one table's skipped values.
+/// One table's skipped values.
 pub(super) struct SkipLog<'a> {
     pub file: &'a str,
     pub entries: Vec<Skipped>,
@@ -129,7 +129,7 @@ pub(crate) struct Warning {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub line: Option<u64>,
     pub message: String,
-    /// Of a jump: its two dates, and the old price over the new.
+    /// A jump's two dates, and the old price over the new.
     #[serde(skip)]
     pub fall: Option<(Date, Date, f64)>,
 }

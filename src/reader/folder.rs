@@ -33,7 +33,7 @@ fn is_data_ending(ending: &str) -> bool {
     ENDINGS.iter().any(|known| known.eq_ignore_ascii_case(ending))
 }
 
-/// Leaves out hidden files, and the lock files that Excel keeps beside an open workbook.
+/// Whether a file may hold data. Hidden files and Excel's lock files do not.
 pub(super) fn is_data_file(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     !name.starts_with('.')

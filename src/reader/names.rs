@@ -17,11 +17,11 @@ pub(super) enum Role {
     Change,
     Time,
     Symbol,
-    /// Known, and not wanted.
+    /// A field that is known, and not wanted.
     Other,
 }
 
-/// Names as [`normalize`] leaves them. Among symbols, the earlier is the better.
+/// Each role's names, as [`normalize`] leaves them. Among symbols, the earlier is the better.
 const NAMES: [(Role, &str); 14] = [
     (
         Role::AdjustedClose,
@@ -63,7 +63,7 @@ const NAMES: [(Role, &str); 14] = [
     ),
 ];
 
-/// Lower case without accents, spaces, punctuation, a leading number or anything in round brackets.
+/// A name in lower case, without accents, spaces, punctuation, a leading number or round brackets.
 fn normalize(name: &str) -> String {
     const ACCENTED: &str = "áàâãäåçéèêëęíìîïıñóòôõöşúùûü";
     const PLAIN: &[u8] = b"aaaaaaceeeeeiiiiinooooosuuuu";
@@ -127,7 +127,7 @@ pub(super) fn split_role(name: &str) -> Option<(Role, &str)> {
     Some((role, rest))
 }
 
-/// Like `DCOILBRENTEU`, `^GSPC` or `EUR=`.
+/// Whether a name is like `DCOILBRENTEU`, `^GSPC` or `EUR=`.
 pub(super) fn is_capital_code(name: &str) -> bool {
     name.chars().any(|character| character.is_ascii_uppercase())
         && name.chars().all(|character| character.is_ascii_graphic() && !character.is_lowercase())
@@ -139,7 +139,7 @@ pub(super) fn says_percent(name: &str) -> bool {
         && !name.contains("pct_change")
 }
 
-/// Interest rates are known by their names, since their values look like any low price.
+/// Whether a name is that of an interest rate, whose values look like any low price.
 pub(super) fn suggests_yield(name: &str) -> bool {
     let name = name.to_uppercase();
     let is_code = |prefix: &&str| {

@@ -8,9 +8,9 @@ pub(crate) enum Separator {
     Byte(u8),
     /// Any run of white space.
     Space,
-    /// There is one column.
+    /// No separator: there is one column.
     None,
-    /// As `Byte`, but quotes mean nothing.
+    /// A byte beside which quotes mean nothing.
     Converted(u8),
 }
 

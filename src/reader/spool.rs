@@ -21,7 +21,7 @@ pub(crate) struct Observation {
     pub line: u64,
 }
 
-/// Time forms are stored as an offset in seconds, or as one of these beyond any offset.
+/// The time forms that are stored as numbers beyond any offset. The others are an offset in seconds.
 const FORMS: [TimeForm; 3] = [TimeForm::Row, TimeForm::Date, TimeForm::Local];
 
 impl Observation {
@@ -47,7 +47,7 @@ impl Observation {
         Some(Self { time, value: f64::from_le_bytes(value), line: u64::from_le_bytes(line) })
     }
 
-    /// In a file that runs backwards, rows that share a time do so too.
+    /// The key to sort by. In a file that runs backwards, rows that share a time do so too.
     fn key(&self, is_backwards: bool) -> (i64, u64) {
         (self.time.nanoseconds(), if is_backwards { !self.line } else { self.line })
     }
@@ -108,7 +108,7 @@ impl Spool {
         file.write_all(&bytes)
     }
 
-    /// By the numbers that `push` was given.
+    /// The series, by the numbers that `push` was given.
     pub(super) fn finish(mut self) -> Vec<Spooled> {
         self.series.iter_mut().for_each(Spooled::sort);
         self.series
@@ -124,7 +124,7 @@ impl Spooled {
         self.held.sort_unstable_by_key(|observation| observation.key(is_backwards));
     }
 
-    /// Oldest first.
+    /// The observations, oldest first.
     pub(super) fn iter(&self) -> OrderedObservations<'_> {
         let cursors = self.runs.iter().map(|&(position, left)| RunCursor {
             position,
@@ -145,7 +145,7 @@ impl Spooled {
 struct RunCursor {
     position: u64,
     left: usize,
-    /// Latest first.
+    /// The records that have been read back, latest first.
     ready: Vec<Observation>,
 }
 
@@ -184,7 +184,7 @@ impl OrderedObservations<'_> {
         Ok(())
     }
 
-    /// Stays with one source for as long as it leads, which in an ordered file is to its end.
+    /// The next observation. It stays with one source for as long as that leads.
     fn advance(&mut self) -> io::Result<Option<Observation>> {
         if !std::mem::replace(&mut self.is_started, true) {
             (0..=self.cursors.len()).try_for_each(|source| self.queue(source))?;

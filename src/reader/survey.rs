@@ -6,12 +6,12 @@ use super::spool::{Observation, Spooled};
 use super::{Problem, Warning};
 use crate::market::{NANOSECONDS_PER_DAY, Symbol, TimeForm, ValueKind};
 
-/// Longer than a weekend with holidays on both sides.
+/// The shortest step that is a gap: longer than a weekend with holidays on both sides.
 const SHORTEST_GAP: u64 = 7 * NANOSECONDS_PER_DAY as u64;
 const WITHIN_A_DAY: u64 = NANOSECONDS_PER_DAY as u64 / 4;
 const STALE_DAYS: u64 = 5;
 const STALE_TICKS: u64 = 200;
-/// A move by this factor is a jump, and so is a smaller one that dwarfs those before it.
+/// The factor of a move that is a jump. So is a smaller one that dwarfs those before it.
 const JUMP_RATIO: f64 = 1.8;
 const SMALLEST_JUMP_RATIO: f64 = 1.4;
 const SPLIT_RATIOS: [f64; 13] =
@@ -72,7 +72,7 @@ struct Survey {
     stale: Cases,
     repeats: Cases,
     non_positive: Cases,
-    /// The first few.
+    /// The first few jumps.
     jumps: Vec<Jump>,
     jump_count: usize,
     usual_move: Option<f64>,

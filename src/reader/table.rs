@@ -8,23 +8,23 @@ use flate2::read::MultiGzDecoder;
 use super::Problem;
 use super::error::quote;
 
-/// Real price files unpack to under 30 times their size.
+/// The most that a file may grow by unpacking. Real price files grow under 30 times.
 const LARGEST_RATIO: u64 = 200;
 const ALWAYS_UNPACKED: u64 = 64 << 20;
 const LARGEST_UNPACKED: u64 = 64 << 30;
-/// Parts the cells of a table that was converted from a typed format.
+/// The character that parts the cells of a table that was converted from a typed format.
 pub(super) const UNIT_SEPARATOR: char = '\u{1f}';
 
 /// Text that can be read from the start again and again.
 pub(super) struct SourceTable {
-    /// For messages.
+    /// The table's name in messages.
     pub name: String,
     /// The symbol, if the table names none.
     pub stem: String,
     pub container: String,
     pub file: File,
     pub is_gzip: bool,
-    /// Set if the table was converted, to the text that comes before the file's own.
+    /// The text that comes before the file's, if the table was converted.
     pub converted: Option<String>,
 }
 

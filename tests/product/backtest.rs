@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Scratch, WTI, market_data, tailwatch, tick_csv, wti_rows};
+use crate::support::{PriceRow, Scratch, WTI, market_data, tailwatch, tick_csv, wti_rows};
 
 #[test]
 fn the_exported_forecasts_add_up_to_the_summary() {
@@ -22,8 +22,8 @@ fn the_exported_forecasts_add_up_to_the_summary() {
     let lines: Vec<Vec<&str>> =
         text.lines().skip(1).map(|line| line.split(',').collect()).collect();
     let number = |text: &str| text.parse::<f64>().unwrap();
-    assert_eq!(lines[0][..3], ["'=wti", "garch-gpd", &rows[251].0]);
-    assert_eq!(number(lines[0][4]), 1.0 - number(&rows[251].1) / number(&rows[250].1));
+    assert_eq!(lines[0][..3], ["'=wti", "garch-gpd", &rows[251].time]);
+    assert_eq!(number(lines[0][4]), 1.0 - number(&rows[251].price) / number(&rows[250].price));
     assert!(lines.iter().all(|line| (number(line[4]) > number(line[5])) == (line[8] == "1")));
 
     assert_eq!(summary["results"].as_array().unwrap().len(), 2);
@@ -66,11 +66,11 @@ fn threads_do_not_change_the_result() {
 fn a_negative_price_is_named_and_left_out_unless_returns_are_absolute() {
     let scratch = Scratch::new();
     let mut rows = wti_rows(400);
-    rows[300].1 = "-36.98".to_owned();
+    rows[300].price = "-36.98".to_owned();
     let path = scratch.write("oil.csv", tick_csv("oil", &rows));
     let relative = tailwatch(&["forecast", &path, "--json"]);
     assert_eq!(relative.json()["series"][0]["observations"], 398);
-    for word in ["-36.98", &rows[300].0, "line 302", "--returns absolute"] {
+    for word in ["-36.98", &rows[300].time, "line 302", "--returns absolute"] {
         assert!(relative.stderr.contains(word), "{}", relative.stderr);
     }
     let absolute = tailwatch(&["forecast", &path, "--json", "--returns", "absolute"]);
@@ -84,8 +84,7 @@ fn blank_and_non_finite_cells_leave_later_forecasts_unharmed() {
     let mut rows = wti_rows(400);
     let clean = [&rows[..300], &rows[303..]].concat();
     for (row, text) in rows[300..].iter_mut().zip(["", "NaN", "inf"]) {
-        let (_, price) = row;
-        *price = text.to_owned();
+        row.price = text.to_owned();
     }
     let forecast =
         |rows| tailwatch(&["forecast", &scratch.write("a.csv", tick_csv("a", rows)), "--json"]);
@@ -162,13 +161,13 @@ fn every_real_day_has_a_sane_forecast_or_a_reason() {
 fn a_split_is_applied_only_where_the_price_follows_it() {
     let scratch = Scratch::new();
     let rows = crate::support::wti_rows(300);
-    let raw = rows.iter().enumerate().map(|(day, (date, price))| {
+    let raw = rows.iter().enumerate().map(|(day, PriceRow { time: date, price })| {
         let factor = if day < 290 { 8.0 } else { 1.0 };
-        (date.clone(), (factor * price.parse::<f64>().unwrap()).to_string())
+        PriceRow { time: date.clone(), price: (factor * price.parse::<f64>().unwrap()).to_string() }
     });
     let files = [("RAW", &raw.collect()), ("ADJUSTED", &rows)]
         .map(|(name, rows)| scratch.write(name, crate::support::tick_csv(name, rows)));
-    let split = format!("--splits={}=8", rows[290].0);
+    let split = format!("--splits={}=8", rows[290].time);
     let outcome = tailwatch(&["forecast", &files[0], &files[1], "--json", &split]);
     let series = outcome.json()["series"].take();
     assert!(series[0]["risk"][0]["var"].is_f64() && series[0]["risk"] == series[1]["risk"]);

@@ -22,8 +22,9 @@ fn ticks(days: std::ops::Range<usize>) -> String {
         SYMBOLS.into_iter().zip((0..).step_by(900)).map(move |stretch| (day, stretch))
     });
     let lines = all.filter(|&(day, (symbol, _))| symbol != "BRK.B" || day % 20 != 7);
-    let lines = lines
-        .map(|(day, (symbol, lead))| format!("{},{symbol},{}\n", rows[day].0, rows[day + lead].1));
+    let lines = lines.map(|(day, (symbol, lead))| {
+        format!("{},{symbol},{}\n", rows[day].time, rows[day + lead].price)
+    });
     "time,symbol,price\n".to_owned() + &lines.collect::<String>()
 }
 

@@ -6,7 +6,9 @@ use std::process::{Command, Stdio};
 use serde_json::{Value, json};
 
 use crate::support::daemon::Daemon;
-use crate::support::{Scratch, WTI, eventually, market_data, tailwatch, tick_csv, wti_rows};
+use crate::support::{
+    PriceRow, Scratch, WTI, eventually, market_data, tailwatch, tick_csv, wti_rows,
+};
 
 fn assert_metrics_equal_backtest(daemon: &Daemon, result: &Value) {
     let symbol = result["symbol"].as_str().unwrap();
@@ -36,7 +38,7 @@ fn history_then_live_ticks_give_the_backtests_bits() {
     let daemon = Daemon::start(&["run", "--history", &newer, &older]);
     let receipt = daemon.send(&tick_csv("wti", &rows[390..800]));
     assert_eq!(receipt, json!({"accepted": 400, "rejected": {"duplicate": 1, "late": 9}}));
-    for (time, price) in &rows[800..] {
+    for PriceRow { time, price } in &rows[800..] {
         let tick = format!(r#"{{"time": "{time}", "symbol": "wti", "price": {price}}}"#);
         assert_eq!(daemon.post("/api/v1/ticks", "application/json", &tick).json()["accepted"], 1);
     }
@@ -78,7 +80,7 @@ fn bad_rows_are_counted_by_reason_and_harm_nothing() {
     let daemon = Daemon::start(&["run"]);
     let rows = wti_rows(300);
     let mut text = tick_csv("clean", &rows);
-    for (time, price) in &rows {
+    for PriceRow { time, price } in &rows {
         text +=
             &format!("{time},dirty,NaN\n{time},dirty,-1\n{time},\"dirty\n{time},dirty,{price}\n");
     }
@@ -171,7 +173,10 @@ fn ticks_within_a_day_after_daily_history_are_warned_of_unless_there_are_bars() 
     let scratch = Scratch::new();
     let history = scratch.write("a.csv", tick_csv("A", &wti_rows(300)));
     let ticks: Vec<_> = (0..5)
-        .map(|minute| (format!("1987-03-16T14:0{minute}:00Z"), format!("18.4{minute}")))
+        .map(|minute| PriceRow {
+            time: format!("1987-03-16T14:0{minute}:00Z"),
+            price: format!("18.4{minute}"),
+        })
         .collect();
     for (options, is_warned) in [(&[][..], true), (&["--bar", "1d"], false)] {
         let daemon = Daemon::start(&[&["run", "--history", &history], options].concat());

@@ -41,7 +41,7 @@ fn a_hundred_kills_under_load_lose_nothing_and_change_nothing() {
                 .map(move |(symbol, lead)| (step, symbol, lead))
         });
         let lines = rows.map(|(step, symbol, lead)| {
-            format!("{},{symbol},{}\n", 1_000_000_000 + 18_000 * step, prices[step + lead].1)
+            format!("{},{symbol},{}\n", 1_000_000_000 + 18_000 * step, prices[step + lead].price)
         });
         "time,symbol,price\n".to_owned() + &lines.collect::<String>()
     };

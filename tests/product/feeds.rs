@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use tokio_tungstenite::tungstenite::{self, Message};
 
 use crate::support::daemon::Daemon;
-use crate::support::{Scratch, eventually, market_data, tailwatch, tick_csv, wti_rows};
+use crate::support::{PriceRow, Scratch, eventually, market_data, tailwatch, tick_csv, wti_rows};
 
 fn assert_equals_forecast(daemon: &Daemon, scratch: &Scratch, count: usize) {
     let whole = scratch.write("whole.csv", tick_csv("wti", &wti_rows(count)));
@@ -24,11 +24,11 @@ fn tcp_takes_lines_in_any_pieces_and_no_line_that_was_cut_off() {
     let rows = wti_rows(300);
     let address = daemon.announced("tcp://");
     let mut stream = TcpStream::connect(&address).unwrap();
-    let text = tick_csv("wti", &rows[..299]) + &format!("{},wti,1", rows[299].0);
+    let text = tick_csv("wti", &rows[..299]) + &format!("{},wti,1", rows[299].time);
     text.as_bytes().chunks(700).for_each(|piece| stream.write_all(piece).unwrap());
     drop(stream);
     daemon.await_metric(r#"ticks_rejected_total{source="tcp",reason="malformed"}"#, 1.0);
-    let tick = json!({ "time": rows[299].0, "symbol": "wti", "price": rows[299].1 });
+    let tick = json!({ "time": rows[299].time, "symbol": "wti", "price": rows[299].price });
     write!(TcpStream::connect(&address).unwrap(), "{tick}").unwrap();
     daemon.await_metric(r#"ticks_total{source="tcp"}"#, 300.0);
     assert_equals_forecast(&daemon, &Scratch::new(), 300);
@@ -41,7 +41,10 @@ fn a_followed_file_may_appear_late_be_half_written_rotate_and_be_truncated() {
     let path = scratch.path("wti.csv");
     let daemon = Daemon::start(&["run", &format!("follow:{path}")]);
     let lines = |range: std::ops::Range<usize>| {
-        rows[range].iter().map(|(date, price)| format!("{date},{price}\n")).collect::<String>()
+        rows[range]
+            .iter()
+            .map(|PriceRow { time, price }| format!("{time},{price}\n"))
+            .collect::<String>()
     };
     let await_ticks =
         |count: u32| daemon.await_metric(r#"ticks_total{source="follow"}"#, count.into());
@@ -67,7 +70,7 @@ fn a_replay_reads_any_export_at_the_chosen_speed() {
     let backwards = wti_rows(300)
         .into_iter()
         .rev()
-        .map(|(date, price)| format!("{date};{}\n", price.replace('.', ",")));
+        .map(|PriceRow { time, price }| format!("{time};{}\n", price.replace('.', ",")));
     let path =
         scratch.write("wti.csv", "Datum;Schluss\n".to_owned() + &backwards.collect::<String>());
     let daemon = Daemon::start(&["run", &path]);

@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::support::browser::Browser;
 use crate::support::daemon::Daemon;
 use crate::support::proxy::Proxy;
-use crate::support::{Scratch, command, http, tick_csv, wti_rows};
+use crate::support::{PriceRow, Scratch, command, http, tick_csv, wti_rows};
 
 const MARKUP: &str = "<img src=x onerror=console.error(1)>";
 const QUOTED: &str = r#"A"B\C"#;
@@ -15,10 +15,11 @@ const NAMES: &str =
 /// Three series of 300 days, each twice as volatile as the one before. All end at 100 on one date.
 fn fill(daemon: &Daemon) {
     let rows = wti_rows(300);
-    let last: f64 = rows[299].1.parse().unwrap();
+    let last: f64 = rows[299].price.parse().unwrap();
     for (symbol, power) in [("calm", 0.25), (MARKUP, 0.5), (r#""A""B\C""#, 1.0)] {
-        let scaled = |(date, price): &(String, String)| {
-            (date.clone(), (100.0 * (price.parse::<f64>().unwrap() / last).powf(power)).to_string())
+        let scaled = |row: &PriceRow| PriceRow {
+            time: row.time.clone(),
+            price: (100.0 * (row.price.parse::<f64>().unwrap() / last).powf(power)).to_string(),
         };
         assert_eq!(
             daemon.send(&tick_csv(symbol, &rows.iter().map(scaled).collect::<Vec<_>>()))["accepted"],

@@ -16,8 +16,9 @@ fn ticks(days: std::ops::Range<usize>) -> String {
         [("A", 0), ("B", 1000), ("C", 2000)].map(|(symbol, lead)| (day, symbol, lead))
     });
     let lines = all.filter(|&(day, symbol, _)| symbol != "B" || day % 20 != 7);
-    let lines = lines
-        .map(|(day, symbol, lead)| format!("{},{symbol},{}\n", rows[day].0, rows[day + lead].1));
+    let lines = lines.map(|(day, symbol, lead)| {
+        format!("{},{symbol},{}\n", rows[day].time, rows[day + lead].price)
+    });
     "time,symbol,price\n".to_owned() + &lines.collect::<String>()
 }
 
@@ -108,8 +109,9 @@ fn a_horizon_is_judged_on_blocks_that_do_not_overlap() {
         for (block, line) in exported.lines().filter(|line| line.starts_with(name)).enumerate() {
             let cells: Vec<&str> = line.split(',').collect();
             let start = 250 + 40 * block;
-            let [first, last] = [start, start + 40].map(|day| rows[day].1.parse::<f64>().unwrap());
-            assert_eq!(cells[2], rows[start + 1].0);
+            let [first, last] =
+                [start, start + 40].map(|day| rows[day].price.parse::<f64>().unwrap());
+            assert_eq!(cells[2], rows[start + 1].time);
             assert!(
                 (cells[4].parse::<f64>().unwrap() / size - (1.0 - last / first)).abs() < 1e-9,
                 "{line}"
@@ -253,9 +255,9 @@ fn returns_in_percent_are_neither_compounded_nor_made_money_as_if_they_were_frac
     let positions = scratch.write("held.csv", "symbol,value\nr,1000\n");
     let forecast = |unit: f64, options: &[&str]| {
         let rows = wti_rows(400);
-        let price = |day: usize| rows[day].1.parse::<f64>().unwrap();
+        let price = |day: usize| rows[day].price.parse::<f64>().unwrap();
         let row = |day: usize| {
-            format!("{},{}\n", rows[day].0, unit * (price(day) / price(day - 1) - 1.0))
+            format!("{},{}\n", rows[day].time, unit * (price(day) / price(day - 1) - 1.0))
         };
         let text = "date,return\n".to_owned() + &(1..400).map(row).collect::<String>();
         let arguments = ["forecast", &scratch.write("r.csv", text), "--json", "--horizon", "10"];

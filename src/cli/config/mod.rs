@@ -236,7 +236,7 @@ impl Config {
     }
 }
 
-/// UTF-8, or UTF-16 with a byte-order mark as Windows tools save it.
+/// A file's text, from UTF-8, or from UTF-16 with a byte-order mark as Windows tools save it.
 fn read_text(path: &Path) -> anyhow::Result<String> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)?.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;

@@ -75,7 +75,7 @@ impl ConfiguredPortfolios {
         Ok(Self { tables, is_asked_for: flag.is_some(), file: flag.or(key) })
     }
 
-    /// The file's positions take the place of those in a table of the same name, whose limits stay.
+    /// Reads the positions file. Its positions replace those of a like-named table, whose limits stay.
     pub(in crate::cli) fn load(&self, options: &ReadOptions) -> anyhow::Result<LoadedPortfolios> {
         let mut all = self.tables.clone();
         let mut asked_for = Vec::new();

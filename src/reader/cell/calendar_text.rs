@@ -32,7 +32,7 @@ const FILLERS: [&str; 18] = [
     "mon", "tue", "wed", "thu", "fri", "sat", "sun", "st", "nd", "rd", "th", "de", "年", "月",
     "日", "년", "월", "일",
 ];
-/// Only the abbreviations that mean one thing.
+/// The abbreviations of zones that mean only one thing, with their hours east of UTC.
 const ZONES: [(&str, i32); 13] = [
     ("Z", 0),
     ("UTC", 0),

@@ -135,7 +135,7 @@ pub(in crate::reader) fn currency_of(cell: &str) -> String {
     cell.chars().filter(|character| !is_plain && is_kept(character)).collect()
 }
 
-/// Nothing, a percent sign, a currency sign such as `$` or `R$`, or a code such as `USD`.
+/// Whether text is empty, a percent sign, a currency sign such as `R$`, or a code such as `USD`.
 fn is_unit(text: &str) -> bool {
     let is_sign = |character: char| "$€£¥￥₹₩₽₺₪₫฿¢%％元円원".contains(character);
     let letters = text.trim_end_matches(is_sign);
@@ -155,7 +155,7 @@ pub(in crate::reader) fn is_number(cell: &str) -> bool {
 pub(in crate::reader) enum Hint {
     Nothing,
     Certain(Decimal),
-    /// Like `1.234`: this mark is either the decimal one or parts the thousands.
+    /// A number like `1.234`, whose mark is either the decimal one or parts the thousands.
     Either(Decimal),
 }
 

@@ -11,14 +11,14 @@ use crate::market::{NANOSECONDS_PER_DAY, Time, TimeForm};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum DateFormat {
-    /// With separators or month names, or as `YYYYMMDD`.
+    /// A date with separators or month names, or as `YYYYMMDD`.
     FromText(Order),
     /// `YYYY`, `YYYYMM`, `YYYYMMDDHHMM` or `YYYYMMDDHHMMSS`, of this many digits.
     Compact(usize),
     /// Days since 30 December 1899.
     Excel,
     Unix,
-    /// With `strftime`'s codes.
+    /// A pattern of `strftime`'s codes.
     Pattern(String),
 }
 

@@ -30,7 +30,7 @@ impl Converter {
         self.line.push(UNIT_SEPARATOR);
     }
 
-    /// A fraction gets an exponent, which marks it as no evidence of how text cells write numbers.
+    /// Writes a number. A fraction gets an exponent, so that it is no evidence of a decimal mark.
     pub(super) fn number(&mut self, number: f64) {
         self.text(&if number.fract() == 0.0 && number.abs() < 1e19 {
             format!("{number}")

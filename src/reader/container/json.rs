@@ -14,7 +14,7 @@ use crate::reader::rows::{Decoded, LONGEST_LINE, MOST_COLUMNS};
 use crate::reader::table::SourceTable;
 use crate::reader::{Problem, ReadOptions};
 
-/// Only an object around the records has to be held whole.
+/// The most JSON that is held whole, as an object around the records has to be.
 const LARGEST_VALUE: u64 = 256 << 20;
 
 /// Whether text starts as JSON does, and not as a header like `[Date],[Close]`.
@@ -73,7 +73,7 @@ impl Records {
         Ok(Self { converter: Converter::new(table)?, columns: HashMap::new() })
     }
 
-    /// A line that is not JSON becomes a row of text, to be skipped and reported like any other.
+    /// Reads JSON Lines. A line that is not JSON becomes a row of text, to be skipped and reported.
     fn read_lines(&mut self, mut text: Decoded<'_>) -> Result<(), Problem> {
         let mut line = Vec::new();
         while text.by_ref().take(LONGEST_LINE as u64).read_until(b'\n', &mut line)? > 0 {

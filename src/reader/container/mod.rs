@@ -38,7 +38,7 @@ pub(super) fn open(path: &Path, options: &ReadOptions) -> Result<Vec<SourceTable
     )
 }
 
-/// Goes by the first bytes, since names mislead: many a `.xls` is text.
+/// The tables in a file. It goes by the first bytes, since names mislead: many a `.xls` is text.
 fn unwrap(
     table: SourceTable,
     options: &ReadOptions,
@@ -64,7 +64,7 @@ fn unwrap(
     }
 }
 
-/// The libraries for binary formats can panic on a damaged file.
+/// Runs a library for a binary format, which can panic on a damaged file.
 fn guarded<T>(format: &str, read: impl FnOnce() -> Result<T, Problem>) -> Result<T, Problem> {
     crate::catch_panic::catch_panic(read)
         .unwrap_or_else(|| Err(Problem::damaged(format, "its structure is not valid")))

@@ -57,7 +57,7 @@ pub(super) fn read(table: &SourceTable) -> Result<SourceTable, Problem> {
     Ok(table.part("", table.stem.clone(), "Parquet", converter.finish()?, header))
 }
 
-/// For a timestamp column: its unit in nanoseconds, and whether it is in UTC or has no zone.
+/// A timestamp column's unit in nanoseconds, and whether it is in UTC or has no zone.
 fn clock_of(column: &Type) -> Option<(i64, bool)> {
     let LogicalType::Timestamp(clock) = column.get_basic_info().logical_type_ref()? else {
         return None;

@@ -19,7 +19,7 @@ fn from_start(table: &SourceTable) -> Result<BufReader<std::fs::File>, Problem> 
     Ok(BufReader::new(file))
 }
 
-/// Cell by cell, since a whole range is as large as its furthest cell makes it.
+/// Reads an xlsx file cell by cell, since a whole range is as large as its furthest cell makes it.
 pub(super) fn read_xlsx(
     table: &SourceTable,
     options: &ReadOptions,

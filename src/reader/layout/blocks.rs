@@ -20,7 +20,7 @@ pub(super) fn time_columns(layout: &Layout<'_>) -> Vec<usize> {
     (0..layout.header.width).filter(|column| *column == main || holds_times(column)).collect()
 }
 
-/// For each column of values, the time column that it goes by, unless they all go by the table's.
+/// The time column that each column of values goes by, unless they all go by the table's.
 ///
 /// That is the nearest on its left, or on its right if the values come first. A single series keeps the
 /// table's if the nearer one has another name, as a settlement date has.

@@ -9,7 +9,7 @@ use crate::reader::separator::Separator;
 
 #[derive(Clone, Default)]
 struct Votes {
-    /// By `Decimal`.
+    /// How many cells prove each `Decimal`.
     certain: [u64; 2],
     /// The first cell that could be read both ways, with its mark and line.
     doubt: Option<(Decimal, u64, String)>,

@@ -8,9 +8,9 @@ use crate::reader::names::{Role, role};
 use crate::reader::rows::Row;
 
 pub(super) struct Header {
-    /// Empty if there is no header.
+    /// The columns' names, or nothing if there is no header.
     pub names: Vec<String>,
-    /// For each column, from a row of tickers.
+    /// Each column's symbol, from a row of tickers.
     pub symbols: Vec<String>,
     line: Option<u64>,
     pub first_data_line: u64,
@@ -83,7 +83,7 @@ impl Header {
         Ok(header)
     }
 
-    /// `above` runs upwards from the data.
+    /// The header that these rows make. `above` runs upwards from the data.
     pub(super) fn from_rows(above: &[&Row], first_data_line: u64) -> Self {
         let label = |row: &Row| row.cells().find(|cell| !cell.is_empty()).and_then(role);
         let fields =
@@ -189,7 +189,7 @@ fn is_field(name: &str) -> bool {
     role(name).is_some_and(|role| role < Role::Time || role == Role::Other)
 }
 
-/// Tells headers from titles, and from rows of data that lack their time or their values.
+/// Whether a row is a header, and no title or row of data that lacks its time or its values.
 fn could_be_header(row: &Row, data: &Row, time_place: Option<usize>) -> bool {
     let time_cell = time_place.map_or("", |place| row.cell(place));
     if role(time_cell) == Some(Role::Time) {

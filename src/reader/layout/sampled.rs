@@ -30,7 +30,7 @@ pub(in crate::reader) struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
-    /// The first row that passes `is_header`, if any does, is the header whatever the rest suggests.
+    /// A table whose times are not looked for. The first row that passes `is_header` is its header.
     pub(in crate::reader) fn undated(
         table: &'a SourceTable,
         options: &'a ReadOptions,
@@ -107,7 +107,7 @@ impl<'a> Layout<'a> {
         self.checked(row, self.timing.read(row, number))
     }
 
-    /// The same for a series that has a time column of its own.
+    /// A row's time for a series that has a time column of its own.
     pub(in crate::reader) fn time_in(&self, row: &Row, column: usize) -> Result<Time, SkipReason> {
         match self.checked(row, self.timing.read_from(row, column)) {
             Err(SkipReason::BadTime) if is_missing(row.cell(column)) => {
@@ -148,7 +148,7 @@ impl<'a> Layout<'a> {
         self.names().get(column).map_or("", String::as_str)
     }
 
-    /// For people: the name, or else the number.
+    /// A column as people know it: by its name, or else its number.
     pub(super) fn label(&self, column: usize) -> String {
         if self.name(column).is_empty() {
             format!("column {}", column + 1)

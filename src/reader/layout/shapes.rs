@@ -1,6 +1,6 @@
 //! What a column's numbers look like.
 
-/// Like 0, 1, 2, …, as an index does, or backwards.
+/// Whether cells run 0, 1, 2, …, as an index does, or backwards.
 pub(super) fn counts_rows<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
     let numbers: Option<Vec<i64>> = cells.map(|cell| cell.parse().ok()).collect();
     let steps_by_one = |numbers: Vec<i64>| {
@@ -18,7 +18,7 @@ pub(super) fn is_persistent(values: &[f64]) -> bool {
     steps < 0.5 * spread || steps < 0.1 * values.iter().sum::<f64>()
 }
 
-/// Of both signs, with no memory.
+/// Whether values are of both signs, with no memory.
 pub(in crate::reader) fn looks_like_returns(values: &[f64]) -> bool {
     let is_common =
         |sign: f64| 6 * values.iter().filter(|&&value| sign * value > 0.0).count() > values.len();

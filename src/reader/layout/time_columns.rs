@@ -261,7 +261,7 @@ fn settle_order(layout: &Layout<'_>, column: usize) -> Result<(DateFormat, &'sta
 
 const ORDERS: [Order; 3] = [Order::DayMonthYear, Order::MonthDayYear, Order::YearMonthDay];
 
-/// For each of `ORDERS`.
+/// What a column's dates say for each of `ORDERS`.
 #[derive(Default)]
 struct OrderEvidence {
     dates: u64,

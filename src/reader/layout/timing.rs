@@ -9,12 +9,12 @@ use crate::reader::rows::Row;
 
 /// The columns that hold the time, and their format.
 pub(in crate::reader) struct Timing {
-    /// None; a time; a date and a clock; or a year, a month and a day.
+    /// The columns of the time: none; one; a date and a clock; or a year, a month and a day.
     pub columns: Vec<usize>,
     pub(super) format: DateFormat,
-    /// A clock of bare digits has this many, once its leading zeros are put back.
+    /// How many digits a bare clock has, once its leading zeros are put back.
     pub(super) clock_digits: usize,
-    /// Midnight stands for the whole day.
+    /// Whether midnight stands for the whole day.
     pub(super) is_daily: bool,
     pub(super) zone: Option<TimeZone>,
 }
@@ -30,7 +30,7 @@ impl Timing {
         }
     }
 
-    /// `number` counts the rows from 1.
+    /// A row's time. `number` counts the rows from 1.
     pub(super) fn read(&self, row: &Row, number: u64) -> Option<Time> {
         self.columns.first().map_or(Some(Time::row(number)), |&first| self.read_from(row, first))
     }
@@ -39,7 +39,7 @@ impl Timing {
         self.format.parse(cell).is_some()
     }
 
-    /// From columns that lie as its own do, and start at `first`.
+    /// A row's time from columns that lie as these do, and start at `first`.
     pub(super) fn read_from(&self, row: &Row, first: usize) -> Option<Time> {
         let cell = |column: usize| row.cell((column + first).wrapping_sub(self.columns[0]));
         let time = match self.columns[..] {

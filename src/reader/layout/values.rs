@@ -25,7 +25,7 @@ pub(in crate::reader) struct ValueColumn {
 pub(in crate::reader) struct ValueSelection {
     pub values: Vec<ValueColumn>,
     pub symbol_column: Option<usize>,
-    /// For each of the values, if they do not share the table's time column.
+    /// The time column of each of the values, if they do not share the table's.
     pub separate_times: Option<Vec<usize>>,
 }
 
@@ -161,7 +161,7 @@ fn numbers(layout: &Layout<'_>, column: usize, decimal: Option<Decimal>) -> Vec<
     layout.cells(column).filter_map(read).collect()
 }
 
-/// Columns whose names do not say are all of one kind, so that a risk-free rate goes with the
+/// The one kind of all columns whose names do not say, so that a risk-free rate goes with the
 /// returns beside it.
 fn kind_by_values(
     layout: &mut Layout<'_>,
@@ -291,7 +291,7 @@ fn choose(
     }
 }
 
-/// A real close is sometimes the high or the low, which four different instruments never are.
+/// Whether a close is sometimes the high or the low, as four different instruments never are.
 fn has_touches(columns: &[Vec<f64>], close: usize) -> bool {
     let touches = |other: usize| {
         columns[other].iter().zip(&columns[close]).filter(|(left, right)| left == right).count()

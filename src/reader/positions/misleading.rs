@@ -34,7 +34,7 @@ pub(super) fn check_unit(name: &str) -> Result<(), Problem> {
 /// What the rows so far have shown.
 pub(super) struct UnreadColumns<'a> {
     columns: Vec<Unread<'a>>,
-    /// Of each portfolio's values that are not converted.
+    /// The currency of each portfolio's values that are not converted.
     currencies: HashMap<Symbol, String>,
 }
 
@@ -43,7 +43,7 @@ struct Unread<'a> {
     name: &'a str,
     holds_only_sides: bool,
     first_short: Option<u64>,
-    /// By portfolio and symbol.
+    /// The first date of each portfolio and symbol.
     dates: HashMap<(Symbol, Symbol), String>,
 }
 
@@ -59,7 +59,7 @@ impl<'a> UnreadColumns<'a> {
         Self { columns: unread.map(column).collect(), currencies: HashMap::new() }
     }
 
-    /// `value` is the cell of a value that has no fx series, and else empty.
+    /// Checks one more row. `value` is the cell of a value that has no fx series, and else empty.
     pub(super) fn add(
         &mut self,
         row: &Row,

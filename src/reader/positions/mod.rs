@@ -28,7 +28,7 @@ const MISLEADING: [(&[&str], &str); 2] =
 const FORM: &str = "start with portfolio,symbol,quantity or portfolio,symbol,value";
 
 pub(crate) struct Positions {
-    /// Each with its line. Without a column for it, the portfolio's name is the file's stem.
+    /// Each portfolio's positions with their lines. Without a column of names, it is the file's stem.
     pub portfolios: BTreeMap<Symbol, Vec<(u64, Position)>>,
     /// The other columns' names, in quotes.
     pub unread: Vec<String>,

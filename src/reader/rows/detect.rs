@@ -32,6 +32,8 @@ impl Separator {
         (best.unwrap_or(Self::None), "it gives the cleanest cells")
     }
 
+    /// How well it parts these lines.
+    ///
     /// Lines with a time and a number count most; then those of numbers and no torn cells; then
     /// those as wide as the first, which keeps a column of `1,5` under its header in one piece.
     fn score(self, lines: &[&str]) -> [usize; 3] {

@@ -71,7 +71,7 @@ impl<'a> RowReader<'a> {
     }
 }
 
-/// Python on Windows is apt to write CR CR LF.
+/// The length of a line break. Python on Windows is apt to write CR CR LF.
 fn break_length(text: &str) -> usize {
     match text.as_bytes() {
         [b'\r', b'\r', b'\n', ..] => 3,

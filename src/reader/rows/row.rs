@@ -6,9 +6,9 @@ use crate::reader::separator::Separator;
 #[derive(Clone, Debug, Default)]
 pub(in crate::reader) struct Row {
     pub line: u64,
-    /// It has an unclosed quote.
+    /// Whether it has an unclosed quote.
     pub is_broken: bool,
-    /// It is the last, and has no line break after it.
+    /// Whether it is the last, and has no line break after it.
     pub is_unterminated: bool,
     text: String,
     cells: Vec<(usize, usize)>,
@@ -19,7 +19,7 @@ impl Row {
         self.cells.len()
     }
 
-    /// Trimmed; empty beyond the row's end.
+    /// A cell's text, trimmed; empty beyond the row's end.
     #[inline]
     pub(in crate::reader) fn cell(&self, column: usize) -> &str {
         let text = self

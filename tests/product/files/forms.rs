@@ -6,7 +6,7 @@ use jiff::civil::Date;
 use serde_json::Value;
 
 use super::{inspect, summaries};
-use crate::support::{Scratch, tailwatch, tailwatch_with_input, wti_rows};
+use crate::support::{PriceRow, Scratch, tailwatch, tailwatch_with_input, wti_rows};
 
 const MODEL: [&str; 5] = ["--json", "--model", "garch-gpd", "--min-history", "100"];
 
@@ -14,7 +14,7 @@ const MODEL: [&str; 5] = ["--json", "--model", "garch-gpd", "--min-history", "10
 /// `H` and `L` a high and a low, `N` the row's number, `X` an Excel serial and `U` Unix seconds; the
 /// rest goes through `strftime`.
 fn saved(header: &str, row: &str, is_backwards: bool) -> String {
-    let line = |(number, (date, price)): (usize, (String, String))| {
+    let line = |(number, PriceRow { time: date, price }): (usize, PriceRow)| {
         let date: Date = date.parse().unwrap();
         let value: f64 = price.parse().unwrap();
         let second = date.in_tz("UTC").unwrap().timestamp().as_second();
@@ -42,7 +42,14 @@ fn plain() -> String {
     saved("date,close\n", "%F,<P>\n", false)
 }
 
-fn forecast(path: &str) -> (Value, Value) {
+/// The parts of a forecast that do not name its file.
+#[derive(Debug, PartialEq)]
+struct Next {
+    risk: Value,
+    as_of: Value,
+}
+
+fn forecast(path: &str) -> Next {
     let outcome = tailwatch(&[&["forecast", path][..], &MODEL].concat());
     assert_eq!(
         outcome.code,
@@ -53,7 +60,7 @@ fn forecast(path: &str) -> (Value, Value) {
     );
     let series = &outcome.json()["series"];
     assert_eq!(series.as_array().unwrap().len(), 1, "{path}");
-    (series[0]["risk"].clone(), series[0]["as_of"].clone())
+    Next { risk: series[0]["risk"].clone(), as_of: series[0]["as_of"].clone() }
 }
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
@@ -76,7 +83,7 @@ fn every_layout_gives_the_same_forecast() {
     let scratch = Scratch::new();
     let expected = forecast(&scratch.write("plain.csv", plain()));
     assert_eq!(
-        (expected.0.as_array().unwrap().len(), expected.1.as_str()),
+        (expected.risk.as_array().unwrap().len(), expected.as_of.as_str()),
         (2, Some("1986-06-23"))
     );
     for (header, row) in [
@@ -123,7 +130,9 @@ fn every_container_and_encoding_gives_the_same_forecast() {
         format!("{mark}{text}").encode_utf16().flat_map(bytes).collect::<Vec<u8>>()
     };
     let encoded = |encoding: &'static encoding_rs::Encoding, header: &str| {
-        encoding.encode(&saved(header, "%F,<H>,<P>\n", false)).0.into_owned()
+        let text = saved(header, "%F,<H>,<P>\n", false);
+        let (bytes, ..) = encoding.encode(&text);
+        bytes.into_owned()
     };
     let mut shuffled: Vec<&str> = text.lines().collect();
     shuffled[1..].sort_by_key(|line| line.chars().rev().collect::<String>());
@@ -156,7 +165,7 @@ fn every_container_and_encoding_gives_the_same_forecast() {
             &[&["forecast", "-"][..], &MODEL].concat(),
             &gzip(&std::fs::read(path).unwrap()),
         );
-        assert_eq!(piped.json()["series"][0]["risk"], expected.0, "{name}");
+        assert_eq!(piped.json()["series"][0]["risk"], expected.risk, "{name}");
     }
 }
 
@@ -223,7 +232,8 @@ fn percent_returns_become_fractions_and_are_shown_as_written() {
         returns("Return\n", |value| format!("{value}%\n")),
         (expected.clone(), (-8.0).into())
     );
-    assert_eq!(returns("Return (%)\n", |value| format!("{value}\n")).0, expected);
+    let (risk, _) = returns("Return (%)\n", |value| format!("{value}\n"));
+    assert_eq!(risk, expected);
 }
 
 #[test]

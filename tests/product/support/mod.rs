@@ -108,16 +108,23 @@ fn text_of(path: &Path) -> String {
     path.to_str().unwrap().to_owned()
 }
 
-/// The first rows of the example prices, as date and price.
-pub fn wti_rows(count: usize) -> Vec<(String, String)> {
+/// A time and a price, as they are written.
+#[derive(Clone)]
+pub struct PriceRow {
+    pub time: String,
+    pub price: String,
+}
+
+/// The first rows of the example prices.
+pub fn wti_rows(count: usize) -> Vec<PriceRow> {
     let text = std::fs::read_to_string(WTI).unwrap();
     let rows = text.lines().skip(1).take(count).map(|line| line.split_once(',').unwrap());
-    rows.map(|(date, price)| (date.to_owned(), price.to_owned())).collect()
+    rows.map(|(date, price)| PriceRow { time: date.to_owned(), price: price.to_owned() }).collect()
 }
 
 /// Rows of time and price as CSV ticks of one symbol.
-pub fn tick_csv(symbol: &str, rows: &[(String, String)]) -> String {
-    let lines = rows.iter().map(|(time, price)| format!("{time},{symbol},{price}\n"));
+pub fn tick_csv(symbol: &str, rows: &[PriceRow]) -> String {
+    let lines = rows.iter().map(|PriceRow { time, price }| format!("{time},{symbol},{price}\n"));
     "time,symbol,price\n".to_owned() + &lines.collect::<String>()
 }
 

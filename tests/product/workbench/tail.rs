@@ -1,22 +1,27 @@
 //! `tail`.
 
 use super::*;
+use crate::support::PriceRow;
 
 #[test]
 fn the_filtered_tail_is_the_one_that_the_monitor_fits() {
     let scratch = Scratch::new();
     // A run of equal prices that is longer than the monitor keeps.
     let mut rows = wti_rows(700);
-    let frozen = rows[400].1.clone();
-    rows[400..430].iter_mut().for_each(|(_, price)| price.clone_from(&frozen));
+    let frozen = rows[400].price.clone();
+    rows[400..430].iter_mut().for_each(|row| row.price.clone_from(&frozen));
     let daily = scratch.write("daily.csv", tick_csv("OIL", &rows));
     // Hourly prices that move most in the first hours of each day.
     let mut price = 100.0;
     let mut hourly = Vec::new();
     for (hour, pair) in wti_rows(1500).windows(2).enumerate() {
-        let change = pair[1].1.parse::<f64>().unwrap() / pair[0].1.parse::<f64>().unwrap() - 1.0;
+        let change =
+            pair[1].price.parse::<f64>().unwrap() / pair[0].price.parse::<f64>().unwrap() - 1.0;
         price *= 1.0 + change * if hour % 24 < 6 { 0.9 } else { 0.2 };
-        hourly.push(((1_700_006_400 + 3600 * hour).to_string(), price.to_string()));
+        hourly.push(PriceRow {
+            time: (1_700_006_400 + 3600 * hour).to_string(),
+            price: price.to_string(),
+        });
     }
     let hourly = scratch.write("hourly.csv", tick_csv("OIL", &hourly));
     for (path, filter, flags) in
