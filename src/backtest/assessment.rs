@@ -7,7 +7,7 @@ use super::verdict::Verdict;
 use super::{Backtest, End, Gate, Grade, Judgement, Omissions, Record, comparison};
 use crate::engine::Forecast;
 use crate::engine::portfolio::PortfolioForecast;
-use crate::market::{Symbol, Time};
+use crate::market::{NANOSECONDS_PER_DAY, Symbol, Time};
 use crate::validation::basel::TrafficLight;
 
 /// One series under one model. It serialises as one of the `results` that the commands print.
@@ -18,6 +18,9 @@ pub(crate) struct Assessment<'a> {
     pub symbol: &'a Symbol,
     pub model: &'a str,
     pub verdict: Verdict,
+    /// Whether the forecasts are for one day each, as the Basel rules assume.
+    #[serde(skip)]
+    pub is_daily: bool,
     pub forecasts: usize,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub from: Option<Time>,
@@ -35,15 +38,28 @@ pub(crate) struct Assessment<'a> {
     pub omissions: Option<&'a Omissions>,
 }
 
+/// Whether most periods are about a day apart. Undated ones are taken to be.
+fn is_daily(record: &Record) -> bool {
+    let day = NANOSECONDS_PER_DAY.unsigned_abs();
+    let steps = record
+        .times
+        .windows(2)
+        .filter_map(|pair| Some(pair[1].unix_nanoseconds()?.abs_diff(pair[0].unix_nanoseconds()?)));
+    let others = steps.filter(|step| !(day / 2..5 * day).contains(step)).count();
+    record.horizon == 1 && 2 * others <= record.times.len()
+}
+
 impl<'a> Assessment<'a> {
     pub(crate) fn of(record: &'a Record) -> Self {
         let levels: Vec<_> =
             (0..record.levels.len()).map(|level| Judgement::of(record, level)).collect();
+        let is_daily = is_daily(record);
         Self {
             record,
             symbol: &record.symbol,
             model: &record.model,
-            verdict: Verdict::of(record.times.len(), &levels),
+            verdict: Verdict::of(record.times.len(), &levels, is_daily),
+            is_daily,
             forecasts: record.times.len(),
             from: record.times.first().copied(),
             to: record.times.last().copied(),

@@ -50,10 +50,22 @@ pub(crate) struct BaselWindow {
     pub from: Time,
     pub to: Time,
     pub forecasts: u64,
+    /// The exceptions, which include the periods that lack an outcome or a VaR.
     pub breaches: u64,
+    /// How many of them are such periods.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub unavailable: u64,
     pub traffic_light: TrafficLight,
+    /// The addition to the multiplier of 3 in the rules of 1996.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub add_on: Option<f64>,
+    /// The whole multiplier under the FRTB.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub frtb_multiplier: Option<f64>,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 #[derive(Serialize)]
@@ -108,14 +120,37 @@ impl LevelTests {
     }
 }
 
-/// The breaches among the 250 forecasts that end with each one.
-pub(crate) fn rolling_breaches(risks: &[Risk], losses: &[f64]) -> Vec<u64> {
+/// A period as Basel counts it: one without an outcome or a VaR is an exception (MAR32.5, 32.18).
+struct CountedPeriod {
+    time: Time,
+    is_available: bool,
+    /// The exceptions among the 250 periods that end with this one.
+    exceptions: u64,
+}
+
+fn counted_periods(record: &Record, risks: &[Risk]) -> Vec<CountedPeriod> {
+    let judged = record
+        .times
+        .iter()
+        .zip(risks.iter().zip(&record.losses))
+        .map(|(&time, (risk, &loss))| (time, Some(risk.is_breached_by(loss))));
+    let mut periods: Vec<(Time, Option<bool>)> =
+        judged.chain(record.unavailable.iter().map(|&time| (time, None))).collect();
+    if !record.unavailable.is_empty() {
+        periods.sort_by_key(|(time, _)| time.nanoseconds());
+    }
     let mut recent = RollingCount::default();
-    let count = |(risk, &loss): (&Risk, &f64)| {
-        recent.push(risk.is_breached_by(loss));
-        recent.breaches()
+    let count = |(time, is_breach): (Time, Option<bool>)| {
+        recent.push(is_breach.unwrap_or(true));
+        CountedPeriod { time, is_available: is_breach.is_some(), exceptions: recent.breaches() }
     };
-    risks.iter().zip(losses).map(count).collect()
+    periods.into_iter().map(count).collect()
+}
+
+/// The exceptions among the 250 periods that end with each forecast.
+pub(crate) fn rolling_breaches(record: &Record, risks: &[Risk]) -> Vec<u64> {
+    let available = counted_periods(record, risks).into_iter().filter(|period| period.is_available);
+    available.map(|period| period.exceptions).collect()
 }
 
 impl Judgement {
@@ -132,7 +167,7 @@ impl Judgement {
             let total: f64 = risks.iter().zip(losses).map(|(&risk, &loss)| score(risk, loss)).sum();
             Some(total / risks.len() as f64).filter(|mean| mean.is_finite())
         };
-        let basel = Basel::of(record, confidence, &rolling_breaches(&risks, losses));
+        let basel = Basel::of(record, confidence, &risks);
         let full_year = basel
             .as_ref()
             .map(|basel| &basel.last)
@@ -144,7 +179,11 @@ impl Judgement {
                 passed: breaches <= limit,
             },
         );
-        let e_values = sequential::path(&risks, losses, record.has_es);
+        let e_values = sequential::path(
+            &risks,
+            losses,
+            record.has_es && !risks.iter().any(|risk| risk.es.is_nan()),
+        );
         let first_alarm = e_values.iter().position(|&e_value| e_value >= sequential::ALARM);
         Self {
             confidence,
@@ -172,18 +211,28 @@ impl Judgement {
 }
 
 impl Basel {
-    fn of(record: &Record, confidence: Confidence, rolling: &[u64]) -> Option<Self> {
-        let last = rolling.len().checked_sub(1)?;
-        let length = rolling.len().min(basel::SPAN);
+    fn of(record: &Record, confidence: Confidence, risks: &[Risk]) -> Option<Self> {
+        let periods = counted_periods(record, risks);
+        let last = periods.len().checked_sub(1)?;
+        let length = periods.len().min(basel::SPAN);
         let ending_at = |end: usize| BaselWindow {
-            from: record.times[end + 1 - length],
-            to: record.times[end],
+            from: periods[end + 1 - length].time,
+            to: periods[end].time,
             forecasts: length as u64,
-            breaches: rolling[end],
-            traffic_light: TrafficLight::of(rolling[end], length as u64, confidence),
-            add_on: basel::add_on(rolling[end], length as u64, confidence),
+            breaches: periods[end].exceptions,
+            unavailable: periods[end + 1 - length..=end]
+                .iter()
+                .filter(|period| !period.is_available)
+                .count() as u64,
+            traffic_light: TrafficLight::of(periods[end].exceptions, length as u64, confidence),
+            add_on: basel::add_on(periods[end].exceptions, length as u64, confidence),
+            frtb_multiplier: basel::frtb_multiplier(
+                periods[end].exceptions,
+                length as u64,
+                confidence,
+            ),
         };
-        let worst = (length - 1..=last).rev().max_by_key(|&end| rolling[end])?;
+        let worst = (length - 1..=last).rev().max_by_key(|&end| periods[end].exceptions)?;
         Some(Self { last: ending_at(last), worst: ending_at(worst) })
     }
 }

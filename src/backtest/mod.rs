@@ -10,7 +10,7 @@ mod omissions;
 mod portfolios;
 mod record;
 mod span;
-mod stated_level;
+
 mod verdict;
 
 use std::convert::Infallible;

@@ -11,7 +11,7 @@ pub(crate) struct Record {
     pub model: String,
     /// Rising.
     pub levels: Vec<Confidence>,
-    /// If not, each `es` is only a copy of its `var`.
+    /// If not, each `es` is only a copy of its `var`. If so, it is NaN at a level that has none.
     pub has_es: bool,
     pub is_fraction: bool,
     /// How many periods each entry stands for; they do not overlap.
@@ -26,6 +26,8 @@ pub(crate) struct Record {
     pub shapes: Vec<Option<f64>>,
     /// The forecast probability of a larger loss; 1 stands for any beyond the lowest level.
     pub tail_probabilities: Vec<f64>,
+    /// The periods that lack an outcome or a VaR, and so are not among `times`, oldest first.
+    pub unavailable: Vec<Time>,
 }
 
 impl Record {
@@ -44,6 +46,7 @@ impl Record {
             volatilities: Vec::new(),
             shapes: Vec::new(),
             tail_probabilities: Vec::new(),
+            unavailable: Vec::new(),
         }
     }
 

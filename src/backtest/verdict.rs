@@ -58,9 +58,11 @@ pub(crate) struct Verdict {
 }
 
 impl Verdict {
-    pub(super) fn of(forecasts: usize, levels: &[Judgement]) -> Self {
-        let mut findings: Vec<_> =
-            levels.iter().flat_map(|level| findings(level, levels.len() as f64)).collect();
+    pub(super) fn of(forecasts: usize, levels: &[Judgement], is_daily: bool) -> Self {
+        let mut findings: Vec<_> = levels
+            .iter()
+            .flat_map(|level| findings(level, levels.len() as f64, is_daily))
+            .collect();
         if forecasts < FEWEST_TO_PASS {
             findings.push((
                 Grade::Unknown,
@@ -79,7 +81,7 @@ impl Verdict {
     }
 }
 
-fn findings(level: &Judgement, level_count: f64) -> Vec<(Grade, String)> {
+fn findings(level: &Judgement, level_count: f64, is_daily: bool) -> Vec<(Grade, String)> {
     let Judgement { breaches, expected, tests, .. } = level;
     let mut findings = Vec::new();
     let mut find = |grade: Grade, text: String| {
@@ -125,16 +127,26 @@ fn findings(level: &Judgement, level_count: f64) -> Vec<(Grade, String)> {
         let span = last.forecasts;
         find(
             grade,
-            format!(
-                "the Basel light is {light}, with {} in the last {span} forecasts",
-                breaches_in_words(count)
-            ),
+            match last.unavailable {
+                0 => format!(
+                    "the Basel light is {light}, with {} in the last {span} forecasts",
+                    breaches_in_words(count)
+                ),
+                lacking => format!(
+                    "the Basel light is {light}, with {} and {lacking} without a VaR or an outcome in the last {span} periods",
+                    breaches_in_words(count - lacking)
+                ),
+            },
         );
     }
     if let Some(desk) = level.frtb.as_ref().filter(|desk| !desk.passed) {
         find(
             Grade::Fail,
-            format!("the FRTB desk limit of {} breaches in 250 days is exceeded", desk.limit),
+            format!(
+                "the FRTB desk limit of {} breaches in 250 {} is exceeded",
+                desk.limit,
+                if is_daily { "days" } else { "forecasts" }
+            ),
         );
     }
     if let Some((now, alarm)) =

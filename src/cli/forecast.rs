@@ -55,7 +55,7 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     }
     let risks = Risks { series: series.iter().collect(), portfolios: portfolios.iter().collect() };
     if arguments.json {
-        output::print_json(&risks)?;
+        output::print_json_with_warnings(&risks)?;
     } else {
         let portfolios = risks.portfolios.iter().map(|portfolio| portfolio::text(portfolio));
         let sections: Vec<String> =

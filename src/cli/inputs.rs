@@ -14,12 +14,15 @@ use crate::backtest::{Backtest, PortfolioRun, Span, continued, in_order, merged}
 use crate::engine::portfolio::{PortfolioDefinitions, held_by};
 use crate::engine::settings::{Pattern, SettingsBySymbol};
 use crate::market::Symbol;
-use crate::reader::{self, Dataset, ReadOptions, Warning};
+use crate::reader::{self, Dataset, ReadOptions, Series, Warning, WarningKind};
+use crate::volatility::Likelihood;
 
 /// The fewest ticks that get a progress bar; fewer are over before it could be read.
 const LONG_WORK: u64 = 20_000;
 const PROGRESS_STEP: u64 = 512;
 const MOST_WARNINGS: usize = 20;
+/// The percentage of returns of zero from which a Student-t fit is warned of.
+const MANY_ZEROS: u64 = 30;
 
 #[derive(clap::Args)]
 pub(super) struct Inputs {
@@ -38,9 +41,11 @@ pub(super) fn read(
     settings: &SettingsBySymbol,
 ) -> anyhow::Result<Vec<Dataset>> {
     let is_declared = |warning: &Warning| {
-        warning.fall.zip(warning.symbol.as_ref()).is_some_and(|(fall, symbol)| {
-            settings.settings(symbol).sampling.splits.iter().any(|split| split.explains(fall))
-        })
+        let has_bar = |symbol: &String| settings.settings(symbol).sampling.bar.is_some();
+        warning.kind == WarningKind::NoBar && warning.symbol.as_ref().is_some_and(has_bar)
+            || warning.fall.zip(warning.symbol.as_ref()).is_some_and(|(fall, symbol)| {
+                settings.settings(symbol).sampling.splits.iter().any(|split| split.explains(fall))
+            })
     };
     let datasets = read_quietly(paths, options)?;
     for dataset in &datasets {
@@ -55,9 +60,10 @@ pub(super) fn read(
             });
         }
         ranked.iter().take(MOST_WARNINGS).for_each(output::warn);
+        ranked.iter().skip(MOST_WARNINGS).for_each(output::record);
         if let more @ 1.. = ranked.len().saturating_sub(MOST_WARNINGS) {
-            output::warn(format_args!(
-                "{}: `tailwatch inspect` shows {more} more warnings",
+            output::tell(format_args!(
+                "warning: {}: `tailwatch inspect` shows {more} more warnings",
                 dataset.name
             ));
         }
@@ -106,6 +112,7 @@ pub(super) fn read_quietly(
         }
     }
     ensure!(paths.is_empty() || !datasets.is_empty(), "none of the files holds prices or returns");
+    reader::warn_of_lookalikes(&mut datasets);
     Ok(datasets)
 }
 
@@ -141,6 +148,7 @@ pub(super) fn replay(
                 parts[0].file
             ));
         }
+        warn_of_zeros(parts[0], models);
         jobs.extend(models.iter().map(|model| (parts, model.settings(symbol.as_str()))));
     }
 
@@ -162,6 +170,23 @@ pub(super) fn replay(
         }
     }
     Ok(backtests)
+}
+
+/// Warns if a Student-t law is to be fitted to returns of which very many are zero.
+fn warn_of_zeros(series: &Series, models: &[SettingsBySymbol]) {
+    let fits_t_to_rows = |model: &SettingsBySymbol| {
+        let settings = model.settings(series.symbol.as_str());
+        let has_t = settings.model.to_string().ends_with("-t")
+            || settings.resolved.likelihood.is_some_and(|law| law != Likelihood::Normal);
+        has_t && settings.sampling.bar.is_none()
+    };
+    let share = 100 * series.extent.unchanged / series.extent.count.max(1);
+    if share >= MANY_ZEROS && models.iter().any(fits_t_to_rows) {
+        output::warn(format_args!(
+            "{}: {share}% of the returns are zero, which a Student-t law does not suit: it shrinks onto them, and understates the risk; use the default model and likelihood",
+            series.symbol
+        ));
+    }
 }
 
 /// Runs the portfolios under each model, and warns of what was left out.

@@ -58,7 +58,7 @@ impl Judging {
             .filter(|result| self.fail_on.is_some_and(|gate| result.trips(gate)))
             .count();
         if self.json {
-            output::print_json(&Results { results })?;
+            output::print_json_with_warnings(&Results { results })?;
         } else {
             output::print(&backtest::text(series))?;
         }

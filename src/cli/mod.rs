@@ -39,7 +39,7 @@ enum CommandLine {
     #[command(after_help = examples(&["forecast prices.csv --interval 0.9", "forecast prices/ --positions book.csv --horizon 10 --json"]))]
     Forecast(forecast::Arguments),
     /// Judge VaR and ES forecasts that were made elsewhere
-    #[command(after_help = examples(&["validate forecasts.csv --confidence 0.99"]))]
+    #[command(after_help = examples(&["validate forecasts.csv --confidence 0.99", "validate desk.xlsx --pnl-column Clean,Dirty --var-column Risk99 --fail-on fail"]))]
     Validate(validate::Arguments),
     /// Study one sample's tail: every estimator, with intervals and a choice of threshold
     #[command(after_help = examples(&["tail claims.csv --threshold 10 --report tail.html", "tail prices.csv --filter garch"]))]
@@ -54,7 +54,7 @@ enum CommandLine {
     #[command(after_help = examples(&["test-alert --config tailwatch.toml"]))]
     TestAlert(test_alert::Arguments),
     /// Show how files are read, and what in them could spoil a VaR
-    #[command(after_help = examples(&["inspect export.xlsx"]))]
+    #[command(after_help = examples(&["inspect export.xlsx", "inspect --positions holdings.csv", "inspect prices/ --positions holdings.csv --position-columns symbol=ISIN"]))]
     Inspect(inspect::Arguments),
     /// Write a commented configuration to start from
     #[command(after_help = examples(&["init", "init /etc/tailwatch/tailwatch.toml"]))]

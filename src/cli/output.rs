@@ -20,6 +20,18 @@ pub(crate) fn print_json(value: &impl serde::Serialize) -> anyhow::Result<()> {
     print(&(serde_json::to_string_pretty(value)? + "\n"))
 }
 
+/// Prints a result as JSON, with the warnings so far if there are any.
+pub(crate) fn print_json_with_warnings(result: &impl serde::Serialize) -> anyhow::Result<()> {
+    #[derive(serde::Serialize)]
+    struct Warned<'a, T> {
+        #[serde(flatten)]
+        result: &'a T,
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        warnings: Vec<String>,
+    }
+    print_json(&Warned { result, warnings: warnings() })
+}
+
 /// Prints a line on stderr; if even that fails there is nobody left to tell.
 pub(crate) fn tell(line: impl std::fmt::Display) {
     let _ = writeln!(std::io::stderr(), "{line}");
@@ -29,6 +41,11 @@ static WARNINGS: Mutex<Vec<String>> = Mutex::new(Vec::new());
 
 pub(crate) fn warn(message: impl std::fmt::Display) {
     tell(format_args!("warning: {message}"));
+    record(message);
+}
+
+/// Keeps a warning for the JSON and the report, without printing it.
+pub(crate) fn record(message: impl std::fmt::Display) {
     WARNINGS.lock().unwrap_or_else(PoisonError::into_inner).push(message.to_string());
 }
 

@@ -226,7 +226,7 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let window = sample.window;
     let options = sample.into_options(measures.confidence)?;
     let config =
-        Flags { config: arguments.config, positions: None, options, files: arguments.files }
+        Flags { config: arguments.config, options, files: arguments.files, ..Flags::default() }
             .load()?;
     let by_symbol = config.single_model()?;
     let datasets = inputs::read(paths, &config.files, by_symbol)?;
@@ -258,7 +258,7 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
             .with_context(|| format!("cannot write {}", path.display()))?;
     }
     if arguments.json {
-        output::print_json(&analysis)?;
+        output::print_json_with_warnings(&analysis)?;
     } else {
         output::print(&workbench::text(&analysis))?;
     }

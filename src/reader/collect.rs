@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::error::quote;
 use super::findings::{SkipLog, SkipReason};
 use super::layout::{self, Layout, ValueColumn, ValueSelection};
+use super::names::{is_tenor, suggests_yield};
 use super::rows::Row;
 use super::spool::{Observation, Spool};
 use super::table::SourceTable;
@@ -12,6 +13,8 @@ use super::{Dataset, Problem, ReadOptions, Series, Warning, survey};
 use crate::market::{Symbol, Time, ValueKind};
 
 const MOST_SERIES: usize = 200_000;
+/// The level above which a series named like `10 Yr` is a price, as of a bond future.
+const HIGHEST_YIELD: f64 = 50.0;
 
 /// A series while it is being read.
 struct Draft {
@@ -46,7 +49,9 @@ impl Moves {
 
 fn value_in(row: &Row, value: &ValueColumn) -> Result<f64, SkipReason> {
     let first = value.source.read(row)?;
-    let Some(second) = value.second else { return Ok(first) };
+    let Some(second) = value.second else {
+        return if first < value.floor { Err(SkipReason::MissingValue) } else { Ok(first) };
+    };
     let second = second.read(row)?;
     // An empty side of the book is written as zero, and would halve the mid.
     if (first == 0.0) == (second == 0.0) {
@@ -92,6 +97,8 @@ pub(super) fn read_table(
             )));
         }
     }
+    let tenors =
+        found.iter().filter(|(draft, _)| draft.name.as_deref().is_some_and(is_tenor)).count();
     for (draft, spooled) in found {
         let value = &selection.values[draft.value];
         let name = draft.name.unwrap_or_else(|| table.stem.clone());
@@ -106,7 +113,12 @@ pub(super) fn read_table(
             layout.names().get(value.source.column).map_or("", String::as_str),
             &table.stem,
         ];
-        let is_rate = value.is_rate || names.into_iter().any(super::names::suggests_yield);
+        // Alone, `3M` is a company.
+        let has_tenor =
+            names[..2].iter().any(|name| is_tenor(name) && (tenors > 1 || !name.starts_with("3M")));
+        let is_rate = value.is_rate
+            || names.into_iter().any(suggests_yield)
+            || has_tenor && draft.moves.least.is_some_and(|least| least < HIGHEST_YIELD);
         let subject = survey::SurveyedSeries {
             file: &table.name,
             symbol: &symbol,
@@ -126,6 +138,7 @@ pub(super) fn read_table(
         });
     }
     dataset.decisions.extend(layout.decisions);
+    dataset.columns.extend(selection.columns);
     dataset.skipped.extend(skipped.entries);
     dataset.warnings.extend(warnings);
     Ok(())

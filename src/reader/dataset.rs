@@ -1,7 +1,7 @@
 //! The series of a file, and the findings about them.
 
 use super::spool::{Observation, Spooled};
-use super::{Decision, Extent, Problem, ReadError, Skipped, Warning};
+use super::{ColumnUse, Decision, Extent, Problem, ReadError, Skipped, Warning};
 use crate::market::{Symbol, Tick, ValueKind};
 
 /// All that was made of one file.
@@ -9,6 +9,7 @@ pub(crate) struct Dataset {
     pub name: String,
     pub series: Vec<Series>,
     pub decisions: Vec<Decision>,
+    pub columns: Vec<ColumnUse>,
     pub skipped: Vec<Skipped>,
     pub warnings: Vec<Warning>,
 }

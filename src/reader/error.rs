@@ -71,6 +71,16 @@ impl fmt::Display for ReadError {
 
 impl std::error::Error for ReadError {}
 
+/// Some labels for a message: the first few, and how many more there are.
+pub(super) fn some_of(labels: &[String]) -> String {
+    const SHOWN: usize = 8;
+    let shown = labels[..labels.len().min(SHOWN)].join(", ");
+    match labels.len().saturating_sub(SHOWN) {
+        0 => shown,
+        more => format!("{shown} and {more} more"),
+    }
+}
+
 /// A file's own text for a message: short, and with nothing in it that a terminal would act on.
 pub(super) fn quote(text: &str) -> String {
     let shown: String = text

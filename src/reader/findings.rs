@@ -7,6 +7,21 @@ use serde::Serialize;
 
 const LINES_LISTED: usize = 20;
 
+/// What became of one column.
+#[derive(Serialize)]
+pub(crate) struct ColumnUse {
+    pub file: String,
+    /// Its number, from 1.
+    pub column: usize,
+    pub name: String,
+    pub role: &'static str,
+    pub read: bool,
+    /// Why it is not read.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<&'static str>,
+}
+
+/// One thing that the reader worked out.
 #[derive(Serialize)]
 pub(crate) struct Decision {
     pub file: String,
@@ -117,6 +132,10 @@ pub(crate) enum WarningKind {
     Unordered,
     DoubtfulKind,
     DoubtfulReading,
+    UnreadColumn,
+    SimilarNames,
+    NoBar,
+    RefusedRow,
 }
 
 /// Something that could spoil a VaR. Nothing is changed because of it.
@@ -136,10 +155,14 @@ pub(crate) struct Warning {
 
 impl Warning {
     pub(super) fn of_reading(file: &str, message: impl ToString) -> Self {
+        Self::of_file(file, WarningKind::DoubtfulReading, message)
+    }
+
+    pub(super) fn of_file(file: &str, kind: WarningKind, message: impl ToString) -> Self {
         Self {
             file: file.to_owned(),
             symbol: None,
-            kind: WarningKind::DoubtfulReading,
+            kind,
             line: None,
             message: message.to_string(),
             fall: None,

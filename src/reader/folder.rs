@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use super::{Problem, ReadError};
 
-const ENDINGS: [&str; 15] = [
-    "csv", "tsv", "tab", "txt", "dat", "prn", "json", "jsonl", "ndjson", "xlsx", "xlsm", "xls",
-    "parquet", "gz", "zip",
+const ENDINGS: [&str; 17] = [
+    "csv", "tsv", "tab", "txt", "dat", "prn", "json", "jsonl", "ndjson", "xlsx", "xlsm", "xlsb",
+    "xls", "ods", "parquet", "gz", "zip",
 ];
 
 /// The name without its folder and its data endings: `AAPL` for `AAPL.csv.gz`, `BRK.B` for `BRK.B.csv`.

@@ -5,32 +5,36 @@
 
 mod cell;
 mod collect;
-mod columns;
 mod container;
+mod currency;
 mod dataset;
 mod encoding;
 mod error;
 mod findings;
 mod folder;
+mod forecasts;
 mod layout;
+mod lookalikes;
 mod names;
 mod options;
 mod positions;
 mod prices;
 mod rows;
+mod scale;
 mod separator;
 mod spool;
 mod survey;
 mod table;
 
-pub(crate) use columns::{ColumnRow, Columns, WantedColumn, read_columns};
 pub(crate) use dataset::{Dataset, Series};
 use error::Problem;
 pub(crate) use error::ReadError;
-pub(crate) use findings::{Decision, Skipped, Warning};
+pub(crate) use findings::{ColumnUse, Decision, Skipped, Warning, WarningKind};
 pub(crate) use folder::{expand, stem};
+pub(crate) use forecasts::{ForecastOptions, ForecastRequest, StatedTrack, read_forecasts};
+
 pub(crate) use options::ReadOptions;
-pub(crate) use positions::read_positions;
-pub(crate) use prices::read;
+pub(crate) use positions::{Holding, Holdings, PassedRows, PositionOptions, read_positions};
+pub(crate) use prices::{read, warn_of_lookalikes};
 pub(crate) use spool::Observation;
 pub(crate) use survey::Extent;

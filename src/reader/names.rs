@@ -1,5 +1,9 @@
 //! What column names mean.
 
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
+/// What a column of a price file is, by its name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Role {
     // Values, the most wanted first.
@@ -17,12 +21,27 @@ pub(super) enum Role {
     Change,
     Time,
     Symbol,
-    /// A field that is known, and not wanted.
-    Other,
+    /// A price other than the period's last, such as its open.
+    BarPrice,
+    /// A volume, a count, a dividend or the like.
+    Amount,
+    /// The number of a row or of a trade.
+    Serial,
+}
+
+impl Role {
+    /// Whether a series can be read from such a column.
+    pub(super) fn is_value(self) -> bool {
+        self < Self::Time
+    }
+
+    pub(super) fn is_price(self) -> bool {
+        self <= Self::Ask || self == Self::BarPrice
+    }
 }
 
 /// Each role's names, as [`normalize`] leaves them. Among symbols, the earlier is the better.
-const NAMES: [(Role, &str); 14] = [
+const NAMES: [(Role, &str); 16] = [
     (
         Role::AdjustedClose,
         "adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice adjustedclosingprice adjclosingprice cierreajustado cierreajus clotureajustee bereinigterschlusskurs fechamentoajustado 调整后收盘价 調整後終値 수정종가",
@@ -58,13 +77,18 @@ const NAMES: [(Role, &str); 14] = [
         "symbol ticker sym tic ric tscode sourcekey instrument security stock asset pair productid contract code isin permno indexname symbole simbolo name 股票代码 代码 证券代码 銘柄コード 종목코드 名称",
     ),
     (
-        Role::Other,
-        "open high low o h l v volume vol tickvol tickvolume openint openinterest vwap turnover trades count amount size qty quantity id index unnamed0 row no dividends dividend stocksplits capitalgains prevclose previousclose pxopen pxhigh pxlow pxvolume marketcap closetime per apertura maximo minimo abertura maxima minima eroffnung hoch tief volumen umsatz ouverture ouv plushaut plusbas massimo minimo 开盘 开盘价 最高 最高价 最低 最低价 成交量 始値 高値 安値 出来高 시가 고가 저가 거래량",
+        Role::BarPrice,
+        "open high low o h l vwap vw wap openprice highprice lowprice adjopen adjhigh adjlow prevclose previousclose preclose pxopen pxhigh pxlow bidlo askhi openprc apertura maximo minimo abertura maxima minima eroffnung erster hoch tief ouverture ouv plushaut plusbas massimo minimo otwarcie najwyzszy najnizszy 开盘 开盘价 最高 最高价 最低 最低价 前收盘 始値 高値 安値 시가 고가 저가",
     ),
+    (
+        Role::Amount,
+        "v volume vol tickvol tickvolume adjvolume openint openinterest oi turnover trades tradecount transactions count amount size bidsize asksize qty quantity dividends dividend divcash stocksplits splitcoefficient splitfactor adjfactor cfacpr cfacshr shrout sharesoutstanding capitalgains pxvolume marketcap per volumen umsatz wolumen 成交量 成交额 成交金额 涨跌额 换手率 总市值 流通市值 出来高 거래량",
+    ),
+    (Role::Serial, "id index unnamed0 row no closetime"),
 ];
 
 /// A name in lower case, without accents, spaces, punctuation, a leading number or round brackets.
-fn normalize(name: &str) -> String {
+pub(super) fn normalize(name: &str) -> String {
     const ACCENTED: &str = "áàâãäåçéèêëęíìîïıñóòôõöşúùûü";
     const PLAIN: &[u8] = b"aaaaaaceeeeeiiiiinooooosuuuu";
     let name = name
@@ -79,6 +103,9 @@ fn normalize(name: &str) -> String {
         name.chars().flat_map(char::to_lowercase).filter(|character| character.is_alphanumeric());
     letters
         .map(|letter| {
+            if letter.is_ascii() {
+                return letter;
+            }
             ACCENTED
                 .chars()
                 .position(|accented| accented == letter)
@@ -87,12 +114,32 @@ fn normalize(name: &str) -> String {
         .collect()
 }
 
+/// Each word of some lists, with what its list stands for and its place there. The first list wins.
+pub(super) fn index_of<T: Copy>(lists: &[(T, &'static str)]) -> HashMap<&'static str, (T, usize)> {
+    let mut index = HashMap::new();
+    for &(meaning, words) in lists {
+        for (rank, word) in words.split(' ').enumerate() {
+            index.entry(word).or_insert((meaning, rank));
+        }
+    }
+    index
+}
+
+/// Whether a word is one of a list that spaces part.
+pub(super) fn is_among(word: &str, list: &str) -> bool {
+    list.split(' ').any(|listed| listed == word)
+}
+
+/// The runs of letters and digits in a text, in lower case.
+pub(super) fn words_of(text: &str) -> Vec<String> {
+    let words = text.split(|character: char| !character.is_alphanumeric());
+    words.filter(|word| !word.is_empty()).map(normalize).collect()
+}
+
 /// A name's role, and its rank among the names for that role.
 pub(super) fn ranked_role(name: &str) -> Option<(Role, usize)> {
-    let word = normalize(name);
-    NAMES
-        .iter()
-        .find_map(|(role, names)| Some((*role, names.split(' ').position(|known| known == word)?)))
+    static ROLES: LazyLock<HashMap<&str, (Role, usize)>> = LazyLock::new(|| index_of(&NAMES));
+    ROLES.get(normalize(name).as_str()).copied()
 }
 
 pub(super) fn role(name: &str) -> Option<Role> {
@@ -161,4 +208,20 @@ pub(super) fn suggests_yield(name: &str) -> bool {
         ]
         .iter()
         .any(|word| name.contains(word))
+}
+
+/// Whether a name is a time to maturity, such as `3 Mo`, `10Y`, `US 2-Year` or `10年`.
+pub(super) fn is_tenor(name: &str) -> bool {
+    const UNITS: &str =
+        "w wk week weeks m mo mos mth month months y yr yrs year years j jahr jahre an ans 年 个月";
+    let name = name.to_lowercase();
+    let Some(start) = name.find(|character: char| character.is_ascii_digit()) else { return false };
+    let rest = name[start..]
+        .trim_start_matches(|character: char| character.is_ascii_digit() || character == '.');
+    let digits = name.len() - start - rest.len();
+    let unit = rest
+        .trim_start_matches([' ', '-', '_'])
+        .split(|character: char| !character.is_alphabetic())
+        .next();
+    digits <= 4 && unit.is_some_and(|unit| is_among(unit, UNITS))
 }

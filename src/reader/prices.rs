@@ -2,7 +2,11 @@
 
 use std::path::Path;
 
-use super::{Dataset, Decision, Problem, ReadError, ReadOptions, collect, container, folder};
+use super::lookalikes::Lookalikes;
+use super::{
+    Dataset, Decision, Problem, ReadError, ReadOptions, Warning, WarningKind, collect, container,
+    folder,
+};
 
 /// Reads a file, or standard input for `-`.
 pub(crate) fn read(path: &Path, options: &ReadOptions) -> Result<Dataset, ReadError> {
@@ -11,13 +15,19 @@ pub(crate) fn read(path: &Path, options: &ReadOptions) -> Result<Dataset, ReadEr
         name: name.clone(),
         series: Vec::new(),
         decisions: Vec::new(),
+        columns: Vec::new(),
         skipped: Vec::new(),
         warnings: Vec::new(),
     };
     let tables = container::open(path, options).map_err(|problem| problem.in_file(&name))?;
     let mut passed_over = None;
     for table in &tables {
-        match collect::read_table(table, options, &mut dataset) {
+        let outcome = if table.is_minor {
+            Err(Problem::not_data("it has under 30 rows, beside a longer sheet; see --sheet"))
+        } else {
+            collect::read_table(table, options, &mut dataset)
+        };
+        match outcome {
             Ok(()) => {}
             // Workbooks and archives come with contents pages and notes.
             Err(problem) if problem.is_not_data => {
@@ -27,7 +37,9 @@ pub(crate) fn read(path: &Path, options: &ReadOptions) -> Result<Dataset, ReadEr
                     "no series",
                     &problem.message,
                 ));
-                passed_over.get_or_insert(problem.in_file(&table.name));
+                if !table.is_minor {
+                    passed_over.get_or_insert(problem.in_file(&table.name));
+                }
             }
             Err(problem) => return Err(problem.in_file(&table.name)),
         }
@@ -38,4 +50,16 @@ pub(crate) fn read(path: &Path, options: &ReadOptions) -> Result<Dataset, ReadEr
         }));
     }
     Ok(dataset)
+}
+
+/// Adds a warning about each series whose name looks like an earlier one's, in any of the files.
+pub(crate) fn warn_of_lookalikes(datasets: &mut [Dataset]) {
+    let mut names = Lookalikes::of("series");
+    for dataset in datasets {
+        let sentences =
+            dataset.series.iter().filter_map(|series| names.add(series.symbol.as_str()));
+        dataset.warnings.extend(
+            sentences.map(|text| Warning::of_file(&dataset.name, WarningKind::SimilarNames, text)),
+        );
+    }
 }

@@ -1,10 +1,14 @@
 //! Looks a series over for what spoils a VaR.
 
+use jiff::civil::Weekday;
+
 use super::findings::{SkipLog, SkipReason, WarningKind};
 use super::layout::looks_like_returns;
 use super::spool::{Observation, Spooled};
 use super::{Problem, Warning};
-use crate::market::{NANOSECONDS_PER_DAY, Symbol, TimeForm, ValueKind};
+use crate::market::{
+    Duration, NANOSECONDS_PER_DAY, NANOSECONDS_PER_SECOND, Symbol, TimeForm, ValueKind,
+};
 
 /// The shortest step that is a gap: longer than a weekend with holidays on both sides.
 const SHORTEST_GAP: u64 = 7 * NANOSECONDS_PER_DAY as u64;
@@ -33,6 +37,8 @@ pub(crate) struct Extent {
     /// The median step of the first thousand, in nanoseconds.
     pub spacing: Option<u64>,
     pub is_newest_first: bool,
+    /// How many of the observations leave the price as it was, or are a return of zero.
+    pub unchanged: u64,
 }
 
 /// How often something was seen, and its largest case.
@@ -57,6 +63,8 @@ struct Jump {
     to: Observation,
     /// Whether the next price undid it.
     is_undone: bool,
+    /// The usual relative move before it.
+    usual_move: f64,
 }
 
 /// Equal values in a row.
@@ -76,6 +84,7 @@ struct Survey {
     jumps: Vec<Jump>,
     jump_count: usize,
     usual_move: Option<f64>,
+    trades_on_weekends: bool,
 }
 
 pub(super) fn look_over(
@@ -102,7 +111,14 @@ pub(super) fn look_over(
     let longest_run = if is_daily || spacing.is_none() { STALE_DAYS } else { STALE_TICKS };
     let is_price = subject.kind == ValueKind::Price;
 
-    let mut survey = Survey::default();
+    let is_saturday = |row: &&Observation| {
+        row.time.civil().is_some_and(|reading| reading.weekday() == Weekday::Saturday)
+    };
+    let mut survey = Survey {
+        trades_on_weekends: 10 * start.iter().filter(is_saturday).count() > start.len(),
+        ..Survey::default()
+    };
+    let mut unchanged = 0;
     let mut count = 0;
     let mut last = first;
     let mut run = EqualRun { first, length: 0 };
@@ -128,6 +144,7 @@ pub(super) fn look_over(
             run = EqualRun { first: row, length: 0 };
         }
         run.length += 1;
+        unchanged += u64::from(if is_price { run.length > 1 } else { row.value == 0.0 });
         if is_price {
             survey.check_price(last, row);
         }
@@ -170,7 +187,39 @@ pub(super) fn look_over(
             ),
         );
     }
-    Ok(Extent { count, first, last, spacing, is_newest_first: spooled.steps[1] > spooled.steps[0] })
+    if let Some(length) = spacing
+        .filter(|_| subject.kind != ValueKind::Loss)
+        .and_then(|spacing| bar_length(spacing, &steps))
+        && first.time.civil().map(|reading| reading.date())
+            != last.time.civil().map(|reading| reading.date())
+    {
+        warn(
+            WarningKind::NoBar,
+            None,
+            format!(
+                "the rows are {length} apart; give --bar {length}, and --timezone and --hours if the market closes, so that nights and the time of day are allowed for"
+            ),
+        );
+    }
+    Ok(Extent {
+        unchanged,
+        count,
+        first,
+        last,
+        spacing,
+        is_newest_first: spooled.steps[1] > spooled.steps[0],
+    })
+}
+
+/// The length of a bar, if most steps are one round length within a day.
+fn bar_length(spacing: u64, steps: &[u64]) -> Option<Duration> {
+    let second = NANOSECONDS_PER_SECOND as u64;
+    let even = steps.iter().filter(|&&step| step == spacing).count();
+    let is_bar = spacing.is_multiple_of(second)
+        && spacing <= WITHIN_A_DAY
+        && steps.len() >= 20
+        && 3 * even >= 2 * steps.len();
+    is_bar.then(|| Duration::seconds((spacing / second) as i64))
 }
 
 fn doubt_kind(subject: &SurveyedSeries<'_>, values: &[f64]) -> Option<&'static str> {
@@ -231,15 +280,23 @@ impl Survey {
                 from: last,
                 to: row,
                 is_undone: false,
+                usual_move: usual,
             }));
         }
     }
 
     fn report_jumps(&self, warn: &mut impl FnMut(WarningKind, Option<u64>, String)) {
-        for &Jump { from, to, is_undone } in &self.jumps {
+        for &Jump { from, to, is_undone, usual_move } in &self.jumps {
             let ratio = (from.value / to.value).max(to.value / from.value);
             let near = |factor: &f64| (ratio / factor - 1.0).abs() < 0.07;
-            let cause = match ([100.0, 1000.0].into_iter().find(near), SPLIT_RATIOS.into_iter().find(near), to.time.civil()) {
+            // A crash can take a third off a price too, so three for two needs more to be likely.
+            let is_three_for_two = to.value < from.value
+                && (ratio / 1.5 - 1.0).abs() < 0.03
+                && !self.trades_on_weekends;
+            let split = SPLIT_RATIOS.into_iter().find(near).filter(|&factor| {
+                ratio - 1.0 > 15.0 * usual_move && (factor >= 2.0 || is_three_for_two)
+            });
+            let cause = match ([100.0, 1000.0].into_iter().find(near), split, to.time.civil()) {
                 (Some(factor), ..) => format!("likely a {factor}× error of units or of the decimal mark"),
                 _ if is_undone => "the next price undoes it, so it is likely a bad tick, which --hold-jumps leaves out".to_owned(),
                 (_, Some(factor), Some(reading)) => {

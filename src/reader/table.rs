@@ -26,9 +26,26 @@ pub(super) struct SourceTable {
     pub is_gzip: bool,
     /// The text that comes before the file's, if the table was converted.
     pub converted: Option<String>,
+    /// Whether it is a sheet of a few rows beside a longer one, as a summary or a note is.
+    pub is_minor: bool,
+    /// Whether it is a sheet whose serial dates count from 1904.
+    pub counts_from_1904: bool,
 }
 
 impl SourceTable {
+    pub(super) fn of_file(name: String, stem: String, file: File) -> Self {
+        Self {
+            name,
+            stem,
+            container: "text".to_owned(),
+            file,
+            is_gzip: false,
+            converted: None,
+            is_minor: false,
+            counts_from_1904: false,
+        }
+    }
+
     pub(super) fn is_converted(&self) -> bool {
         self.converted.is_some()
     }
@@ -60,7 +77,7 @@ impl SourceTable {
         };
         let container =
             format!("{}{container}", self.container.strip_suffix("text").unwrap_or_default());
-        Self { name, stem, container, file, is_gzip: false, converted }
+        Self { container, converted, ..Self::of_file(name, stem, file) }
     }
 
     /// The bytes in a file that can be sought in.

@@ -7,6 +7,9 @@ use crate::validation::TestResult;
 const LEGEND: &str =
     "  Tests show p-values; * marks one under 0.05, which a true model also gets now and then.\n";
 
+const NOT_DAILY: &str =
+    "The Basel and FRTB rules are set for daily forecasts of one day, which these are not.\n";
+
 /// Each entry of `series` holds one series' models.
 pub(crate) fn text(series: &[Vec<Assessment<'_>>]) -> String {
     let all: Vec<&Assessment<'_>> = series.iter().flatten().collect();
@@ -92,9 +95,17 @@ pub(super) fn statistics(assessment: &Assessment<'_>) -> Table {
     row("Breaches", "observed", &|level| Some(text::count(level.breaches)));
     row("", "expected", &|level| Some(format!("{:.1}", level.expected)));
     row("Basel light", "last 250", &|level| Some(light(&level.basel.as_ref()?.last)));
-    row("", "add-on", &|level| Some(format!("{:.2}", level.basel.as_ref()?.last.add_on?)));
+    row("", "without a number", &|level| {
+        Some(level.basel.as_ref()?.last.unavailable).filter(|&count| count > 0).map(text::count)
+    });
+    row("", "1996 add-on", &|level| Some(format!("{:.2}", level.basel.as_ref()?.last.add_on?)));
+    row("", "FRTB multiplier", &|level| {
+        Some(format!("{:.2}", level.basel.as_ref()?.last.frtb_multiplier?))
+    });
     row("", "worst 250", &|level| Some(light(&level.basel.as_ref()?.worst)));
-    row("", "add-on then", &|level| Some(format!("{:.2}", level.basel.as_ref()?.worst.add_on?)));
+    row("", "1996 add-on then", &|level| {
+        Some(format!("{:.2}", level.basel.as_ref()?.worst.add_on?))
+    });
     row("", "worst 250 ended", &|level| Some(level.basel.as_ref()?.worst.to.to_string()));
     row("FRTB desk limit", "last 250", &|level| {
         let desk = level.frtb.as_ref()?;
@@ -134,7 +145,11 @@ pub(super) fn statistics(assessment: &Assessment<'_>) -> Table {
             .collect(),
         first_number: 2,
         rows,
-        note: absences.chunk_by(|left, right| left.0 == right.0).map(explain).collect(),
+        note: absences
+            .chunk_by(|left, right| left.0 == right.0)
+            .map(explain)
+            .chain((!assessment.is_daily).then(|| NOT_DAILY.to_owned()))
+            .collect(),
     }
 }
 

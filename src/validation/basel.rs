@@ -42,11 +42,22 @@ impl TrafficLight {
     }
 }
 
-/// The addition to the capital multiplier, which is set only for 250 forecasts at 99%.
+/// The addition to the capital multiplier in the rules of 1996, which is set only for 250 forecasts at 99%.
 pub(crate) fn add_on(breaches: u64, forecasts: u64, confidence: Confidence) -> Option<f64> {
     const FROM_FIVE: [f64; 6] = [0.40, 0.50, 0.65, 0.75, 0.85, 1.0];
     let amount = breaches.checked_sub(5).map_or(0.0, |beyond| FROM_FIVE[beyond.min(5) as usize]);
     (forecasts == SPAN as u64 && confidence == Confidence::P99).then_some(amount)
+}
+
+/// The FRTB's capital multiplier (MAR32.9), which is set only for 250 forecasts at 99%.
+pub(crate) fn frtb_multiplier(
+    breaches: u64,
+    forecasts: u64,
+    confidence: Confidence,
+) -> Option<f64> {
+    const FROM_FOUR: [f64; 7] = [1.50, 1.70, 1.76, 1.83, 1.88, 1.92, 2.00];
+    let multiplier = FROM_FOUR[breaches.clamp(4, 10) as usize - 4];
+    (forecasts == SPAN as u64 && confidence == Confidence::P99).then_some(multiplier)
 }
 
 /// The most breaches in 250 days that a trading desk may have under the FRTB.

@@ -10,6 +10,7 @@ mod cluster;
 mod configuration;
 mod daemon;
 mod description;
+mod desk_files;
 mod durability;
 mod feeds;
 mod files;

@@ -1,5 +1,6 @@
 //! The configuration file, under the flags that override it.
 
+pub(super) mod holdings;
 mod portfolios;
 
 use std::io::Read;
@@ -13,7 +14,7 @@ use crate::daemon::{DaemonConfig, RunConfig};
 use crate::engine::SettingsError;
 use crate::engine::portfolio::PortfolioDefinitions;
 use crate::engine::settings::{Document, Model, Options, Pattern, SettingsBySymbol};
-use crate::reader::ReadOptions;
+use crate::reader::{PositionOptions, ReadOptions};
 use crate::volatility::Filter;
 use portfolios::{ConfiguredPortfolios, PortfolioTable};
 
@@ -25,13 +26,15 @@ pub(super) struct Flags {
     /// A TOML configuration file; flags override it
     #[arg(long, value_name = "FILE", help_heading = None)]
     pub config: Option<PathBuf>,
-    /// A table of portfolio,symbol,quantity or portfolio,symbol,value, perhaps with multiplier and fx
+    /// A table of symbols with quantities, values or weights, such as a broker's export
     #[arg(long, value_name = "FILE", help_heading = None)]
     pub positions: Option<PathBuf>,
     #[command(flatten)]
     pub options: Options,
     #[command(flatten)]
     pub files: ReadOptions,
+    #[command(flatten)]
+    pub position_options: PositionOptions,
 }
 
 /// The flags of the commands that read files but run no model.
@@ -46,7 +49,22 @@ pub(super) struct FileFlags {
 
 impl FileFlags {
     pub(super) fn load(self) -> anyhow::Result<ReadOptions> {
-        Ok(Flags { config: self.config, files: self.files, ..Flags::default() }.load()?.files)
+        Ok(self.with_positions(None, PositionOptions::default())?.files)
+    }
+
+    pub(super) fn with_positions(
+        self,
+        positions: Option<PathBuf>,
+        position_options: PositionOptions,
+    ) -> anyhow::Result<Config> {
+        Flags {
+            config: self.config,
+            files: self.files,
+            positions,
+            position_options,
+            ..Flags::default()
+        }
+        .load()
     }
 }
 
@@ -145,9 +163,17 @@ impl Flags {
             );
             return Err(document.locate(misplaced));
         }
+        if let Some(key) = PositionOptions::KEYS.iter().find(|key| document.has(key)) {
+            let message = format!("`{key}` belongs under a line `[positions_file]`");
+            return Err(document.locate(SettingsError::new(std::slice::from_ref(key), message)));
+        }
         let files = document.take_table::<ReadOptions>("files")?.unwrap_or_default();
-        let portfolios = ConfiguredPortfolios::take_from(&mut document, self.positions.clone())?;
-        let others = ["instrument", "files", "portfolio", "positions"];
+        let portfolios = ConfiguredPortfolios::take_from(
+            &mut document,
+            self.positions.clone(),
+            self.position_options.clone(),
+        )?;
+        let others = ["instrument", "files", "portfolio", "positions", "positions_file"];
         let daemon: DaemonConfig = document.read(&[Options::KEYS, &others].concat())?;
 
         let mut models: Vec<SettingsBySymbol> = Vec::new();
@@ -218,7 +244,7 @@ impl Config {
     pub(super) fn into_run_config(self) -> anyhow::Result<RunConfig> {
         Ok(RunConfig {
             instruments: self.single_model()?.clone(),
-            portfolios: self.portfolios.load(&self.files)?.definitions,
+            portfolios: self.portfolios.load(&self.files)?.unpriced()?,
             config: self.daemon,
             files: self.files,
         })

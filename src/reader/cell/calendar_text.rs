@@ -1,7 +1,7 @@
 //! Dates and clock times written out with separators or month names.
 
 use jiff::civil::{self, Date};
-use jiff::tz::Offset;
+use jiff::tz::{Offset, TimeZone};
 
 use crate::market::Time;
 
@@ -11,6 +11,11 @@ pub(crate) enum Order {
     DayMonthYear,
     MonthDayYear,
     YearMonthDay,
+}
+
+impl Order {
+    pub(in crate::reader) const ALL: [Self; 3] =
+        [Self::DayMonthYear, Self::MonthDayYear, Self::YearMonthDay];
 }
 
 /// How month names start in English, German, French, Spanish, Portuguese, Italian and Dutch.
@@ -64,10 +69,31 @@ pub(super) fn parse(text: &str, order: Order) -> Option<Time> {
         None => return Time::date(parse_date(text, order)?).ok(),
     };
     let date = parse_date(text[..clock_start].trim_end_matches(['T', ' ', ',', '-', '_']), order)?;
-    match parse_clock(&text[clock_start..])? {
+    let Some(reading) = parse_clock(&text[clock_start..]) else {
+        return in_named_zone(date, &text[clock_start..]);
+    };
+    match reading {
         (clock, None) => Time::local(date.to_datetime(clock)).ok(),
         (clock, Some(offset)) => Time::with_offset(date.to_datetime(clock), offset).ok(),
     }
+}
+
+/// A date at a clock time like `09:30:00 US/Eastern` or `09:00+09:00[Asia/Tokyo]`.
+fn in_named_zone(date: Date, text: &str) -> Option<Time> {
+    let (clock, name) = text.trim_end_matches(']').rsplit_once([' ', '['])?;
+    // Abbreviations in capitals may mean several zones.
+    let zone = TimeZone::get(Some(name).filter(|name| name.contains(char::is_lowercase))?).ok()?;
+    match parse_clock(clock)? {
+        (clock, None) => Some(Time::local(date.to_datetime(clock)).ok()?.in_zone(&zone)),
+        (clock, Some(offset)) => Time::with_offset(date.to_datetime(clock), offset).ok(),
+    }
+}
+
+/// Whether a text is nothing but the name of a month, or its start.
+pub(in crate::reader) fn is_month_name(text: &str) -> bool {
+    let word = text.trim_end_matches('.').to_lowercase();
+    let starts_month = MONTHS.iter().copied().flatten().any(|start| word.starts_with(start));
+    starts_month && word.chars().count() <= 10 && word.chars().all(char::is_alphabetic)
 }
 
 fn number(digits: &[u8]) -> Option<i32> {

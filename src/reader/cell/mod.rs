@@ -4,7 +4,7 @@ mod calendar_text;
 mod number;
 mod time;
 
-pub(super) use calendar_text::{Order, parse_clock};
+pub(super) use calendar_text::{Order, is_month_name, parse_clock};
 pub(crate) use number::Decimal;
 pub(super) use number::{Hint, currency_of, hint, is_missing, is_number, parse_number};
 pub(crate) use time::DateFormat;

@@ -81,6 +81,14 @@ pub(in crate::reader) fn parse_number(cell: &str, decimal: Decimal) -> Option<f6
 
 fn parse_dressed(cell: &str, decimal: Decimal) -> Option<f64> {
     let is_body = |character: char| character.is_ascii_digit();
+    // East Asian keyboards type digits and marks at full width.
+    if !cell.is_ascii() && cell.contains(|character| ('０'..='９').contains(&character)) {
+        let narrow = |character| match character {
+            '！'..='～' => char::from((u32::from(character) - 0xfee0) as u8),
+            other => other,
+        };
+        return parse_dressed(&cell.chars().map(narrow).collect::<String>(), decimal);
+    }
     let first = cell.find(is_body)?;
     let first = if cell[..first].ends_with(decimal.mark()) { first - 1 } else { first };
     let last = cell.rfind(is_body)? + 1;
@@ -190,6 +198,7 @@ mod tests {
             ("12,34,567.8", Point, 1_234_567.8),
             ("(R$ 5,5)", Comma, -5.5),
             ("−.5", Point, -0.5),
+            ("－１２．５", Point, -12.5),
             ("2,85E-05", Comma, 2.85e-5),
             ("1.234e0", Comma, 1.234),
         ] {

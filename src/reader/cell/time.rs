@@ -12,33 +12,38 @@ use crate::market::{NANOSECONDS_PER_DAY, Time, TimeForm};
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum DateFormat {
     /// A date with separators or month names, or as `YYYYMMDD`.
-    FromText(Order),
+    Written(Order),
     /// `YYYY`, `YYYYMM`, `YYYYMMDDHHMM` or `YYYYMMDDHHMMSS`, of this many digits.
     Compact(usize),
     /// Days since 30 December 1899.
     Excel,
+    /// Days since 1 January 1904.
+    Excel1904,
+    /// A date like `230102`.
+    SixDigits(Order),
     Unix,
+    /// Unix time of either sign, in units of this many nanoseconds.
+    UnixIn(i64),
     /// A pattern of `strftime`'s codes.
     Pattern(String),
 }
 
 pub(in crate::reader) fn is_written_time(cell: &str) -> bool {
-    [Order::DayMonthYear, Order::MonthDayYear, Order::YearMonthDay]
-        .into_iter()
-        .any(|order| calendar_text::parse(cell, order).is_some())
+    cell.bytes().any(|byte| byte.is_ascii_digit())
+        && Order::ALL.into_iter().any(|order| calendar_text::parse(cell, order).is_some())
 }
 
 impl DateFormat {
     pub(in crate::reader) fn parse(&self, cell: &str) -> Option<Time> {
         if let Some(time) =
-            matches!(self, Self::FromText(_)).then(|| Time::parse_plain(cell)).flatten()
+            matches!(self, Self::Written(_)).then(|| Time::parse_plain(cell)).flatten()
         {
             return Some(time);
         }
         // Converted tables mark their fractions so, and pandas writes whole numbers so.
         let number = cell.strip_suffix("e0").or(cell.strip_suffix(".0")).unwrap_or(cell);
         match self {
-            Self::FromText(order) => {
+            Self::Written(order) => {
                 calendar_text::parse(if number.len() == 8 { number } else { cell }, *order)
             }
             Self::Compact(digits)
@@ -53,14 +58,28 @@ impl DateFormat {
                 &format!("{} {}", &number[..8], &number[8..]),
                 Order::YearMonthDay,
             ),
-            Self::Excel => {
+            Self::SixDigits(order) => {
+                let digits = Some(number).filter(|text| {
+                    text.len() == 6 && text.bytes().all(|byte| byte.is_ascii_digit())
+                })?;
+                calendar_text::parse(
+                    &format!("{}-{}-{}", &digits[..2], &digits[2..4], &digits[4..]),
+                    *order,
+                )
+            }
+            Self::UnixIn(unit) => {
+                Time::from_unix_nanoseconds(number.parse::<i64>().ok()?.checked_mul(*unit)?).ok()
+            }
+            Self::Excel | Self::Excel1904 => {
+                let days_to_1970 = if *self == Self::Excel { 25_569.0 } else { 24_107.0 };
                 let days = number
                     .replace(',', ".")
                     .parse::<f64>()
                     .ok()
                     .filter(|days| (61.0..120_000.0).contains(days))?;
-                let milliseconds =
-                    ((days - 25_569.0) * (NANOSECONDS_PER_DAY / 1_000_000) as f64).round() as i64;
+                let milliseconds = ((days - days_to_1970)
+                    * (NANOSECONDS_PER_DAY / 1_000_000) as f64)
+                    .round() as i64;
                 Time::from_parts(milliseconds * 1_000_000, TimeForm::Local).ok()
             }
             Self::Unix => Time::from_unix_text(number).ok(),
@@ -100,9 +119,9 @@ impl FromStr for DateFormat {
             .collect();
         letters.dedup();
         match &letters[..] {
-            b"dmy" | b"dayfirst" => Ok(Self::FromText(Order::DayMonthYear)),
-            b"mdy" | b"monthfirst" => Ok(Self::FromText(Order::MonthDayYear)),
-            b"ymd" | b"iso" => Ok(Self::FromText(Order::YearMonthDay)),
+            b"dmy" | b"dayfirst" => Ok(Self::Written(Order::DayMonthYear)),
+            b"mdy" | b"monthfirst" => Ok(Self::Written(Order::MonthDayYear)),
+            b"ymd" | b"iso" => Ok(Self::Written(Order::YearMonthDay)),
             b"excel" => Ok(Self::Excel),
             b"unix" | b"epoch" => Ok(Self::Unix),
             _ => Err("give dmy, mdy, ymd, excel, unix, or a pattern like %d.%m.%Y"),
@@ -113,12 +132,15 @@ impl FromStr for DateFormat {
 impl fmt::Display for DateFormat {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(match self {
-            Self::FromText(Order::DayMonthYear) => "dmy",
-            Self::FromText(Order::MonthDayYear) => "mdy",
-            Self::FromText(Order::YearMonthDay) => "ymd",
+            Self::Written(Order::DayMonthYear) => "dmy",
+            Self::Written(Order::MonthDayYear) => "mdy",
+            Self::Written(Order::YearMonthDay) => "ymd",
             Self::Compact(digits) => "YYYYMMDDHHMMSS".get(..*digits).unwrap_or_default(),
-            Self::Excel => "excel",
-            Self::Unix => "unix",
+            Self::SixDigits(Order::DayMonthYear) => "DDMMYY",
+            Self::SixDigits(Order::MonthDayYear) => "MMDDYY",
+            Self::SixDigits(Order::YearMonthDay) => "YYMMDD",
+            Self::Excel | Self::Excel1904 => "excel",
+            Self::Unix | Self::UnixIn(_) => "unix",
             Self::Pattern(pattern) => pattern,
         })
     }
@@ -155,6 +177,8 @@ mod tests {
             ("dmy", "17.02.2021 16:30:00.053 GMT+0200", "2021-02-17T16:30:00.053+02:00"),
             ("ymd", "20200101 170000065", "2020-01-01T17:00:00.065Z"),
             ("ymd", "2024-03-01T16:00:00 EST", "2024-03-01T16:00:00-05:00"),
+            ("ymd", "20240702 09:30:00 US/Eastern", "2024-07-02T09:30:00-04:00"),
+            ("ymd", "2024-03-01T09:00:00+09:00[Asia/Tokyo]", "2024-03-01T09:00:00+09:00"),
             ("excel", "45352.75", "2024-03-01T18:00:00Z"),
             ("unix", "1709251200000.0", "2024-03-01T00:00:00Z"),
             ("%Y/%j", "2024/061", "2024-03-01"),

@@ -9,6 +9,7 @@ use serde::de::{SeqAccess, Visitor};
 use serde_json::Value;
 
 use super::converter::{Converter, header_of};
+use super::json_columns::ParallelArrays;
 use crate::market::without_bare_non_numbers;
 use crate::reader::rows::{Decoded, LONGEST_LINE, MOST_COLUMNS};
 use crate::reader::table::SourceTable;
@@ -106,6 +107,13 @@ impl Records {
     }
 
     fn add(&mut self, record: &Value) -> Result<(), Problem> {
+        match ParallelArrays::within(record) {
+            Some(arrays) => arrays.records().try_for_each(|row| self.add_row(&row)),
+            None => self.add_row(record),
+        }
+    }
+
+    fn add_row(&mut self, record: &Value) -> Result<(), Problem> {
         let mut cells = Vec::new();
         match record {
             Value::Object(members) => {

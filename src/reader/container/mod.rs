@@ -1,7 +1,10 @@
 //! Any file as one or more tables of text.
 
+mod arrow_schema;
 mod converter;
 mod json;
+mod json_columns;
+mod ods_extent;
 mod parquet;
 mod parts;
 mod workbook;
@@ -22,20 +25,8 @@ pub(super) fn open(path: &Path, options: &ReadOptions) -> Result<Vec<SourceTable
         let mut file = File::open(path)?;
         if file.metadata()?.is_file() { file } else { copy_to_scratch(&mut file)? }
     };
-    let name = folder::display_name(path);
-    let stem = folder::stem(path);
-    unwrap(
-        SourceTable {
-            name,
-            stem,
-            container: "text".to_owned(),
-            file,
-            is_gzip: false,
-            converted: None,
-        },
-        options,
-        0,
-    )
+    let table = SourceTable::of_file(folder::display_name(path), folder::stem(path), file);
+    unwrap(table, options, 0)
 }
 
 /// The tables in a file. It goes by the first bytes, since names mislead: many a `.xls` is text.
@@ -70,6 +61,13 @@ fn guarded<T>(format: &str, read: impl FnOnce() -> Result<T, Problem>) -> Result
         .unwrap_or_else(|| Err(Problem::damaged(format, "its structure is not valid")))
 }
 
+/// The workbooks that are zip archives.
+enum ZipFormat {
+    Xlsx,
+    Xlsb,
+    Ods,
+}
+
 fn unzip(
     table: &SourceTable,
     options: &ReadOptions,
@@ -79,7 +77,14 @@ fn unzip(
     let file = table.unpacked()?;
     let mut budget = Bounded::new(io::empty(), file.metadata()?.len()).left;
     let mut archive = zip::ZipArchive::new(io::BufReader::new(file)).map_err(damaged)?;
-    if archive.index_for_name("xl/workbook.xml").is_some() {
+    let formats = [
+        ("xl/workbook.xml", ZipFormat::Xlsx),
+        ("xl/workbook.bin", ZipFormat::Xlsb),
+        ("content.xml", ZipFormat::Ods),
+    ];
+    if let Some((_, format)) =
+        formats.into_iter().find(|(part, _)| archive.index_for_name(part).is_some())
+    {
         // The sizes that an archive states need not be true.
         for index in 0..archive.len() {
             let mut member = Bounded {
@@ -88,11 +93,14 @@ fn unzip(
             };
             budget -= io::copy(&mut member, &mut io::sink())?;
         }
-        return workbook::read_xlsx(table, options);
-    }
-    if ["content.xml", "xl/workbook.bin"].iter().any(|name| archive.index_for_name(name).is_some())
-    {
-        return Err(Problem::new("this kind of workbook is not read; save it as xlsx or CSV"));
+        return match format {
+            ZipFormat::Xlsx => workbook::read_xlsx(table, options),
+            ZipFormat::Xlsb => workbook::read_xlsb(table, options),
+            ZipFormat::Ods => {
+                ods_extent::check(archive.by_name("content.xml").map_err(damaged)?)?;
+                workbook::read_ods(table, options)
+            }
+        };
     }
     let mut tables = Vec::new();
     let mut names = Vec::new();

@@ -1,8 +1,8 @@
-//! Excel workbooks: each sheet is a table.
+//! Excel and OpenDocument workbooks: each sheet is a table.
 
 use std::io::{BufReader, Seek};
 
-use calamine::{Data, Reader, Xls, Xlsx};
+use calamine::{Data, Ods, Range, Reader, Xls, Xlsb, Xlsx};
 
 use super::converter::Converter;
 use super::parts::{MOST_MEMBERS, check_choice};
@@ -25,7 +25,12 @@ pub(super) fn read_xlsx(
     options: &ReadOptions,
 ) -> Result<Vec<SourceTable>, Problem> {
     let mut workbook = Xlsx::new(from_start(table)?).map_err(damaged)?;
-    read_sheets(table, options, "xlsx", workbook.sheet_names(), |name, sheet| {
+    let contents = Contents {
+        format: "xlsx",
+        sheets: workbook.sheet_names(),
+        counts_from_1904: workbook.has_1904_epoch(),
+    };
+    read_sheets(table, options, &contents, |name, sheet| {
         let mut cells = match workbook.worksheet_cells_reader(name) {
             Err(calamine::XlsxError::NotAWorksheet(_)) => return Ok(()),
             cells => cells.map_err(damaged)?,
@@ -43,25 +48,69 @@ pub(super) fn read_xls(
     options: &ReadOptions,
 ) -> Result<Vec<SourceTable>, Problem> {
     let mut workbook = Xls::new(from_start(table)?).map_err(damaged)?;
-    read_sheets(table, options, "xls", workbook.sheet_names(), |name, sheet| {
-        let range = workbook.worksheet_range(name).map_err(damaged)?;
-        let (top, left) = range.start().unwrap_or_default();
-        range.used_cells().try_for_each(|(row, column, value)| {
-            sheet.put(CellPlace { row: top + row as u32, column: left + column as u32 }, value)
-        })
+    let contents = Contents {
+        format: "xls",
+        sheets: workbook.sheet_names(),
+        counts_from_1904: workbook.has_1904_epoch(),
+    };
+    read_sheets(table, options, &contents, |name, sheet| {
+        sheet.put_all(&workbook.worksheet_range(name).map_err(damaged)?)
     })
+}
+
+pub(super) fn read_xlsb(
+    table: &SourceTable,
+    options: &ReadOptions,
+) -> Result<Vec<SourceTable>, Problem> {
+    let mut workbook = Xlsb::new(from_start(table)?).map_err(damaged)?;
+    let worksheets = workbook
+        .sheets_metadata()
+        .iter()
+        .filter(|sheet| sheet.typ == calamine::SheetType::WorkSheet);
+    let contents = Contents {
+        format: "xlsb",
+        sheets: worksheets.map(|sheet| sheet.name.clone()).collect(),
+        counts_from_1904: workbook.has_1904_epoch(),
+    };
+    read_sheets(table, options, &contents, |name, sheet| {
+        let mut cells = workbook.worksheet_cells_reader(name).map_err(damaged)?;
+        while let Some(cell) = cells.next_cell().map_err(damaged)? {
+            let (row, column) = cell.get_position();
+            sheet.put(CellPlace { row, column }, &cell.get_value().clone().into())?;
+        }
+        Ok(())
+    })
+}
+
+pub(super) fn read_ods(
+    table: &SourceTable,
+    options: &ReadOptions,
+) -> Result<Vec<SourceTable>, Problem> {
+    let mut workbook = Ods::new(from_start(table)?).map_err(damaged)?;
+    let contents =
+        Contents { format: "ods", sheets: workbook.sheet_names(), counts_from_1904: false };
+    read_sheets(table, options, &contents, |name, sheet| {
+        sheet.put_all(&workbook.worksheet_range(name).map_err(damaged)?)
+    })
+}
+
+/// What a workbook says of itself.
+struct Contents {
+    format: &'static str,
+    sheets: Vec<String>,
+    counts_from_1904: bool,
 }
 
 fn read_sheets(
     table: &SourceTable,
     options: &ReadOptions,
-    format: &str,
-    names: Vec<String>,
+    contents: &Contents,
     mut fill: impl FnMut(&str, &mut SheetWriter) -> Result<(), Problem>,
 ) -> Result<Vec<SourceTable>, Problem> {
-    check_choice(options, &names)?;
+    check_choice(options, &contents.sheets)?;
     let mut tables = Vec::new();
-    for name in names
+    for name in contents
+        .sheets
         .iter()
         .filter(|&name| options.sheet.as_ref().is_none_or(|wanted| wanted == name))
         .take(MOST_MEMBERS)
@@ -70,21 +119,24 @@ fn read_sheets(
             SheetWriter { converter: Converter::new(table)?, next: CellPlace::default() };
         fill(name, &mut sheet)?;
         sheet.converter.end_row()?;
-        let is_long = sheet.next.row >= 30;
-        tables.push((
-            is_long,
-            table.part(name, name.clone(), format, sheet.converter.finish()?, Some(String::new())),
-        ));
+        let is_minor = sheet.next.row < 30;
+        let part = table.part(
+            name,
+            name.clone(),
+            contents.format,
+            sheet.converter.finish()?,
+            Some(String::new()),
+        );
+        tables.push(SourceTable { is_minor, counts_from_1904: contents.counts_from_1904, ..part });
     }
-    // Beside a real table, a sheet of a few rows is a summary or a note.
-    if tables.iter().any(|&(is_long, _)| is_long) {
-        tables.retain(|&(is_long, _)| is_long);
+    if tables.iter().all(|sheet| sheet.is_minor) {
+        tables.iter_mut().for_each(|sheet| sheet.is_minor = false);
     }
     // Sheets name their series only where there are several.
-    if let [(_, only)] = &mut tables[..] {
+    if let [only] = &mut tables.iter_mut().filter(|sheet| !sheet.is_minor).collect::<Vec<_>>()[..] {
         only.stem.clone_from(&table.stem);
     }
-    Ok(tables.into_iter().map(|(_, table)| table).collect())
+    Ok(tables)
 }
 
 /// A writer of cells that keeps the sheet's row numbers as line numbers.
@@ -101,6 +153,13 @@ struct CellPlace {
 }
 
 impl SheetWriter {
+    fn put_all(&mut self, range: &Range<Data>) -> Result<(), Problem> {
+        let (top, left) = range.start().unwrap_or_default();
+        range.used_cells().try_for_each(|(row, column, value)| {
+            self.put(CellPlace { row: top + row as u32, column: left + column as u32 }, value)
+        })
+    }
+
     fn put(&mut self, place: CellPlace, value: &Data) -> Result<(), Problem> {
         if *value == Data::Empty {
             return Ok(());
@@ -126,6 +185,10 @@ impl SheetWriter {
                     format!("{year:04}-{month:02}-{day:02} {clock}")
                 });
             }
+            // OpenDocument writes the clock time 09:30 as `PT09H30M00S`.
+            Data::DurationIso(text) => self.converter.text(
+                &text.trim_start_matches("PT").trim_end_matches('S').replace(['H', 'M'], ":"),
+            ),
             Data::Error(_) => self.converter.text("#N/A"),
             other => self.converter.text(&other.to_string()),
         }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Layout;
+use super::shapes::is_monotonic;
 use crate::reader::cell::is_number;
 use crate::reader::names::{Role, is_same_name, role, split_role};
 
@@ -13,7 +14,7 @@ pub(super) fn time_columns(layout: &Layout<'_>) -> Vec<usize> {
         let name = layout.name(column);
         let is_named = role(name).or(split_role(name).map(|(role, _)| role)) == Some(Role::Time);
         // A price can pass for a serial date, so numbers need a name too.
-        (is_named || !layout.mostly(column, is_number))
+        (is_named && is_monotonic(layout.cells(column)) || !layout.mostly(column, is_number))
             && !layout.timing.columns.contains(&column)
             && layout.mostly(column, |cell| layout.timing.reads(cell))
     };

@@ -12,9 +12,11 @@ pub(super) struct Header {
     pub names: Vec<String>,
     /// Each column's symbol, from a row of tickers.
     pub symbols: Vec<String>,
-    line: Option<u64>,
+    pub line: Option<u64>,
     pub first_data_line: u64,
     pub width: usize,
+    /// The most cells that a row may have. Beyond `width` they are remarks under no name.
+    pub widest: usize,
 }
 
 /// The commonest of some numbers; the largest of equals.
@@ -80,6 +82,7 @@ impl Header {
         };
         let mut header = Self::from_rows(&above, first_data_line);
         header.fit_to(later, usual_width, is_converted)?;
+        header.widest = header.names.len().min(usual_width);
         Ok(header)
     }
 
@@ -93,9 +96,18 @@ impl Header {
                 above.len() == 1 || row.cells().filter(|cell| !cell.is_empty()).count() > 1
             })
         };
-        let named = filled().find(|row| 2 * fields(row) >= row.filled_width().max(2) - 1);
+        let names_fields = |row: &Row| 2 * fields(row) >= row.filled_width().max(2) - 1;
+        let named = filled().find(|row| names_fields(row));
+        // Rows of a label and its value, such as the unit, may stand between the names and the data.
+        let above_labels = || {
+            let nearest = filled().next()?;
+            let is_wider =
+                |row: &&Row| row.cell(0).is_empty() && row.filled_width() > nearest.filled_width();
+            filled().find(is_wider).filter(|_| !nearest.cell(0).is_empty())
+        };
         let main = named
             .or_else(|| filled().find(|row| label(row) == Some(Role::Time)))
+            .or_else(above_labels)
             .or_else(|| filled().next())
             .or(above.first().copied());
         let Some(main) = main else {
@@ -105,6 +117,7 @@ impl Header {
                 line: None,
                 first_data_line,
                 width: 0,
+                widest: 0,
             };
         };
         let mut names: Vec<String> =
@@ -126,6 +139,7 @@ impl Header {
         let others = || filled().filter(|row| row.line != main.line);
         let tickers = others()
             .find(|row| role(row.cell(0)) == Some(Role::Symbol))
+            .or_else(|| others().find(|row| has_repeats && !names_fields(row)))
             .or_else(|| others().find(|_| has_repeats));
         // A ticker above several columns, as in merged cells, stands for them all.
         let carry = |last: &mut String, cell: &str| {
@@ -139,6 +153,7 @@ impl Header {
         });
         Self {
             width: main.filled_width(),
+            widest: 0,
             names,
             symbols: symbols.unwrap_or_default(),
             line: Some(main.line),
@@ -186,7 +201,7 @@ impl Header {
 }
 
 fn is_field(name: &str) -> bool {
-    role(name).is_some_and(|role| role < Role::Time || role == Role::Other)
+    role(name).is_some_and(|role| role != Role::Time && role != Role::Symbol)
 }
 
 /// Whether a row is a header, and no title or row of data that lacks its time or its values.

@@ -1,14 +1,14 @@
 //! A table with its header found and its first rows at hand.
 
-use super::{Timing, header};
+use super::{TextForm, Timing, header};
 use crate::market::Time;
-use crate::reader::cell::{is_missing, is_number};
+use crate::reader::cell::{is_missing, is_number, is_written_time};
 use crate::reader::error::quote;
 use crate::reader::findings::SkipReason;
 use crate::reader::names::is_same_name;
 use crate::reader::rows::{Decoded, Row, RowReader};
 use crate::reader::separator::Separator;
-use crate::reader::table::{SourceTable, UNIT_SEPARATOR};
+use crate::reader::table::SourceTable;
 use crate::reader::{Decision, Problem, ReadOptions, Warning};
 
 const SAMPLE_ROWS: usize = 1000;
@@ -22,6 +22,8 @@ pub(in crate::reader) struct Layout<'a> {
     pub(super) header: header::Header,
     /// The first rows of data.
     pub(super) sample: Vec<Row>,
+    /// The first rows that have a time and no number, such as those of holidays.
+    blanks: Vec<Row>,
     /// Whether rows commonly leave off their empty last cells.
     is_ragged: bool,
     pub timing: Timing,
@@ -30,25 +32,42 @@ pub(in crate::reader) struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
-    /// A table whose times are not looked for. The first row that passes `is_header` is its header.
-    pub(in crate::reader) fn undated(
+    /// One of several tables in a file, whose rows are already at hand.
+    pub(in crate::reader) fn of_section<'r>(
         table: &'a SourceTable,
         options: &'a ReadOptions,
-        is_header: impl Fn(&Row) -> bool,
+        separator: Separator,
+        header: &Row,
+        rows: impl Iterator<Item = &'r Row>,
+    ) -> Self {
+        let mut header = header::Header::from_rows(&[header], header.line + 1);
+        header.width = header.names.len();
+        let sample = rows
+            .filter(|row| !row.is_broken && row.cells().any(is_number) && row.filled_width() > 1)
+            .take(SAMPLE_ROWS)
+            .cloned()
+            .collect();
+        Self {
+            table,
+            options,
+            separator,
+            header,
+            sample,
+            blanks: Vec::new(),
+            is_ragged: true,
+            timing: Timing::undated(),
+            decisions: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+
+    /// A table with its header found, before its times are looked for.
+    pub(super) fn undated(
+        table: &'a SourceTable,
+        options: &'a ReadOptions,
     ) -> Result<Self, Problem> {
         let text = Decoded::open(table, options)?;
-        let mut decisions =
-            vec![Decision::new(&table.name, "container", &table.container, "its first bytes")];
-        let mut separator = Separator::Converted(UNIT_SEPARATOR as u8);
-        if !table.is_converted() {
-            check_is_text(&text)?;
-            let reason;
-            (separator, reason) = options
-                .separator
-                .map_or_else(|| Separator::detect(&text), |given| (given.0, "--separator"));
-            decisions.push(Decision::new(&table.name, "encoding", text.encoding, text.evidence));
-            decisions.push(Decision::new(&table.name, "separator", separator, reason));
-        }
+        let TextForm { separator, mut decisions } = TextForm::of(table, options, &text)?;
         let mut rows = RowReader::new(text, separator);
         let mut row = Row::default();
         let mut sample = Vec::new();
@@ -60,10 +79,13 @@ impl<'a> Layout<'a> {
             sample.push(row.clone());
         }
         drop(rows);
-        let header = match sample.iter().find(|row| is_header(row)) {
-            Some(row) => header::Header::from_rows(&[row], row.line + 1),
-            None => header::Header::find(&sample, options.header_line, table.is_converted())?,
+        let header = header::Header::find(&sample, options.header_line, table.is_converted())?;
+        let is_blank = |row: &&Row| {
+            row.line >= header.first_data_line
+                && row.cells().take(2).any(is_written_time)
+                && !row.cells().any(is_number)
         };
+        let blanks = sample.iter().filter(is_blank).take(50).cloned().collect();
         sample.retain(|row| {
             row.line >= header.first_data_line && !row.is_broken && row.cells().any(is_number)
         });
@@ -81,6 +103,7 @@ impl<'a> Layout<'a> {
             separator,
             header,
             sample,
+            blanks,
             is_ragged,
             timing: Timing::undated(),
             decisions,
@@ -121,7 +144,8 @@ impl<'a> Layout<'a> {
     fn checked(&self, row: &Row, time: Option<Time>) -> Result<Time, SkipReason> {
         let width = self.header.width;
         let is_short = row.width() < width && (!self.is_ragged || row.is_unterminated);
-        let is_long = row.width() > width && row.filled_width() > width;
+        let is_long =
+            row.width() > width && row.width() > self.header.widest && row.filled_width() > width;
         let fault = if row.is_broken || is_short || is_long {
             SkipReason::WrongWidth
         } else {
@@ -129,9 +153,7 @@ impl<'a> Layout<'a> {
         };
         let is_note = || {
             row.cell(0).starts_with('#') && !is_missing(row.cell(0))
-                || !row
-                    .cells()
-                    .any(|cell| is_number(cell) || crate::reader::cell::is_written_time(cell))
+                || !row.cells().any(|cell| is_number(cell) || is_written_time(cell))
         };
         match time {
             Some(time) if fault == SkipReason::BadTime => Ok(time),
@@ -144,12 +166,12 @@ impl<'a> Layout<'a> {
         &self.header.names
     }
 
-    pub(super) fn name(&self, column: usize) -> &str {
+    pub(in crate::reader) fn name(&self, column: usize) -> &str {
         self.names().get(column).map_or("", String::as_str)
     }
 
     /// A column as people know it: by its name, or else its number.
-    pub(super) fn label(&self, column: usize) -> String {
+    pub(in crate::reader) fn label(&self, column: usize) -> String {
         if self.name(column).is_empty() {
             format!("column {}", column + 1)
         } else {
@@ -158,7 +180,7 @@ impl<'a> Layout<'a> {
     }
 
     /// The column that an option names.
-    pub(super) fn column(&self, wanted: &str, option: &str) -> Result<usize, Problem> {
+    pub(in crate::reader) fn column(&self, wanted: &str, option: &str) -> Result<usize, Problem> {
         let exact = self.names().iter().position(|name| name == wanted);
         let by_name =
             exact.or_else(|| self.names().iter().position(|name| is_same_name(name, wanted)));
@@ -180,13 +202,44 @@ impl<'a> Layout<'a> {
         format!("the columns are {}", labels.join(", "))
     }
 
+    pub(in crate::reader) fn width(&self) -> usize {
+        self.header.width
+    }
+
+    pub(in crate::reader) fn header_line(&self) -> u64 {
+        self.header.line.unwrap_or(1)
+    }
+
+    /// A row's time whatever its width, if the table has times.
+    pub(in crate::reader) fn dated(&self, row: &Row) -> Option<Time> {
+        self.timing.read_from(row, *self.timing.columns.first()?)
+    }
+
+    /// How many of the sampled rows differ in these columns.
+    pub(in crate::reader) fn distinct_rows(&self, columns: &[usize]) -> usize {
+        let keys = self
+            .sample
+            .iter()
+            .map(|row| columns.iter().map(|&column| row.cell(column)).collect::<Vec<_>>());
+        keys.collect::<std::collections::HashSet<_>>().len()
+    }
+
+    pub(in crate::reader) fn has_rows(&self) -> bool {
+        !self.sample.is_empty()
+    }
+
     /// A column's sampled cells that are not missing.
-    pub(super) fn cells(&self, column: usize) -> impl Iterator<Item = &str> + Clone {
+    pub(in crate::reader) fn cells(&self, column: usize) -> impl Iterator<Item = &str> + Clone {
         self.sample.iter().map(move |row| row.cell(column)).filter(|cell| !is_missing(cell))
     }
 
+    /// Whether a column has text in rows without numbers, as one that flags missing values does.
+    pub(super) fn has_remarks(&self, column: usize) -> bool {
+        self.blanks.iter().any(|row| !is_missing(row.cell(column)))
+    }
+
     /// Whether a column has cells, and most of the first hundred pass a test.
-    pub(super) fn mostly(&self, column: usize, test: impl Fn(&str) -> bool) -> bool {
+    pub(in crate::reader) fn mostly(&self, column: usize, test: impl Fn(&str) -> bool) -> bool {
         let cells = self.cells(column).take(100);
         2 * cells.clone().filter(|cell| test(cell)).count() > cells.count()
     }
@@ -202,26 +255,5 @@ impl<'a> Layout<'a> {
 
     pub(super) fn doubt(&mut self, message: impl ToString) {
         self.warnings.push(Warning::of_reading(&self.table.name, message));
-    }
-}
-
-fn check_is_text(text: &Decoded<'_>) -> Result<(), Problem> {
-    let start = text.rest().trim_start();
-    let odd = start
-        .chars()
-        .filter(|&character| character.is_control() && !"\t\n\r\u{1a}".contains(character))
-        .count();
-    let is_page = ["<!doctype", "<html", "<?xml"]
-        .iter()
-        .any(|tag| start.get(..tag.len()).is_some_and(|first| first.eq_ignore_ascii_case(tag)));
-    match () {
-        () if start.is_empty() && text.has_ended => Err(Problem::not_data("the file is empty")),
-        () if odd * 50 > start.len() => Err(Problem::not_data(
-            "this is a binary file; give text, gzip, zip, JSON, xlsx, xls or Parquet",
-        )),
-        () if is_page => Err(Problem::not_data(
-            "this is a web page or XML, as a failed download often is; fetch it again as CSV",
-        )),
-        () => Ok(()),
     }
 }

@@ -10,6 +10,14 @@ pub(super) fn counts_rows<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
     numbers.is_some_and(steps_by_one)
 }
 
+/// Whether numbers nearly always step the same way.
+pub(super) fn is_monotonic<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
+    let numbers: Vec<f64> = cells.filter_map(|cell| cell.parse().ok()).collect();
+    let rises = numbers.windows(2).filter(|pair| pair[1] > pair[0]).count();
+    let falls = numbers.windows(2).filter(|pair| pair[1] < pair[0]).count();
+    rises.min(falls) * 10 < rises.max(falls)
+}
+
 /// Whether each value lies near the one before, as prices do and returns and volumes do not.
 pub(super) fn is_persistent(values: &[f64]) -> bool {
     let mean = values.iter().sum::<f64>() / values.len() as f64;

@@ -5,8 +5,9 @@ use std::collections::HashSet;
 use jiff::civil;
 use jiff::tz::TimeZone;
 
-use super::shapes::counts_rows;
+use super::shapes::{counts_rows, is_monotonic};
 use super::{Layout, Timing};
+use super::{midnight, numeric_dates};
 use crate::market::{FromText, List, Time, Zone};
 use crate::reader::cell::{DateFormat, Order, is_number, is_written_time, parse_clock};
 use crate::reader::error::quote;
@@ -21,7 +22,7 @@ impl<'a> Layout<'a> {
         table: &'a SourceTable,
         options: &'a ReadOptions,
     ) -> Result<Self, Problem> {
-        let mut layout = Self::undated(table, options, |_| false)?;
+        let mut layout = Self::undated(table, options)?;
         layout.timing = Timing::find(&mut layout)?;
         Ok(layout)
     }
@@ -57,10 +58,16 @@ impl Timing {
         if timing.columns.len() < 3 {
             let (format, reason) =
                 match (&layout.options.date_format, format_of(layout, first, true)) {
-                    (Some(given), None | Some(DateFormat::FromText(_))) => {
+                    (Some(given), None | Some(DateFormat::Written(_))) => {
                         (given.0.clone(), "--date-format")
                     }
-                    (None, Some(DateFormat::FromText(_))) => settle_order(layout, first)?,
+                    (None, Some(DateFormat::Written(_))) => settle_order(layout, first)?,
+                    (_, Some(DateFormat::SixDigits(_))) => {
+                        numeric_dates::settle_six_digits(layout, first)?
+                    }
+                    (_, Some(DateFormat::Excel)) if layout.table.counts_from_1904 => {
+                        (DateFormat::Excel1904, "the workbook counts its days from 1904")
+                    }
                     (_, format) => (
                         format.ok_or_else(|| unreadable(layout, first))?,
                         "the size of its numbers, or --date-format",
@@ -94,6 +101,9 @@ impl Timing {
             .as_ref()
             .map(|FromText(Zone(zone))| zone.clone())
             .or(says_utc.then_some(TimeZone::UTC));
+        if !timing.is_daily {
+            timing.midnights = midnight::find(layout, &timing);
+        }
         Ok(timing)
     }
 }
@@ -118,13 +128,22 @@ fn format_of(layout: &Layout<'_>, column: usize, is_named: bool) -> Option<DateF
                 .is_some_and(|reading| years.contains(&reading.year()))
         })
     };
-    match layout.options.date_format.as_ref().map(|given| &given.0) {
+    let given = layout.options.date_format.as_ref().map(|given| &given.0);
+    if (given == Some(&DateFormat::Unix) || given.is_none() && is_named)
+        && let Some(format) = numeric_dates::unix_before_1970(layout, column)
+    {
+        return Some(format);
+    }
+    match given {
         // An order is no concern of files that write their times as numbers, in the same folder.
-        None | Some(DateFormat::FromText(_)) => {}
+        None | Some(DateFormat::Written(_)) => {}
         Some(given) => return Some(given.clone()).filter(|format| reads(format, 1700..2251)),
     }
     if layout.mostly(column, |cell| is_written_time(cell.strip_suffix(".0").unwrap_or(cell))) {
-        return Some(DateFormat::FromText(Order::YearMonthDay));
+        return Some(DateFormat::Written(Order::YearMonthDay));
+    }
+    if is_named && numeric_dates::has_six_digit_dates(layout, column) {
+        return Some(DateFormat::SixDigits(Order::YearMonthDay));
     }
     let mut candidates = vec![
         (DateFormat::Compact(14), 1900..2100),
@@ -155,15 +174,34 @@ fn choose_columns(layout: &Layout<'_>) -> Result<Vec<usize>, Problem> {
     let named: Vec<usize> =
         all.clone().filter(|&column| role(layout.name(column)) == Some(Role::Time)).collect();
     let is_written = |column: usize| layout.mostly(column, is_written_time);
-    if let Some(parts) = parts.filter(|_| !named.iter().any(|&column| is_written(column))) {
+    let is_part = |&column: &usize| {
+        !layout.mostly(column, |cell| {
+            is_number(cell) && cell.trim_end_matches(".0").contains(['.', ','])
+        })
+    };
+    if let Some(parts) = parts.filter(|parts| {
+        parts.iter().all(is_part) && !named.iter().any(|&column| is_written(column))
+    }) {
         return Ok(parts);
     }
     // The finest wins, so that a timestamp beats the date beside it.
     let distinct = |column: usize| layout.cells(column).collect::<HashSet<_>>().len();
     let fineness = |&column: &usize| (distinct(column), is_written(column));
+    // Beside written dates, numbers that rise and fall are the prices of something called `T` or `Day`.
+    let has_written = all.clone().take(50).any(is_written);
+    let is_price = |column: usize| {
+        has_written
+            && !is_written(column)
+            && !is_monotonic(layout.cells(column))
+            && layout.mostly(column, |cell| {
+                is_number(cell)
+                    && cell.split(['.', ',']).next().is_some_and(|whole| whole.len() < 9)
+            })
+    };
     let by_name = named
         .iter()
         .copied()
+        .filter(|&column| !is_price(column))
         .filter(|&column| format_of(layout, column, true).is_some())
         .rev()
         .max_by_key(fineness);
@@ -171,11 +209,12 @@ fn choose_columns(layout: &Layout<'_>) -> Result<Vec<usize>, Problem> {
         let name = layout.name(column);
         let is_first = column == 0 && layout.header.width > 1;
         let is_hinted = split_role(name).is_some_and(|(role, _)| role == Role::Time)
-            || name.is_empty() && is_first && is_monotonic(layout, column);
+            || name.is_empty() && is_first && is_monotonic(layout.cells(column));
         let is_value = role(name).is_some_and(|role| role < Role::Time) && !is_first;
         let is_free = is_written(column) && !layout.mostly(column, is_number)
-            || layout.header.width > 1 && !is_value && is_monotonic(layout, column);
-        (is_hinted || is_free) && format_of(layout, column, is_hinted).is_some()
+            || layout.header.width > 1 && !is_value && is_monotonic(layout.cells(column));
+        (is_hinted && !is_price(column) || is_free)
+            && format_of(layout, column, is_hinted).is_some()
     };
     // Trade numbers can be as large as Unix times, but only count up.
     let is_counter = |column: usize| !is_written(column) && counts_rows(layout.cells(column));
@@ -209,16 +248,20 @@ fn choose_columns(layout: &Layout<'_>) -> Result<Vec<usize>, Problem> {
             parse_clock(&format!("{cell:0>6}")).is_some() && is_named
                 || cell.contains(':') && parse_clock(cell).is_some()
         };
-        column != date && (is_named || column == date + 1) && layout.mostly(column, reads)
+        // One bare number for each date is a clock only if it keeps to a few readings, or has seconds.
+        let is_value = || {
+            distinct(date) == layout.sample.len()
+                && distinct(column) > 3
+                && layout.mostly(column, |cell| {
+                    is_number(cell) && (cell.len() < 5 || cell.contains('.'))
+                })
+        };
+        column != date
+            && (is_named || column == date + 1)
+            && !is_value()
+            && layout.mostly(column, reads)
     };
     Ok([date].into_iter().chain(all.clone().find(|&column| is_clock(column))).collect())
-}
-
-fn is_monotonic(layout: &Layout<'_>, column: usize) -> bool {
-    let numbers: Vec<f64> = layout.cells(column).filter_map(|cell| cell.parse().ok()).collect();
-    let rises = numbers.windows(2).filter(|pair| pair[1] > pair[0]).count();
-    let falls = numbers.windows(2).filter(|pair| pair[1] < pair[0]).count();
-    rises.min(falls) * 10 < rises.max(falls)
 }
 
 /// Finds the order of day and month from dates that only one order can read, in the whole file if
@@ -228,7 +271,7 @@ fn settle_order(layout: &Layout<'_>, column: usize) -> Result<(DateFormat, &'sta
     layout.sample.iter().for_each(|row| evidence.add(row, column));
     if evidence.first_doubt.is_none() {
         return Ok((
-            DateFormat::FromText(Order::YearMonthDay),
+            DateFormat::Written(Order::YearMonthDay),
             "the year comes first, or the month is named",
         ));
     }
@@ -253,15 +296,13 @@ fn settle_order(layout: &Layout<'_>, column: usize) -> Result<(DateFormat, &'sta
     let (line, cell) = evidence.first_doubt.unwrap_or_default();
     let is_mixed = fewest > 1 && fewest * 50 > evidence.dates;
     match left[..] {
-        [only] if !is_mixed => Ok((DateFormat::FromText(ORDERS[only]), "no other order can read its dates")),
+        [only] if !is_mixed => Ok((DateFormat::Written(Order::ALL[only]), "no other order can read its dates")),
         _ if is_mixed => Err(Problem::new("some dates are day-first and some month-first, as after a spreadsheet has half converted them; export it again, or give --date-format dmy or mdy").at(line)),
         _ => Err(Problem::new(format!("nothing in the file tells the day from the month in {}; give --date-format dmy or --date-format mdy", quote(&cell))).at(line)),
     }
 }
 
-const ORDERS: [Order; 3] = [Order::DayMonthYear, Order::MonthDayYear, Order::YearMonthDay];
-
-/// What a column's dates say for each of `ORDERS`.
+/// What a column's dates say for each of `Order::ALL`.
 #[derive(Default)]
 struct OrderEvidence {
     dates: u64,
@@ -274,9 +315,8 @@ struct OrderEvidence {
 
 impl OrderEvidence {
     fn add(&mut self, row: &Row, column: usize) {
-        let readings = ORDERS.map(|order| {
-            DateFormat::FromText(order).parse(row.cell(column)).map(Time::nanoseconds)
-        });
+        let readings = Order::ALL
+            .map(|order| DateFormat::Written(order).parse(row.cell(column)).map(Time::nanoseconds));
         if readings.iter().all(Option::is_none) {
             return;
         }

@@ -3,7 +3,7 @@
 use jiff::civil;
 use jiff::tz::TimeZone;
 
-use crate::market::{Time, TimeForm};
+use crate::market::{NANOSECONDS_PER_DAY, Time, TimeForm};
 use crate::reader::cell::{DateFormat, Order, parse_clock};
 use crate::reader::rows::Row;
 
@@ -17,16 +17,19 @@ pub(in crate::reader) struct Timing {
     /// Whether midnight stands for the whole day.
     pub(super) is_daily: bool,
     pub(super) zone: Option<TimeZone>,
+    /// The times of day in UTC, in nanoseconds, that are a local midnight and stand for its day.
+    pub(super) midnights: Vec<i64>,
 }
 
 impl Timing {
     pub(super) fn undated() -> Self {
         Self {
             columns: Vec::new(),
-            format: DateFormat::FromText(Order::YearMonthDay),
+            format: DateFormat::Written(Order::YearMonthDay),
             clock_digits: 0,
             is_daily: false,
             zone: None,
+            midnights: Vec::new(),
         }
     }
 
@@ -59,6 +62,11 @@ impl Timing {
         if time.form() == TimeForm::Date {
             return Some(time);
         }
+        if !self.midnights.is_empty()
+            && let Some(date) = self.local_date(time)
+        {
+            return Some(date);
+        }
         let midnight = self
             .is_daily
             .then(|| time.civil())
@@ -69,5 +77,21 @@ impl Timing {
             (None, Some(zone)) => Some(time.in_zone(zone)),
             (None, None) => Some(time),
         }
+    }
+
+    /// The day that starts at a time. Summer time may move a midnight by an hour.
+    #[cold]
+    fn local_date(&self, time: Time) -> Option<Time> {
+        const HOUR: i64 = NANOSECONDS_PER_DAY / 24;
+        let clock = time.nanoseconds().rem_euclid(NANOSECONDS_PER_DAY);
+        self.midnights
+            .iter()
+            .find(|&&midnight| [0, HOUR, 23 * HOUR].contains(&(clock - midnight).abs()))?;
+        let days_ahead = i64::from(clock >= 11 * HOUR);
+        Time::from_parts(
+            time.nanoseconds() - clock + days_ahead * NANOSECONDS_PER_DAY,
+            TimeForm::Date,
+        )
+        .ok()
     }
 }

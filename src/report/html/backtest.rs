@@ -112,18 +112,18 @@ impl LevelHistory {
             Some(probability) => libm::log(confidence.tail_probability() / probability),
             None => crate::validation::sequential::es_payoff(risks[place], losses[place]),
         };
+        let has_es = record.has_es && !risks.iter().any(|risk| risk.es.is_nan());
         let first_count = |light| {
             (0..SPAN)
                 .position(|count| TrafficLight::of(count as u64, SPAN as u64, confidence) >= light)
         };
         Self {
             var: risks.iter().map(|risk| risk.var).collect(),
-            es: record.has_es.then(|| risks.iter().map(|risk| risk.es).collect()),
-            depths: record
-                .has_es
+            es: has_es.then(|| risks.iter().map(|risk| risk.es).collect()),
+            depths: has_es
                 .then(|| breaches.iter().map(depth).filter(|depth| depth.is_finite()).collect()),
             breaches,
-            rolling: rolling_breaches(&risks, losses),
+            rolling: rolling_breaches(record, &risks),
             yellow_from: first_count(TrafficLight::Yellow).unwrap_or(SPAN),
             red_from: first_count(TrafficLight::Red).unwrap_or(SPAN),
         }

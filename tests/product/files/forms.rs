@@ -158,7 +158,9 @@ fn every_container_and_encoding_gives_the_same_forecast() {
     {
         assert_eq!(forecast(&scratch.write("form", bytes)), expected, "{index}");
     }
-    for name in ["sheets.xlsx", "old.xls", "pandas.parquet", "decimal.parquet"] {
+    for name in
+        ["sheets.xlsx", "old.xls", "binary.xlsb", "open.ods", "pandas.parquet", "decimal.parquet"]
+    {
         let path = format!("tests/fixtures/files/{name}");
         assert_eq!(forecast(&path), expected, "{name}");
         let piped = tailwatch_with_input(

@@ -1,17 +1,26 @@
 //! Reading users' files.
 
+mod columns;
 mod doubts;
+mod exports;
 mod forms;
+mod positions;
+mod typed;
 mod vendors;
 
 use serde_json::Value;
 
-use crate::support::{Outcome, Scratch, tailwatch};
+use crate::support::{Outcome, Scratch, case, tailwatch};
 
 /// Runs `inspect --json` on a file with this content.
 fn inspect(content: impl AsRef<[u8]>, options: &[&str]) -> Outcome {
     let scratch = Scratch::new();
     tailwatch(&[&["inspect", "--json", &scratch.write("file.csv", content)], options].concat())
+}
+
+/// The series of an invented export, as `summaries` gives them.
+fn series_of(name: &str) -> Vec<String> {
+    summaries(&tailwatch(&["inspect", "--json", &case(name)]).json())
 }
 
 /// Each series as `symbol kind count first-time first-value last-value`.

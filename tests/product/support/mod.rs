@@ -66,6 +66,11 @@ pub fn tailwatch_with_input(arguments: &[&str], input: &[u8]) -> Outcome {
     }
 }
 
+/// An invented file that stands for a kind of export.
+pub fn case(name: &str) -> String {
+    format!("{}/tests/fixtures/cases/{name}", env!("CARGO_MANIFEST_DIR"))
+}
+
 /// A file or folder of real market data, which is kept outside the repository.
 pub fn market_data(name: &str) -> String {
     let folder = std::env::var_os("TAILWATCH_TEST_DATA")
