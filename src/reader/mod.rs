@@ -2,6 +2,7 @@
 //!
 //! `container` turns any file into rows of text, `layout` works out what the columns are, `cell`
 //! reads times and numbers, `spool` puts the observations in order, and `survey` looks them over.
+//! `positions` and `forecasts` read the two other kinds of file from the same rows.
 
 mod cell;
 mod collect;

@@ -162,7 +162,7 @@ impl TrackMaker<'_> {
         let time = |row: usize| self.grid[row].time;
         if let Some(pair) = level.rows.windows(2).find(|pair| time(pair[0]) == time(pair[1])) {
             let message = format!(
-                "{} comes twice; keep one, or tell them apart with a symbol, model or confidence column",
+                "{} comes twice; keep one, or tell them apart with --symbol-column, or a column model or confidence",
                 time(pair[1])
             );
             return Err(Problem::new(message).at(self.grid[pair[1]].line));

@@ -226,7 +226,10 @@ impl Chooser<'_> {
         if let [only] = &mut choices[..] {
             let name = layout.name(only.column);
             only.symbol.take_if(|rest| !name.starts_with(rest.as_str()) || !is_capital_code(rest));
-            return self.is_one_instrument(only, self.candidates).then_some((choices, BY_RANK));
+            let is_belied =
+                self.candidates.len() > 1 && self.sample(only.column).gainsays(only.role?);
+            return (!is_belied && self.is_one_instrument(only, self.candidates))
+                .then_some((choices, BY_RANK));
         }
 
         let first_role = choices.first()?.role;
@@ -331,8 +334,13 @@ impl Chooser<'_> {
         let reference =
             filled.iter().copied().find(|&column| !has_field_name(column)).unwrap_or(filled[0]);
         let series = self.sample(reference);
+        // An open or a high belongs to one instrument, and not beside several.
+        let has_several = filled.iter().filter(|&&column| !has_field_name(column)).count() > 1;
         let is_field = |column: usize| {
             let sample = self.sample(column);
+            if has_several && sample.role == Some(Role::BarPrice) && sample.shape == series.shape {
+                return false;
+            }
             let could_be_series = match sample.shape {
                 Shape::Empty | Shape::Constant => true,
                 Shape::Level | Shape::Returns => {

@@ -184,9 +184,13 @@ impl Moves {
         })
     }
 
-    /// Whether they stay within a few moves of each other, or within a spread.
+    /// Whether they stay within a spread, or within a few moves by a gap that is new in each row.
+    ///
+    /// Indices that start from one base stay near for a while too, but their gap builds up.
     fn stay_together(&self) -> bool {
-        usual_size(self.gaps.iter().copied()) <= (2.0 * self.size()).max(0.003)
+        let gap = usual_size(self.gaps.iter().copied());
+        let change = usual_size(self.gaps.windows(2).map(|pair| pair[1] - pair[0]));
+        gap <= 0.003 || gap <= 2.5 * self.size() && change >= 0.7 * gap
     }
 
     /// Whether the other's moves carry on from each other, as those of a moving average do.

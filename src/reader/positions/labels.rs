@@ -52,12 +52,33 @@ pub(super) fn class_of(text: &str) -> Option<Class> {
             Some(Class::Option)
         }
         () if has("future futures fut futidx futstk 期货") => Some(Class::Future),
+        () if has("cash") && has("fixed equity equities stock stocks bond bonds") => None,
         () if has("cash geldmarkt liquiditat barmittel 现金") || has("money") && has("market") => {
             Some(Class::Cash)
         }
         () if has("bond bonds bill bills anleihe anleihen") => Some(Class::Bond),
         () => None,
     }
+}
+
+/// The kind of all the rows below a heading such as `Equity Options`. `Options Account` is only a name.
+pub(super) fn class_under(heading: &str) -> Option<Class> {
+    const GENERIC: &str = "equity stock index and on us listed long short open positions holdings corporate government treasury municipal";
+    let is_generic = |word: &String| is_among(word, GENERIC) || class_of(word).is_some();
+    class_of(heading)
+        .filter(|&class| class != Class::Cash && words_of(heading).iter().all(is_generic))
+}
+
+/// Whether a heading says that the rows below it are short. `Short Duration Fund` is only a name.
+pub(super) fn is_short_heading(heading: &str) -> bool {
+    let words = words_of(heading);
+    let is_generic = |word: &String| {
+        is_among(
+            word,
+            "short shorts sold open position positions holdings stock stocks equities securities sales book",
+        )
+    };
+    words.iter().any(|word| word.starts_with("short")) && words.iter().all(is_generic)
 }
 
 /// Whether a symbol is written as brokers write those of options.

@@ -1,9 +1,11 @@
 //! Positions, as people write them and as brokers and funds export them.
 //!
-//! `sections` finds the tables in a file, `fields` what their columns are, `entry` what each row is,
+//! `sections` finds the tables in a file, `fields` what their columns are, `classify` what each row is,
 //! and `across` checks the rows against each other. A row that carries risk is read or refused.
 
 mod across;
+mod cells;
+mod classify;
 mod entry;
 mod fields;
 mod holdings;
@@ -11,7 +13,8 @@ mod labels;
 mod options;
 mod read;
 mod sections;
-mod size;
+mod sizing;
+mod stated;
 mod vocabulary;
 
 pub(crate) use holdings::{Holding, Holdings, PassedRows};

@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use super::entry::{Entry, EntryReader};
+use super::cells::EntryReader;
+use super::entry::Entry;
 use super::fields::{ColumnMap, FORM};
 use super::holdings::PassReason;
 use super::sections::{Likeness, Section, Statement, filled_cells};
@@ -149,7 +150,7 @@ fn read_table(
             section.rows.iter().for_each(|row| holdings.pass_over(PassReason::Text, row.line, ""));
         }
     }
-    check_repeats(&tables, &mut holdings)?;
+    check_repeats(&tables, &statement.notes, &mut holdings)?;
     let mut entries = Vec::new();
     for PositionTable { section, layout, map } in &mut tables {
         let reader = EntryReader::new(layout, section, map, options, stem)?;
@@ -274,7 +275,11 @@ fn note_columns(
 }
 
 /// Warns that several tables add up, and refuses those that are each the whole of one fund.
-fn check_repeats(tables: &[PositionTable<'_>], holdings: &mut Holdings) -> Result<(), Problem> {
+fn check_repeats(
+    tables: &[PositionTable<'_>],
+    preamble: &[&Row],
+    holdings: &mut Holdings,
+) -> Result<(), Problem> {
     let is_whole = |table: &PositionTable<'_>| {
         let weights = table
             .map
@@ -291,9 +296,14 @@ fn check_repeats(tables: &[PositionTable<'_>], holdings: &mut Holdings) -> Resul
         )
     };
     let [first, rest @ ..] = tables else { return Ok(()) };
+    // Accounts have titles of their own, but a fund repeats one from its preamble.
+    let is_repeated = |title: &str| {
+        title == first.section.title
+            || preamble.iter().any(|row| !title.is_empty() && row.cell(0) == title)
+    };
     if is_whole(first)
         && let Some(twin) =
-            rest.iter().find(|table| table.section.title == first.section.title && is_whole(table))
+            rest.iter().find(|table| is_repeated(&table.section.title) && is_whole(table))
     {
         let lines = [first, twin].map(|table| table.section.header.line);
         let message = format!(

@@ -2,7 +2,7 @@
 
 use super::PositionOptions;
 use super::vocabulary::{Field, field_of, is_detail};
-use crate::reader::cell::{is_number, is_written_time};
+use crate::reader::cell::{is_missing, is_number, is_written_time};
 use crate::reader::names::{is_among, is_same_name, normalize};
 use crate::reader::rows::Row;
 
@@ -82,7 +82,8 @@ impl<'a> Statement<'a> {
                 title = "";
                 continue;
             }
-            title = if filled_cells(row).count() <= 2 {
+            // A line like `Options,-` in a fund's preamble is no title.
+            title = if filled_cells(row).count() <= 2 && !filled_cells(row).any(is_missing) {
                 filled_cells(row).next().unwrap_or_default()
             } else {
                 ""

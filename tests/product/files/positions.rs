@@ -122,6 +122,10 @@ fn sides_weights_and_words_mean_what_they_say() {
         ("symbol,value,Position\nA,10,Long\nB,9,Short\n", "A 10, B -9"),
         ("Symbol,Long Qty,Short Qty\nA,10,0\nB,0,9\n", "A 10, B -9"),
         ("Symbol,Shares\nLong positions\nA,10\nShort positions\nB,9\n", "A 10, B -9"),
+        (
+            "Short Duration Fund\nSymbol,Shares\nA,10\n\nOptions Account\nSymbol,Shares\nB,9\n",
+            "A 10, B 9",
+        ),
         ("symbol,weight\nA,60\nB,40\n", "A 0.6, B 0.4"),
         ("symbol,Weight (%)\nA,0.6\nB,0.4\n", "A 0.6, B 0.4"),
         ("symbol,weight\nA,0.6%\nB,0.4%\n", "A 0.006, B 0.004"),
@@ -179,8 +183,8 @@ fn a_row_that_carries_risk_is_read_or_refused_by_line_and_name() {
         ("symbol,quantity\nALFA,1\nBRAV US Equity,\n", ["line 3", "needs a quantity"]),
         ("symbol,quantity,value\nALFA,1O,5\n", ["line 2", "`1O`"]),
         (
-            "As of,today\nticker,shares,weight\nALFA,1,100\nAs of,today\nticker,shares,weight\nBRAV,1,100\n",
-            ["line 5", "--position-header-line 2 or 5"],
+            "As of,today\nOther,-\nticker,shares,weight\nALFA,1,100\nAs of,today\nticker,shares,weight\nBRAV,1,100\n",
+            ["line 6", "--position-header-line 3 or 6"],
         ),
     ] {
         with_file(content, forecast, &[]).assert_refused(&words);
