@@ -57,7 +57,11 @@ impl Row {
             return self.split_quoted(line, separator);
         };
         let mut start = 0;
-        for (place, &found) in line.as_bytes().iter().enumerate() {
+        // Digits lie above the usual separators and the quote, so one test passes over most bytes.
+        let highest = byte.max(b'"');
+        for (place, &found) in
+            line.as_bytes().iter().enumerate().filter(|&(_, &found)| found <= highest)
+        {
             if found == byte {
                 self.cells.push((start, place));
                 start = place + 1;
