@@ -5,6 +5,7 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod alerts;
+mod architecture;
 mod backtest;
 mod cluster;
 mod configuration;
