@@ -5,7 +5,7 @@ use super::quadratic_program::{self, Limit};
 
 /// A function's value and its first two derivatives at one point.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Expansion {
+pub(crate) struct ValueGradHess {
     pub value: f64,
     pub gradient: Vector,
     pub hessian: Matrix,
@@ -74,7 +74,7 @@ const MOST_BACKTRACKS: usize = 12;
 
 /// Minimises `objective`, calling it at most `most_evaluations` times after the first.
 pub(crate) fn minimize(
-    objective: &mut dyn FnMut(&Vector) -> Expansion,
+    objective: &mut dyn FnMut(&Vector) -> ValueGradHess,
     region: &Region,
     start: &Vector,
     most_evaluations: usize,
@@ -120,7 +120,7 @@ struct Step {
 }
 
 impl Step {
-    fn propose(here: &Expansion, region: &Region, point: &Vector) -> Option<Self> {
+    fn propose(here: &ValueGradHess, region: &Region, point: &Vector) -> Option<Self> {
         let (free, size) = region.free();
         // In units that give the Hessian a unit diagonal, one ridge suits every coordinate.
         let mut units = [0.0; CAPACITY];
@@ -195,17 +195,18 @@ mod tests {
     use super::*;
     use crate::numeric::testing::assert_close;
 
-    fn rosenbrock(&[x, y, ..]: &Vector) -> Expansion {
-        let mut expansion = Expansion {
+    fn rosenbrock(&[x, y, ..]: &Vector) -> ValueGradHess {
+        let mut derivatives = ValueGradHess {
             value: (1.0 - x).powi(2) + 100.0 * (y - x * x).powi(2),
             gradient: [0.0; CAPACITY],
             hessian: [[0.0; CAPACITY]; CAPACITY],
         };
-        expansion.gradient[0] = -2.0 * (1.0 - x) - 400.0 * x * (y - x * x);
-        expansion.gradient[1] = 200.0 * (y - x * x);
-        expansion.hessian[0][..2].copy_from_slice(&[2.0 - 400.0 * y + 1200.0 * x * x, -400.0 * x]);
-        expansion.hessian[1][..2].copy_from_slice(&[-400.0 * x, 200.0]);
-        expansion
+        derivatives.gradient[0] = -2.0 * (1.0 - x) - 400.0 * x * (y - x * x);
+        derivatives.gradient[1] = 200.0 * (y - x * x);
+        derivatives.hessian[0][..2]
+            .copy_from_slice(&[2.0 - 400.0 * y + 1200.0 * x * x, -400.0 * x]);
+        derivatives.hessian[1][..2].copy_from_slice(&[-400.0 * x, 200.0]);
+        derivatives
     }
 
     fn plane(upper: [f64; 2], weights: [f64; 2]) -> Region {
@@ -234,9 +235,9 @@ mod tests {
     fn says_when_it_has_not_converged() {
         let region = plane([5.0, 5.0], [0.0, 0.0]);
         assert_eq!(minimize(&mut rosenbrock, &region, &START, 2).outcome, Outcome::Failed);
-        let mut undefined = |point: &Vector| Expansion { value: f64::NAN, ..rosenbrock(point) };
+        let mut undefined = |point: &Vector| ValueGradHess { value: f64::NAN, ..rosenbrock(point) };
         assert_eq!(minimize(&mut undefined, &region, &START, 100).outcome, Outcome::Failed);
-        let mut flat = |point: &Vector| Expansion { value: 1.0, ..rosenbrock(point) };
+        let mut flat = |point: &Vector| ValueGradHess { value: 1.0, ..rosenbrock(point) };
         assert_eq!(minimize(&mut flat, &region, &START, 100).outcome, Outcome::Stalled);
     }
 }

@@ -34,9 +34,12 @@ const PROBE_ORDER: [usize; 6] = [2, 1, 2, 0, 2, 3];
 pub(crate) struct Estimator {
     model: VolatilityModel,
     /// The last window's maxima, best first, in the unit of the returns.
-    peaks: Vec<Vector>,
+    #[serde(rename = "peaks")]
+    local_maxima: Vec<Vector>,
     refits: u64,
-    probes: usize,
+    /// The index in [`PROBE_ORDER`] of the cold start whose turn is next.
+    #[serde(rename = "probes")]
+    next_probe: usize,
     #[serde(skip, default = "most_evaluations")]
     most_evaluations: usize,
 }
@@ -47,7 +50,13 @@ fn most_evaluations() -> usize {
 
 impl Estimator {
     pub(crate) fn new(model: VolatilityModel) -> Self {
-        Self { model, peaks: Vec::new(), refits: 0, probes: 0, most_evaluations: MOST_EVALUATIONS }
+        Self {
+            model,
+            local_maxima: Vec::new(),
+            refits: 0,
+            next_probe: 0,
+            most_evaluations: MOST_EVALUATIONS,
+        }
     }
 
     /// Makes searches fail, to test what becomes of a forecast then.
@@ -76,38 +85,41 @@ impl Estimator {
     pub(super) fn estimate_from(mut self, sample: &Sample, start: &Vector) -> Option<Estimate> {
         let model = self.model;
         let mut search = self.search(&model, sample);
-        search.climb(start);
+        search.optimize(start);
         search.found.pop().or_else(|| self.estimate(sample).ok())
     }
 
     pub(super) fn estimate(&mut self, sample: &Sample) -> Result<Estimate, VolatilityError> {
         let model = self.model;
         let mut search = self.search(&model, sample);
-        let mut settled = !self.peaks.is_empty();
-        for (rank, &peak) in self.peaks.iter().enumerate() {
-            let gain = search.climb(&model.rescale(peak, 1.0 / sample.scale));
-            settled &= rank > 0 || gain.is_some_and(|gain| gain < ABRUPT_GAIN);
+        let mut is_settled = !self.local_maxima.is_empty();
+        for (rank, &maximum) in self.local_maxima.iter().enumerate() {
+            let gain = search.optimize(&model.rescale(maximum, 1.0 / sample.scale));
+            is_settled &= rank > 0 || gain.is_some_and(|gain| gain < ABRUPT_GAIN);
         }
         // Series that start together must not all make their cold starts in the same period.
         self.refits = if self.refits == 0 { sample.reversals() } else { self.refits } + 1;
         let is_due = |interval: u64| self.refits.is_multiple_of(interval);
-        if !settled {
-            model.starts().for_each(|start| _ = search.climb(&start));
-        } else if is_due(PROBE_INTERVAL) || is_due(WARY_PROBE_INTERVAL) && search.is_rough() {
-            if let Some(start) = model.starts().nth(PROBE_ORDER[self.probes]) {
-                search.climb(&start);
+        if !is_settled {
+            model.cold_starts().for_each(|start| _ = search.optimize(&start));
+        } else if is_due(PROBE_INTERVAL)
+            || is_due(WARY_PROBE_INTERVAL) && search.is_prone_to_several_maxima()
+        {
+            if let Some(start) = model.cold_starts().nth(PROBE_ORDER[self.next_probe]) {
+                search.optimize(&start);
             }
-            self.probes = (self.probes + 1) % PROBE_ORDER.len();
+            self.next_probe = (self.next_probe + 1) % PROBE_ORDER.len();
         }
         if search.found.is_empty() {
-            search.climb_without_derivatives();
+            search.optimize_without_derivatives();
         }
 
         search.found.sort_by(|left, right| left.cost.total_cmp(&right.cost));
         let best = *search.found.first().ok_or(VolatilityError::NoConvergence)?;
-        let close = search.found.iter().take(3).filter(|peak| peak.cost < best.cost + HOPELESS_GAP);
-        self.peaks.clear();
-        self.peaks.extend(close.map(|peak| model.rescale(peak.point, sample.scale)));
+        let close =
+            search.found.iter().take(3).filter(|maximum| maximum.cost < best.cost + HOPELESS_GAP);
+        self.local_maxima.clear();
+        self.local_maxima.extend(close.map(|maximum| model.rescale(maximum.point, sample.scale)));
         Ok(best)
     }
 }
@@ -122,20 +134,20 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    fn is_rough(&self) -> bool {
+    fn is_prone_to_several_maxima(&self) -> bool {
         let constant_cost =
             0.5 * self.sample.count as f64 * (1.0 + libm::log(std::f64::consts::TAU));
-        self.found.iter().any(|peak| peak.cost > constant_cost - WARY_GAIN)
+        self.found.iter().any(|maximum| maximum.cost > constant_cost - WARY_GAIN)
             || self.sample.kurtosis() > WARY_KURTOSIS
     }
 
-    /// Climbs to the maximum above `start`, and gives the log-likelihood gained on the way.
-    fn climb(&mut self, start: &Vector) -> Option<f64> {
+    /// Searches for the maximum above `start`, and gives the log-likelihood gained on the way.
+    fn optimize(&mut self, start: &Vector) -> Option<f64> {
         let mut first_cost = None;
         let mut objective = |point: &Vector| {
-            let expansion = likelihood::expand(self.model, self.sample, point);
-            first_cost.get_or_insert(expansion.value);
-            expansion
+            let cost = likelihood::evaluate(self.model, self.sample, point);
+            first_cost.get_or_insert(cost.value);
+            cost
         };
         let mut minimum =
             newton::minimize(&mut objective, &self.region, start, self.most_evaluations);
@@ -150,39 +162,40 @@ impl Search<'_> {
         if minimum.outcome != Outcome::Converged {
             return None;
         }
-        let peak = Estimate { point: minimum.point, cost: minimum.value };
+        let maximum = Estimate { point: minimum.point, cost: minimum.value };
         let is_same = |known: &&mut Estimate| {
-            known.point.iter().zip(&peak.point).all(|(left, right)| (left - right).abs() < 2e-3)
-                || (known.cost - peak.cost).abs() < 1e-6
+            known.point.iter().zip(&maximum.point).all(|(left, right)| (left - right).abs() < 2e-3)
+                || (known.cost - maximum.cost).abs() < 1e-6
         };
         match self.found.iter_mut().find(is_same) {
-            Some(known) if peak.cost < known.cost - 1e-6 => *known = peak,
+            Some(known) if maximum.cost < known.cost - 1e-6 => *known = maximum,
             Some(_) => {}
-            None => self.found.push(peak),
+            None => self.found.push(maximum),
         }
-        first_cost.map(|cost| cost - peak.cost)
+        first_cost.map(|cost| cost - maximum.cost)
     }
 
     /// The last resort: a simplex finds the neighbourhood, and Newton's method must confirm it.
-    fn climb_without_derivatives(&mut self) {
+    fn optimize_without_derivatives(&mut self) {
         let (free, size) = self.region.free();
-        let Some(start) = self.model.starts().next() else { return };
+        let Some(start) = self.model.cold_starts().next() else { return };
         // Searching over square roots keeps the parameters positive and opens up the small ones.
-        let place = |roots: &[f64]| {
+        let point_at = |roots: &[f64]| {
             let mut point = start;
             for (&index, &root) in free.iter().zip(roots) {
                 point[index] = if index == MEAN { root } else { root * root };
             }
             self.region.nearest(&point)
         };
-        let cost = |roots: &[f64]| likelihood::expand(self.model, self.sample, &place(roots)).value;
+        let cost =
+            |roots: &[f64]| likelihood::evaluate(self.model, self.sample, &point_at(roots)).value;
         let roots: Vec<f64> = free[..size].iter().map(|&index| start[index].sqrt()).collect();
         let steps = MOST_SIMPLEX_STEPS.min(2 * self.most_evaluations as u64);
         if size > 0
             && let Some(roots) = simplex::minimize(&cost, &roots, -0.1, steps)
         {
-            let point = place(&roots);
-            self.climb(&point);
+            let point = point_at(&roots);
+            self.optimize(&point);
         }
     }
 }

@@ -9,8 +9,8 @@ use crate::numeric::newton::Region;
 // Places in a parameter vector. With α and α + γ in place of α and γ, the limits form a box.
 pub(super) const MEAN: usize = 0;
 pub(super) const OMEGA: usize = 1;
-pub(super) const RISE: usize = 2;
-pub(super) const FALL: usize = 3;
+pub(super) const ALPHA_POS: usize = 2;
+pub(super) const ALPHA_NEG: usize = 3;
 pub(super) const BETA: usize = 4;
 /// 1/ν, in which the likelihood stays curved as Student's t nears the normal law.
 pub(super) const INVERSE_DEGREES: usize = 5;
@@ -112,35 +112,35 @@ impl VolatilityModel {
         if self.filter == Filter::Ewma {
             // Too small to change a forecast, but it keeps a long flat run's likelihood finite.
             allow(OMEGA, 1e-15, 1e-15, 0.0);
-            allow(RISE, 1.0 - self.decay, 1.0 - self.decay, 0.0);
+            allow(ALPHA_POS, 1.0 - self.decay, 1.0 - self.decay, 0.0);
             allow(BETA, self.decay, self.decay, 0.0);
         } else if self.has_free_dynamics() {
             // The linear limit bounds these from above, so their box is left wide.
             allow(BETA, 0.0, 4.0, 1.0);
             if self.is_asymmetric() {
                 // It would let one side reach 2, and forecast more than the shock behind it.
-                allow(RISE, 0.0, 1.0, 0.5 * self.expected_news());
-                allow(FALL, 0.0, 1.0, 0.5 * self.expected_news());
+                allow(ALPHA_POS, 0.0, 1.0, 0.5 * self.mean_shock_term());
+                allow(ALPHA_NEG, 0.0, 1.0, 0.5 * self.mean_shock_term());
             } else {
-                allow(RISE, 0.0, 4.0, 1.0);
+                allow(ALPHA_POS, 0.0, 4.0, 1.0);
             }
         }
         region
     }
 
     /// The mean of news(z) for a standard normal z.
-    fn expected_news(&self) -> f64 {
+    fn mean_shock_term(&self) -> f64 {
         if self.filter == Filter::Tgarch { std::f64::consts::FRAC_2_PI.sqrt() } else { 1.0 }
     }
 
     /// Starting points in the basins where real windows' best fits are found: the usual
     /// persistent one first, then short memory, slow drift and pure ARCH.
-    pub(super) fn starts(&self) -> impl ExactSizeIterator<Item = Vector> + '_ {
+    pub(super) fn cold_starts(&self) -> impl ExactSizeIterator<Item = Vector> + '_ {
         const DYNAMICS: [(f64, f64); 4] = [(0.08, 0.89), (0.15, 0.6), (0.01, 0.988), (0.3, 0.0)];
         let choices: &[(f64, f64)] =
             if self.has_free_dynamics() { &DYNAMICS } else { &[(0.0, 0.0)] };
         choices.iter().map(|&(alpha, beta)| {
-            let omega = 1.0 - alpha * self.expected_news() - beta;
+            let omega = 1.0 - alpha * self.mean_shock_term() - beta;
             [0.0, omega, alpha, alpha, beta, 1.0 / 8.0]
         })
     }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::filter::{BETA, FALL, INVERSE_DEGREES, MEAN, OMEGA, RISE};
+use super::filter::{ALPHA_NEG, ALPHA_POS, BETA, INVERSE_DEGREES, MEAN, OMEGA};
 use super::{Estimator, Filter, Likelihood, Mean, Sample, VolatilityModel, residuals};
 use crate::numeric::matrix::Vector;
 
@@ -35,7 +35,8 @@ pub struct VolatilityFit {
     parameters: Vector,
     log_likelihood: f64,
     /// σ², or σ for TGARCH.
-    next_level: f64,
+    #[serde(rename = "next_level")]
+    next_state: f64,
     last_return: f64,
     floor: f64,
 }
@@ -59,14 +60,14 @@ impl VolatilityModel {
 
     /// Parameters for returns `factor` times as large.
     pub(super) fn rescale(&self, mut parameters: Vector, factor: f64) -> Vector {
-        parameters[OMEGA] *= self.level_unit(factor);
+        parameters[OMEGA] *= self.state_unit(factor);
         if self.mean == Mean::Constant {
             parameters[MEAN] *= factor;
         }
         parameters
     }
 
-    fn level_unit(&self, unit: f64) -> f64 {
+    fn state_unit(&self, unit: f64) -> f64 {
         if self.filter == Filter::Tgarch { unit } else { unit * unit }
     }
 }
@@ -89,12 +90,12 @@ impl VolatilityFit {
     ) -> Self {
         let point = &estimate.point;
         let floor = VOLATILITY_FLOOR * sample.mean_square_shock(point[MEAN])[0].sqrt();
-        let next_level = residuals::standardize(&model, sample, point, (sign, floor), residuals);
+        let next_state = residuals::standardize(&model, sample, point, (sign, floor), residuals);
         Self {
             model,
             parameters: model.rescale(*point, sample.scale),
             log_likelihood: -estimate.cost - sample.count as f64 * libm::log(sample.scale),
-            next_level: next_level * model.level_unit(sample.scale),
+            next_state: next_state * model.state_unit(sample.scale),
             last_return: sample.last,
             floor: floor * sample.scale,
         }
@@ -127,15 +128,15 @@ impl VolatilityFit {
     pub(crate) fn advance(&mut self, value: f64) {
         let shock = value - self.expected_return();
         let response = if shock < 0.0 { self.alpha() + self.gamma() } else { self.alpha() };
-        let news = self.model.level_unit(shock.abs());
-        self.next_level = self.omega() + response * news + self.beta() * self.next_level;
+        let shock_term = self.model.state_unit(shock.abs());
+        self.next_state = self.omega() + response * shock_term + self.beta() * self.next_state;
         self.last_return = value;
     }
 
     /// σ for the next period.
     pub fn volatility(&self) -> f64 {
         let is_variance = self.model.filter != Filter::Tgarch;
-        self.floor.max(if is_variance { self.next_level.sqrt() } else { self.next_level })
+        self.floor.max(if is_variance { self.next_state.sqrt() } else { self.next_state })
     }
 
     /// The mean of the next period's return.
@@ -160,12 +161,12 @@ impl VolatilityFit {
 
     /// The response α to a rise.
     pub fn alpha(&self) -> f64 {
-        self.parameters[RISE]
+        self.parameters[ALPHA_POS]
     }
 
     /// The further response γ to a fall; zero for the symmetric filters.
     pub fn gamma(&self) -> f64 {
-        if self.model.is_asymmetric() { self.parameters[FALL] - self.alpha() } else { 0.0 }
+        if self.model.is_asymmetric() { self.parameters[ALPHA_NEG] - self.alpha() } else { 0.0 }
     }
 
     /// The weight β of the last state.

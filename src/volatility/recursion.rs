@@ -5,7 +5,7 @@
 //! finds where each stretch starts, and the costly pass then runs all four side by side.
 
 use super::Sample;
-use super::filter::{BETA, FALL, MEAN, OMEGA, RISE};
+use super::filter::{ALPHA_NEG, ALPHA_POS, BETA, MEAN, OMEGA};
 use crate::numeric::lanes::Lanes;
 use crate::numeric::matrix::Vector;
 
@@ -15,9 +15,9 @@ macro_rules! for_each_parameter {
     ($form:ident, $index:ident => $body:expr) => {
         for_each_parameter!(@ $form, $index, $body, 0 1 2 3 4)
     };
-    (@ $form:ident, $index:ident, $body:expr, $($place:literal)*) => {{$({
-        let $index: usize = $place;
-        if ($place != MEAN || $form::HAS_MEAN) && ($place != FALL || $form::ASYMMETRIC) {
+    (@ $form:ident, $index:ident, $body:expr, $($position:literal)*) => {{$({
+        let $index: usize = $position;
+        if ($position != MEAN || $form::HAS_MEAN) && ($position != ALPHA_NEG || $form::ASYMMETRIC) {
             $body;
         }
     })*}};
@@ -26,7 +26,7 @@ pub(super) use for_each_parameter;
 
 /// The shape of a recursion, known at compile time.
 pub(super) trait Form {
-    /// The state is σ and the news |e|, in place of σ² and e².
+    /// The state is σ and the shock term |e|, in place of σ² and e².
     const ABSOLUTE: bool;
     const ASYMMETRIC: bool;
     const HAS_MEAN: bool;
@@ -70,7 +70,7 @@ pub(super) use with_form;
 /// The state s with its derivatives. Second derivatives not held here are zero.
 #[derive(Clone, Copy)]
 pub(super) struct State<L> {
-    pub level: L,
+    pub value: L,
     /// ∂s/∂θ.
     pub first: [L; 5],
     /// ∂²s/∂θ∂β.
@@ -99,8 +99,8 @@ impl<'a, L: Lanes> Recursion<'a, L> {
         let parameters = [
             zero.splat(point[MEAN]),
             zero.splat(point[OMEGA]),
-            zero.splat(point[RISE]),
-            zero.splat(point[FALL]),
+            zero.splat(point[ALPHA_POS]),
+            zero.splat(point[ALPHA_NEG]),
             zero.splat(point[BETA]),
         ];
         Self { sample, point, parameters, zero }
@@ -116,16 +116,17 @@ impl<'a, L: Lanes> Recursion<'a, L> {
         Shock { value: value - self.parameters[MEAN] * regressor, regressor }
     }
 
-    /// Moves the state on by one shock. A caller that reads only the level pays only for that,
+    /// Moves the state on by one shock. A caller that reads only the value pays only for that,
     /// since the compiler drops the rest.
     #[inline(always)]
     pub(super) fn advance<F: Form>(&self, state: &mut State<L>, shock: Shock<L>) {
         let Shock { value, regressor } = shock;
         let zero = self.zero;
-        let [_, omega, rise, fall, beta] = self.parameters;
-        let response = if F::ASYMMETRIC { value.if_negative(fall, rise) } else { rise };
-        // The news, and its first two derivatives by the mean parameter.
-        let (news, slope, curvature) = if F::ABSOLUTE {
+        let [_, omega, alpha_pos, alpha_neg, beta] = self.parameters;
+        let response =
+            if F::ASYMMETRIC { value.if_negative(alpha_neg, alpha_pos) } else { alpha_pos };
+        // The shock term, and its first two derivatives by the mean parameter.
+        let (shock_term, slope, curvature) = if F::ABSOLUTE {
             let slope = value.if_negative(regressor, zero - regressor);
             (value.if_negative(zero - value, value), slope, zero)
         } else {
@@ -133,13 +134,13 @@ impl<'a, L: Lanes> Recursion<'a, L> {
             (value * value, zero - twice * value, twice * regressor)
         };
 
-        let mut input = [response * slope, zero.splat(1.0), news, zero, state.level];
+        let mut input = [response * slope, zero.splat(1.0), shock_term, zero, state.value];
         let mut mean_input = [response * curvature, zero, slope, zero, zero];
         if F::ASYMMETRIC {
-            input[RISE] = value.if_negative(zero, news);
-            input[FALL] = value.if_negative(news, zero);
-            mean_input[RISE] = value.if_negative(zero, slope);
-            mean_input[FALL] = value.if_negative(slope, zero);
+            input[ALPHA_POS] = value.if_negative(zero, shock_term);
+            input[ALPHA_NEG] = value.if_negative(shock_term, zero);
+            mean_input[ALPHA_POS] = value.if_negative(zero, slope);
+            mean_input[ALPHA_NEG] = value.if_negative(slope, zero);
         }
         for_each_parameter!(F, index => {
             let first = state.first[index];
@@ -150,14 +151,14 @@ impl<'a, L: Lanes> Recursion<'a, L> {
                 state.with_mean[index] = beta.mul_add(state.with_mean[index], mean_input[index]);
             }
         });
-        state.level = beta.mul_add(state.level, response.mul_add(news, omega));
+        state.value = beta.mul_add(state.value, response.mul_add(shock_term, omega));
     }
 
     #[inline(always)]
-    pub(super) fn next_level<F: Form>(&self, state: &State<L>, shock: Shock<L>) -> L {
+    pub(super) fn next_state<F: Form>(&self, state: &State<L>, shock: Shock<L>) -> L {
         let mut next = *state;
         self.advance::<F>(&mut next, shock);
-        next.level
+        next.value
     }
 
     /// The state at the first row of each stretch.
@@ -165,7 +166,7 @@ impl<'a, L: Lanes> Recursion<'a, L> {
     pub(super) fn start<F: Form>(&self) -> State<L> {
         let (zero, rows) = (self.zero, self.sample.returns.len());
         let mut from_zero =
-            State { level: zero, first: [zero; 5], with_beta: [zero; 5], with_mean: [zero; 5] };
+            State { value: zero, first: [zero; 5], with_beta: [zero; 5], with_mean: [zero; 5] };
         for row in 0..rows {
             self.advance::<F>(&mut from_zero, self.shock::<F>(row));
         }
@@ -178,55 +179,57 @@ impl<'a, L: Lanes> Recursion<'a, L> {
         let decay_curvature = zero.splat(length * (length - 1.0) * power);
 
         // Each is found before those that it feeds.
-        let opening = self.opening::<F>();
+        let initial_state = self.initial_state::<F>();
         let mut start = from_zero;
-        start.level = carry(opening.level, decay, from_zero.level);
+        start.value = stretch_starts(initial_state.value, decay, from_zero.value);
         for_each_parameter!(F, index => {
             let (mut first, mut with_beta) = (from_zero.first[index], from_zero.with_beta[index]);
             if index == BETA {
-                first = first + decay_slope * start.level;
+                first = first + decay_slope * start.value;
             }
-            start.first[index] = carry(opening.first[index], decay, first);
+            start.first[index] = stretch_starts(initial_state.first[index], decay, first);
             let feed = decay_slope * start.first[index];
             with_beta = with_beta + feed;
             if index == BETA {
-                with_beta = with_beta + feed + decay_curvature * start.level;
+                with_beta = with_beta + feed + decay_curvature * start.value;
             }
-            start.with_beta[index] = carry(opening.with_beta[index], decay, with_beta);
+            start.with_beta[index] = stretch_starts(initial_state.with_beta[index], decay, with_beta);
             start.with_mean[index] =
-                carry(opening.with_mean[index], decay, from_zero.with_mean[index]);
+                stretch_starts(initial_state.with_mean[index], decay, from_zero.with_mean[index]);
         });
         start
     }
 
     /// s₁ = ω + (α + γ/2 + β)·v, where v is the mean square of the window's shocks, or its root.
-    /// The long-run level ω/(1 − α − β) would explode as persistence nears 1.
+    /// The long-run state ω/(1 − α − β) would explode as persistence nears 1.
     #[inline(always)]
-    fn opening<F: Form>(&self) -> State<f64> {
-        let [mut level, mut slope, mut curvature] = self.sample.mean_square_shock(self.point[MEAN]);
+    fn initial_state<F: Form>(&self) -> State<f64> {
+        let [mut value, mut slope, mut curvature] = self.sample.mean_square_shock(self.point[MEAN]);
         if F::ABSOLUTE {
-            level = level.sqrt();
-            slope /= 2.0 * level;
-            curvature = (0.5 * curvature - slope * slope) / level;
+            value = value.sqrt();
+            slope /= 2.0 * value;
+            curvature = (0.5 * curvature - slope * slope) / value;
         }
-        let (rise, fall) = if F::ASYMMETRIC { (0.5, 0.5) } else { (1.0, 0.0) };
-        let carried = rise * self.point[RISE] + fall * self.point[FALL] + self.point[BETA];
+        let (alpha_pos, alpha_neg) = if F::ASYMMETRIC { (0.5, 0.5) } else { (1.0, 0.0) };
+        let persistence = alpha_pos * self.point[ALPHA_POS]
+            + alpha_neg * self.point[ALPHA_NEG]
+            + self.point[BETA];
         State {
-            level: self.point[OMEGA] + carried * level,
-            first: [carried * slope, 1.0, rise * level, fall * level, level],
+            value: self.point[OMEGA] + persistence * value,
+            first: [persistence * slope, 1.0, alpha_pos * value, alpha_neg * value, value],
             with_beta: [slope, 0.0, 0.0, 0.0, 0.0],
-            with_mean: [carried * curvature, 0.0, rise * slope, fall * slope, 0.0],
+            with_mean: [persistence * curvature, 0.0, alpha_pos * slope, alpha_neg * slope, 0.0],
         }
     }
 }
 
 /// The start of each stretch, when one ends at `decay` times its start plus `gained`.
 #[inline(always)]
-fn carry<L: Lanes>(opening: f64, decay: L, gained: L) -> L {
+fn stretch_starts<L: Lanes>(initial_state: f64, decay: L, gained: L) -> L {
     let (factor, amounts) = (decay.store()[0], gained.store());
-    let second = factor * opening + amounts[0];
+    let second = factor * initial_state + amounts[0];
     let third = factor * second + amounts[1];
-    decay.load([opening, second, third, factor * third + amounts[2]])
+    decay.load([initial_state, second, third, factor * third + amounts[2]])
 }
 
 /// By repeated squaring, since `powi` may round differently from one build to the next.

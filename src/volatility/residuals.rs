@@ -45,19 +45,19 @@ impl<F: Form> Kernel for Standardization<'_, F> {
         let recursion = Recursion::new(zero, self.sample, self.point);
         let mut state = recursion.start::<F>();
         let next_row = self.sample.first_padded_row();
-        let mut next_level = zero;
+        let mut next_state = zero;
         for row in 0..rows {
             if row == next_row {
-                next_level = state.level;
+                next_state = state.value;
             }
             let shock = recursion.shock::<F>(row);
-            let volatility = if F::ABSOLUTE { state.level } else { state.level.sqrt() };
+            let volatility = if F::ABSOLUTE { state.value } else { state.value.sqrt() };
             let floored = (volatility - floor).if_negative(floor, volatility);
             [first[row], second[row], third[row], fourth[row]] =
                 (sign * shock.value / floored).store();
             recursion.advance::<F>(&mut state, shock);
         }
         self.residuals.truncate(self.sample.count);
-        next_level.store()[WIDTH - 1]
+        next_state.store()[WIDTH - 1]
     }
 }

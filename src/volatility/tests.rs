@@ -1,6 +1,6 @@
 use proptest::prelude::*;
 
-use super::filter::{BETA, FALL, INVERSE_DEGREES, MEAN, OMEGA, RISE};
+use super::filter::{ALPHA_NEG, ALPHA_POS, BETA, INVERSE_DEGREES, MEAN, OMEGA};
 use super::recursion::with_form;
 use super::*;
 use crate::numeric::lanes::{run_narrow, run_portable};
@@ -55,10 +55,10 @@ fn plain(model: &VolatilityModel, returns: &[f64], point: &Vector) -> (f64, Vec<
         })
         .collect();
     let power = if model.filter == Filter::Tgarch { 1.0 } else { 2.0 };
-    let fall = point[if model.is_asymmetric() { FALL } else { RISE }];
+    let alpha_neg = point[if model.is_asymmetric() { ALPHA_NEG } else { ALPHA_POS }];
     let mean_square = shocks.iter().map(|shock| shock * shock).sum::<f64>() / shocks.len() as f64;
-    let carried = (point[RISE] + fall) / 2.0 + point[BETA];
-    let mut state = point[OMEGA] + carried * mean_square.powf(power / 2.0);
+    let persistence = (point[ALPHA_POS] + alpha_neg) / 2.0 + point[BETA];
+    let mut state = point[OMEGA] + persistence * mean_square.powf(power / 2.0);
     let (mut cost, mut residuals) = (0.0, Vec::new());
     for shock in shocks {
         let volatility = state.powf(1.0 / power);
@@ -72,7 +72,7 @@ fn plain(model: &VolatilityModel, returns: &[f64], point: &Vector) -> (f64, Vec<
         };
         cost -= (density / volatility).ln();
         residuals.push(residual);
-        let response = if shock < 0.0 { fall } else { point[RISE] };
+        let response = if shock < 0.0 { alpha_neg } else { point[ALPHA_POS] };
         state = point[OMEGA] + response * shock.abs().powf(power) + point[BETA] * state;
     }
     (cost, residuals, state.powf(1.0 / power))
@@ -94,7 +94,7 @@ proptest! {
             let sample = loaded(&returns, model.mean);
             let scaled: Vec<f64> = returns.iter().map(|value| value / sample.scale).collect();
             let (cost, expected, volatility) = plain(&model, &scaled, &point);
-            assert_close(likelihood::expand(&model, &sample, &point).value, cost, 1e-11);
+            assert_close(likelihood::evaluate(&model, &sample, &point).value, cost, 1e-11);
 
             let mut residuals = Vec::new();
             let estimate = fit::Estimate { point, cost };
@@ -116,7 +116,7 @@ proptest! {
             let at = |index: usize, step: f64| {
                 let mut point = point;
                 point[index] += step;
-                likelihood::expand(&model, &sample, &point)
+                likelihood::evaluate(&model, &sample, &point)
             };
             let here = at(0, 0.0);
             let agrees = |analytic: f64, above: f64, below: f64| {
@@ -144,7 +144,7 @@ proptest! {
             } else {
                 run_portable(likelihood::Evaluation::<F, true>::new(&sample, &point))
             });
-            prop_assert_eq!(likelihood::expand(&model, &sample, &point), portable);
+            prop_assert_eq!(likelihood::evaluate(&model, &sample, &point), portable);
             let narrow = with_form!(model, F => if model.likelihood == Likelihood::Normal {
                 run_narrow(likelihood::Evaluation::<F, false>::new(&sample, &point))
             } else {
@@ -224,15 +224,15 @@ fn the_dem_gbp_benchmark_is_met() {
 
     let sample = loaded(&returns, model.mean);
     let point = Estimator::new(model).estimate(&sample).unwrap().point;
-    let mut hessian = likelihood::expand(&model, &sample, &point).hessian;
-    hessian[FALL][FALL] = 1.0;
+    let mut hessian = likelihood::evaluate(&model, &sample, &point).hessian;
+    hessian[ALPHA_NEG][ALPHA_NEG] = 1.0;
     let factors = Cholesky::new(&hessian, 5).unwrap();
     let error = |index: usize| {
-        factors.solve(&std::array::from_fn(|place| f64::from(place == index)))[index].sqrt()
+        factors.solve(&std::array::from_fn(|row| f64::from(row == index)))[index].sqrt()
     };
     assert_close(error(MEAN) * sample.scale, 0.008_462_12, 1e-4);
     assert_close(error(OMEGA) * sample.scale.powi(2), 0.002_852_71, 1e-4);
-    assert_close(error(RISE), 0.026_522_8, 1e-4);
+    assert_close(error(ALPHA_POS), 0.026_522_8, 1e-4);
     assert_close(error(BETA), 0.033_552_7, 1e-4);
 }
 
@@ -291,8 +291,15 @@ fn advancing_a_fit_follows_the_recursion() {
     let returns = typical_returns(1001, 2);
     for model in all_models() {
         let mut fit = model.fit(&returns[..1000]).unwrap();
-        let rise = fit.alpha();
-        let point = [fit.mu() + fit.phi(), fit.omega(), rise, rise + fit.gamma(), fit.beta(), 0.1];
+        let alpha_pos = fit.alpha();
+        let point = [
+            fit.mu() + fit.phi(),
+            fit.omega(),
+            alpha_pos,
+            alpha_pos + fit.gamma(),
+            fit.beta(),
+            0.1,
+        ];
         fit.advance(returns[1000]);
         assert_close(fit.volatility(), plain(&model, &returns, &point).2, 1e-6);
     }
