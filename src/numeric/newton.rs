@@ -1,5 +1,7 @@
 //! Newton's method inside a box with one further linear limit.
 
+use std::ops::RangeInclusive;
+
 use super::matrix::{CAPACITY, Cholesky, Matrix, Vector, dot, moved};
 use super::quadratic_program::{self, Limit};
 
@@ -21,6 +23,20 @@ pub(crate) struct Region {
 }
 
 impl Region {
+    /// The region that pins every coordinate at zero.
+    pub(crate) const ORIGIN: Self =
+        Self { lower: [0.0; CAPACITY], upper: [0.0; CAPACITY], weights: [0.0; CAPACITY] };
+
+    /// Sets the bounds of one coordinate.
+    pub(crate) fn allow(&mut self, index: usize, range: RangeInclusive<f64>) {
+        self.lower[index] = *range.start();
+        self.upper[index] = *range.end();
+    }
+
+    pub(crate) fn pin(&mut self, index: usize, value: f64) {
+        self.allow(index, value..=value);
+    }
+
     /// A point of the region near `point`.
     pub(crate) fn nearest(&self, point: &Vector) -> Vector {
         let mut point: Vector =

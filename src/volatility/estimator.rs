@@ -2,30 +2,30 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::filter::MEAN;
 use super::fit::Estimate;
-use super::{Filter, Sample, VolatilityError, VolatilityFit, VolatilityModel, likelihood};
+use super::parameters::MEAN;
+use super::{Sample, VolatilityError, VolatilityFit, VolatilityModel};
 use crate::numeric::matrix::Vector;
 use crate::numeric::newton::{self, Outcome, Region};
 use crate::numeric::simplex;
 
 const MOST_EVALUATIONS: usize = 150;
 const MOST_SIMPLEX_STEPS: u64 = 300;
-/// A warm start that gains this much log-likelihood shows that the window changed abruptly.
+/// The log-likelihood that a warm start must gain to show that the window changed abruptly.
 const ABRUPT_GAIN: f64 = 0.5;
-/// A maximum this far below the best in log-likelihood is no longer followed.
+/// The log-likelihood by which a maximum may trail the best and still be followed.
 const HOPELESS_GAP: f64 = 20.0;
 /// Refits between two cold starts, and the same on a window that is prone to several maxima.
 const PROBE_INTERVAL: u64 = 24;
 const WARY_PROBE_INTERVAL: u64 = 4;
-/// Prone are windows with a kurtosis above this, and those whose best fit gains less than this
-/// over a constant variance.
+/// The kurtosis above which a window is prone to several maxima.
 const WARY_KURTOSIS: f64 = 12.0;
+/// The gain of a fit over a constant variance below which a window is prone to several maxima.
 const WARY_GAIN: f64 = 25.0;
 /// The order in which the cold starts take turns; slow drift is where a new maximum mostly appears.
 const PROBE_ORDER: [usize; 6] = [2, 1, 2, 0, 2, 3];
 
-/// Follows the likelihood's maximum as the window slides.
+/// A search that follows the likelihood's maximum as the window slides.
 ///
 /// A warm start finds only the nearest maximum, and with weak clustering or an outlier there are
 /// several. So the runners-up are followed too while they are close, and new ones are looked for
@@ -82,7 +82,7 @@ impl Estimator {
     }
 
     /// The maximum above `start`, or failing that the best of a cold search.
-    pub(super) fn estimate_from(mut self, sample: &Sample, start: &Vector) -> Option<Estimate> {
+    fn estimate_from(mut self, sample: &Sample, start: &Vector) -> Option<Estimate> {
         let model = self.model;
         let mut search = self.search(&model, sample);
         search.optimize(start);
@@ -101,11 +101,13 @@ impl Estimator {
         self.refits = if self.refits == 0 { sample.reversals() } else { self.refits } + 1;
         let is_due = |interval: u64| self.refits.is_multiple_of(interval);
         if !is_settled {
-            model.cold_starts().for_each(|start| _ = search.optimize(&start));
+            (0..)
+                .map_while(|rank| model.cold_start(rank))
+                .for_each(|start| _ = search.optimize(&start));
         } else if is_due(PROBE_INTERVAL)
             || is_due(WARY_PROBE_INTERVAL) && search.is_prone_to_several_maxima()
         {
-            if let Some(start) = model.cold_starts().nth(PROBE_ORDER[self.next_probe]) {
+            if let Some(start) = model.cold_start(PROBE_ORDER[self.next_probe]) {
                 search.optimize(&start);
             }
             self.next_probe = (self.next_probe + 1) % PROBE_ORDER.len();
@@ -121,6 +123,33 @@ impl Estimator {
         self.local_maxima.clear();
         self.local_maxima.extend(close.map(|maximum| model.rescale(maximum.point, sample.scale)));
         Ok(best)
+    }
+}
+
+impl VolatilityModel {
+    /// Fits the model to `returns`, oldest first, in any unit.
+    ///
+    /// ```
+    /// use tailwatch::{Filter, Likelihood, Mean, VolatilityModel};
+    ///
+    /// let returns = [0.02, -0.02].repeat(50);
+    /// let fit = VolatilityModel::new(Filter::Ewma, Mean::Zero, Likelihood::Normal).fit(&returns)?;
+    /// assert!((fit.volatility() - 0.02).abs() < 1e-9);
+    /// # Ok::<(), tailwatch::VolatilityError>(())
+    /// ```
+    pub fn fit(&self, returns: &[f64]) -> Result<VolatilityFit, VolatilityError> {
+        let mut sample = Sample::default();
+        sample.load(returns, self.mean)?;
+        Estimator::new(*self).fit(&sample, 1.0, &mut Vec::new())
+    }
+}
+
+impl VolatilityFit {
+    /// The maximum nearest to these parameters on another window, whose residuals it writes.
+    pub(crate) fn refitted(&self, sample: &Sample, residuals: &mut Vec<f64>) -> Option<Self> {
+        let start = self.model.rescale(self.parameters, 1.0 / sample.scale);
+        let estimate = Estimator::new(self.model).estimate_from(sample, &start)?;
+        Some(Self::new(self.model, sample, &estimate, 1.0, residuals))
     }
 }
 
@@ -145,17 +174,16 @@ impl Search<'_> {
     fn optimize(&mut self, start: &Vector) -> Option<f64> {
         let mut first_cost = None;
         let mut objective = |point: &Vector| {
-            let cost = likelihood::evaluate(self.model, self.sample, point);
+            let cost = self.model.cost(self.sample, point);
             first_cost.get_or_insert(cost.value);
             cost
         };
         let mut minimum =
             newton::minimize(&mut objective, &self.region, start, self.most_evaluations);
-        if minimum.outcome != Outcome::Converged && self.model.filter == Filter::Tgarch {
-            // TGARCH's |e| has a kink wherever the mean meets a return, and its maximum may be on
-            // one. The other parameters are smooth there.
+        if minimum.outcome != Outcome::Converged && self.model.filter.definition().has_kinks {
+            // The mean may have stopped on a kink, where the other parameters are still smooth.
             let mut region = self.region;
-            (region.lower[MEAN], region.upper[MEAN]) = (minimum.point[MEAN], minimum.point[MEAN]);
+            region.pin(MEAN, minimum.point[MEAN]);
             minimum =
                 newton::minimize(&mut objective, &region, &minimum.point, self.most_evaluations);
         }
@@ -178,7 +206,7 @@ impl Search<'_> {
     /// The last resort: a simplex finds the neighbourhood, and Newton's method must confirm it.
     fn optimize_without_derivatives(&mut self) {
         let (free, size) = self.region.free();
-        let Some(start) = self.model.cold_starts().next() else { return };
+        let Some(start) = self.model.cold_start(0) else { return };
         // Searching over square roots keeps the parameters positive and opens up the small ones.
         let point_at = |roots: &[f64]| {
             let mut point = start;
@@ -187,8 +215,7 @@ impl Search<'_> {
             }
             self.region.nearest(&point)
         };
-        let cost =
-            |roots: &[f64]| likelihood::evaluate(self.model, self.sample, &point_at(roots)).value;
+        let cost = |roots: &[f64]| self.model.cost(self.sample, &point_at(roots)).value;
         let roots: Vec<f64> = free[..size].iter().map(|&index| start[index].sqrt()).collect();
         let steps = MOST_SIMPLEX_STEPS.min(2 * self.most_evaluations as u64);
         if size > 0

@@ -1,22 +1,26 @@
 //! Volatility filters, fitted by constrained maximum likelihood.
 //!
-//! Every filter is one recursion on a state s, which is σ² or, for TGARCH, σ:
-//!
-//! s′ = ω + (α + γ·[e < 0])·news(e) + β·s,  with news(e) = e² or |e|.
-//!
-//! The filters differ only in which parameters are free, so they share one likelihood kernel.
+//! A [`VolatilityModel`] joins a `filter`, a `mean` and an `innovation` distribution. Each filter
+//! names the family of its recursion, which does the computing; `linear` is the one family.
 
+mod error;
 mod estimator;
 mod filter;
 mod fit;
-mod likelihood;
-mod recursion;
-mod residuals;
+mod innovation;
+mod linear;
+mod mean;
+mod model;
+mod parameters;
 mod sample;
 #[cfg(test)]
 pub(crate) mod tests;
 
+pub use error::VolatilityError;
 pub(crate) use estimator::Estimator;
-pub use filter::{Filter, Likelihood, Mean, VolatilityModel};
-pub use fit::{VolatilityError, VolatilityFit};
+pub use filter::Filter;
+pub use fit::VolatilityFit;
+pub use innovation::Likelihood;
+pub use mean::Mean;
+pub use model::VolatilityModel;
 pub(crate) use sample::Sample;

@@ -1,7 +1,9 @@
 //! A window of returns, laid out for the kernels.
 
+use super::error::FEWEST_RETURNS;
 use super::{Mean, VolatilityError};
 use crate::numeric::lanes::{Row, WIDTH};
+use crate::numeric::scalar::Curve;
 
 /// Returns scaled to a mean square of one, which makes every fit independent of their unit.
 ///
@@ -17,13 +19,14 @@ pub(crate) struct Sample {
     pub(super) scale: f64,
     /// The last return, as it was given.
     pub(super) last: f64,
+    /// The mean product of a return and its regressor.
     mean_product: f64,
     mean_square_regressor: f64,
 }
 
 impl Sample {
     /// The shortest window that can be fitted.
-    pub(crate) const SHORTEST: usize = 20;
+    pub(crate) const SHORTEST: usize = FEWEST_RETURNS;
 
     pub(crate) fn load(&mut self, returns: &[f64], mean: Mean) -> Result<(), VolatilityError> {
         let count = returns.len();
@@ -46,7 +49,10 @@ impl Sample {
 
         self.regressors.clear();
         match mean {
-            Mean::Zero => (self.mean_product, self.mean_square_regressor) = (0.0, 0.0),
+            Mean::Zero => {
+                self.mean_product = 0.0;
+                self.mean_square_regressor = 0.0;
+            }
             Mean::Constant => {
                 self.regressors.resize(rows, [1.0; WIDTH]);
                 self.mean_product = returns.iter().sum::<f64>() * factor / count as f64;
@@ -92,11 +98,15 @@ impl Sample {
         self.count - (WIDTH - 1) * self.returns.len()
     }
 
-    /// The mean square of the shocks, and its first two derivatives by the mean parameter.
-    pub(super) fn mean_square_shock(&self, mean: f64) -> [f64; 3] {
+    /// The mean square of the shocks, as a function of the mean parameter.
+    pub(super) fn mean_square_shock(&self, mean: f64) -> Curve {
         let pull = mean * self.mean_square_regressor - self.mean_product;
         let value = 1.0 + mean * (pull - self.mean_product);
-        [value.max(1e-12), 2.0 * pull, 2.0 * self.mean_square_regressor]
+        Curve {
+            value: value.max(1e-12),
+            slope: 2.0 * pull,
+            curvature: 2.0 * self.mean_square_regressor,
+        }
     }
 }
 
@@ -113,7 +123,7 @@ fn interleave(values: &[f64], factor: f64, length: usize, rows: &mut Vec<Row>) {
     rows.extend(stretches().skip(fourth.len()).zip(&[0.0; WIDTH]).map(row));
 }
 
-/// Eight running sums, so that the additions need not wait for each other.
+/// The dot product, in eight running sums so that the additions need not wait for each other.
 fn sum_of_products(left: &[f64], right: &[f64]) -> f64 {
     let ((left, left_rest), (right, right_rest)) = (left.as_chunks::<8>(), right.as_chunks::<8>());
     let mut sums = [0.0; 8];

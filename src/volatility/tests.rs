@@ -1,7 +1,9 @@
 use proptest::prelude::*;
 
-use super::filter::{ALPHA_NEG, ALPHA_POS, BETA, INVERSE_DEGREES, MEAN, OMEGA};
-use super::recursion::with_form;
+use super::filter::Recursion;
+use super::innovation::with_innovation;
+use super::linear::{Evaluation, with_form};
+use super::parameters::{ALPHA_NEG, ALPHA_POS, BETA, INVERSE_DEGREES, MEAN, OMEGA};
 use super::*;
 use crate::numeric::lanes::{run_narrow, run_portable};
 use crate::numeric::matrix::{Cholesky, Vector};
@@ -51,11 +53,14 @@ fn plain(model: &VolatilityModel, returns: &[f64], point: &Vector) -> (f64, Vec<
         .map(|time| match model.mean {
             Mean::Constant => returns[time] - point[MEAN],
             Mean::Ar1 if time > 0 => returns[time] - point[MEAN] * returns[time - 1],
-            _ => returns[time],
+            Mean::Zero | Mean::Ar1 => returns[time],
         })
         .collect();
-    let power = if model.filter == Filter::Tgarch { 1.0 } else { 2.0 };
-    let alpha_neg = point[if model.is_asymmetric() { ALPHA_NEG } else { ALPHA_POS }];
+    let (power, alpha_neg) = match model.filter {
+        Filter::None | Filter::Ewma | Filter::Garch => (2.0, point[ALPHA_POS]),
+        Filter::Gjr => (2.0, point[ALPHA_NEG]),
+        Filter::Tgarch => (1.0, point[ALPHA_NEG]),
+    };
     let mean_square = shocks.iter().map(|shock| shock * shock).sum::<f64>() / shocks.len() as f64;
     let persistence = (point[ALPHA_POS] + alpha_neg) / 2.0 + point[BETA];
     let mut state = point[OMEGA] + persistence * mean_square.powf(power / 2.0);
@@ -63,12 +68,13 @@ fn plain(model: &VolatilityModel, returns: &[f64], point: &Vector) -> (f64, Vec<
     for shock in shocks {
         let volatility = state.powf(1.0 / power);
         let residual = shock / volatility;
-        let density = if model.likelihood == Likelihood::Normal {
-            crate::numeric::distribution::normal_density(residual)
-        } else {
-            let degrees = 1.0 / point[INVERSE_DEGREES];
-            let stretch = (degrees / (degrees - 2.0)).sqrt();
-            stretch * crate::numeric::distribution::t_density(stretch * residual, degrees)
+        let density = match model.likelihood {
+            Likelihood::Normal => crate::numeric::distribution::normal_density(residual),
+            Likelihood::StudentT => {
+                let degrees = 1.0 / point[INVERSE_DEGREES];
+                let stretch = (degrees / (degrees - 2.0)).sqrt();
+                stretch * crate::numeric::distribution::t_density(stretch * residual, degrees)
+            }
         };
         cost -= (density / volatility).ln();
         residuals.push(residual);
@@ -94,7 +100,7 @@ proptest! {
             let sample = loaded(&returns, model.mean);
             let scaled: Vec<f64> = returns.iter().map(|value| value / sample.scale).collect();
             let (cost, expected, volatility) = plain(&model, &scaled, &point);
-            assert_close(likelihood::evaluate(&model, &sample, &point).value, cost, 1e-11);
+            assert_close(model.cost( &sample, &point).value, cost, 1e-11);
 
             let mut residuals = Vec::new();
             let estimate = fit::Estimate { point, cost };
@@ -116,7 +122,7 @@ proptest! {
             let at = |index: usize, step: f64| {
                 let mut point = point;
                 point[index] += step;
-                likelihood::evaluate(&model, &sample, &point)
+                model.cost( &sample, &point)
             };
             let here = at(0, 0.0);
             let agrees = |analytic: f64, above: f64, below: f64| {
@@ -139,17 +145,14 @@ proptest! {
         let returns = typical_returns(203, seed);
         for model in all_models() {
             let sample = loaded(&returns, model.mean);
-            let portable = with_form!(model, F => if model.likelihood == Likelihood::Normal {
-                run_portable(likelihood::Evaluation::<F, false>::new(&sample, &point))
-            } else {
-                run_portable(likelihood::Evaluation::<F, true>::new(&sample, &point))
+            let Recursion::Linear(form) = model.filter.definition().recursion;
+            let [portable, narrow] = with_form!(form, model.mean, F => {
+                with_innovation!(model.likelihood, I => {
+                    let kernel = || Evaluation::<F, I>::new(&sample, &point);
+                    [run_portable(kernel()), run_narrow(kernel())]
+                })
             });
-            prop_assert_eq!(likelihood::evaluate(&model, &sample, &point), portable);
-            let narrow = with_form!(model, F => if model.likelihood == Likelihood::Normal {
-                run_narrow(likelihood::Evaluation::<F, false>::new(&sample, &point))
-            } else {
-                run_narrow(likelihood::Evaluation::<F, true>::new(&sample, &point))
-            });
+            prop_assert_eq!(model.cost(&sample, &point), portable);
             prop_assert_eq!(narrow, portable);
         }
     }
@@ -224,7 +227,7 @@ fn the_dem_gbp_benchmark_is_met() {
 
     let sample = loaded(&returns, model.mean);
     let point = Estimator::new(model).estimate(&sample).unwrap().point;
-    let mut hessian = likelihood::evaluate(&model, &sample, &point).hessian;
+    let mut hessian = model.cost(&sample, &point).hessian;
     hessian[ALPHA_NEG][ALPHA_NEG] = 1.0;
     let factors = Cholesky::new(&hessian, 5).unwrap();
     let error = |index: usize| {
@@ -246,7 +249,7 @@ fn a_warm_fit_is_no_worse_than_a_cold_one() {
             let warm = estimator.estimate(&sample).unwrap();
             let cold = Estimator::new(model).estimate(&sample).unwrap();
             // TGARCH with a mean has a kink at every return, and small maxima between them.
-            let has_kinks = model.filter == Filter::Tgarch && model.mean != Mean::Zero;
+            let has_kinks = model.filter.definition().has_kinks && model.mean.is_fitted();
             let slack = if has_kinks { 1e-2 } else { 1e-6 };
             assert!(warm.cost <= cold.cost + slack, "{model:?}: {warm:?} {cold:?}");
         }

@@ -10,7 +10,7 @@ use crate::engine::settings::SettingsBySymbol;
 use crate::engine::{Engine, Event, LONGEST_CALM, Mode, Output, Settings};
 use crate::market::{LARGEST_VALUE, Rejection, ReturnKind, Side, Symbol, ValueKind};
 use crate::reader::Series;
-use crate::volatility::{Estimator, Filter, Sample, VolatilityError, VolatilityModel};
+use crate::volatility::{Estimator, Sample, VolatilityError, VolatilityModel};
 
 pub(crate) struct Losses {
     pub symbol: Symbol,
@@ -67,7 +67,7 @@ impl Losses {
             series.kind == ValueKind::Price && settings.sampling.returns.is_relative();
         let symbol = series.symbol.clone();
         let model = settings.members.first().map(|member| member.volatility);
-        let Some(model) = model.filter(|model| model.filter != Filter::None) else {
+        let Some(model) = model.filter(|model| model.filter.is_conditional()) else {
             let values = latest(periods.losses.iter().map(|&(loss, _)| loss).collect());
             let ends_at_one = is_fraction
                 && (settings.sampling.returns, settings.side) == (ReturnKind::Simple, Side::Long);

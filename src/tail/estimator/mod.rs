@@ -23,7 +23,6 @@ pub(crate) use gev::is_largely_sorted;
 pub(super) use gpd_bayes::Posterior;
 pub(crate) use gpd_bayes::Prior;
 pub(crate) use gpd_likelihood::has_rival_maximum;
-
 use serde::Serialize;
 
 use super::interval::delta::Curvature;

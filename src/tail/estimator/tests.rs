@@ -4,9 +4,8 @@ use super::*;
 use crate::numeric::testing::assert_close;
 use crate::tail::anderson_darling::AndersonDarling;
 use crate::tail::jarque_bera::JarqueBera;
-use crate::tail::measure;
 use crate::tail::specimens::{Specimen, es, level, var};
-use crate::tail::{Tail, TailSize};
+use crate::tail::{Tail, TailSize, measure};
 
 /// Compares the leading parameters.
 #[track_caller]

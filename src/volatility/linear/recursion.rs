@@ -4,10 +4,12 @@
 //! corrected afterwards: its true start only adds a term that decays as βⁿ. One cheap pass thus
 //! finds where each stretch starts, and the costly pass then runs all four side by side.
 
-use super::Sample;
-use super::filter::{ALPHA_NEG, ALPHA_POS, BETA, MEAN, OMEGA};
+use super::form::Form;
 use crate::numeric::lanes::Lanes;
 use crate::numeric::matrix::Vector;
+use crate::numeric::scalar::Curve;
+use crate::volatility::Sample;
+use crate::volatility::parameters::{ALPHA_NEG, ALPHA_POS, BETA, MEAN, OMEGA};
 
 /// Runs the statement for each parameter that the recursion has, unrolled at any optimisation
 /// level so that the state stays in registers.
@@ -23,49 +25,6 @@ macro_rules! for_each_parameter {
     })*}};
 }
 pub(super) use for_each_parameter;
-
-/// The shape of a recursion, known at compile time.
-pub(super) trait Form {
-    /// The state is σ and the shock term |e|, in place of σ² and e².
-    const ABSOLUTE: bool;
-    const ASYMMETRIC: bool;
-    const HAS_MEAN: bool;
-}
-
-pub(super) struct FormOf<const ABSOLUTE: bool, const ASYMMETRIC: bool, const HAS_MEAN: bool>;
-
-impl<const ABSOLUTE: bool, const ASYMMETRIC: bool, const HAS_MEAN: bool> Form
-    for FormOf<ABSOLUTE, ASYMMETRIC, HAS_MEAN>
-{
-    const ABSOLUTE: bool = ABSOLUTE;
-    const ASYMMETRIC: bool = ASYMMETRIC;
-    const HAS_MEAN: bool = HAS_MEAN;
-}
-
-/// Evaluates the expression with `$form` naming the [`Form`] of a model.
-macro_rules! with_form {
-    ($model:expr, $form:ident => $body:expr) => {
-        with_form!(@ $model, $form, $body,
-            (false false false) (false true false) (true _ false)
-            (false false true) (false true true) (true _ true))
-    };
-    (@ $model:expr, $form:ident, $body:expr, $(($absolute:tt $asymmetric:tt $mean:tt))*) => {
-        match (
-            $model.filter == $crate::volatility::Filter::Tgarch,
-            $model.is_asymmetric(),
-            $model.mean != $crate::volatility::Mean::Zero,
-        ) {$(
-            ($absolute, $asymmetric, $mean) => {
-                type $form = $crate::volatility::recursion::FormOf<
-                    $absolute, { with_form!(@flag $asymmetric) }, $mean>;
-                $body
-            }
-        )*}
-    };
-    (@flag _) => { true };
-    (@flag $value:literal) => { $value };
-}
-pub(super) use with_form;
 
 /// The state s with its derivatives. Second derivatives not held here are zero.
 #[derive(Clone, Copy)]
@@ -86,14 +45,15 @@ pub(super) struct Shock<L> {
     pub regressor: L,
 }
 
-pub(super) struct Recursion<'a, L> {
+/// The recursion at one point, with its parameters spread across the lanes.
+pub(super) struct VectorRecursion<'a, L> {
     sample: &'a Sample,
     point: &'a Vector,
     parameters: [L; 5],
     zero: L,
 }
 
-impl<'a, L: Lanes> Recursion<'a, L> {
+impl<'a, L: Lanes> VectorRecursion<'a, L> {
     #[inline(always)]
     pub(super) fn new(zero: L, sample: &'a Sample, point: &'a Vector) -> Self {
         let parameters = [
@@ -200,25 +160,27 @@ impl<'a, L: Lanes> Recursion<'a, L> {
         start
     }
 
-    /// s₁ = ω + (α + γ/2 + β)·v, where v is the mean square of the window's shocks, or its root.
+    /// The first state s₁ = ω + (α + γ/2 + β)·v, where v is the mean square of the window's shocks, or its root.
     /// The long-run state ω/(1 − α − β) would explode as persistence nears 1.
     #[inline(always)]
     fn initial_state<F: Form>(&self) -> State<f64> {
-        let [mut value, mut slope, mut curvature] = self.sample.mean_square_shock(self.point[MEAN]);
+        let Curve { mut value, mut slope, mut curvature } =
+            self.sample.mean_square_shock(self.point[MEAN]);
         if F::ABSOLUTE {
             value = value.sqrt();
             slope /= 2.0 * value;
             curvature = (0.5 * curvature - slope * slope) / value;
         }
-        let (alpha_pos, alpha_neg) = if F::ASYMMETRIC { (0.5, 0.5) } else { (1.0, 0.0) };
-        let persistence = alpha_pos * self.point[ALPHA_POS]
-            + alpha_neg * self.point[ALPHA_NEG]
+        let share_pos = if F::ASYMMETRIC { 0.5 } else { 1.0 };
+        let share_neg = if F::ASYMMETRIC { 0.5 } else { 0.0 };
+        let persistence = share_pos * self.point[ALPHA_POS]
+            + share_neg * self.point[ALPHA_NEG]
             + self.point[BETA];
         State {
             value: self.point[OMEGA] + persistence * value,
-            first: [persistence * slope, 1.0, alpha_pos * value, alpha_neg * value, value],
+            first: [persistence * slope, 1.0, share_pos * value, share_neg * value, value],
             with_beta: [slope, 0.0, 0.0, 0.0, 0.0],
-            with_mean: [persistence * curvature, 0.0, alpha_pos * slope, alpha_neg * slope, 0.0],
+            with_mean: [persistence * curvature, 0.0, share_pos * slope, share_neg * slope, 0.0],
         }
     }
 }
@@ -232,7 +194,7 @@ fn stretch_starts<L: Lanes>(initial_state: f64, decay: L, gained: L) -> L {
     decay.load([initial_state, second, third, factor * third + amounts[2]])
 }
 
-/// By repeated squaring, since `powi` may round differently from one build to the next.
+/// A whole power by repeated squaring, since `powi` may round differently from one build to the next.
 fn whole_power(mut base: f64, mut exponent: usize) -> f64 {
     let mut power = 1.0;
     while exponent > 0 {

@@ -2,23 +2,30 @@
 
 use std::marker::PhantomData;
 
-use super::recursion::{Form, Recursion, with_form};
-use super::{Sample, VolatilityModel};
+use super::form::{Form, LinearForm, with_form};
+use super::recursion::VectorRecursion;
 use crate::numeric::lanes::{Kernel, Lanes, WIDTH, dispatch};
 use crate::numeric::matrix::Vector;
+use crate::volatility::{Mean, Sample};
 
-/// Writes the residuals, oldest first and multiplied by `sign`, with σ held at `floor` or above.
-/// Gives the state for the period after the window.
-pub(super) fn standardize(
-    model: &VolatilityModel,
-    sample: &Sample,
-    point: &Vector,
-    (sign, floor): (f64, f64),
-    residuals: &mut Vec<f64>,
-) -> f64 {
-    with_form!(model, F => {
-        dispatch(Standardization::<F> { sample, point, sign, floor, residuals, form: PhantomData })
-    })
+impl LinearForm {
+    /// Writes the residuals, oldest first and multiplied by `sign`, with σ held at `floor` or above.
+    /// Gives the state for the period after the window, in the unit of the returns as they were given.
+    pub(in crate::volatility) fn standardize(
+        self,
+        mean: Mean,
+        sample: &Sample,
+        point: &Vector,
+        sign: f64,
+        floor: f64,
+        residuals: &mut Vec<f64>,
+    ) -> f64 {
+        let next_state = with_form!(self, mean, F => {
+            let form = PhantomData;
+            dispatch(Standardization::<F> { sample, point, sign, floor, residuals, form })
+        });
+        next_state * self.state_of(sample.scale)
+    }
 }
 
 struct Standardization<'a, F> {
@@ -42,7 +49,7 @@ impl<F: Form> Kernel for Standardization<'_, F> {
         let (third, fourth) = rest.split_at_mut(rows);
 
         let (sign, floor) = (zero.splat(self.sign), zero.splat(self.floor));
-        let recursion = Recursion::new(zero, self.sample, self.point);
+        let recursion = VectorRecursion::new(zero, self.sample, self.point);
         let mut state = recursion.start::<F>();
         let next_row = self.sample.first_padded_row();
         let mut next_state = zero;

@@ -1,0 +1,38 @@
+//! The distributions of the residuals under which a filter can be fitted, one file each.
+
+mod definition;
+pub(super) mod normal;
+pub(super) mod student;
+
+pub(super) use definition::{DensitySums, Innovation, Weights};
+use serde::{Deserialize, Serialize};
+
+/// The distribution of the residuals under which a filter is fitted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Likelihood {
+    /// The normal law; the fit stays consistent under heavier tails.
+    Normal,
+    /// Student's t, with fitted degrees of freedom.
+    #[serde(rename = "t")]
+    #[value(name = "t")]
+    StudentT,
+}
+
+/// Evaluates the expression with `$innovation` naming the [`Innovation`] of a [`Likelihood`].
+macro_rules! with_innovation {
+    ($likelihood:expr, $innovation:ident => $body:expr) => {
+        match $likelihood {
+            $crate::volatility::Likelihood::Normal => {
+                type $innovation = $crate::volatility::innovation::normal::Normal;
+                $body
+            }
+            $crate::volatility::Likelihood::StudentT => {
+                type $innovation = $crate::volatility::innovation::student::StudentT;
+                $body
+            }
+        }
+    };
+}
+pub(super) use with_innovation;
