@@ -2,6 +2,7 @@
 
 mod bar;
 mod calendar;
+mod choice;
 mod digits;
 mod duration;
 mod from_text;
@@ -17,6 +18,7 @@ mod time;
 
 pub(crate) use bar::{Bar, BarLength};
 pub(crate) use calendar::{Calendar, Hours, Weekdays, Zone};
+pub(crate) use choice::{Choice, choices};
 pub(crate) use digits::with_commas;
 pub(crate) use duration::Duration;
 pub(crate) use from_text::{FromText, List, options};

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::choices;
+
 /// How the move from one price to the next is measured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
@@ -13,6 +15,8 @@ pub(crate) enum ReturnKind {
     /// new − old, for prices that can reach zero or below
     Absolute,
 }
+
+choices!(ReturnKind { Simple => "simple", Log => "log", Absolute => "absolute" });
 
 impl ReturnKind {
     pub(crate) fn between(self, old: f64, new: f64) -> f64 {
@@ -54,6 +58,8 @@ pub(crate) enum Side {
     Long,
     Short,
 }
+
+choices!(Side { Long => "long", Short => "short" });
 
 impl Side {
     pub(crate) fn loss(self, period_return: f64) -> f64 {

@@ -10,6 +10,7 @@ use super::gpd::Gpd;
 use super::peaks::Peaks;
 use super::symmetric::Symmetric;
 use super::{Confidence, Risk, TailSize, hill};
+use crate::market::choices;
 use crate::volatility::{Estimator, Filter, Likelihood, Mean, Sample, VolatilityModel};
 
 /// Below −½ the GPD's likelihood is irregular, and as ξ nears 1 the ES grows without limit.
@@ -35,6 +36,15 @@ pub enum Tail {
     /// The extended Pareto distribution.
     Epd,
 }
+
+choices!(Tail {
+    Normal => "normal",
+    StudentT => "t",
+    Empirical => "empirical",
+    Hill => "hill",
+    Gpd => "gpd",
+    Epd => "epd",
+});
 
 /// Why a tail could not be fitted, or cannot give a risk measure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]

@@ -4,16 +4,18 @@ use super::epd::Epd;
 use super::gpd::Gpd;
 use super::peaks::Peaks;
 use super::*;
+use crate::market::Choice;
 use crate::numeric::random::Random;
 use crate::numeric::scalar::Curve;
 use crate::numeric::testing::{assert_close, market_column, seeded};
 
-const TAILS: [Tail; 6] =
-    [Tail::Normal, Tail::StudentT, Tail::Empirical, Tail::Hill, Tail::Gpd, Tail::Epd];
-
 fn t_losses(degrees: f64, count: usize, seed: u64) -> Vec<f64> {
     let mut random = Random::new(seed);
     (0..count).map(|_| random.standard_t(degrees)).collect()
+}
+
+fn threshold_tails() -> impl Iterator<Item = Tail> {
+    Tail::ALL.iter().copied().filter(|tail| tail.has_threshold())
 }
 
 fn risk_at(fit: &TailFit, level: f64) -> Risk {
@@ -38,7 +40,7 @@ proptest! {
     #[test]
     fn es_exceeds_var_and_both_rise_with_confidence(degrees in 2.2..30.0, seed: u64) {
         let losses = t_losses(degrees, 500, seed);
-        for tail in TAILS {
+        for &tail in Tail::ALL {
             let fit = tail.fit(&losses, TailSize::Share(0.1)).unwrap();
             let risks = [0.9, 0.95, 0.975, 0.99, 0.999, 0.99999].map(|level| risk_at(&fit, level));
             prop_assert!(risks.iter().all(|risk| risk.es >= risk.var), "{risks:?}");
@@ -167,7 +169,7 @@ fn ties_at_the_threshold_leave_a_valid_fit() {
     crate::numeric::order::sort_descending(&mut losses);
     let untied = losses.clone();
     losses[94..110].fill(untied[100]);
-    for tail in [Tail::Hill, Tail::Gpd, Tail::Epd] {
+    for tail in threshold_tails() {
         let fit = tail.fit(&losses, TailSize::Count(100)).unwrap();
         assert_eq!(parameter(&fit, "exceedances"), 94.0);
         assert_eq!(risk_at(&fit, 0.903).var, untied[100]);
@@ -184,7 +186,7 @@ fn the_shape_is_bounded_and_flagged_at_both_ends() {
     assert_close(risk_at(&uniform, 0.99).var, 0.99, 0.01);
 
     let wild: Vec<f64> = grid().map(|share| share.powf(-1.5)).collect();
-    for tail in [Tail::Hill, Tail::Gpd, Tail::Epd] {
+    for tail in threshold_tails() {
         let fit = tail.fit(&wild, TailSize::Count(100)).unwrap();
         assert_eq!((fit.shape(), fit.is_shape_bounded()), (Some(0.9), true));
         assert!(risk_at(&fit, 0.99).es > risk_at(&fit, 0.99).var);

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::parameters::MEAN;
+use crate::market::choices;
 use crate::numeric::matrix::Vector;
 use crate::numeric::newton::Region;
 
@@ -18,6 +19,8 @@ pub enum Mean {
     /// A fitted multiple of the last return.
     Ar1,
 }
+
+choices!(Mean { Zero => "zero", Constant => "constant", Ar1 => "ar1" });
 
 impl Mean {
     /// Whether it has a parameter to fit.

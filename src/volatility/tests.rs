@@ -5,6 +5,7 @@ use super::innovation::with_innovation;
 use super::linear::{Evaluation, with_form};
 use super::parameters::{ALPHA_NEG, ALPHA_POS, BETA, INVERSE_DEGREES, MEAN, OMEGA};
 use super::*;
+use crate::market::Choice;
 use crate::numeric::lanes::{run_narrow, run_portable};
 use crate::numeric::matrix::{Cholesky, Vector};
 use crate::numeric::random::Random;
@@ -31,9 +32,9 @@ pub(crate) fn typical_returns(count: usize, seed: u64) -> Vec<f64> {
 
 fn all_models() -> Vec<VolatilityModel> {
     let mut models = Vec::new();
-    for filter in [Filter::None, Filter::Ewma, Filter::Garch, Filter::Gjr, Filter::Tgarch] {
-        for mean in [Mean::Zero, Mean::Constant, Mean::Ar1] {
-            for likelihood in [Likelihood::Normal, Likelihood::StudentT] {
+    for &filter in Filter::ALL {
+        for &mean in Mean::ALL {
+            for &likelihood in Likelihood::ALL {
                 models.push(VolatilityModel::new(filter, mean, likelihood));
             }
         }

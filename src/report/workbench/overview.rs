@@ -1,6 +1,7 @@
 //! The sample, the threshold and why it was chosen.
 
 use super::amount;
+use crate::market::Choice;
 use crate::report::sheet::{self, Sheet, number, percent, three_decimals};
 use crate::report::text::count;
 use crate::tail::anderson_darling::AndersonDarling;
@@ -11,7 +12,7 @@ pub(in crate::report) fn subject(analysis: &Analysis) -> String {
     let count = count(analysis.count as u64);
     match analysis.filter {
         Some(filter) => {
-            format!("{count} {} residuals", format!("{:?}", filter.model.filter).to_uppercase())
+            format!("{count} {} residuals", filter.model.filter.name().to_uppercase())
         }
         None if analysis.sample.smallest < 0.0 => format!("{count} losses and gains"),
         None => format!("{count} losses"),

@@ -10,6 +10,8 @@ mod tgarch;
 pub(super) use definition::{Definition, Recursion};
 use serde::{Deserialize, Serialize};
 
+use crate::market::choices;
+
 /// How volatility follows the shock e, which is the return less its mean.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
@@ -26,6 +28,14 @@ pub enum Filter {
     /// σ′ = ω + (α + γ·[e < 0])|e| + βσ, with γ ≥ −α (Zakoian, 1994).
     Tgarch,
 }
+
+choices!(Filter {
+    None => "none",
+    Ewma => "ewma",
+    Garch => "garch",
+    Gjr => "gjr",
+    Tgarch => "tgarch",
+});
 
 impl Filter {
     /// All that is particular to the filter. Nothing else tells one filter from another.

@@ -7,6 +7,8 @@ pub(super) mod student;
 pub(super) use definition::{DensitySums, Innovation, Weights};
 use serde::{Deserialize, Serialize};
 
+use crate::market::choices;
+
 /// The distribution of the residuals under which a filter is fitted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
@@ -19,6 +21,8 @@ pub enum Likelihood {
     #[value(name = "t")]
     StudentT,
 }
+
+choices!(Likelihood { Normal => "normal", StudentT => "t" });
 
 /// Evaluates the expression with `$innovation` naming the [`Innovation`] of a [`Likelihood`].
 macro_rules! with_innovation {
