@@ -10,8 +10,8 @@ use super::output;
 use super::tail::{EstimationFlags, resamples};
 use crate::market::List;
 use crate::report::study;
-use crate::tail::estimator::Estimator;
 use crate::tail::{Confidence, TailSize};
+use crate::workbench::estimator::Estimator;
 use crate::workbench::study::{Design, Family, Population, Study};
 
 /// By default, a study draws about this many losses in all.

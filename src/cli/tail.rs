@@ -12,10 +12,10 @@ use crate::engine::settings::{Model, Options};
 use crate::market::{BarLength, FromText, Hours, List, ReturnKind, Side, Split, Weekdays, Zone};
 use crate::reader::{Dataset, ReadOptions, Series};
 use crate::report::{html, workbench};
-use crate::tail::estimator::{Prior, Tuning};
-use crate::tail::measure::Layer;
 use crate::tail::{Confidence, Epd, TailSize};
 use crate::volatility::{Filter, Likelihood, Mean};
+use crate::workbench::estimator::{Prior, Tuning};
+use crate::workbench::measure::Layer;
 use crate::workbench::threshold::Wish;
 use crate::workbench::{Analysis, Losses, Questions, Request};
 

@@ -3,9 +3,9 @@
 use serde::Serialize;
 
 use super::text;
-use crate::tail::Known;
-use crate::tail::estimator::Estimator;
-use crate::tail::interval::Method;
+use crate::workbench::Known;
+use crate::workbench::estimator::Estimator;
+use crate::workbench::interval::Method;
 
 /// Prose is wrapped to this many characters.
 const WIDTH: usize = 100;

@@ -4,9 +4,9 @@ use super::sheet::{
     Sheet, estimator_name, method_name, number, paragraph, percent, sentence, three_decimals,
 };
 use super::text::count;
-use crate::tail::interval::Method;
-use crate::tail::{Absence, Known};
+use crate::workbench::interval::Method;
 use crate::workbench::study::{AtThreshold, Design, Family, Score, Scores, Study};
+use crate::workbench::{Absence, Known};
 
 pub(crate) fn text(Study { design, thresholds }: &Study) -> String {
     let Design { law, sample_size, replications, .. } = design;

@@ -55,7 +55,7 @@ impl Epd {
     }
 
     /// log(1 + δ − δy^τ), from log y.
-    pub(super) fn bend(self, log_ratio: f64) -> f64 {
+    pub(crate) fn bend(self, log_ratio: f64) -> f64 {
         libm::log1p(-self.delta * libm::expm1(self.tau * log_ratio))
     }
 

@@ -4,7 +4,7 @@ use crate::numeric::lanes::{Kernel, Lanes, LogSum, WIDTH, dispatch};
 use crate::numeric::scalar::Curve;
 
 /// The mean of log(1 + c·v) over the values v, and its derivatives by the coefficient c.
-pub(super) fn mean_log(values: &[f64], coefficient: f64) -> Curve {
+pub(crate) fn mean_log(values: &[f64], coefficient: f64) -> Curve {
     dispatch(MeanLog { values, coefficient })
 }
 

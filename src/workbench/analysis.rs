@@ -4,20 +4,20 @@ use clap::ValueEnum;
 use rayon::prelude::*;
 use serde::Serialize;
 
+use super::anderson_darling::AndersonDarling;
 use super::error::FEWEST_LOSSES;
+use super::estimator::{Estimator, Evidence, Tuning, estimate_rho_for};
 use super::figures::{Keyed, figures};
+use super::interval::Bootstrap;
+use super::jarque_bera::JarqueBera;
 use super::paths::Path;
 use super::plots::Plots;
 use super::summary::{Examiner, FitSummary};
 use super::threshold::{self, Choice, Wish};
-use super::{Filtering, Losses, Questions, WorkbenchError, cautions};
+use super::{Cut, Filtering, Losses, Ordered, Questions, WorkbenchError, cautions};
 use crate::market::Symbol;
 use crate::numeric::moments::Moments;
-use crate::tail::anderson_darling::AndersonDarling;
-use crate::tail::estimator::{Estimator, Evidence, Tuning, estimate_rho_for};
-use crate::tail::interval::Bootstrap;
-use crate::tail::jarque_bera::JarqueBera;
-use crate::tail::{Confidence, Cut, Ordered};
+use crate::tail::Confidence;
 
 pub(crate) struct Request {
     pub wish: Wish,

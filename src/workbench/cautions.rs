@@ -1,12 +1,13 @@
 //! Where a number can be computed and yet should not be believed.
 
+use super::anderson_darling::AndersonDarling;
+use super::estimator::{Estimator, has_rival_maximum, is_largely_sorted};
 use super::summary::FitSummary;
 use super::threshold::{Basis, Choice};
+use super::{Absence, Exceedances};
 use crate::numeric::distribution::chi_square_survival;
 use crate::numeric::moments::Moments;
-use crate::tail::anderson_darling::AndersonDarling;
-use crate::tail::estimator::{Estimator, has_rival_maximum, is_largely_sorted};
-use crate::tail::{Absence, Confidence, Exceedances};
+use crate::tail::Confidence;
 
 /// Doubts about one fit, given the likeliest GPD's ξ.
 pub(super) fn of_fit(

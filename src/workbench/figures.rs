@@ -3,8 +3,8 @@
 use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
-use crate::tail::interval::Interval;
-use crate::tail::{Absence, Known};
+use super::interval::Interval;
+use super::{Absence, Known};
 
 /// Named numbers that share one `reason` key.
 #[derive(Default)]
@@ -38,7 +38,7 @@ macro_rules! figures {
         $(#[$about])*
         #[derive(Clone, Copy)]
         pub(crate) struct $name {
-            $($(#[$attribute])* pub $field: $crate::tail::Known,)*
+            $($(#[$attribute])* pub $field: $crate::workbench::Known,)*
         }
 
         impl serde::Serialize for $name {

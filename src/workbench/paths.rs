@@ -3,11 +3,12 @@
 use rayon::prelude::*;
 use serde::Serialize;
 
+use super::estimator::{Estimator, Evidence};
 use super::figures::figures;
-use crate::tail::estimator::{Estimator, Evidence};
-use crate::tail::interval::Inference;
-use crate::tail::measure::Quantity;
-use crate::tail::{Absence, Confidence, Cut};
+use super::interval::Inference;
+use super::measure::Quantity;
+use super::{Absence, Cut};
+use crate::tail::Confidence;
 
 const POINTS: usize = 80;
 const FEWEST_EXCEEDANCES: usize = 10;

@@ -3,14 +3,15 @@
 use serde::Serialize;
 use statrs::function::beta;
 
+use super::estimator::{Estimator, Evidence};
 use super::figures::Keyed;
+use super::interval::{critical_value, tail_shares};
+use super::law::LossLaw;
 use super::paths::spread;
+use super::{Exceedances, Ordered, measure};
 use crate::numeric::moments::Moments;
 use crate::numeric::scalar;
-use crate::tail::estimator::{Estimator, Evidence};
-use crate::tail::interval::{critical_value, tail_shares};
-use crate::tail::law::LossLaw;
-use crate::tail::{Confidence, Exceedances, Ordered, TailSize, measure};
+use crate::tail::{Confidence, TailSize};
 
 const POINTS: usize = 400;
 const CURVE_POINTS: usize = 60;

@@ -1,7 +1,8 @@
 //! The measures that are asked of every fit.
 
-use crate::tail::measure::{Layer, Quantity};
-use crate::tail::{Confidence, Exceedances};
+use super::Exceedances;
+use super::measure::{Layer, Quantity};
+use crate::tail::Confidence;
 
 #[derive(Clone)]
 pub(crate) struct Questions {

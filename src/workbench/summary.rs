@@ -2,14 +2,14 @@
 
 use serde::Serialize;
 
-use super::Questions;
+use super::estimator::{Estimator, Evidence, Fit};
 use super::figures::{Figures, Keyed, figures};
+use super::interval::{Bootstrap, Inference, Interval, Method};
+use super::law::LossLaw;
+use super::measure::{self, Layer, Quantity};
+use super::{Absence, Questions};
 use crate::numeric::moments::Moments;
-use crate::tail::estimator::{Estimator, Evidence, Fit};
-use crate::tail::interval::{Bootstrap, Inference, Interval, Method};
-use crate::tail::law::LossLaw;
-use crate::tail::measure::{self, Layer, Quantity};
-use crate::tail::{Absence, Confidence};
+use crate::tail::Confidence;
 
 /// The preferred first.
 pub(crate) type Intervals = Keyed<Method, Interval>;

@@ -2,12 +2,12 @@
 
 use serde::Serialize;
 
-use super::WorkbenchError;
+use super::anderson_darling::AndersonDarling;
+use super::estimator::{Estimator, Evidence};
 use super::figures::figures;
-use crate::tail::anderson_darling::AndersonDarling;
-use crate::tail::estimator::{Estimator, Evidence};
-use crate::tail::measure::Quantity;
-use crate::tail::{Confidence, Cut, Exceedances, Ordered, TailSize};
+use super::measure::Quantity;
+use super::{Cut, Exceedances, Ordered, WorkbenchError};
+use crate::tail::{Confidence, TailSize};
 
 /// The candidates' shares of the sample, in percent, and then a tenth of each, and so on.
 const LADDER: [f64; 7] = [20.0, 15.0, 10.0, 7.5, 5.0, 4.0, 3.0];

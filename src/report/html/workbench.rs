@@ -5,8 +5,8 @@ use serde::Serialize;
 use super::{Provenance, RenderError, document};
 use crate::report::sheet::{Sheet, estimator_name};
 use crate::report::workbench as tables;
-use crate::tail::estimator::Estimator;
 use crate::workbench::Analysis;
+use crate::workbench::estimator::Estimator;
 
 #[derive(Serialize)]
 struct Report<'a> {

@@ -3,9 +3,9 @@
 use super::{amount, fill, label, range};
 use crate::report::sheet::{Sheet, method_name, number, percent, three_decimals};
 use crate::report::text::count;
-use crate::tail::estimator::Estimator;
-use crate::tail::interval::{Interval, Method};
 use crate::workbench::Analysis;
+use crate::workbench::estimator::Estimator;
+use crate::workbench::interval::{Interval, Method};
 use crate::workbench::summary::{FitSummary, Intervals};
 
 /// The first method that gives an end, or else the first with its reason.

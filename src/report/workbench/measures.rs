@@ -2,8 +2,7 @@
 
 use super::{amount, fill};
 use crate::report::sheet::{Sheet, number};
-use crate::tail::Absence;
-use crate::workbench::Analysis;
+use crate::workbench::{Absence, Analysis};
 
 pub(in crate::report) fn rare_losses(analysis: &Analysis) -> Sheet {
     let show = amount(analysis);

@@ -9,9 +9,9 @@ pub(super) use measures::{deductibles, layers, rare_losses};
 pub(super) use overview::{candidates, findings, headline, subject};
 
 use super::sheet::{self, Sheet, estimator_name, paragraph};
-use crate::tail::estimator::Estimator;
-use crate::tail::interval::Interval;
 use crate::workbench::Analysis;
+use crate::workbench::estimator::Estimator;
+use crate::workbench::interval::Interval;
 use crate::workbench::summary::FitSummary;
 
 pub(crate) fn text(analysis: &Analysis) -> String {

@@ -4,8 +4,8 @@ use super::amount;
 use crate::market::Choice;
 use crate::report::sheet::{self, Sheet, number, percent, three_decimals};
 use crate::report::text::count;
-use crate::tail::anderson_darling::AndersonDarling;
 use crate::workbench::Analysis;
+use crate::workbench::anderson_darling::AndersonDarling;
 
 /// Such as "2,167 losses".
 pub(in crate::report) fn subject(analysis: &Analysis) -> String {

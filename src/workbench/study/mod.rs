@@ -12,10 +12,11 @@ use serde::Serialize;
 use super::figures::Keyed;
 use super::{WorkbenchError, threshold};
 use crate::numeric::random::Random;
-use crate::tail::estimator::{Estimator, Evidence, Tuning, estimate_rho_for};
-use crate::tail::interval::{Bootstrap, Inference, streams};
-use crate::tail::measure::{self, Quantity};
-use crate::tail::{Confidence, Cut, Ordered, TailSize};
+use crate::tail::{Confidence, TailSize};
+use crate::workbench::estimator::{Estimator, Evidence, Tuning, estimate_rho_for};
+use crate::workbench::interval::{Bootstrap, Inference, streams};
+use crate::workbench::measure::{self, Quantity};
+use crate::workbench::{Cut, Ordered};
 
 #[derive(Serialize)]
 pub(crate) struct Design {

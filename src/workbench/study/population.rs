@@ -2,9 +2,11 @@
 
 use serde::Serialize;
 
-use crate::tail::law::{Burr, Excess, LogNormal, LossLaw, Merton, Normal, OverThreshold, Student};
 use crate::tail::{Epd, Gpd};
 use crate::workbench::figures::Keyed;
+use crate::workbench::law::{
+    Burr, Excess, LogNormal, LossLaw, Merton, Normal, OverThreshold, Student,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]

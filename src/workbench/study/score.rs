@@ -3,9 +3,9 @@
 use serde::Serialize;
 
 use crate::numeric::moments::{Moments, percentile};
-use crate::tail::interval::{Interval, Method};
-use crate::tail::{Absence, Known};
 use crate::workbench::figures::{Keyed, figures};
+use crate::workbench::interval::{Interval, Method};
+use crate::workbench::{Absence, Known};
 
 /// What one sample gave.
 pub(super) struct Attempt {

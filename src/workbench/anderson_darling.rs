@@ -1,0 +1,72 @@
+//! Anderson and Darling's test that excesses follow a fitted GPD.
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::estimator::gpd_likelihood;
+use super::interval::streams;
+use super::law::shrunk;
+use super::{Absence, Exceedances};
+use crate::numeric::random::Random;
+use crate::tail::{Gpd, Peaks};
+
+const SIMULATIONS: usize = 499;
+/// The statistic's law has settled by this many excesses, so longer samples are not simulated.
+const LONGEST_SIMULATION: usize = 300;
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(crate) struct AndersonDarling {
+    pub statistic: f64,
+    pub p_value: f64,
+}
+
+impl AndersonDarling {
+    /// No simulated p-value is smaller.
+    pub(crate) const LEAST_P_VALUE: f64 = 1.0 / (SIMULATIONS + 1) as f64;
+
+    /// Fitting makes the statistic smaller than its tables say, by an amount that depends on ξ. So
+    /// the p-value comes from samples of the fitted law, each fitted anew.
+    pub(crate) fn of(tail: &Exceedances<'_>, seed: u64) -> Result<Self, Absence> {
+        let law = gpd_likelihood::law(tail.peaks)?;
+        let observed = Absence::unless_finite(statistic(tail.peaks, law))?;
+        let count = tail.count().min(LONGEST_SIMULATION);
+        let simulated: Vec<f64> = streams(seed, SIMULATIONS)
+            .into_par_iter()
+            .filter_map(|mut random| {
+                let values = falling_draws(law, count, &mut random);
+                let peaks = Peaks { threshold: 0.0, values: &values };
+                Some(statistic(peaks, gpd_likelihood::law(peaks).ok()?))
+            })
+            .collect();
+        if simulated.len() < SIMULATIONS / 2 {
+            return Err(Absence::NoConvergence);
+        }
+        let larger = simulated.iter().filter(|&&value| value >= observed).count();
+        Ok(Self {
+            statistic: observed,
+            p_value: (larger + 1) as f64 / (simulated.len() + 1) as f64,
+        })
+    }
+}
+
+/// A² = −k − Σ [(2i − 1)·log Sᵢ + (2k − 2i + 1)·log(1 − Sᵢ)]/k, where Sᵢ is the fitted survival
+/// probability of the ith largest of k excesses.
+fn statistic(peaks: Peaks<'_>, law: Gpd) -> f64 {
+    let count = peaks.values.len() as f64;
+    let terms = peaks.values.iter().enumerate().map(|(before, value)| {
+        let depth = shrunk(law.shape, (value - peaks.threshold) / law.scale);
+        let weight = (2 * before + 1) as f64;
+        weight * depth - (2.0 * count - weight) * libm::log(-libm::expm1(-depth))
+    });
+    terms.sum::<f64>() / count - count
+}
+
+/// Draws that are in order without sorting, from the independent gaps of exponential order statistics.
+fn falling_draws(law: Gpd, count: usize, random: &mut Random) -> Vec<f64> {
+    let (mut values, mut depth) = (vec![0.0; count], 0.0);
+    for (before, value) in values.iter_mut().enumerate().rev() {
+        depth += random.exponential() / (before + 1) as f64;
+        *value = crate::workbench::law::grown(law.shape, depth);
+    }
+    values
+}

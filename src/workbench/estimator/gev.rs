@@ -1,0 +1,61 @@
+//! The GEV law by maximum likelihood on the maxima of consecutive blocks.
+
+use super::gpd_likelihood::{SHAPE_BOUND, SHAPES, is_on_bound};
+use super::{Fit, Precision};
+use crate::numeric::likelihood;
+use crate::workbench::interval::delta::Curvature;
+use crate::workbench::law::Gev;
+use crate::workbench::{Absence, Ordered};
+
+const FEWEST_BLOCKS: usize = 10;
+/// The maximum of fewer losses is too far from its limiting law to be a default.
+const SHORTEST_DEFAULT_BLOCK: usize = 20;
+
+/// By default there are as many blocks as `exceedances`, so that the fit uses as much of the sample
+/// as the others do. The oldest losses are left out if they do not fill a block.
+pub(super) fn fit<'a>(
+    sequence: &[f64],
+    block_size: Option<usize>,
+    exceedances: usize,
+) -> Result<Fit<'a>, Absence> {
+    let size =
+        block_size.unwrap_or((sequence.len() / exceedances).max(SHORTEST_DEFAULT_BLOCK)).max(1);
+    let maxima =
+        sequence.rchunks_exact(size).map(|block| block.iter().copied().fold(f64::MIN, f64::max));
+    let maxima = Ordered::new(maxima.collect());
+    let count = maxima.count();
+    if count < FEWEST_BLOCKS {
+        return Err(Absence::TooFewBlocks);
+    }
+    if is_largely_sorted(sequence) {
+        return Err(Absence::Sorted);
+    }
+    let (centre, unit) = maxima.robust_scale()?;
+    let at = move |point: &[f64]| Gev {
+        shape: point[0].clamp(*SHAPES.start(), *SHAPES.end()),
+        location: centre + unit * point[1],
+        scale: unit * libm::exp(point[2]),
+        block_size: size as f64,
+    };
+    // log σ + mean[(1 + ξ)·w + exp(−w)], where w = −log t(x).
+    let cost = move |point: &[f64]| {
+        let law = at(point);
+        let depths = maxima.values().iter().map(|&maximum| law.depth(maximum));
+        let sum: f64 = depths.map(|depth| (1.0 + law.shape) * depth + libm::exp(-depth)).sum();
+        point[2] + sum / count as f64
+    };
+    let best = likelihood::maximize(&cost, &[0.0, -0.2, -0.4]).ok_or(Absence::NoConvergence)?;
+    let law = at(&best);
+    if law.scale < 1e-3 * unit {
+        return Err(Absence::Ties);
+    }
+    let fit = Fit::new(law, Precision::Curvature(Curvature::new(best, count, cost, at)));
+    Ok(fit.bounded_if(is_on_bound(law.shape), SHAPE_BOUND))
+}
+
+/// Claims often come sorted, as a whole or within each year. In a random order, half the steps rise.
+pub(crate) fn is_largely_sorted(sequence: &[f64]) -> bool {
+    let rises = sequence.windows(2).filter(|pair| pair[1] > pair[0]).count() as f64;
+    let falls = sequence.windows(2).filter(|pair| pair[1] < pair[0]).count() as f64;
+    (rises - falls).abs() > 0.5 * (rises + falls)
+}

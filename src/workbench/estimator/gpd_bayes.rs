@@ -1,0 +1,183 @@
+//! The GPD by Bayes' rule, with a normal prior on ξ and a flat one on log β.
+//!
+//! With two parameters the posterior fits on a grid, so there is no chain to tune or to wait for.
+
+use std::str::FromStr;
+
+use super::gpd_likelihood::{self, Excesses, SHAPES};
+use super::{Fit, Precision};
+use crate::numeric::distribution::normal_upper_quantile;
+use crate::tail::Gpd;
+use crate::workbench::law::{Excess, OverThreshold};
+use crate::workbench::measure::Quantity;
+use crate::workbench::{Absence, Exceedances, Known};
+
+/// A cell this far below the best in log-density carries no weight that matters.
+const NEGLIGIBLE: f64 = 12.0;
+const SLICES: usize = 8;
+const SLICE_STEPS: usize = 21;
+
+/// A normal law for ξ, cut off at the bounds that the likelihood has.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+pub(crate) struct Prior {
+    pub mean: f64,
+    pub deviation: f64,
+}
+
+impl Prior {
+    /// Wide enough for both returns and claims; it weighs about as much as six exceedances.
+    pub(crate) const DEFAULT: Self = Self { mean: 0.25, deviation: 0.5 };
+}
+
+impl FromStr for Prior {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let prior = text.split_once(',').and_then(|(mean, deviation)| {
+            Some(Self {
+                mean: mean.trim().parse().ok()?,
+                deviation: deviation.trim().parse().ok()?,
+            })
+        });
+        prior
+            .filter(|prior| SHAPES.contains(&prior.mean) && (1e-4..=1e4).contains(&prior.deviation))
+            .ok_or("write MEAN,SD like 0.25,0.5, with a mean from -0.5 to 5 and an SD from 0.0001 to 10000")
+    }
+}
+
+/// Laws with their posterior probabilities.
+pub(in crate::workbench) struct Posterior {
+    cells: Vec<(Gpd, f64)>,
+    tail: OverThreshold,
+    sample_size: usize,
+}
+
+/// A point of the grid. Its second axis is log(β(1 + ξ)), which is nearly independent of ξ.
+#[derive(Clone, Copy)]
+struct Cell {
+    place: [f64; 2],
+    log_density: f64,
+}
+
+type Window = [(f64, f64); 2];
+
+/// The law at the posterior means of ξ and log β. ES has no posterior mean, since ξ ≥ 1 is possible.
+pub(super) fn fit(tail: Exceedances<'_>, prior: Prior) -> Result<Fit<'_>, Absence> {
+    let likeliest = gpd_likelihood::law(tail.peaks)?;
+    let (excesses, count) = (Excesses::of(&tail, likeliest.scale), tail.count() as f64);
+    let log_scale = |[shape, level]: [f64; 2]| level - libm::log1p(shape);
+    let log_density = |place: [f64; 2]| {
+        let distance = (place[0] - prior.mean) / prior.deviation;
+        -count * excesses.cost(place[0], log_scale(place)) - 0.5 * distance * distance
+    };
+
+    let mut window = [(*SHAPES.start(), *SHAPES.end()), (-12.0, 12.0)];
+    for _ in 0..20 {
+        let narrower = occupied(&grid(window, [16, 16], &log_density), window, 16);
+        let has_settled =
+            (window.iter().zip(narrower)).all(|(old, new)| new.1 - new.0 > 0.7 * (old.1 - old.0));
+        window = narrower;
+        if has_settled {
+            break;
+        }
+    }
+    let cells = grid(window, [55, 55], &log_density);
+    let best = best_of(&cells);
+    let weight = |cell: &Cell| libm::exp(cell.log_density - best);
+    let cells: Vec<&Cell> =
+        cells.iter().filter(|cell| cell.log_density > best - NEGLIGIBLE).collect();
+    let total: f64 = cells.iter().map(|cell| weight(cell)).sum();
+    if !total.is_normal() {
+        return Err(Absence::NoConvergence);
+    }
+    let at = |place: [f64; 2]| Gpd {
+        shape: place[0],
+        scale: likeliest.scale * libm::exp(log_scale(place)),
+    };
+    let cells: Vec<_> = cells.iter().map(|cell| (at(cell.place), weight(cell) / total)).collect();
+    let mean = |of: &dyn Fn(Gpd) -> f64| cells.iter().map(|&(law, weight)| weight * of(law)).sum();
+    let law =
+        Gpd { shape: mean(&|law| law.shape), scale: libm::exp(mean(&|law| libm::log(law.scale))) };
+    let posterior = Posterior {
+        cells,
+        tail: OverThreshold::new(&tail, Excess::Gpd(law)),
+        sample_size: tail.sample_size,
+    };
+    Fit::of_gpd(&tail, law, Precision::Posterior(posterior))
+}
+
+/// One point in each cell. Each row is staggered along ξ, so that no two points share a ξ and its
+/// percentiles do not move in steps of a whole cell.
+fn grid(
+    window: Window,
+    [columns, rows]: [usize; 2],
+    log_density: &dyn Fn([f64; 2]) -> f64,
+) -> Vec<Cell> {
+    let along = |axis: usize, part: f64| window[axis].0 + part * (window[axis].1 - window[axis].0);
+    let cell = |index: usize| {
+        let (row, column) = ((index / columns) as f64, (index % columns) as f64);
+        let stagger = (0.5 + row * 0.618_033_988_75).fract();
+        let place =
+            [along(0, (column + stagger) / columns as f64), along(1, (row + 0.5) / rows as f64)];
+        Cell { place, log_density: log_density(place) }
+    };
+    (0..columns * rows).map(cell).collect()
+}
+
+fn best_of(cells: &[Cell]) -> f64 {
+    cells.iter().fold(f64::NEG_INFINITY, |best, cell| best.max(cell.log_density))
+}
+
+/// The window around the cells that carry weight, with a margin for what lies between the points.
+/// It may grow again, should a coarse grid have cut too close.
+fn occupied(cells: &[Cell], window: Window, divisions: usize) -> Window {
+    let least = best_of(cells) - NEGLIGIBLE;
+    let [shapes, levels] = [0, 1].map(|axis| {
+        let margin = 1.5 * (window[axis].1 - window[axis].0) / divisions as f64;
+        let places =
+            cells.iter().filter(|cell| cell.log_density >= least).map(|cell| cell.place[axis]);
+        places.fold((f64::INFINITY, f64::NEG_INFINITY), |(lower, upper), place| {
+            (lower.min(place - margin), upper.max(place + margin))
+        })
+    });
+    [(shapes.0.max(*SHAPES.start()), shapes.1.min(*SHAPES.end())), levels]
+}
+
+impl Posterior {
+    /// The values that these shares of the posterior lie below; +∞ where ES does not exist.
+    pub(in crate::workbench) fn percentiles(
+        &self,
+        quantity: Quantity,
+        shares: [f64; 2],
+    ) -> [Known; 2] {
+        let OverThreshold { threshold, share, .. } = self.tail;
+        // The chance of exceeding the threshold is uncertain too. Its logarithm is nearly normal
+        // and independent of the rest, so each cell takes one value from each slice of that law.
+        let spread = ((1.0 - share) / (share * self.sample_size as f64)).sqrt();
+        let chance = |step: usize| {
+            let z = normal_upper_quantile((step as f64 + 0.5) / (SLICES * SLICE_STEPS) as f64);
+            (share * libm::exp(spread * (z - 0.5 * spread))).min(1.0)
+        };
+        let chances: Vec<f64> = (0..SLICES * SLICE_STEPS).map(chance).collect();
+        let slices = if quantity == Quantity::Shape { 1 } else { SLICES };
+        let mut values = Vec::new();
+        for (index, &(law, weight)) in self.cells.iter().enumerate() {
+            let taken =
+                chances.iter().skip(8 * index % SLICE_STEPS).step_by(SLICE_STEPS).take(slices);
+            values.extend(
+                taken.map(|&chance| {
+                    (quantity.of_gpd(threshold, chance, law), weight / slices as f64)
+                }),
+            );
+        }
+        values.sort_unstable_by(|left, right| left.0.total_cmp(&right.0));
+        shares.map(|share| {
+            let mut left = share;
+            let found = values.iter().find(|(_, weight)| {
+                left -= weight;
+                left <= 0.0
+            });
+            found.map(|(value, _)| *value).ok_or(Absence::NoConvergence)
+        })
+    }
+}

@@ -1,0 +1,38 @@
+//! A whole sample in a form that a slow likelihood can be summed over quickly.
+
+use crate::workbench::{Absence, Ordered};
+
+/// Losses that lie within this many interquartile ranges of each other count as their mean. That
+/// takes about one part in 100,000 from the variance.
+const WIDTH: f64 = 0.01;
+
+pub(super) struct Grouped {
+    pub centre: f64,
+    pub unit: f64,
+    /// Each group's distance from the centre in units, and its share of the sample.
+    groups: Vec<(f64, f64)>,
+}
+
+impl Grouped {
+    pub(super) fn of(sample: &Ordered) -> Result<Self, Absence> {
+        let (centre, unit) = sample.robust_scale()?;
+        let standard: Vec<f64> =
+            sample.values().iter().map(|loss| (loss - centre) / unit).collect();
+        let groups =
+            standard.chunk_by(|left, right| (left / WIDTH).round() == (right / WIDTH).round());
+        let summary = |group: &[f64]| {
+            let size = group.len() as f64;
+            (group.iter().sum::<f64>() / size, size / standard.len() as f64)
+        };
+        Ok(Self { centre, unit, groups: groups.map(summary).collect() })
+    }
+
+    pub(super) fn mean_of(&self, function: impl Fn(f64) -> f64) -> f64 {
+        self.groups.iter().map(|&(value, share)| share * function(value)).sum()
+    }
+
+    /// A law can gain likelihood without end by shrinking onto tied losses. Such a fit is refused.
+    pub(super) fn check_width(units: f64) -> Result<(), Absence> {
+        if units > 3.0 * WIDTH { Ok(()) } else { Err(Absence::Ties) }
+    }
+}

@@ -1,0 +1,169 @@
+//! Every way of fitting a law to a sample, one file each.
+
+mod dekkers;
+mod epd;
+mod gev;
+mod gpd_bayes;
+pub(super) mod gpd_likelihood;
+mod gpd_moments;
+mod gpd_percentiles;
+mod gpd_weighted_moments;
+mod grouped;
+mod hill;
+mod merton;
+mod normal;
+mod pickands;
+mod second_order;
+mod spliced;
+mod student;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use gev::is_largely_sorted;
+pub(super) use gpd_bayes::Posterior;
+pub(crate) use gpd_bayes::Prior;
+pub(crate) use gpd_likelihood::has_rival_maximum;
+use serde::Serialize;
+
+use crate::tail::{Epd, Gpd};
+use crate::workbench::interval::delta::Curvature;
+use crate::workbench::law::{Excess, LossLaw, OverThreshold};
+use crate::workbench::{Absence, Cut, Exceedances, Known, Ordered};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "snake_case")]
+#[value(rename_all = "snake_case")]
+pub(crate) enum Estimator {
+    Gpd,
+    GpdMoments,
+    GpdPwm,
+    GpdPercentiles,
+    GpdBayes,
+    Epd,
+    EpdEstimatedRho,
+    Hill,
+    Pickands,
+    Dekkers,
+    Gev,
+    Empirical,
+    Normal,
+    T,
+    Lognormal,
+    LognormalPareto,
+    Merton,
+}
+
+/// The choices that some estimators need beside a threshold.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(crate) struct Tuning {
+    pub rho: f64,
+    pub prior: Prior,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub block_size: Option<usize>,
+}
+
+impl Default for Tuning {
+    fn default() -> Self {
+        Self { rho: Epd::DEFAULT_RHO, prior: Prior::DEFAULT, block_size: None }
+    }
+}
+
+/// All that an estimator works from.
+#[derive(Clone, Copy)]
+pub(crate) struct Evidence<'a> {
+    pub sample: &'a Ordered,
+    /// The same losses in the order in which they came.
+    pub sequence: &'a [f64],
+    pub cut: Cut,
+    pub tuning: Tuning,
+    /// From [`estimate_rho_for`]. It rests on the whole sample, so every threshold shares it.
+    pub estimated_rho: Known,
+}
+
+/// The sample's ρ. It costs a pass over every loss, which is spared if no estimator will use it.
+pub(crate) fn estimate_rho_for(estimators: &[Estimator], sample: &Ordered) -> Known {
+    let is_needed = estimators.contains(&Estimator::EpdEstimatedRho);
+    if is_needed { second_order::rho(sample) } else { Err(Absence::NoSecondOrder) }
+}
+
+pub(crate) struct Fit<'a> {
+    pub law: Box<dyn LossLaw + 'a>,
+    pub(super) precision: Precision<'a>,
+    /// Which parameter rests on a bound, as a sentence.
+    pub bound: Option<&'static str>,
+}
+
+/// What an estimator's theory says of its error.
+pub(super) enum Precision<'a> {
+    Unknown,
+    /// The standard error of ξ alone.
+    Shape(Known),
+    Curvature(Curvature<'a>),
+    Posterior(Posterior),
+}
+
+impl<'a> Fit<'a> {
+    fn new(law: impl LossLaw + 'a, precision: Precision<'a>) -> Self {
+        Self { law: Box::new(law), precision, bound: None }
+    }
+
+    fn of_gpd(tail: &Exceedances<'_>, law: Gpd, precision: Precision<'a>) -> Result<Self, Absence> {
+        if !(law.shape.is_finite() && law.scale.is_finite() && law.scale > 0.0) {
+            return Err(Absence::Ties);
+        }
+        Ok(Self::new(OverThreshold::new(tail, Excess::Gpd(law)), precision))
+    }
+
+    fn bounded_if(self, is_bounded: bool, bound: &'static str) -> Self {
+        Self { bound: self.bound.or(is_bounded.then_some(bound)), ..self }
+    }
+}
+
+impl Estimator {
+    pub(crate) fn fit<'a>(self, evidence: &Evidence<'a>) -> Result<Fit<'a>, Absence> {
+        let Evidence { sample, sequence, cut, tuning, estimated_rho } = *evidence;
+        let tail = || sample.tail(cut);
+        let fit = match self {
+            Self::Gpd => gpd_likelihood::fit(tail()?),
+            Self::GpdMoments => gpd_moments::fit(tail()?),
+            Self::GpdPwm => gpd_weighted_moments::fit(tail()?),
+            Self::GpdPercentiles => gpd_percentiles::fit(tail()?),
+            Self::GpdBayes => gpd_bayes::fit(tail()?, tuning.prior),
+            Self::Epd => epd::fit(tail()?.positive()?, tuning.rho),
+            Self::EpdEstimatedRho => epd::fit(tail()?.positive()?, estimated_rho?),
+            Self::Hill => Ok(hill::fit(tail()?.positive()?)),
+            Self::Pickands => pickands::fit(sample, tail()?),
+            Self::Dekkers => dekkers::fit(tail()?.positive()?),
+            Self::Gev => gev::fit(sequence, tuning.block_size, tail()?.count()),
+            Self::Empirical => Ok(Fit::new(sample, Precision::Unknown)),
+            Self::Normal => normal::fit(sample),
+            Self::T => student::fit(sample),
+            Self::Lognormal => normal::fit_logarithms(sample),
+            Self::LognormalPareto => spliced::fit(sample, tail()?),
+            Self::Merton => merton::fit(sample),
+        }?;
+        let is_finite = fit.law.parameters().iter().all(|(_, value)| value.is_finite());
+        if is_finite { Ok(fit) } else { Err(Absence::NoConvergence) }
+    }
+
+    /// Whether it fits one law to every loss, small and large.
+    pub(crate) fn is_whole_sample(self) -> bool {
+        matches!(
+            self,
+            Self::Normal | Self::T | Self::Lognormal | Self::LognormalPareto | Self::Merton
+        )
+    }
+
+    pub(crate) fn depends_on_threshold(self) -> bool {
+        self == Self::LognormalPareto || !self.is_whole_sample()
+    }
+
+    pub(crate) fn estimates_shape(self) -> bool {
+        !matches!(self, Self::Empirical | Self::Normal | Self::Lognormal | Self::Merton)
+    }
+
+    /// The others need a search that is too slow to repeat a thousand times, or have a posterior.
+    pub(crate) fn is_resampled(self) -> bool {
+        !matches!(self, Self::GpdBayes | Self::Gev | Self::T | Self::Merton)
+    }
+}

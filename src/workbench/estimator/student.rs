@@ -1,0 +1,36 @@
+//! Student's t by maximum likelihood, with a free location, scale and degrees of freedom.
+
+use super::grouped::Grouped;
+use super::{Fit, Precision};
+use crate::numeric::likelihood;
+use crate::workbench::interval::delta::Curvature;
+use crate::workbench::law::Student;
+use crate::workbench::{Absence, Ordered};
+
+const DEGREES: (f64, f64) = (0.3, 500.0);
+
+pub(super) fn fit<'a>(sample: &Ordered) -> Result<Fit<'a>, Absence> {
+    let grouped = Grouped::of(sample)?;
+    let (centre, unit) = (grouped.centre, grouped.unit);
+    let degrees_at = |point: &[f64]| libm::exp(point[2]).clamp(DEGREES.0, DEGREES.1);
+    let at = move |point: &[f64]| Student {
+        location: centre + unit * point[0],
+        scale: unit * libm::exp(point[1]),
+        degrees: degrees_at(point),
+    };
+    let cost = move |point: &[f64]| {
+        let (degrees, variance) = (degrees_at(point), libm::exp(2.0 * point[1]));
+        let kernel = |value: f64| {
+            libm::log1p((value - point[0]) * (value - point[0]) / (variance * degrees))
+        };
+        point[1] + 0.5 * libm::log(degrees) + libm::lgamma(0.5 * degrees)
+            - libm::lgamma(0.5 * (degrees + 1.0))
+            + 0.5 * (degrees + 1.0) * grouped.mean_of(kernel)
+    };
+    let best = likelihood::maximize(&cost, &[0.0, -0.4, 1.5]).ok_or(Absence::NoConvergence)?;
+    let law = at(&best);
+    Grouped::check_width(law.scale / unit)?;
+    let is_bounded = law.degrees < 1.01 * DEGREES.0 || law.degrees > 0.99 * DEGREES.1;
+    let fit = Fit::new(law, Precision::Curvature(Curvature::new(best, sample.count(), cost, at)));
+    Ok(fit.bounded_if(is_bounded, "the degrees of freedom rest on a bound"))
+}

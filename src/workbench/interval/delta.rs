@@ -1,0 +1,85 @@
+//! The delta method: the standard error of any measure, from its slope along each parameter.
+
+use crate::numeric::likelihood::{moved, standard_steps};
+use crate::workbench::law::{Excess, LossLaw, OverThreshold};
+use crate::workbench::measure::Quantity;
+use crate::workbench::{Absence, Exceedances, Known};
+
+/// The part of a standard error over which a slope is measured.
+const NUDGE: f64 = 1e-5;
+
+type Search<'a> = Box<dyn Fn() -> Option<Vec<Box<dyn LossLaw>>> + 'a>;
+
+/// A likelihood around its maximum. Nothing is computed until it is asked for, since most fits are
+/// to resamples.
+pub(in crate::workbench) struct Curvature<'a>(Search<'a>);
+
+/// The fitted law, nudged along each of the uncorrelated directions of its error.
+pub(super) struct Sensitivity(Vec<Box<dyn LossLaw>>);
+
+impl<'a> Curvature<'a> {
+    /// `cost` is the negative log-likelihood of each of `count` observations, and is least at `best`.
+    pub(in crate::workbench) fn new<L: LossLaw + 'static>(
+        best: Vec<f64>,
+        count: usize,
+        cost: impl Fn(&[f64]) -> f64 + 'a,
+        law: impl Fn(&[f64]) -> L + 'a,
+    ) -> Self {
+        Self(Box::new(move || {
+            let nudged =
+                |step: &Vec<f64>| Box::new(law(&moved(&best, NUDGE, step))) as Box<dyn LossLaw>;
+            Some(standard_steps(&cost, &best, count)?.iter().map(nudged).collect())
+        }))
+    }
+
+    /// For a law of excesses. The share of losses above the threshold is an estimate too, with a
+    /// binomial error.
+    pub(in crate::workbench) fn over_threshold(
+        tail: Exceedances<'a>,
+        best: Vec<f64>,
+        cost: impl Fn(&[f64]) -> f64 + 'a,
+        excess: impl Fn(&[f64]) -> Excess + 'a,
+    ) -> Self {
+        let mut wider = OverThreshold::new(&tail, excess(&best));
+        wider.share += NUDGE * (wider.share * (1.0 - wider.share) / tail.sample_size as f64).sqrt();
+        let law = move |point: &[f64]| OverThreshold::new(&tail, excess(point));
+        let Self(at_fixed_share) = Self::new(best, tail.count(), cost, law);
+        Self(Box::new(move || {
+            let mut laws = at_fixed_share()?;
+            laws.push(Box::new(wider));
+            Some(laws)
+        }))
+    }
+
+    pub(super) fn sensitivity(&self) -> Result<Sensitivity, Absence> {
+        self.0().map(Sensitivity).ok_or(Absence::Irregular)
+    }
+}
+
+impl Sensitivity {
+    fn spread(&self, fitted: &dyn LossLaw, measure: impl Fn(&dyn LossLaw) -> Known) -> Known {
+        let (estimate, mut length) = (measure(fitted)?, 0.0);
+        for law in &self.0 {
+            let nudged = measure(&**law).map_err(|_| Absence::Irregular)?;
+            length = libm::hypot(length, nudged - estimate);
+        }
+        Absence::unless_finite(length / NUDGE)
+    }
+
+    pub(super) fn standard_error(&self, fitted: &dyn LossLaw, quantity: Quantity) -> Known {
+        // A VaR on losses tied at the threshold does not move, which does not make it certain.
+        let error = self.spread(fitted, |law| quantity.of(law))?;
+        if error > 0.0 { Ok(error) } else { Err(Absence::Ties) }
+    }
+
+    /// A parameter that was held fixed is left out.
+    pub(super) fn of_parameters(&self, fitted: &dyn LossLaw) -> Vec<(&'static str, Known)> {
+        let error = |index: usize| self.spread(fitted, |law| Ok(law.parameters()[index].1));
+        let errors = fitted
+            .parameters()
+            .into_iter()
+            .enumerate()
+            .map(|(index, (name, _))| (name, error(index)));
+        errors.filter(|(_, error)| *error != Ok(0.0)).collect()
+    }
+}

@@ -1,0 +1,171 @@
+//! Profile likelihood intervals for the GPD.
+//!
+//! Such an interval runs from the least to the greatest value of a quantity over the parameters
+//! whose log-likelihood is within χ²₁/2 of the maximum. There are three: τ = ξ/β, the scale β, and
+//! the share p of losses above the threshold. The log-likelihood lost is a sum of one term for each:
+//!
+//! k(c(τ) − c(τ̂)) + k(w + exp(−w) − 1) + k·log(p̂/p) + (n − k)·log((1 − p̂)/(1 − p)),
+//!
+//! where B(τ) is the best β given τ, c(τ) = log B + τB, and w = log(β/B). Only the first reads the data.
+
+use super::{Interval, critical_value};
+use crate::numeric::{golden, scalar};
+use crate::tail::{Confidence, Gpd};
+use crate::workbench::estimator::gpd_likelihood::{self, Excesses};
+use crate::workbench::measure::Quantity;
+use crate::workbench::{Absence, Exceedances};
+
+/// The range of τ is first searched in this many pieces, since ES may be infinite over part of it.
+const PIECES: usize = 8;
+
+pub(super) struct Region {
+    excesses: Excesses,
+    /// The fitted β, which is the unit of `excesses`.
+    unit: f64,
+    threshold: f64,
+    count: f64,
+    sample_size: f64,
+    /// χ²₁/2.
+    allowance: f64,
+    least_cost: f64,
+    /// The ends of log(1 + τ·largest excess), which unlike τ has no edge to fall off.
+    stretches: [f64; 2],
+    /// Whether the likelihood ends the region before ξ = −1 does.
+    is_closed: bool,
+    shares: [f64; 2],
+}
+
+impl Region {
+    pub(super) fn new(tail: &Exceedances<'_>, level: Confidence) -> Result<Self, Absence> {
+        let best = gpd_likelihood::law(tail.peaks)?;
+        let mut region = Self {
+            excesses: Excesses::of(tail, best.scale),
+            unit: best.scale,
+            threshold: tail.threshold(),
+            count: tail.count() as f64,
+            sample_size: tail.sample_size as f64,
+            allowance: 0.5 * critical_value(level) * critical_value(level),
+            least_cost: 0.0,
+            stretches: [0.0; 2],
+            is_closed: true,
+            shares: [tail.share(); 2],
+        };
+        let centre = libm::log1p(best.shape * region.excesses.largest());
+        region.least_cost = region.slice(centre).cost;
+        let (lower, is_closed) = region.edge(centre, -1.0)?;
+        (region.stretches, region.is_closed) = ([lower, region.edge(centre, 1.0)?.0], is_closed);
+        let gap = |share: f64| region.share_loss(share) - region.allowance;
+        region.shares = [1e-12 * tail.share(), 1.0 - 1e-12].map(|end| {
+            scalar::root(&gap, end.min(tail.share()), end.max(tail.share())).unwrap_or(tail.share())
+        });
+        Ok(region)
+    }
+
+    fn slice(&self, stretch: f64) -> Slice {
+        let ratio = libm::expm1(stretch) / self.excesses.largest();
+        let scale = self.excesses.best_scale(ratio);
+        let cost = libm::log(scale) + ratio * scale;
+        Slice { ratio, scale, cost, left: self.allowance - self.count * (cost - self.least_cost) }
+    }
+
+    /// Walks out from the maximum to where the allowance is used up, and says whether it was.
+    fn edge(&self, centre: f64, direction: f64) -> Result<(f64, bool), Absence> {
+        let (mut inside, mut stride) = (centre, 1.0 / self.count.sqrt());
+        for _ in 0..200 {
+            let next = inside + direction * stride;
+            let slice = self.slice(next);
+            if slice.left < 0.0 {
+                let edge =
+                    scalar::root(&|at| self.slice(at).left, inside.min(next), inside.max(next));
+                return edge.map(|edge| (edge, true)).ok_or(Absence::NoConvergence);
+            }
+            if slice.ratio * slice.scale < -1.0 || next < -30.0 {
+                return Ok((next, false));
+            }
+            (inside, stride) = (next, (1.5 * stride).min(0.5));
+        }
+        Err(Absence::NoConvergence)
+    }
+
+    fn share_loss(&self, share: f64) -> f64 {
+        let (fitted, others) = (self.count / self.sample_size, self.sample_size - self.count);
+        let below =
+            if others > 0.0 { others * libm::log((1.0 - fitted) / (1.0 - share)) } else { 0.0 };
+        self.count * libm::log(fitted / share) + below
+    }
+
+    pub(super) fn interval(&self, quantity: Quantity) -> Interval {
+        let [lower, upper] = [-1.0, 1.0].map(|side| side * self.furthest(quantity, side));
+        let is_open = quantity == Quantity::Shape && (!self.is_closed || lower <= -1.0);
+        let has_no_mean =
+            matches!(quantity, Quantity::Es(_)) && self.furthest(Quantity::Shape, 1.0) >= 1.0;
+        Interval::between([
+            if is_open { Err(Absence::NoLowerEnd) } else { Ok(lower) },
+            Ok(if has_no_mean { f64::INFINITY } else { upper }),
+        ])
+    }
+
+    /// The greatest value of `side` times the quantity.
+    fn furthest(&self, quantity: Quantity, side: f64) -> f64 {
+        let [first, last] = self.stretches;
+        let place = |piece: usize| first + (last - first) * piece as f64 / PIECES as f64;
+        let at = |stretch: f64| self.furthest_in(self.slice(stretch), quantity, side);
+        let scan = (0..=PIECES).map(|piece| (piece, at(place(piece))));
+        let (best, value) = scan
+            .fold((0, f64::NEG_INFINITY), |best, next| if next.1 > best.1 { next } else { best });
+        value.max(golden::maximum(
+            at,
+            (place(best.saturating_sub(1)), place(PIECES.min(best + 1))),
+            18,
+        ))
+    }
+
+    /// At one τ, what is left of the allowance is shared between β and p. VaR and ES rise with both.
+    fn furthest_in(&self, slice: Slice, quantity: Quantity, side: f64) -> f64 {
+        let (left, fitted) = (slice.left.max(0.0), self.count / self.sample_size);
+        let value = |share: f64, loss: f64, direction: f64| {
+            let scale = slice.scale * libm::exp(log_stretch(loss / self.count, direction));
+            let law = Gpd { shape: slice.ratio * scale, scale: scale * self.unit };
+            side * quantity.of_gpd(self.threshold, share, law)
+        };
+        if quantity == Quantity::Shape {
+            return value(fitted, left, side * slice.ratio.signum());
+        }
+        let span = (self.shares[usize::from(side > 0.0)] - fitted) * (left / self.allowance).sqrt();
+        let split = |part: f64| {
+            let share = fitted + part * span;
+            let loss = left - self.share_loss(share);
+            if loss >= 0.0 { value(share, loss, side) } else { f64::NEG_INFINITY }
+        };
+        value(fitted, left, side).max(golden::maximum(split, (0.0, 1.25), 14))
+    }
+}
+
+/// The region at one τ.
+#[derive(Clone, Copy)]
+struct Slice {
+    ratio: f64,
+    /// B(τ) and c(τ).
+    scale: f64,
+    cost: f64,
+    /// The part of the allowance that τ has not used.
+    left: f64,
+}
+
+/// The w of this sign at which w + exp(−w) − 1 equals `loss`, by Newton's method.
+fn log_stretch(loss: f64, direction: f64) -> f64 {
+    let root = direction * (2.0 * loss).sqrt();
+    let mut stretch = root + root * root / 6.0;
+    for _ in 0..30 {
+        let decay = libm::expm1(-stretch);
+        let step = (stretch + decay - loss) / decay;
+        if !step.is_finite() {
+            break;
+        }
+        stretch += step;
+        if step.abs() < 1e-6 {
+            break;
+        }
+    }
+    stretch
+}

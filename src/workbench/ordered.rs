@@ -1,0 +1,96 @@
+//! A sample in falling order, and the tail that a threshold cuts from it.
+
+use super::Absence;
+use crate::numeric::order::sort_descending;
+use crate::tail::{Peaks, TailSize};
+
+/// Finite losses, largest first.
+pub(crate) struct Ordered(Vec<f64>);
+
+/// Where the tail begins.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Cut {
+    Threshold(f64),
+    /// At the loss after this many.
+    Count(usize),
+}
+
+/// The losses strictly above a threshold, largest first.
+#[derive(Clone, Copy)]
+pub(crate) struct Exceedances<'a> {
+    pub peaks: Peaks<'a>,
+    pub sample_size: usize,
+    /// The largest tail probability that they speak for. Ties at the threshold take it past `share`.
+    pub reach: f64,
+}
+
+impl Ordered {
+    pub(crate) fn new(mut losses: Vec<f64>) -> Self {
+        sort_descending(&mut losses);
+        Self(losses)
+    }
+
+    pub(crate) fn values(&self) -> &[f64] {
+        &self.0
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        self.0.len()
+    }
+
+    /// The loss with this many before it.
+    pub(crate) fn after(&self, count: usize) -> f64 {
+        self.0.get(count).copied().unwrap_or(f64::NAN)
+    }
+
+    pub(crate) fn above(&self, level: f64) -> &[f64] {
+        &self.0[..self.0.partition_point(|&loss| loss > level)]
+    }
+
+    pub(crate) fn tail(&self, cut: Cut) -> Result<Exceedances<'_>, Absence> {
+        let threshold = match cut {
+            Cut::Threshold(threshold) => threshold,
+            Cut::Count(count) => self.after(count),
+        };
+        // As in the monitor, losses that differ from the threshold only by rounding tie with it.
+        let margin = 1e-9 * threshold.abs();
+        let values = self.above(threshold + margin);
+        if values.chunk_by(|left, right| left == right).nth(TailSize::LEAST - 1).is_none() {
+            return Err(Absence::TooFewExceedances);
+        }
+        let with_ties = self.0.partition_point(|&loss| loss >= threshold - margin);
+        let reach = values.len().max(with_ties - 1) as f64 / self.count() as f64;
+        Ok(Exceedances { peaks: Peaks { threshold, values }, sample_size: self.count(), reach })
+    }
+
+    /// A centre and a unit that outliers do not move: the median, and the distance between the
+    /// quartiles.
+    pub(super) fn robust_scale(&self) -> Result<(f64, f64), Absence> {
+        let [upper, median, lower] = [1, 2, 3].map(|part| self.after(part * self.count() / 4));
+        if upper > lower { Ok((median, upper - lower)) } else { Err(Absence::Ties) }
+    }
+}
+
+impl Exceedances<'_> {
+    pub(crate) fn threshold(&self) -> f64 {
+        self.peaks.threshold
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        self.peaks.values.len()
+    }
+
+    pub(crate) fn share(&self) -> f64 {
+        self.count() as f64 / self.sample_size as f64
+    }
+
+    /// Each loss less the threshold, largest first.
+    pub(crate) fn excesses(&self) -> Vec<f64> {
+        self.peaks.values.iter().map(|value| value - self.threshold()).collect()
+    }
+
+    /// For the estimators that work on ratios to the threshold.
+    pub(super) fn positive(self) -> Result<Self, Absence> {
+        if self.threshold() > 0.0 { Ok(self) } else { Err(Absence::ThresholdNotPositive) }
+    }
+}
