@@ -12,6 +12,7 @@ mod rejection;
 mod returns;
 mod sampler;
 mod split;
+mod split_timing;
 mod symbol;
 mod tick;
 mod time;

@@ -5,13 +5,11 @@ use std::str::FromStr;
 
 use jiff::civil::Date;
 
-use super::{Sampling, Time, TimeForm};
-
 /// From `date` on, each share has become `ratio` shares: `2024-06-10=10`, or `2024-06-10=1:8` for a
 /// reverse split.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Split {
-    date: Date,
+    pub(super) date: Date,
     pub ratio: f64,
 }
 
@@ -35,30 +33,6 @@ impl Split {
         format!(
             "the split {self} is not applied, since the price did not move by it; check its date, and give it under [[instrument]] if it is for one series"
         )
-    }
-
-    /// From the date of a period to its own.
-    pub(crate) fn days_after(self, period: Time, rules: &Sampling) -> Option<i32> {
-        let date = if period.form() == TimeForm::Date {
-            period.civil()?.date()
-        } else {
-            let moment = jiff::Timestamp::from_nanosecond(period.nanoseconds().into()).ok()?;
-            rules.calendar.zone.to_datetime(moment).date()
-        };
-        Some(self.date.since(date).ok()?.get_days())
-    }
-
-    /// The first moment of prices on the new basis, for a series whose times are of this form.
-    pub(super) fn moment(self, form: TimeForm, rules: &Sampling) -> Option<i64> {
-        if form == TimeForm::Date && rules.bar.is_none() {
-            return Time::date(self.date).ok().map(Time::nanoseconds);
-        }
-        let midnight = || {
-            Time::local(self.date.at(0, 0, 0, 0))
-                .ok()
-                .map(|time| time.in_zone(&rules.calendar.zone).nanoseconds())
-        };
-        rules.calendar.session_on(self.date).map(|session| session.start).or_else(midnight)
     }
 }
 

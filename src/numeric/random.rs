@@ -39,6 +39,13 @@ impl Random {
     }
 }
 
+/// A generator for each of `count` simulations, so that no result depends on a thread.
+pub(crate) fn streams(seed: u64, count: usize) -> Vec<Random> {
+    let mut seeds = Random::new(seed);
+    let mut half = || seeds.below(u32::MAX as usize) as u64;
+    (0..count).map(|_| Random::new(half() << 32 | half())).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

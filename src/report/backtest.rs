@@ -1,5 +1,6 @@
 //! Judged backtests as text: in full for one series, and a line per level for many.
 
+use super::table::Table;
 use super::{forecast, text};
 use crate::backtest::{Assessment, Grade, Judgement, Stretch};
 use crate::validation::TestResult;
@@ -49,29 +50,6 @@ fn verdicts(all: &[&Assessment<'_>]) -> String {
         }
     }
     text
-}
-
-/// Cells that are shown alike in the terminal and in the HTML report.
-#[derive(serde::Serialize)]
-pub(super) struct Table {
-    pub title: String,
-    pub header: Vec<String>,
-    /// The columns from this one on hold numbers.
-    pub first_number: usize,
-    pub rows: Vec<Vec<String>>,
-    pub note: String,
-}
-
-impl Table {
-    pub(super) fn text(self) -> String {
-        let header: Vec<&str> = self.header.iter().map(String::as_str).collect();
-        let note = self.note.lines().map(|line| format!("  {line}\n")).collect::<String>();
-        if self.rows.is_empty() {
-            return format!("{}\n\n{note}", self.title);
-        }
-        let table = text::table(&header, &(0..self.first_number).collect::<Vec<_>>(), self.rows);
-        format!("{}\n\n{table}{}{note}", self.title, if note.is_empty() { "" } else { "\n" })
-    }
 }
 
 fn details(assessment: &Assessment<'_>) -> String {

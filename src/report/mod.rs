@@ -7,5 +7,6 @@ pub(crate) mod html;
 pub(crate) mod inspection;
 mod sheet;
 pub(crate) mod study;
+mod table;
 pub(crate) mod text;
 pub(crate) mod workbench;

@@ -4,10 +4,9 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::estimator::gpd_likelihood;
-use super::interval::streams;
-use super::law::shrunk;
+use super::law::{grown, shrunk};
 use super::{Absence, Exceedances};
-use crate::numeric::random::Random;
+use crate::numeric::random::{Random, streams};
 use crate::tail::{Gpd, Peaks};
 
 const SIMULATIONS: usize = 499;
@@ -66,7 +65,7 @@ fn falling_draws(law: Gpd, count: usize, random: &mut Random) -> Vec<f64> {
     let (mut values, mut depth) = (vec![0.0; count], 0.0);
     for (before, value) in values.iter_mut().enumerate().rev() {
         depth += random.exponential() / (before + 1) as f64;
-        *value = crate::workbench::law::grown(law.shape, depth);
+        *value = grown(law.shape, depth);
     }
     values
 }

@@ -2,7 +2,7 @@
 
 use super::{companions, measure_names, measures, span};
 use crate::engine::portfolio::{LevelRisk, PortfolioForecast, PortfolioReport};
-use crate::report::backtest::Table;
+use crate::report::table::Table;
 use crate::report::text;
 use crate::tail::Risk;
 

@@ -5,8 +5,9 @@ use serde::Serialize;
 use super::{Plotted, Provenance, RenderError, document};
 use crate::backtest::{Assessment, Record, rolling_breaches};
 use crate::market::Time;
-use crate::report::backtest::{Table, ranking, statistics, tally};
+use crate::report::backtest::{ranking, statistics, tally};
 use crate::report::forecast::portfolio;
+use crate::report::table::Table;
 use crate::validation::basel::{SPAN, TrafficLight};
 
 #[derive(Serialize)]

@@ -1,6 +1,6 @@
 //! Each estimator's parameters, VaR and ES, with their intervals.
 
-use super::{amount, fill, label, range};
+use super::cells::{amount, fill, label, range};
 use crate::report::sheet::{Sheet, method_name, number, percent, three_decimals};
 use crate::report::text::count;
 use crate::workbench::Analysis;

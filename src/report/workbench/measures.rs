@@ -1,6 +1,6 @@
 //! Return levels and the prices of cover.
 
-use super::{amount, fill};
+use super::cells::{amount, fill};
 use crate::report::sheet::{Sheet, number};
 use crate::workbench::{Absence, Analysis};
 

@@ -1,6 +1,6 @@
 //! The sample, the threshold and why it was chosen.
 
-use super::amount;
+use super::cells::amount;
 use crate::market::Choice;
 use crate::report::sheet::{self, Sheet, number, percent, three_decimals};
 use crate::report::text::count;

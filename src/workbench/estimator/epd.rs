@@ -3,7 +3,7 @@
 use super::gpd_likelihood::{SHAPE_BOUND, SHAPES};
 use super::{Fit, Precision};
 use crate::tail::{Epd, hill, mean_log};
-use crate::workbench::interval::delta::Curvature;
+use crate::workbench::interval::Curvature;
 use crate::workbench::law::{Excess, OverThreshold};
 use crate::workbench::{Absence, Exceedances};
 

@@ -3,7 +3,7 @@
 use super::gpd_likelihood::{SHAPE_BOUND, SHAPES, is_on_bound};
 use super::{Fit, Precision};
 use crate::numeric::likelihood;
-use crate::workbench::interval::delta::Curvature;
+use crate::workbench::interval::Curvature;
 use crate::workbench::law::Gev;
 use crate::workbench::{Absence, Ordered};
 

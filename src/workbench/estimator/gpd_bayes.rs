@@ -6,16 +6,13 @@ use std::str::FromStr;
 
 use super::gpd_likelihood::{self, Excesses, SHAPES};
 use super::{Fit, Precision};
-use crate::numeric::distribution::normal_upper_quantile;
 use crate::tail::Gpd;
+use crate::workbench::interval::Posterior;
 use crate::workbench::law::{Excess, OverThreshold};
-use crate::workbench::measure::Quantity;
-use crate::workbench::{Absence, Exceedances, Known};
+use crate::workbench::{Absence, Exceedances};
 
 /// A cell this far below the best in log-density carries no weight that matters.
 const NEGLIGIBLE: f64 = 12.0;
-const SLICES: usize = 8;
-const SLICE_STEPS: usize = 21;
 
 /// A normal law for ξ, cut off at the bounds that the likelihood has.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
@@ -43,13 +40,6 @@ impl FromStr for Prior {
             .filter(|prior| SHAPES.contains(&prior.mean) && (1e-4..=1e4).contains(&prior.deviation))
             .ok_or("write MEAN,SD like 0.25,0.5, with a mean from -0.5 to 5 and an SD from 0.0001 to 10000")
     }
-}
-
-/// Laws with their posterior probabilities.
-pub(in crate::workbench) struct Posterior {
-    cells: Vec<(Gpd, f64)>,
-    tail: OverThreshold,
-    sample_size: usize,
 }
 
 /// A point of the grid. Its second axis is log(β(1 + ξ)), which is nearly independent of ξ.
@@ -141,43 +131,4 @@ fn occupied(cells: &[Cell], window: Window, divisions: usize) -> Window {
         })
     });
     [(shapes.0.max(*SHAPES.start()), shapes.1.min(*SHAPES.end())), levels]
-}
-
-impl Posterior {
-    /// The values that these shares of the posterior lie below; +∞ where ES does not exist.
-    pub(in crate::workbench) fn percentiles(
-        &self,
-        quantity: Quantity,
-        shares: [f64; 2],
-    ) -> [Known; 2] {
-        let OverThreshold { threshold, share, .. } = self.tail;
-        // The chance of exceeding the threshold is uncertain too. Its logarithm is nearly normal
-        // and independent of the rest, so each cell takes one value from each slice of that law.
-        let spread = ((1.0 - share) / (share * self.sample_size as f64)).sqrt();
-        let chance = |step: usize| {
-            let z = normal_upper_quantile((step as f64 + 0.5) / (SLICES * SLICE_STEPS) as f64);
-            (share * libm::exp(spread * (z - 0.5 * spread))).min(1.0)
-        };
-        let chances: Vec<f64> = (0..SLICES * SLICE_STEPS).map(chance).collect();
-        let slices = if quantity == Quantity::Shape { 1 } else { SLICES };
-        let mut values = Vec::new();
-        for (index, &(law, weight)) in self.cells.iter().enumerate() {
-            let taken =
-                chances.iter().skip(8 * index % SLICE_STEPS).step_by(SLICE_STEPS).take(slices);
-            values.extend(
-                taken.map(|&chance| {
-                    (quantity.of_gpd(threshold, chance, law), weight / slices as f64)
-                }),
-            );
-        }
-        values.sort_unstable_by(|left, right| left.0.total_cmp(&right.0));
-        shares.map(|share| {
-            let mut left = share;
-            let found = values.iter().find(|(_, weight)| {
-                left -= weight;
-                left <= 0.0
-            });
-            found.map(|(value, _)| *value).ok_or(Absence::NoConvergence)
-        })
-    }
 }

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::{Fit, Precision};
 use crate::tail::{Gpd, Peaks, mean_log};
-use crate::workbench::interval::delta::Curvature;
+use crate::workbench::interval::Curvature;
 use crate::workbench::law::Excess;
 use crate::workbench::{Absence, Exceedances};
 

@@ -3,7 +3,7 @@
 use super::{Fit, Precision};
 use crate::tail::hill;
 use crate::workbench::Exceedances;
-use crate::workbench::interval::delta::Curvature;
+use crate::workbench::interval::Curvature;
 use crate::workbench::law::{Excess, OverThreshold};
 
 pub(super) fn fit(tail: Exceedances<'_>) -> Fit<'_> {

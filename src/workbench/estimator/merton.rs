@@ -3,7 +3,7 @@
 use super::grouped::Grouped;
 use super::{Fit, Precision};
 use crate::numeric::likelihood;
-use crate::workbench::interval::delta::Curvature;
+use crate::workbench::interval::Curvature;
 use crate::workbench::law::{Merton, Normal};
 use crate::workbench::{Absence, Ordered};
 

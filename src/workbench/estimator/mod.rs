@@ -2,6 +2,7 @@
 
 mod dekkers;
 mod epd;
+mod fit;
 mod gev;
 mod gpd_bayes;
 pub(super) mod gpd_likelihood;
@@ -10,6 +11,7 @@ mod gpd_percentiles;
 mod gpd_weighted_moments;
 mod grouped;
 mod hill;
+mod input;
 mod merton;
 mod normal;
 mod pickands;
@@ -19,17 +21,17 @@ mod student;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use gev::is_largely_sorted;
-pub(super) use gpd_bayes::Posterior;
+pub(crate) use fit::Fit;
+pub(super) use fit::Precision;
+pub(super) use gev::is_largely_sorted;
 pub(crate) use gpd_bayes::Prior;
-pub(crate) use gpd_likelihood::has_rival_maximum;
+pub(super) use gpd_likelihood::has_rival_maximum;
+pub(crate) use input::{Evidence, Tuning};
 use serde::Serialize;
 
-use crate::tail::{Epd, Gpd};
-use crate::workbench::interval::delta::Curvature;
-use crate::workbench::law::{Excess, LossLaw, OverThreshold};
-use crate::workbench::{Absence, Cut, Exceedances, Known, Ordered};
+use super::{Absence, Known, Ordered};
 
+/// A way of fitting a law to a sample.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]
 #[value(rename_all = "snake_case")]
@@ -53,70 +55,10 @@ pub(crate) enum Estimator {
     Merton,
 }
 
-/// The choices that some estimators need beside a threshold.
-#[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) struct Tuning {
-    pub rho: f64,
-    pub prior: Prior,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub block_size: Option<usize>,
-}
-
-impl Default for Tuning {
-    fn default() -> Self {
-        Self { rho: Epd::DEFAULT_RHO, prior: Prior::DEFAULT, block_size: None }
-    }
-}
-
-/// All that an estimator works from.
-#[derive(Clone, Copy)]
-pub(crate) struct Evidence<'a> {
-    pub sample: &'a Ordered,
-    /// The same losses in the order in which they came.
-    pub sequence: &'a [f64],
-    pub cut: Cut,
-    pub tuning: Tuning,
-    /// From [`estimate_rho_for`]. It rests on the whole sample, so every threshold shares it.
-    pub estimated_rho: Known,
-}
-
 /// The sample's ρ. It costs a pass over every loss, which is spared if no estimator will use it.
 pub(crate) fn estimate_rho_for(estimators: &[Estimator], sample: &Ordered) -> Known {
     let is_needed = estimators.contains(&Estimator::EpdEstimatedRho);
     if is_needed { second_order::rho(sample) } else { Err(Absence::NoSecondOrder) }
-}
-
-pub(crate) struct Fit<'a> {
-    pub law: Box<dyn LossLaw + 'a>,
-    pub(super) precision: Precision<'a>,
-    /// Which parameter rests on a bound, as a sentence.
-    pub bound: Option<&'static str>,
-}
-
-/// What an estimator's theory says of its error.
-pub(super) enum Precision<'a> {
-    Unknown,
-    /// The standard error of ξ alone.
-    Shape(Known),
-    Curvature(Curvature<'a>),
-    Posterior(Posterior),
-}
-
-impl<'a> Fit<'a> {
-    fn new(law: impl LossLaw + 'a, precision: Precision<'a>) -> Self {
-        Self { law: Box::new(law), precision, bound: None }
-    }
-
-    fn of_gpd(tail: &Exceedances<'_>, law: Gpd, precision: Precision<'a>) -> Result<Self, Absence> {
-        if !(law.shape.is_finite() && law.scale.is_finite() && law.scale > 0.0) {
-            return Err(Absence::Ties);
-        }
-        Ok(Self::new(OverThreshold::new(tail, Excess::Gpd(law)), precision))
-    }
-
-    fn bounded_if(self, is_bounded: bool, bound: &'static str) -> Self {
-        Self { bound: self.bound.or(is_bounded.then_some(bound)), ..self }
-    }
 }
 
 impl Estimator {

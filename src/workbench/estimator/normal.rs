@@ -2,7 +2,7 @@
 
 use super::{Fit, Precision};
 use crate::numeric::moments::Moments;
-use crate::workbench::interval::delta::Curvature;
+use crate::workbench::interval::Curvature;
 use crate::workbench::law::{LogNormal, LossLaw, Normal};
 use crate::workbench::{Absence, Ordered};
 

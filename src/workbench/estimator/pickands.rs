@@ -2,7 +2,7 @@
 
 use std::f64::consts::LN_2;
 
-use super::{Fit, Precision, gpd_percentiles};
+use super::{Fit, Precision};
 use crate::tail::Gpd;
 use crate::workbench::law::{Excess, OverThreshold, grown, shrunk};
 use crate::workbench::{Absence, Exceedances, Known, Ordered};
@@ -18,7 +18,7 @@ pub(super) fn fit<'a>(sample: &Ordered, tail: Exceedances<'_>) -> Result<Fit<'a>
     if (first - second).min(second - fourth) <= 1e-9 * second.abs() {
         return Err(Absence::Ties);
     }
-    let Gpd { shape, scale } = gpd_percentiles::through(second - fourth, first - fourth);
+    let Gpd { shape, scale } = gpd_through(second - fourth, first - fourth);
     // Restated at the threshold that the other estimators have, so that its β compares with theirs.
     let rise = tail.threshold() - fourth;
     let share = 4.0 * tail.share() * libm::exp(-shrunk(shape, rise / scale));
@@ -31,4 +31,10 @@ pub(super) fn fit<'a>(sample: &Ordered, tail: Exceedances<'_>) -> Result<Fit<'a>
 pub(super) fn standard_error(shape: f64, count: f64) -> Known {
     let spread = (libm::exp2(2.0 * shape + 1.0) + 1.0).sqrt();
     Absence::unless_finite(spread / (2.0 * LN_2 * grown(shape, LN_2) * count.sqrt()))
+}
+
+/// The GPD with this median and upper quartile.
+pub(super) fn gpd_through(median: f64, quartile: f64) -> Gpd {
+    let shape = libm::log2((quartile - median) / median);
+    Gpd { shape, scale: median / grown(shape, LN_2) }
 }

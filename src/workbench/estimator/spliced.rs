@@ -4,7 +4,7 @@ use super::normal::{law_at, log_moments, standard_cost};
 use super::{Fit, Precision};
 use crate::numeric::likelihood;
 use crate::tail::hill;
-use crate::workbench::interval::delta::Curvature;
+use crate::workbench::interval::Curvature;
 use crate::workbench::law::{LogNormal, LossLaw, Spliced};
 use crate::workbench::{Absence, Exceedances, Ordered};
 

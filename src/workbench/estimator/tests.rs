@@ -5,8 +5,8 @@ use crate::numeric::testing::assert_close;
 use crate::tail::{Tail, TailSize};
 use crate::workbench::anderson_darling::AndersonDarling;
 use crate::workbench::jarque_bera::JarqueBera;
-use crate::workbench::measure;
 use crate::workbench::specimens::{Specimen, es, level, var};
+use crate::workbench::{Cut, measure};
 
 /// Compares the leading parameters.
 #[track_caller]

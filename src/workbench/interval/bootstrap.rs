@@ -2,10 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::{Interval, Method, critical_value, streams, tail_shares};
+use super::{Interval, Method, critical_value, tail_shares};
 use crate::numeric::distribution::{normal_survival, normal_upper_quantile};
 use crate::numeric::moments::{Moments, percentile};
-use crate::numeric::random::Random;
+use crate::numeric::random::{Random, streams};
 use crate::tail::Confidence;
 use crate::workbench::estimator::{Estimator, Evidence, estimate_rho_for};
 use crate::workbench::measure::Quantity;

@@ -1,6 +1,8 @@
 use super::*;
 use crate::numeric::testing::assert_close;
-use crate::workbench::estimator::{Prior, Tuning};
+use crate::workbench::Absence;
+use crate::workbench::estimator::{Estimator, Evidence, Prior, Tuning};
+use crate::workbench::measure::Quantity;
 use crate::workbench::specimens::{Specimen, es, level, var};
 
 /// The 90% interval by one method.

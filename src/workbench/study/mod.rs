@@ -11,10 +11,10 @@ use serde::Serialize;
 
 use super::figures::Keyed;
 use super::{WorkbenchError, threshold};
-use crate::numeric::random::Random;
+use crate::numeric::random::{Random, streams};
 use crate::tail::{Confidence, TailSize};
 use crate::workbench::estimator::{Estimator, Evidence, Tuning, estimate_rho_for};
-use crate::workbench::interval::{Bootstrap, Inference, streams};
+use crate::workbench::interval::{Bootstrap, Inference};
 use crate::workbench::measure::{self, Quantity};
 use crate::workbench::{Cut, Ordered};
 

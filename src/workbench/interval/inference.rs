@@ -1,0 +1,95 @@
+//! Every interval that one fit has.
+
+use super::delta::Sensitivity;
+use super::profile::Region;
+use super::{Interval, Method, Resampled, tail_shares};
+use crate::tail::Confidence;
+use crate::workbench::estimator::{Estimator, Evidence, Fit, Precision};
+use crate::workbench::measure::Quantity;
+use crate::workbench::{Absence, Known};
+
+/// The intervals that one fit's own theory gives.
+pub(crate) struct Inference<'a> {
+    fit: &'a Fit<'a>,
+    level: Confidence,
+    sensitivity: Option<Result<Sensitivity, Absence>>,
+    region: Option<Result<Region, Absence>>,
+}
+
+impl<'a> Inference<'a> {
+    pub(crate) fn new(
+        estimator: Estimator,
+        fit: &'a Fit<'a>,
+        evidence: &Evidence<'_>,
+        level: Confidence,
+    ) -> Self {
+        let regular = if fit.bound.is_some() { Err(Absence::Irregular) } else { Ok(()) };
+        let sensitivity = match &fit.precision {
+            Precision::Curvature(curvature) => Some(regular.and_then(|()| curvature.sensitivity())),
+            _ => None,
+        };
+        let region = (estimator == Estimator::Gpd).then(|| {
+            regular.and_then(|()| Region::new(&evidence.sample.tail(evidence.cut)?, level))
+        });
+        Self { fit, level, sensitivity, region }
+    }
+
+    /// The standard error of each parameter that was estimated, if the theory gives any.
+    pub(crate) fn standard_errors(&self) -> Vec<(&'static str, Known)> {
+        match (&self.sensitivity, &self.fit.precision) {
+            (Some(Ok(sensitivity)), _) => sensitivity.of_parameters(&*self.fit.law),
+            (Some(Err(reason)), _) => {
+                self.fit.law.parameters().iter().map(|&(name, _)| (name, Err(*reason))).collect()
+            }
+            (None, Precision::Shape(error)) => vec![("shape", *error)],
+            (None, _) => Vec::new(),
+        }
+    }
+
+    pub(crate) fn delta(&self, quantity: Quantity) -> Option<Interval> {
+        let error = match (&self.sensitivity, &self.fit.precision) {
+            (Some(Ok(sensitivity)), _) => sensitivity.standard_error(&*self.fit.law, quantity),
+            (Some(Err(reason)), _) => Err(*reason),
+            (None, Precision::Shape(error)) if quantity == Quantity::Shape => *error,
+            (None, _) => return None,
+        };
+        Some(Interval::around(quantity, quantity.of(&*self.fit.law).ok()?, error, self.level))
+    }
+
+    pub(crate) fn profile(&self, quantity: Quantity) -> Option<Interval> {
+        quantity.ranked(&*self.fit.law).ok()?;
+        Some(match self.region.as_ref()? {
+            Ok(region) => region.interval(quantity),
+            Err(reason) => Interval::absent(*reason),
+        })
+    }
+
+    fn credible(&self, quantity: Quantity) -> Option<Interval> {
+        let Precision::Posterior(posterior) = &self.fit.precision else { return None };
+        quantity.ranked(&*self.fit.law).ok()?;
+        Some(Interval::between(posterior.percentiles(quantity, tail_shares(self.level))))
+    }
+
+    /// Every interval that applies, the preferred first.
+    pub(crate) fn intervals(
+        &self,
+        quantity: Quantity,
+        resampled: Option<&Resampled>,
+    ) -> Vec<(Method, Interval)> {
+        let own = [
+            (Method::Profile, self.profile(quantity)),
+            (Method::Credible, self.credible(quantity)),
+            (Method::Delta, self.delta(quantity)),
+        ];
+        let mut all: Vec<_> =
+            own.into_iter().filter_map(|(method, given)| Some((method, given?))).collect();
+        if let (Some(resampled), Ok(estimate)) = (resampled, quantity.of(&*self.fit.law)) {
+            all.extend(resampled.intervals(quantity, estimate, self.level));
+        }
+        // In simulations the delta method covers ξ better than BCa does; ξ's error is nearly symmetric.
+        if quantity != Quantity::Shape {
+            all.sort_by_key(|(method, _)| *method);
+        }
+        all
+    }
+}
