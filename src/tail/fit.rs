@@ -1,20 +1,13 @@
 //! A tail of any kind, fitted as the monitor fits it.
 
-use std::ops::RangeInclusive;
-
 use serde::{Deserialize, Serialize};
 
 use super::empirical::Empirical;
-use super::epd::Epd;
-use super::gpd::Gpd;
-use super::peaks::Peaks;
+use super::over_threshold::{ExcessFamily, Splice};
 use super::symmetric::Symmetric;
-use super::{Confidence, Risk, TailError, TailSize, hill};
+use super::{Confidence, Risk, TailError, TailSize, VarEs};
 use crate::market::choices;
 use crate::volatility::{Estimator, Filter, Likelihood, Mean, Sample, VolatilityModel};
-
-/// Below −½ the GPD's likelihood is irregular, and as ξ nears 1 the ES grows without limit.
-const SHAPES: RangeInclusive<f64> = -0.5..=0.9;
 
 /// The law of the largest losses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -77,26 +70,6 @@ enum Law {
     OverThreshold(Splice),
 }
 
-/// A law for the losses above a threshold.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-struct Splice {
-    threshold: f64,
-    exceedances: usize,
-    /// The share of the sample above the threshold, and the share above it or tied with it.
-    share: f64,
-    reach: f64,
-    law: ExcessLaw,
-    /// The law before any shrinking.
-    fitted: ExcessLaw,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-enum ExcessLaw {
-    /// Also Pareto's law, which is the GPD with β = uξ.
-    Gpd(Gpd),
-    Epd(Epd),
-}
-
 impl Tail {
     /// Fits the tail to `losses`; `size` matters to Hill's estimator, the GPD and the EPD.
     ///
@@ -118,7 +91,10 @@ impl Tail {
     }
 
     pub(crate) fn has_threshold(self) -> bool {
-        matches!(self, Self::Hill | Self::Gpd | Self::Epd)
+        match self {
+            Self::Normal | Self::StudentT | Self::Empirical => false,
+            Self::Hill | Self::Gpd | Self::Epd => true,
+        }
     }
 }
 
@@ -133,61 +109,23 @@ impl TailRequest {
         if losses.len() < Sample::SHORTEST {
             return Err(TailError::TooFewLosses);
         }
+        let over_threshold = |family, scratch: &mut TailScratch| {
+            let count = self.size.of(losses.len());
+            let previous = previous.and_then(TailFit::splice);
+            Splice::fit(family, losses, count, previous, &mut scratch.largest, &mut scratch.terms)
+                .map(Law::OverThreshold)
+        };
         let law = match self.tail {
             Tail::Normal => fit_symmetric(losses, Likelihood::Normal, previous, scratch)?,
             Tail::StudentT => fit_symmetric(losses, Likelihood::StudentT, previous, scratch)?,
             Tail::Empirical => {
                 Law::Empirical(Empirical::new(losses, self.widest, &mut scratch.largest))
             }
-            Tail::Hill | Tail::Gpd | Tail::Epd => {
-                let previous = previous.and_then(TailFit::splice);
-                Law::OverThreshold(self.fit_splice(losses, previous, scratch)?)
-            }
+            Tail::Hill => over_threshold(ExcessFamily::Pareto, scratch)?,
+            Tail::Gpd => over_threshold(ExcessFamily::Gpd { shrinks: self.shrinks }, scratch)?,
+            Tail::Epd => over_threshold(ExcessFamily::Epd, scratch)?,
         };
         Ok(TailFit(law))
-    }
-
-    fn fit_splice(
-        &self,
-        losses: &[f64],
-        previous: Option<Splice>,
-        TailScratch { largest, terms, .. }: &mut TailScratch,
-    ) -> Result<Splice, TailError> {
-        let count = self.size.of(losses.len());
-        let peaks = Peaks::largest(losses, count, previous.map(|fit| fit.threshold), largest)?;
-        if self.tail != Tail::Gpd && peaks.threshold <= 0.0 {
-            return Err(TailError::ThresholdNotPositive);
-        }
-        let (last_gpd, last_epd) = match previous.map(|fit| fit.fitted) {
-            Some(ExcessLaw::Gpd(law)) => (Some(law), None),
-            Some(ExcessLaw::Epd(law)) => (None, Some(law)),
-            None => (None, None),
-        };
-        let law = match self.tail {
-            Tail::Hill => {
-                let shape = hill::shape(peaks).min(*SHAPES.end());
-                Some(ExcessLaw::Gpd(Gpd { shape, scale: shape * peaks.threshold }))
-            }
-            Tail::Epd => {
-                Epd::fit(peaks, Epd::DEFAULT_RHO, &SHAPES, last_epd, terms).map(ExcessLaw::Epd)
-            }
-            _ => Gpd::fit(peaks, &SHAPES, last_gpd, terms).map(ExcessLaw::Gpd),
-        };
-        let fitted = law.ok_or(TailError::NoConvergence)?;
-        let law = match fitted {
-            ExcessLaw::Gpd(law) if self.shrinks && self.tail == Tail::Gpd => {
-                ExcessLaw::Gpd(law.shrunk(peaks.values.len()))
-            }
-            law => law,
-        };
-        Ok(Splice {
-            threshold: peaks.threshold,
-            exceedances: peaks.values.len(),
-            share: peaks.values.len() as f64 / losses.len() as f64,
-            reach: count as f64 / losses.len() as f64,
-            law,
-            fitted,
-        })
     }
 }
 
@@ -218,9 +156,11 @@ impl TailFit {
     /// VaR and ES.
     pub fn risk(&self, confidence: Confidence) -> Result<Risk, TailError> {
         let probability = confidence.tail_probability();
-        let (var, es) = match &self.0 {
+        let VarEs { var, es } = match &self.0 {
             Law::Symmetric(law, _) => law.measures(probability),
-            Law::Empirical(law) => (law.quantile(probability), law.shortfall(probability)),
+            Law::Empirical(law) => {
+                VarEs { var: law.quantile(probability), es: law.shortfall(probability) }
+            }
             Law::OverThreshold(splice) if probability > splice.reach * (1.0 + 1e-9) => {
                 return Err(TailError::OutsideTail);
             }
@@ -233,7 +173,7 @@ impl TailFit {
     /// The loss that is exceeded with this probability, which must lie inside the tail.
     pub(crate) fn quantile(&self, probability: f64) -> f64 {
         match &self.0 {
-            Law::Symmetric(law, _) => law.measures(probability).0,
+            Law::Symmetric(law, _) => law.measures(probability).var,
             Law::Empirical(law) => law.quantile(probability),
             Law::OverThreshold(splice) => splice.quantile(probability),
         }
@@ -260,8 +200,7 @@ impl TailFit {
 
     /// The bound that the fitted ξ rests on, if any.
     pub(crate) fn bounded_shape(&self) -> Option<f64> {
-        let shape = self.splice()?.fitted.shape();
-        (shape <= *SHAPES.start() || shape >= *SHAPES.end()).then_some(shape)
+        self.splice()?.bounded_shape()
     }
 
     /// The fitted parameters, by name.
@@ -277,46 +216,9 @@ impl TailFit {
                     ("threshold", splice.threshold),
                     ("exceedances", splice.exceedances as f64),
                 ];
-                match splice.law {
-                    ExcessLaw::Gpd(Gpd { shape, scale }) => {
-                        parameters.extend([("shape", shape), ("scale", scale)]);
-                    }
-                    ExcessLaw::Epd(Epd { shape, delta, tau }) => {
-                        parameters.extend([("shape", shape), ("delta", delta), ("tau", tau)]);
-                    }
-                }
+                parameters.extend(splice.law.parameters());
                 parameters
             }
         }
-    }
-}
-
-impl ExcessLaw {
-    fn shape(self) -> f64 {
-        match self {
-            Self::Gpd(law) => law.shape,
-            Self::Epd(law) => law.shape,
-        }
-    }
-}
-
-impl Splice {
-    fn quantile(&self, probability: f64) -> f64 {
-        let within = probability / self.share;
-        match self.law {
-            _ if within >= 1.0 => self.threshold,
-            ExcessLaw::Gpd(law) => self.threshold + law.quantile(within),
-            ExcessLaw::Epd(law) => self.threshold * law.quantile(within),
-        }
-    }
-
-    fn measures(&self, probability: f64) -> (f64, f64) {
-        let var = self.quantile(probability);
-        let beyond = match self.law {
-            ExcessLaw::Gpd(law) => self.threshold + law.mean_beyond(var - self.threshold),
-            ExcessLaw::Epd(law) => self.threshold * law.mean_beyond(var / self.threshold),
-        };
-        // Where the VaR falls on losses tied at the threshold, they make up the rest of the mass.
-        (var, var + (beyond - var) * (self.share / probability).min(1.0))
     }
 }

@@ -91,6 +91,13 @@ pub struct Risk {
     pub es: f64,
 }
 
+/// Value at risk and expected shortfall at a tail probability that the caller knows.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct VarEs {
+    pub var: f64,
+    pub es: f64,
+}
+
 impl Risk {
     /// The risk of `location + scale·loss`.
     pub(crate) fn transformed(self, location: f64, scale: f64) -> Self {

@@ -4,7 +4,7 @@
 use super::{Breaches, NO_FORECASTS, TestResult, simulated_p_value};
 use crate::numeric::random::Random;
 use crate::numeric::scalar;
-use crate::tail::{Gpd, Risk, Symmetric};
+use crate::tail::{Gpd, Risk, Symmetric, VarEs};
 
 /// Z1 = 1 − mean(L/ES) over the breaches, and Z2 = 1 − Σ(L/ES)/(na) over them.
 ///
@@ -64,14 +64,14 @@ fn implied_shape(risks: &[Risk]) -> f64 {
     let law =
         |inverse_degrees: f64| Symmetric { deviation: 1.0, degrees: Some(1.0 / inverse_degrees) };
     let gap = |inverse_degrees: f64| {
-        let (var, es) = law(inverse_degrees).measures(probability);
+        let VarEs { var, es } = law(inverse_degrees).measures(probability);
         es / var - median
     };
     let (lightest, heaviest) = (0.002, 0.4);
     let nearest = if gap(lightest) > 0.0 { lightest } else { heaviest };
     let law = law(scalar::root(&gap, lightest, heaviest).unwrap_or(nearest));
     let (near, far) = (law.measures(probability), law.measures(probability / 10.0));
-    1.0 - (far.0 - near.0) / (far.1 - near.1)
+    1.0 - (far.var - near.var) / (far.es - near.es)
 }
 
 #[cfg(test)]
@@ -83,7 +83,7 @@ mod tests {
     #[test]
     fn the_published_critical_values_have_a_p_value_of_five_percent() {
         for (degrees, critical) in [(None, -0.70), (Some(3.0), -0.82)] {
-            let (var, es) = Symmetric { deviation: 1.0, degrees }.measures(0.025);
+            let VarEs { var, es } = Symmetric { deviation: 1.0, degrees }.measures(0.025);
             let risks = [Risk { confidence: Confidence::P975, var, es }; 250];
             let mut losses = [0.0; 250];
             losses[..10].fill((1.0 - critical) * 6.25 * es / 10.0);

@@ -3,7 +3,7 @@
 use super::*;
 use crate::numeric::distribution::t_survival;
 use crate::numeric::testing::assert_close;
-use crate::tail::{Confidence, Risk, Symmetric};
+use crate::tail::{Confidence, Risk, Symmetric, VarEs};
 
 /// The expected values are from dense textbook formulas in NumPy, SciPy and statsmodels.
 #[test]
@@ -62,7 +62,7 @@ fn forecast(
     days: usize,
     random: &mut Random,
 ) -> (Vec<Risk>, Vec<f64>, Vec<f64>) {
-    let (var, es) = Symmetric { deviation: 1.0, degrees: Some(6.0) }.measures(0.025);
+    let VarEs { var, es } = Symmetric { deviation: 1.0, degrees: Some(6.0) }.measures(0.025);
     let (mut variance, mut columns) = (1.0_f64, <(Vec<_>, Vec<_>, Vec<_>)>::default());
     for _ in 0..days {
         let loss = variance.sqrt() * random.standard_t(6.0);

@@ -1,9 +1,10 @@
 //! A law for the losses above a threshold, which says nothing of those below.
 
 use super::{Domain, LossLaw, Parameters, shrunk};
-use crate::tail::{Epd, Gpd};
+use crate::tail::{Epd, ExcessLaw, Gpd};
 use crate::workbench::Exceedances;
 
+/// An [`ExcessLaw`] in which Pareto's law stands apart, since it reports no scale.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Excess {
     Gpd(Gpd),
@@ -17,6 +18,7 @@ pub(crate) struct OverThreshold {
     pub threshold: f64,
     /// The probability of exceeding the threshold.
     pub share: f64,
+    /// The largest tail probability that it speaks for.
     pub reach: f64,
     pub excess: Excess,
 }
@@ -31,54 +33,47 @@ impl OverThreshold {
         Self { threshold, share: 1.0, reach: 1.0, excess }
     }
 
-    fn as_gpd(&self) -> Result<Gpd, Epd> {
+    fn excess_law(&self) -> ExcessLaw {
         match self.excess {
-            Excess::Gpd(law) => Ok(law),
-            Excess::Pareto(shape) => Ok(Gpd { shape, scale: shape * self.threshold }),
-            Excess::Epd(law) => Err(law),
+            Excess::Gpd(gpd) => ExcessLaw::Gpd(gpd),
+            Excess::Pareto(shape) => ExcessLaw::pareto(shape, self.threshold),
+            Excess::Epd(epd) => ExcessLaw::Epd(epd),
         }
     }
 }
 
 impl LossLaw for OverThreshold {
     fn survival(&self, loss: f64) -> f64 {
-        let depth = match self.as_gpd() {
-            Ok(law) => shrunk(law.shape, (loss - self.threshold) / law.scale),
-            Err(law) => {
+        let depth = match self.excess_law() {
+            ExcessLaw::Gpd(gpd) => shrunk(gpd.shape, (loss - self.threshold) / gpd.scale),
+            ExcessLaw::Epd(epd) => {
                 let log_ratio = libm::log(loss / self.threshold);
-                (log_ratio + law.bend(log_ratio)) / law.shape
+                (log_ratio + epd.bend(log_ratio)) / epd.shape
             }
         };
         self.share * libm::exp(-depth)
     }
 
     fn quantile(&self, probability: f64) -> f64 {
-        let within = probability / self.share;
-        match self.as_gpd() {
-            _ if within >= 1.0 => self.threshold,
-            Ok(law) => self.threshold + law.quantile(within),
-            Err(law) => self.threshold * law.quantile(within),
-        }
+        self.excess_law().quantile(self.threshold, probability / self.share)
     }
 
     fn stop_loss(&self, deductible: f64) -> f64 {
-        let (threshold, survival) = (self.threshold, self.survival(deductible));
-        let beyond = match self.as_gpd() {
-            Ok(Gpd { shape, .. }) | Err(Epd { shape, .. }) if shape >= 1.0 => return f64::INFINITY,
-            _ if survival == 0.0 => return 0.0,
-            Ok(law) => threshold + law.mean_beyond(deductible - threshold),
-            Err(law) => threshold * law.mean_beyond(deductible / threshold),
-        };
-        survival * (beyond - deductible)
+        let excess = self.excess_law();
+        if excess.shape() >= 1.0 {
+            return f64::INFINITY;
+        }
+        let survival = self.survival(deductible);
+        if survival == 0.0 {
+            return 0.0;
+        }
+        survival * (excess.mean_beyond(self.threshold, deductible) - deductible)
     }
 
     fn parameters(&self) -> Parameters {
         match self.excess {
-            Excess::Gpd(Gpd { shape, scale }) => vec![("shape", shape), ("scale", scale)],
             Excess::Pareto(shape) => vec![("shape", shape)],
-            Excess::Epd(Epd { shape, delta, tau }) => {
-                vec![("shape", shape), ("delta", delta), ("tau", tau)]
-            }
+            Excess::Gpd(_) | Excess::Epd(_) => self.excess_law().parameters(),
         }
     }
 
