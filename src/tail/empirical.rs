@@ -4,11 +4,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::numeric::order::{select_largest, sort_descending};
 
+/// The largest losses of a sample.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Empirical {
-    /// Largest first.
-    largest: Vec<f64>,
-    sample_size: usize,
+    /// The losses that were kept, largest first.
+    pub largest: Vec<f64>,
+    pub sample_size: usize,
 }
 
 impl Empirical {

@@ -2,10 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::empirical::Empirical;
-use super::over_threshold::{ExcessFamily, Splice};
-use super::symmetric::Symmetric;
-use super::{Confidence, Risk, TailError, TailSize, VarEs};
+use super::over_threshold::ExcessFamily;
+use super::{Confidence, Empirical, OverThresholdFit, Risk, Symmetric, TailError, TailSize, VarEs};
 use crate::market::choices;
 use crate::volatility::{Estimator, Filter, Likelihood, Mean, Sample, VolatilityModel};
 
@@ -60,14 +58,16 @@ pub(crate) struct TailScratch {
 
 /// A fitted tail. Its shape ξ is kept between −0.5 and 0.9, so that the ES always exists.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct TailFit(Law);
+pub struct TailFit(pub(crate) TailDistribution);
 
+/// The distribution that a [`TailFit`] holds.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-enum Law {
-    /// With the search that found it, to start the next from.
+#[serde(rename = "Law")]
+pub(crate) enum TailDistribution {
+    /// The normal distribution or Student's t, with the search that found it, to start the next from.
     Symmetric(Symmetric, Option<Box<Estimator>>),
     Empirical(Empirical),
-    OverThreshold(Splice),
+    OverThreshold(OverThresholdFit),
 }
 
 impl Tail {
@@ -109,23 +109,32 @@ impl TailRequest {
         if losses.len() < Sample::SHORTEST {
             return Err(TailError::TooFewLosses);
         }
-        let over_threshold = |family, scratch: &mut TailScratch| {
+        let fit_over_threshold = |family, scratch: &mut TailScratch| {
             let count = self.size.of(losses.len());
-            let previous = previous.and_then(TailFit::splice);
-            Splice::fit(family, losses, count, previous, &mut scratch.largest, &mut scratch.terms)
-                .map(Law::OverThreshold)
+            let previous = previous.and_then(TailFit::over_threshold);
+            OverThresholdFit::fit(
+                family,
+                losses,
+                count,
+                previous,
+                &mut scratch.largest,
+                &mut scratch.terms,
+            )
+            .map(TailDistribution::OverThreshold)
         };
-        let law = match self.tail {
+        let distribution = match self.tail {
             Tail::Normal => fit_symmetric(losses, Likelihood::Normal, previous, scratch)?,
             Tail::StudentT => fit_symmetric(losses, Likelihood::StudentT, previous, scratch)?,
-            Tail::Empirical => {
-                Law::Empirical(Empirical::new(losses, self.widest, &mut scratch.largest))
-            }
-            Tail::Hill => over_threshold(ExcessFamily::Pareto, scratch)?,
-            Tail::Gpd => over_threshold(ExcessFamily::Gpd { shrinks: self.shrinks }, scratch)?,
-            Tail::Epd => over_threshold(ExcessFamily::Epd, scratch)?,
+            Tail::Empirical => TailDistribution::Empirical(Empirical::new(
+                losses,
+                self.widest,
+                &mut scratch.largest,
+            )),
+            Tail::Hill => fit_over_threshold(ExcessFamily::Pareto, scratch)?,
+            Tail::Gpd => fit_over_threshold(ExcessFamily::Gpd { shrinks: self.shrinks }, scratch)?,
+            Tail::Epd => fit_over_threshold(ExcessFamily::Epd, scratch)?,
         };
-        Ok(TailFit(law))
+        Ok(TailFit(distribution))
     }
 }
 
@@ -135,36 +144,37 @@ fn fit_symmetric(
     likelihood: Likelihood,
     previous: Option<&TailFit>,
     TailScratch { terms, sample, .. }: &mut TailScratch,
-) -> Result<Law, TailError> {
+) -> Result<TailDistribution, TailError> {
     let model = VolatilityModel::new(Filter::None, Mean::Zero, likelihood);
     let mut estimator = match previous {
-        Some(TailFit(Law::Symmetric(_, Some(estimator)))) => estimator.clone(),
+        Some(TailFit(TailDistribution::Symmetric(_, Some(estimator)))) => estimator.clone(),
         _ => Box::new(Estimator::new(model)),
     };
     sample.load(losses, Mean::Zero).map_err(|_| TailError::TooFewLosses)?;
     let fit = estimator.fit(sample, 1.0, terms).map_err(|_| TailError::NoConvergence)?;
-    let law = Symmetric { deviation: fit.volatility(), degrees: fit.degrees_of_freedom() };
-    Ok(Law::Symmetric(law, Some(estimator)))
+    let distribution = Symmetric { deviation: fit.volatility(), degrees: fit.degrees_of_freedom() };
+    Ok(TailDistribution::Symmetric(distribution, Some(estimator)))
 }
 
 impl TailFit {
     /// The normal law or Student's t with unit variance, as a filter's likelihood assumes it.
     pub(crate) fn standard(degrees: Option<f64>) -> Self {
-        Self(Law::Symmetric(Symmetric { deviation: 1.0, degrees }, None))
+        Self(TailDistribution::Symmetric(Symmetric { deviation: 1.0, degrees }, None))
     }
 
     /// VaR and ES.
     pub fn risk(&self, confidence: Confidence) -> Result<Risk, TailError> {
         let probability = confidence.tail_probability();
         let VarEs { var, es } = match &self.0 {
-            Law::Symmetric(law, _) => law.measures(probability),
-            Law::Empirical(law) => {
-                VarEs { var: law.quantile(probability), es: law.shortfall(probability) }
-            }
-            Law::OverThreshold(splice) if probability > splice.reach * (1.0 + 1e-9) => {
+            TailDistribution::Symmetric(distribution, _) => distribution.measures(probability),
+            TailDistribution::Empirical(distribution) => VarEs {
+                var: distribution.quantile(probability),
+                es: distribution.shortfall(probability),
+            },
+            TailDistribution::OverThreshold(fit) if probability > fit.reach * (1.0 + 1e-9) => {
                 return Err(TailError::OutsideTail);
             }
-            Law::OverThreshold(splice) => splice.measures(probability),
+            TailDistribution::OverThreshold(fit) => fit.measures(probability),
         };
         let risk = Risk { confidence, var, es };
         (var + es).is_finite().then_some(risk).ok_or(TailError::NoConvergence)
@@ -173,24 +183,24 @@ impl TailFit {
     /// The loss that is exceeded with this probability, which must lie inside the tail.
     pub(crate) fn quantile(&self, probability: f64) -> f64 {
         match &self.0 {
-            Law::Symmetric(law, _) => law.measures(probability).var,
-            Law::Empirical(law) => law.quantile(probability),
-            Law::OverThreshold(splice) => splice.quantile(probability),
+            TailDistribution::Symmetric(distribution, _) => distribution.measures(probability).var,
+            TailDistribution::Empirical(distribution) => distribution.quantile(probability),
+            TailDistribution::OverThreshold(fit) => fit.quantile(probability),
         }
     }
 
-    fn splice(&self) -> Option<Splice> {
-        if let Law::OverThreshold(splice) = self.0 { Some(splice) } else { None }
+    fn over_threshold(&self) -> Option<OverThresholdFit> {
+        if let TailDistribution::OverThreshold(fit) = self.0 { Some(fit) } else { None }
     }
 
     /// The threshold u, for the tails that have one.
     pub fn threshold(&self) -> Option<f64> {
-        self.splice().map(|splice| splice.threshold)
+        self.over_threshold().map(|fit| fit.threshold)
     }
 
     /// The shape ξ, for the tails that have a threshold. The larger it is, the heavier the tail.
     pub fn shape(&self) -> Option<f64> {
-        self.splice().map(|splice| splice.law.shape())
+        self.over_threshold().map(|fit| fit.distribution.shape())
     }
 
     /// Whether ξ rests on one of its bounds, so that the data ask for a tail beyond them.
@@ -200,23 +210,24 @@ impl TailFit {
 
     /// The bound that the fitted ξ rests on, if any.
     pub(crate) fn bounded_shape(&self) -> Option<f64> {
-        self.splice()?.bounded_shape()
+        self.over_threshold()?.bounded_shape()
     }
 
     /// The fitted parameters, by name.
     pub(crate) fn parameters(&self) -> Vec<(&'static str, f64)> {
         match &self.0 {
-            Law::Symmetric(law, _) => {
-                let degrees = law.degrees.map(|degrees| ("degrees_of_freedom", degrees));
-                [("standard_deviation", law.deviation)].into_iter().chain(degrees).collect()
+            TailDistribution::Symmetric(distribution, _) => {
+                let degrees = distribution.degrees.map(|degrees| ("degrees_of_freedom", degrees));
+                [("standard_deviation", distribution.deviation)]
+                    .into_iter()
+                    .chain(degrees)
+                    .collect()
             }
-            Law::Empirical(_) => Vec::new(),
-            Law::OverThreshold(splice) => {
-                let mut parameters = vec![
-                    ("threshold", splice.threshold),
-                    ("exceedances", splice.exceedances as f64),
-                ];
-                parameters.extend(splice.law.parameters());
+            TailDistribution::Empirical(_) => Vec::new(),
+            TailDistribution::OverThreshold(fit) => {
+                let mut parameters =
+                    vec![("threshold", fit.threshold), ("exceedances", fit.exceedances as f64)];
+                parameters.extend(fit.distribution.parameters());
                 parameters
             }
         }

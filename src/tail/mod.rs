@@ -18,14 +18,14 @@ mod symmetric;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use empirical::whole_losses;
+pub(crate) use empirical::{Empirical, whole_losses};
 pub(crate) use epd::Epd;
 pub use error::TailError;
 pub use fit::{Tail, TailFit};
-pub(crate) use fit::{TailRequest, TailScratch};
+pub(crate) use fit::{TailDistribution, TailRequest, TailScratch};
 pub(crate) use gpd::Gpd;
 pub(crate) use log_moments::mean_log;
-pub(crate) use over_threshold::ExcessLaw;
+pub(crate) use over_threshold::{ExcessDistribution, OverThresholdFit};
 pub(crate) use peaks::Peaks;
 pub(crate) use risk::VarEs;
 pub use risk::{Confidence, ConfidenceError, Risk};

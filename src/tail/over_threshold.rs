@@ -20,7 +20,8 @@ pub(super) enum ExcessFamily {
 
 /// A law fitted to the losses above a threshold.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(super) struct Splice {
+#[serde(rename = "Splice")]
+pub(crate) struct OverThresholdFit {
     pub threshold: f64,
     pub exceedances: usize,
     /// The share of the sample above the threshold.
@@ -28,20 +29,22 @@ pub(super) struct Splice {
     /// The share of the sample above the threshold or tied with it.
     pub reach: f64,
     /// The law that VaR and ES come from.
-    pub law: ExcessLaw,
+    #[serde(rename = "law")]
+    pub distribution: ExcessDistribution,
     /// The law before any shrinking.
-    pub fitted: ExcessLaw,
+    pub fitted: ExcessDistribution,
 }
 
 /// The law of a loss, given that it exceeds a threshold.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) enum ExcessLaw {
+#[serde(rename = "ExcessLaw")]
+pub(crate) enum ExcessDistribution {
     /// Also Pareto's law, which is the GPD with β = uξ.
     Gpd(Gpd),
     Epd(Epd),
 }
 
-impl ExcessLaw {
+impl ExcessDistribution {
     pub(crate) fn pareto(shape: f64, threshold: f64) -> Self {
         Self::Gpd(Gpd { shape, scale: shape * threshold })
     }
@@ -81,7 +84,7 @@ impl ExcessLaw {
     }
 }
 
-impl Splice {
+impl OverThresholdFit {
     /// Fits the `count` largest losses, starting from the last window's fit if there is one.
     /// `largest` and `terms` are scratch space.
     pub(super) fn fit(
@@ -94,29 +97,29 @@ impl Splice {
     ) -> Result<Self, TailError> {
         let peaks = Peaks::largest(losses, count, previous.map(|fit| fit.threshold), largest)?;
         let (last_gpd, last_epd) = match previous.map(|fit| fit.fitted) {
-            Some(ExcessLaw::Gpd(gpd)) => (Some(gpd), None),
-            Some(ExcessLaw::Epd(epd)) => (None, Some(epd)),
+            Some(ExcessDistribution::Gpd(gpd)) => (Some(gpd), None),
+            Some(ExcessDistribution::Epd(epd)) => (None, Some(epd)),
             None => (None, None),
         };
         let fitted = match family {
             ExcessFamily::Pareto | ExcessFamily::Epd if peaks.threshold <= 0.0 => {
                 return Err(TailError::ThresholdNotPositive);
             }
-            ExcessFamily::Pareto => {
-                Some(ExcessLaw::pareto(hill::shape(peaks).min(*SHAPES.end()), peaks.threshold))
-            }
+            ExcessFamily::Pareto => Some(ExcessDistribution::pareto(
+                hill::shape(peaks).min(*SHAPES.end()),
+                peaks.threshold,
+            )),
             ExcessFamily::Gpd { .. } => {
-                Gpd::fit(peaks, &SHAPES, last_gpd, terms).map(ExcessLaw::Gpd)
+                Gpd::fit(peaks, &SHAPES, last_gpd, terms).map(ExcessDistribution::Gpd)
             }
-            ExcessFamily::Epd => {
-                Epd::fit(peaks, Epd::DEFAULT_RHO, &SHAPES, last_epd, terms).map(ExcessLaw::Epd)
-            }
+            ExcessFamily::Epd => Epd::fit(peaks, Epd::DEFAULT_RHO, &SHAPES, last_epd, terms)
+                .map(ExcessDistribution::Epd),
         };
         let fitted = fitted.ok_or(TailError::NoConvergence)?;
-        let law = if let ExcessFamily::Gpd { shrinks: true } = family
-            && let ExcessLaw::Gpd(gpd) = fitted
+        let distribution = if let ExcessFamily::Gpd { shrinks: true } = family
+            && let ExcessDistribution::Gpd(gpd) = fitted
         {
-            ExcessLaw::Gpd(gpd.shrunk(peaks.values.len()))
+            ExcessDistribution::Gpd(gpd.shrunk(peaks.values.len()))
         } else {
             fitted
         };
@@ -125,7 +128,7 @@ impl Splice {
             exceedances: peaks.values.len(),
             share: peaks.values.len() as f64 / losses.len() as f64,
             reach: count as f64 / losses.len() as f64,
-            law,
+            distribution,
             fitted,
         })
     }
@@ -137,12 +140,12 @@ impl Splice {
     }
 
     pub(super) fn quantile(&self, probability: f64) -> f64 {
-        self.law.quantile(self.threshold, probability / self.share)
+        self.distribution.quantile(self.threshold, probability / self.share)
     }
 
     pub(super) fn measures(&self, probability: f64) -> VarEs {
         let var = self.quantile(probability);
-        let beyond = self.law.mean_beyond(self.threshold, var);
+        let beyond = self.distribution.mean_beyond(self.threshold, var);
         // Where the VaR falls on losses tied at the threshold, they make up the rest of the mass.
         VarEs { var, es: var + (beyond - var) * (self.share / probability).min(1.0) }
     }

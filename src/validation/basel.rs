@@ -60,8 +60,10 @@ pub(crate) fn desk_limit(confidence: Confidence) -> Option<u64> {
 /// Which of the last 250 forecasts were breached.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct RollingCount {
-    bits: [u64; 4],
-    seen: u64,
+    /// A ring of one bit for each forecast: that of forecast n is bit n mod 250.
+    pub bits: [u64; 4],
+    /// The number of forecasts so far.
+    pub seen: u64,
 }
 
 impl RollingCount {

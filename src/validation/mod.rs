@@ -17,7 +17,9 @@ pub(crate) mod sequential;
 #[cfg(test)]
 mod size_and_power;
 
+pub(crate) use basel::RollingCount;
 pub(crate) use breaches::Breaches;
+pub(crate) use sequential::EProcess;
 use serde::Serialize;
 
 use crate::numeric::distribution::chi_square_survival;

@@ -22,10 +22,12 @@ const RESERVE_HALF_LIFE: f64 = 2000.0;
 /// Giving away wealth beyond this keeps the test valid, and lets the alarm end once the model works.
 const LARGEST_WEALTH: f64 = 1e5;
 
+/// The wealth of a gambler who bets that risk is understated.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct EProcess {
-    staked: [f64; STAKES.len()],
-    periods: u64,
+    /// The wealth that rides on each of the fixed bets.
+    pub staked: [f64; STAKES.len()],
+    pub periods: u64,
 }
 
 /// The e-statistic of VaR, times a.

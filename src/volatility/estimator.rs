@@ -32,16 +32,18 @@ const PROBE_ORDER: [usize; 6] = [2, 1, 2, 0, 2, 3];
 /// from the cold starts: one now and then, and all of them when the window has changed abruptly.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Estimator {
-    model: VolatilityModel,
+    pub model: VolatilityModel,
     /// The last window's maxima, best first, in the unit of the returns.
     #[serde(rename = "peaks")]
-    local_maxima: Vec<Vector>,
-    refits: u64,
+    pub local_maxima: Vec<Vector>,
+    /// A count of refits, from a start that differs between series; zero before the first.
+    pub refits: u64,
     /// The index in [`PROBE_ORDER`] of the cold start whose turn is next.
     #[serde(rename = "probes")]
-    next_probe: usize,
+    pub next_probe: usize,
+    /// The most evaluations in one search, which only tests change.
     #[serde(skip, default = "most_evaluations")]
-    most_evaluations: usize,
+    pub most_evaluations: usize,
 }
 
 fn most_evaluations() -> usize {

@@ -15,16 +15,16 @@ const VOLATILITY_FLOOR: f64 = 0.05;
 /// A filter's parameters and its forecast for the next period, in the unit of the returns.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct VolatilityFit {
-    pub(super) model: VolatilityModel,
+    pub(crate) model: VolatilityModel,
     /// μ or φ, ω, α, α + γ, β and 1/ν.
-    pub(super) parameters: Vector,
-    log_likelihood: f64,
+    pub(crate) parameters: Vector,
+    pub(crate) log_likelihood: f64,
     /// The recursion's state for the next period, such as σ².
     #[serde(rename = "next_level")]
-    next_state: f64,
-    last_return: f64,
+    pub(crate) next_state: f64,
+    pub(crate) last_return: f64,
     /// The least σ that is forecast.
-    floor: f64,
+    pub(crate) floor: f64,
 }
 
 /// Parameters for a [`Sample`]'s scaled returns, with their negative log-likelihood.

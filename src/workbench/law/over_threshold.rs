@@ -1,10 +1,10 @@
 //! A law for the losses above a threshold, which says nothing of those below.
 
 use super::{Domain, LossLaw, Parameters, shrunk};
-use crate::tail::{Epd, ExcessLaw, Gpd};
+use crate::tail::{Epd, ExcessDistribution, Gpd};
 use crate::workbench::Exceedances;
 
-/// An [`ExcessLaw`] in which Pareto's law stands apart, since it reports no scale.
+/// An [`ExcessDistribution`] in which Pareto's law stands apart, since it reports no scale.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Excess {
     Gpd(Gpd),
@@ -33,20 +33,20 @@ impl OverThreshold {
         Self { threshold, share: 1.0, reach: 1.0, excess }
     }
 
-    fn excess_law(&self) -> ExcessLaw {
+    fn excess_distribution(&self) -> ExcessDistribution {
         match self.excess {
-            Excess::Gpd(gpd) => ExcessLaw::Gpd(gpd),
-            Excess::Pareto(shape) => ExcessLaw::pareto(shape, self.threshold),
-            Excess::Epd(epd) => ExcessLaw::Epd(epd),
+            Excess::Gpd(gpd) => ExcessDistribution::Gpd(gpd),
+            Excess::Pareto(shape) => ExcessDistribution::pareto(shape, self.threshold),
+            Excess::Epd(epd) => ExcessDistribution::Epd(epd),
         }
     }
 }
 
 impl LossLaw for OverThreshold {
     fn survival(&self, loss: f64) -> f64 {
-        let depth = match self.excess_law() {
-            ExcessLaw::Gpd(gpd) => shrunk(gpd.shape, (loss - self.threshold) / gpd.scale),
-            ExcessLaw::Epd(epd) => {
+        let depth = match self.excess_distribution() {
+            ExcessDistribution::Gpd(gpd) => shrunk(gpd.shape, (loss - self.threshold) / gpd.scale),
+            ExcessDistribution::Epd(epd) => {
                 let log_ratio = libm::log(loss / self.threshold);
                 (log_ratio + epd.bend(log_ratio)) / epd.shape
             }
@@ -55,11 +55,11 @@ impl LossLaw for OverThreshold {
     }
 
     fn quantile(&self, probability: f64) -> f64 {
-        self.excess_law().quantile(self.threshold, probability / self.share)
+        self.excess_distribution().quantile(self.threshold, probability / self.share)
     }
 
     fn stop_loss(&self, deductible: f64) -> f64 {
-        let excess = self.excess_law();
+        let excess = self.excess_distribution();
         if excess.shape() >= 1.0 {
             return f64::INFINITY;
         }
@@ -73,7 +73,7 @@ impl LossLaw for OverThreshold {
     fn parameters(&self) -> Parameters {
         match self.excess {
             Excess::Pareto(shape) => vec![("shape", shape)],
-            Excess::Gpd(_) | Excess::Epd(_) => self.excess_law().parameters(),
+            Excess::Gpd(_) | Excess::Epd(_) => self.excess_distribution().parameters(),
         }
     }
 
