@@ -46,7 +46,7 @@ impl Market {
         for (price, variance) in &mut self.series {
             self.noise = self.noise.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
             let uniform = ((self.noise >> 12) as f64 + 0.5) / (1_u64 << 52) as f64;
-            // The logistic law, scaled to unit variance.
+            // The logistic distribution, scaled to unit variance.
             let change = variance.sqrt() * 0.551_329 * (uniform / (1.0 - uniform)).ln();
             *variance = 2e-8 + 0.08 * change * change + 0.9 * *variance;
             *price *= 1.0 + change;
@@ -214,7 +214,7 @@ fn latency(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
     Ok(())
 }
 
-fn books(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
+fn portfolios(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
     let position =
         |number: usize, size: usize| format!(r#"{{"symbol": "S{number}", "quantity": {size}}}"#);
     let count = 100 * market.series.len();
@@ -287,5 +287,5 @@ fn main() -> Outcome<()> {
     daemon.wait_for("/api/v1/portfolios")?;
     println!("restart after a kill: {:.1} s", started.elapsed().as_secs_f64());
     market.connect(&daemon)?;
-    books(&daemon, &mut market)
+    portfolios(&daemon, &mut market)
 }

@@ -11,7 +11,7 @@ use super::tail::{EstimationFlags, resamples};
 use crate::market::List;
 use crate::report::study;
 use crate::tail::{Confidence, TailSize};
-use crate::workbench::estimator::Estimator;
+use crate::workbench::estimator::TailEstimator;
 use crate::workbench::study::{Design, Family, Population, Study};
 
 /// By default, a study draws about this many losses in all.
@@ -34,7 +34,7 @@ pub(super) struct Arguments {
     confidence: Confidence,
     /// A comma list [default: all but the whole-sample fits]
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
-    estimators: Vec<Estimator>,
+    estimators: Vec<TailEstimator>,
     /// Print JSON in place of tables
     #[arg(long)]
     json: bool,
@@ -95,19 +95,19 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
         ("jump_rate", law.jump_rate),
         ("jump_sigma", law.jump_sigma),
     ];
-    let is_wanted = |estimator: &Estimator| match &arguments.estimators[..] {
+    let is_wanted = |estimator: &TailEstimator| match &arguments.estimators[..] {
         [] => !estimator.is_whole_sample(),
         named => named.contains(estimator),
     };
     let design = Design {
-        law: Population::new(law.law, &parameters)?,
+        population: Population::new(law.law, &parameters)?,
         sample_size,
         replications: arguments.replications.unwrap_or((USUAL_DRAWS / sample_size).clamp(4, 200)),
         tail_sizes: arguments
             .tail_size
             .filter(|sizes| !sizes.0.is_empty())
             .map_or_else(|| usual_sizes(sample_size), |sizes| sizes.0),
-        estimators: Estimator::value_variants().iter().copied().filter(is_wanted).collect(),
+        estimators: TailEstimator::value_variants().iter().copied().filter(is_wanted).collect(),
         confidence: arguments.confidence,
         interval: estimation.interval,
         resamples: arguments.resamples,

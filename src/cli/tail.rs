@@ -16,8 +16,8 @@ use crate::tail::{Confidence, Epd, TailSize};
 use crate::volatility::{Filter, Likelihood, Mean};
 use crate::workbench::estimator::{Prior, Tuning};
 use crate::workbench::measure::Layer;
-use crate::workbench::threshold::Wish;
-use crate::workbench::{Analysis, Losses, Questions, Request};
+use crate::workbench::threshold::ThresholdRequest;
+use crate::workbench::{Analysis, Losses, Measures, Request};
 
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true)]
@@ -235,10 +235,13 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
 
     let losses = Losses::of(series, settings, window).with_context(|| name.to_owned())?;
     losses.warnings.iter().for_each(|warning| output::warn(format_args!("{name}: {warning}")));
-    let given = arguments.threshold.map(Wish::Threshold).or(arguments.tail_size.map(Wish::Size));
+    let given = arguments
+        .threshold
+        .map(ThresholdRequest::Threshold)
+        .or(arguments.tail_size.map(ThresholdRequest::Size));
     let request = Request {
-        wish: given.unwrap_or(Wish::Automatic),
-        questions: Questions {
+        threshold_request: given.unwrap_or(ThresholdRequest::Automatic),
+        requested: Measures {
             levels: settings.levels.clone(),
             return_periods: measures.return_period,
             deductibles: measures.deductible,

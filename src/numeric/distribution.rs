@@ -1,4 +1,4 @@
-//! The standard laws, over `statrs`, in forms that give NaN where it would panic.
+//! The standard distributions, over `statrs`, in forms that give NaN where it would panic.
 
 use std::f64::consts::{PI, SQRT_2, TAU};
 

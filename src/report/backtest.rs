@@ -95,7 +95,7 @@ pub(super) fn statistics(assessment: &Assessment<'_>) -> Table {
     row("", "FZ0", &|level| Some(format!("{:.4}", level.fz0?)));
 
     let explain = |alike: &[(&str, &str)]| {
-        let names: Vec<&str> = alike.iter().map(|absence| absence.1).collect();
+        let names: Vec<&str> = alike.iter().map(|unavailable| unavailable.1).collect();
         format!("No result for {}: {}.\n", names.join(", "), alike[0].0)
     };
     let span = assessment.from.zip(assessment.to).map(|(from, to)| format!(" from {from} to {to}"));

@@ -1,16 +1,17 @@
 //! A simulation study as tables, one for each threshold.
 
-use super::sheet::{
-    Sheet, estimator_name, method_name, number, paragraph, percent, sentence, three_decimals,
+use super::footnoted::{
+    FootnotedTable, estimator_name, method_name, number, paragraph, percent, sentence,
+    three_decimals,
 };
 use super::text::count;
 use crate::workbench::interval::Method;
 use crate::workbench::study::{AtThreshold, Design, Family, Score, Scores, Study};
-use crate::workbench::{Absence, Known};
+use crate::workbench::{Figure, Unavailable};
 
 pub(crate) fn text(Study { design, thresholds }: &Study) -> String {
-    let Design { law, sample_size, replications, .. } = design;
-    let name = match law.name {
+    let Design { population, sample_size, replications, .. } = design;
+    let name = match population.name {
         Family::Gpd => "the GPD",
         Family::Pareto => "Pareto's law",
         Family::Epd => "the EPD",
@@ -19,7 +20,7 @@ pub(crate) fn text(Study { design, thresholds }: &Study) -> String {
         Family::T => "Student's t",
         Family::Merton => "Merton's law",
     };
-    let parameters: Vec<_> = law
+    let parameters: Vec<_> = population
         .parameters
         .0
         .iter()
@@ -57,7 +58,7 @@ pub(crate) fn text(Study { design, thresholds }: &Study) -> String {
 fn table(
     design: &Design,
     AtThreshold { exceedances, threshold, estimators }: &AtThreshold,
-) -> Sheet {
+) -> FootnotedTable {
     let share = percent(*exceedances as f64 / design.sample_size as f64);
     let title = format!(
         "The {} largest ({share}), above about {}",
@@ -80,7 +81,7 @@ fn table(
         "\ncover",
         "\nno ES",
     ];
-    let mut sheet = Sheet::new(title, &header, 2);
+    let mut table = FootnotedTable::new(title, &header, 2);
     for (estimator, scores) in &estimators.0 {
         let all = [scores.shape.as_ref(), Some(&scores.var), Some(&scores.es)];
         let mut methods: Vec<_> = all
@@ -94,8 +95,8 @@ fn table(
         methods.resize(methods.len().max(1), None);
         for (place, method) in methods.into_iter().enumerate() {
             let name = if place == 0 { estimator_name(*estimator) } else { "" };
-            let cells = cells(&mut sheet, scores, method, place == 0, design.replications);
-            sheet.rows.push(
+            let cells = cells(&mut table, scores, method, place == 0, design.replications);
+            table.rows.push(
                 [
                     vec![name.to_owned(), method.map(method_name).unwrap_or_default().to_owned()],
                     cells,
@@ -106,46 +107,46 @@ fn table(
     }
     if let Some((_, Scores { mean_excess, var, es, .. })) = estimators.0.first() {
         let truth = |score: &Score| score.accuracy.truth.map_or("none".to_owned(), number);
-        sheet.notes.push(sentence(&format!(
+        table.notes.push(sentence(&format!(
             "the truth: ξ {}, e(u) {}, VaR {}, ES {}",
-            three_decimals(design.law.shape()),
+            three_decimals(design.population.shape()),
             truth(mean_excess),
             truth(var),
             truth(es)
         )));
     }
-    sheet
+    table
 }
 
 /// An estimator's later rows hold only the coverage of its further methods.
 fn cells(
-    sheet: &mut Sheet,
+    table: &mut FootnotedTable,
     scores: &Scores,
     method: Option<Method>,
     is_first: bool,
     samples: usize,
 ) -> Vec<String> {
-    let cover = |sheet: &mut Sheet, score: Option<&Score>| match score
+    let cover = |table: &mut FootnotedTable, score: Option<&Score>| match score
         .zip(method)
         .and_then(|(score, method)| score.coverage.get(method))
     {
         Some(cover) if 2 * cover.intervals >= samples => format!("{:.0}%", 100.0 * cover.share),
-        Some(_) => sheet.footnote("most samples gave no such interval"),
+        Some(_) => table.footnote("most samples gave no such interval"),
         None => String::new(),
     };
-    let accuracy = |sheet: &mut Sheet, score: Option<&Score>, is_relative: bool| {
+    let accuracy = |table: &mut FootnotedTable, score: Option<&Score>, is_relative: bool| {
         let Some(score) = score.filter(|_| is_first) else { return [String::new(), String::new()] };
         let unit = if is_relative { score.accuracy.truth.map(f64::abs) } else { Ok(1.0) };
-        let scaled = |figure: Known| Absence::unless_finite(figure? / unit?);
+        let scaled = |figure: Figure| Unavailable::unless_finite(figure? / unit?);
         let show = if is_relative { relative } else { three_decimals };
-        [score.accuracy.bias, score.accuracy.rmse].map(|figure| sheet.cell(scaled(figure), show))
+        [score.accuracy.bias, score.accuracy.rmse].map(|figure| table.cell(scaled(figure), show))
     };
-    let mut cells = Vec::from(accuracy(sheet, scores.shape.as_ref(), false));
-    cells.push(cover(sheet, scores.shape.as_ref()));
-    cells.extend(accuracy(sheet, Some(&scores.mean_excess), true));
+    let mut cells = Vec::from(accuracy(table, scores.shape.as_ref(), false));
+    cells.push(cover(table, scores.shape.as_ref()));
+    cells.extend(accuracy(table, Some(&scores.mean_excess), true));
     for score in [&scores.var, &scores.es] {
-        cells.extend(accuracy(sheet, Some(score), true));
-        cells.push(cover(sheet, Some(score)));
+        cells.extend(accuracy(table, Some(score), true));
+        cells.push(cover(table, Some(score)));
     }
     cells.push(if is_first && scores.es.absent > 0.0 {
         relative(scores.es.absent)

@@ -1,4 +1,4 @@
-//! The sample's own tail, with no law fitted.
+//! The sample's own tail, with no distribution fitted.
 
 use serde::{Deserialize, Serialize};
 

@@ -4,16 +4,16 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
+use super::exceedances::Exceedances;
 use super::hill;
 use super::log_moments::mean_log;
-use super::peaks::Peaks;
 use crate::numeric::quadrature;
 use crate::numeric::scalar::{self, Curve};
 
 const LARGEST_DELTA: f64 = 1e6;
 
 /// A loss of y times the threshold is exceeded with probability S(y) = [y(1 + δ − δy^τ)]^(−1/ξ),
-/// for ξ > 0, τ < 0 and δ > max(−1, 1/τ). With δ = 0 it is Pareto's law.
+/// for ξ > 0, τ < 0 and δ > max(−1, 1/τ). With δ = 0 it is Pareto's distribution.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Epd {
     pub shape: f64,
@@ -28,24 +28,25 @@ impl Epd {
     /// Maximum likelihood with τ = ρ/H, where H is Hill's estimate, and ξ in `shapes`.
     ///
     /// Given δ, the best ξ is the mean of log[y(1 + δ − δy^τ)], which leaves a search over δ alone.
-    /// It starts at `previous`, or at Pareto's law. The threshold must be positive.
+    /// It starts at `previous`, or at Pareto's distribution. The threshold must be positive.
     pub(crate) fn fit(
-        peaks: Peaks<'_>,
+        exceedances: Exceedances<'_>,
         rho: f64,
         shapes: &RangeInclusive<f64>,
         previous: Option<Self>,
         buffer: &mut Vec<f64>,
     ) -> Option<Self> {
-        let hill = hill::shape(peaks);
+        let hill = hill::shape(exceedances);
         // An H beyond the bound would take τ towards 0, where δ can stretch the scale without limit.
         let tau = rho / hill.min(*shapes.end());
-        let powers = peaks.values.iter().map(|value| libm::pow(value / peaks.threshold, tau));
+        let powers =
+            exceedances.values.iter().map(|value| libm::pow(value / exceedances.threshold, tau));
         buffer.clear();
         buffer.extend(powers.map(|power| 1.0 - power));
-        for index in 0..peaks.values.len() {
+        for index in 0..exceedances.values.len() {
             buffer.push((1.0 + tau) * buffer[index] - tau);
         }
-        let (survival_terms, density_terms) = buffer.split_at(peaks.values.len());
+        let (survival_terms, density_terms) = buffer.split_at(exceedances.values.len());
         let profile = Profile { hill, survival_terms, density_terms, shapes };
 
         let range = ((1.0 - 1e-9) * (1.0 / tau).max(-1.0), LARGEST_DELTA);

@@ -7,7 +7,7 @@ use super::{Confidence, Empirical, OverThresholdFit, Risk, Symmetric, TailError,
 use crate::market::choices;
 use crate::volatility::{Estimator, Filter, Likelihood, Mean, Sample, VolatilityModel};
 
-/// The law of the largest losses.
+/// The distribution of the largest losses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -138,7 +138,7 @@ impl TailRequest {
     }
 }
 
-/// A constant volatility under a likelihood is just that law with a fitted scale.
+/// A constant volatility under a likelihood is just that distribution with a fitted scale.
 fn fit_symmetric(
     losses: &[f64],
     likelihood: Likelihood,
@@ -157,7 +157,7 @@ fn fit_symmetric(
 }
 
 impl TailFit {
-    /// The normal law or Student's t with unit variance, as a filter's likelihood assumes it.
+    /// The normal distribution or Student's t with unit variance, as a filter's likelihood assumes it.
     pub(crate) fn standard(degrees: Option<f64>) -> Self {
         Self(TailDistribution::Symmetric(Symmetric { deviation: 1.0, degrees }, None))
     }

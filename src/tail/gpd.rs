@@ -4,8 +4,8 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
+use super::exceedances::Exceedances;
 use super::log_moments::mean_log;
-use super::peaks::Peaks;
 use crate::numeric::scalar::{self, Curve};
 
 /// An excess y is exceeded with probability (1 + ξy/β)^(−1/ξ), for a shape ξ and a scale β.
@@ -21,14 +21,14 @@ impl Gpd {
     /// Given τ = ξ/β, the best ξ is the mean of log(1 + τy), or the nearest bound, which leaves a
     /// search over τ alone (Grimshaw, 1993). It starts at `previous`, or at the moment estimate.
     pub(crate) fn fit(
-        peaks: Peaks<'_>,
+        exceedances: Exceedances<'_>,
         shapes: &RangeInclusive<f64>,
         previous: Option<Self>,
         buffer: &mut Vec<f64>,
     ) -> Option<Self> {
-        let count = peaks.values.len() as f64;
+        let count = exceedances.values.len() as f64;
         buffer.clear();
-        buffer.extend(peaks.values.iter().map(|value| value - peaks.threshold));
+        buffer.extend(exceedances.values.iter().map(|value| value - exceedances.threshold));
         let mean = buffer.iter().sum::<f64>() / count;
         let (mut largest, mut squares) = (0.0, 0.0);
         for excess in buffer.iter_mut() {

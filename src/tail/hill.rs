@@ -1,9 +1,10 @@
 //! Hill's (1975) estimator of a Pareto tail's shape.
 
-use super::peaks::Peaks;
+use super::exceedances::Exceedances;
 
 /// The mean of log(z/u) over the losses z above a positive threshold u.
-pub(crate) fn shape(peaks: Peaks<'_>) -> f64 {
-    let sum: f64 = peaks.values.iter().map(|value| libm::log(value / peaks.threshold)).sum();
-    sum / peaks.values.len() as f64
+pub(crate) fn shape(exceedances: Exceedances<'_>) -> f64 {
+    let sum: f64 =
+        exceedances.values.iter().map(|value| libm::log(value / exceedances.threshold)).sum();
+    sum / exceedances.values.len() as f64
 }

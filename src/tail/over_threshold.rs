@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Epd, Gpd, Peaks, TailError, VarEs, hill};
+use super::{Epd, Exceedances, Gpd, TailError, VarEs, hill};
 
 /// The range of ξ. Below −½ the GPD's likelihood is irregular, and as ξ nears 1 the ES grows
 /// without limit.
@@ -18,7 +18,7 @@ pub(super) enum ExcessFamily {
     Epd,
 }
 
-/// A law fitted to the losses above a threshold.
+/// A distribution fitted to the losses above a threshold.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(rename = "Splice")]
 pub(crate) struct OverThresholdFit {
@@ -28,18 +28,18 @@ pub(crate) struct OverThresholdFit {
     pub share: f64,
     /// The share of the sample above the threshold or tied with it.
     pub reach: f64,
-    /// The law that VaR and ES come from.
+    /// The distribution that VaR and ES come from.
     #[serde(rename = "law")]
     pub distribution: ExcessDistribution,
-    /// The law before any shrinking.
+    /// The distribution before any shrinking.
     pub fitted: ExcessDistribution,
 }
 
-/// The law of a loss, given that it exceeds a threshold.
+/// The distribution of a loss, given that it exceeds a threshold.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(rename = "ExcessLaw")]
 pub(crate) enum ExcessDistribution {
-    /// Also Pareto's law, which is the GPD with β = uξ.
+    /// Also Pareto's distribution, which is the GPD with β = uξ.
     Gpd(Gpd),
     Epd(Epd),
 }
@@ -95,38 +95,39 @@ impl OverThresholdFit {
         largest: &mut Vec<f64>,
         terms: &mut Vec<f64>,
     ) -> Result<Self, TailError> {
-        let peaks = Peaks::largest(losses, count, previous.map(|fit| fit.threshold), largest)?;
+        let exceedances =
+            Exceedances::largest(losses, count, previous.map(|fit| fit.threshold), largest)?;
         let (last_gpd, last_epd) = match previous.map(|fit| fit.fitted) {
             Some(ExcessDistribution::Gpd(gpd)) => (Some(gpd), None),
             Some(ExcessDistribution::Epd(epd)) => (None, Some(epd)),
             None => (None, None),
         };
         let fitted = match family {
-            ExcessFamily::Pareto | ExcessFamily::Epd if peaks.threshold <= 0.0 => {
+            ExcessFamily::Pareto | ExcessFamily::Epd if exceedances.threshold <= 0.0 => {
                 return Err(TailError::ThresholdNotPositive);
             }
             ExcessFamily::Pareto => Some(ExcessDistribution::pareto(
-                hill::shape(peaks).min(*SHAPES.end()),
-                peaks.threshold,
+                hill::shape(exceedances).min(*SHAPES.end()),
+                exceedances.threshold,
             )),
             ExcessFamily::Gpd { .. } => {
-                Gpd::fit(peaks, &SHAPES, last_gpd, terms).map(ExcessDistribution::Gpd)
+                Gpd::fit(exceedances, &SHAPES, last_gpd, terms).map(ExcessDistribution::Gpd)
             }
-            ExcessFamily::Epd => Epd::fit(peaks, Epd::DEFAULT_RHO, &SHAPES, last_epd, terms)
+            ExcessFamily::Epd => Epd::fit(exceedances, Epd::DEFAULT_RHO, &SHAPES, last_epd, terms)
                 .map(ExcessDistribution::Epd),
         };
         let fitted = fitted.ok_or(TailError::NoConvergence)?;
         let distribution = if let ExcessFamily::Gpd { shrinks: true } = family
             && let ExcessDistribution::Gpd(gpd) = fitted
         {
-            ExcessDistribution::Gpd(gpd.shrunk(peaks.values.len()))
+            ExcessDistribution::Gpd(gpd.shrunk(exceedances.values.len()))
         } else {
             fitted
         };
         Ok(Self {
-            threshold: peaks.threshold,
-            exceedances: peaks.values.len(),
-            share: peaks.values.len() as f64 / losses.len() as f64,
+            threshold: exceedances.threshold,
+            exceedances: exceedances.values.len(),
+            share: exceedances.values.len() as f64 / losses.len() as f64,
             reach: count as f64 / losses.len() as f64,
             distribution,
             fitted,

@@ -1,8 +1,8 @@
 use proptest::prelude::*;
 
 use super::epd::Epd;
+use super::exceedances::Exceedances;
 use super::gpd::Gpd;
-use super::peaks::Peaks;
 use super::*;
 use crate::market::Choice;
 use crate::numeric::random::Random;
@@ -63,16 +63,16 @@ proptest! {
     fn epd_measures_agree_with_its_survival_function(
         shape in 0.05..0.85_f64, tau in -5.0..-0.5_f64, place in 0.05..4.0_f64, share in 0.001..0.99,
     ) {
-        let law = Epd { shape, delta: (place - 1.0) * (-1.0 / tau).min(1.0), tau };
-        let log_survival = |x: f64| -(x + (1.0 + law.delta - law.delta * (tau * x).exp()).ln()) / shape;
-        let start = law.quantile(share).ln();
+        let distribution = Epd { shape, delta: (place - 1.0) * (-1.0 / tau).min(1.0), tau };
+        let log_survival = |x: f64| -(x + (1.0 + distribution.delta - distribution.delta * (tau * x).exp()).ln()) / shape;
+        let start = distribution.quantile(share).ln();
         assert_close(log_survival(start).exp(), share, 1e-9);
         // The midpoint rule in the square root of log(y/y₀).
         let integral: f64 = (0..100_000)
             .map(|step| (f64::from(step) + 0.5) * 1.5e-4)
             .map(|root| (start + root * root + log_survival(start + root * root)).exp() * 3e-4 * root)
             .sum();
-        assert_close(law.mean_beyond(start.exp()), start.exp() + integral / share, 1e-6);
+        assert_close(distribution.mean_beyond(start.exp()), start.exp() + integral / share, 1e-6);
     }
 
     #[test]
@@ -98,8 +98,8 @@ proptest! {
         let values: Vec<f64> = (0..20_000)
             .map(|_| 1.0 + 2.0 * (random.uniform().powf(-shape_of_gpd) - 1.0) / shape_of_gpd)
             .collect();
-        let peaks = Peaks { threshold: 1.0, values: &values };
-        let fit = Gpd::fit(peaks, &(-0.5..=0.9), None, &mut Vec::new()).unwrap();
+        let exceedances = Exceedances { threshold: 1.0, values: &values };
+        let fit = Gpd::fit(exceedances, &(-0.5..=0.9), None, &mut Vec::new()).unwrap();
         prop_assert!((fit.shape - shape_of_gpd).abs() < 0.035, "{fit:?}");
         assert_close(fit.scale, 2.0, 0.045);
 
@@ -107,8 +107,8 @@ proptest! {
         let values: Vec<f64> = (0..20_000)
             .map(|_| 1.0 + (random.uniform().powf(-shape) - 1.0) / (1.0 + delta))
             .collect();
-        let peaks = Peaks { threshold: 1.0, values: &values };
-        let fit = Epd::fit(peaks, -hill::shape(peaks), &(0.0..=9.0), None, &mut Vec::new()).unwrap();
+        let exceedances = Exceedances { threshold: 1.0, values: &values };
+        let fit = Epd::fit(exceedances, -hill::shape(exceedances), &(0.0..=9.0), None, &mut Vec::new()).unwrap();
         prop_assert!((fit.shape - shape).abs() < 0.045, "{fit:?}");
         assert_close(fit.shape / (1.0 + fit.delta), shape / (1.0 + delta), 0.05);
     }
@@ -130,7 +130,7 @@ proptest! {
 }
 
 #[test]
-fn the_standard_laws_match_their_tables() {
+fn the_standard_distributions_match_their_tables() {
     let normal = risk_at(&TailFit::standard(None), 0.975);
     assert_close(normal.var, 1.959_964, 1e-6);
     assert_close(normal.es, 2.337_803, 1e-6);
@@ -152,13 +152,14 @@ fn the_empirical_tail_weights_its_boundary_point() {
 #[test]
 fn the_gpd_has_no_jump_at_a_shape_of_zero() {
     for shape in [-1e-9, 0.0, 1e-9] {
-        let law = Gpd { shape, scale: 2.0 };
-        assert_close(law.quantile(0.1), 2.0 * std::f64::consts::LN_10, 1e-8);
-        assert_close(law.mean_beyond(3.0), 5.0, 1e-8);
+        let distribution = Gpd { shape, scale: 2.0 };
+        assert_close(distribution.quantile(0.1), 2.0 * std::f64::consts::LN_10, 1e-8);
+        assert_close(distribution.mean_beyond(3.0), 5.0, 1e-8);
     }
     // The likelihood peaks at ξ = 0 exactly when the mean square is twice the squared mean.
     let values = [1.0, 1.0, 1.0, 1.0, 6.0].repeat(4);
-    let fit = Gpd::fit(Peaks { threshold: 0.0, values: &values }, &(-0.5..=0.9), None, &mut vec![]);
+    let fit =
+        Gpd::fit(Exceedances { threshold: 0.0, values: &values }, &(-0.5..=0.9), None, &mut vec![]);
     assert!(fit.unwrap().shape.abs() < 1e-12);
     assert_close(fit.unwrap().scale, 2.0, 1e-12);
 }
@@ -221,8 +222,8 @@ fn the_danish_fire_losses_match_their_reference_fits() {
     {
         let values: Vec<f64> = losses.iter().copied().filter(|&loss| loss > threshold).collect();
         assert_eq!(values.len(), count);
-        let peaks = Peaks { threshold, values: &values };
-        let fit = Gpd::fit(peaks, &(-0.5..=0.9), None, &mut Vec::new()).unwrap();
+        let exceedances = Exceedances { threshold, values: &values };
+        let fit = Gpd::fit(exceedances, &(-0.5..=0.9), None, &mut Vec::new()).unwrap();
         assert_close(fit.shape, shape, 1e-5);
         assert_close(fit.scale, scale, 1e-5);
         if count == 109 {

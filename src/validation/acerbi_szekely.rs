@@ -9,7 +9,7 @@ use crate::tail::{Gpd, Risk, Symmetric, VarEs};
 /// Z1 = 1 − mean(L/ES) over the breaches, and Z2 = 1 − Σ(L/ES)/(na) over them.
 ///
 /// The simulation keeps each period's own VaR and ES. Beyond the VaR it draws from a GPD with that
-/// ES, whose shape is that of the Student-t law with the forecasts' median ratio of ES to VaR; so
+/// ES, whose shape is that of the Student-t distribution with the forecasts' median ratio of ES to VaR; so
 /// it needs nothing but the forecasts, and serves a desk's own numbers too.
 pub(crate) fn tests(
     breaches: &Breaches,
@@ -47,30 +47,34 @@ const CELLS: usize = 4096;
 /// The GPD with a mean of one, as the means of equally likely stretches of it. Drawing from these
 /// spares millions of logarithms.
 fn unit_excesses(shape: f64) -> Vec<f64> {
-    let law = Gpd { shape, scale: 1.0 - shape };
+    let distribution = Gpd { shape, scale: 1.0 - shape };
     let beyond = |cells: usize| match cells {
         0 => 0.0,
-        _ => cells as f64 * law.mean_beyond(law.quantile(cells as f64 / CELLS as f64)),
+        _ => {
+            cells as f64
+                * distribution.mean_beyond(distribution.quantile(cells as f64 / CELLS as f64))
+        }
     };
     let sums: Vec<f64> = (0..=CELLS).map(beyond).collect();
     sums.windows(2).map(|pair| pair[1] - pair[0]).collect()
 }
 
-/// For a GPD, ES grows 1/(1 − ξ) times as fast as VaR; this reads ξ off a t law in the same way.
+/// For a GPD, ES grows 1/(1 − ξ) times as fast as VaR; this reads ξ off a t distribution in the same way.
 fn implied_shape(risks: &[Risk]) -> f64 {
     let mut ratios: Vec<f64> = risks.iter().map(|risk| risk.es / risk.var).collect();
     let median = *ratios.select_nth_unstable_by(risks.len() / 2, f64::total_cmp).1;
     let probability = risks[0].confidence.tail_probability();
-    let law =
+    let distribution =
         |inverse_degrees: f64| Symmetric { deviation: 1.0, degrees: Some(1.0 / inverse_degrees) };
     let gap = |inverse_degrees: f64| {
-        let VarEs { var, es } = law(inverse_degrees).measures(probability);
+        let VarEs { var, es } = distribution(inverse_degrees).measures(probability);
         es / var - median
     };
     let (lightest, heaviest) = (0.002, 0.4);
     let nearest = if gap(lightest) > 0.0 { lightest } else { heaviest };
-    let law = law(scalar::root(&gap, lightest, heaviest).unwrap_or(nearest));
-    let (near, far) = (law.measures(probability), law.measures(probability / 10.0));
+    let distribution = distribution(scalar::root(&gap, lightest, heaviest).unwrap_or(nearest));
+    let (near, far) =
+        (distribution.measures(probability), distribution.measures(probability / 10.0));
     1.0 - (far.var - near.var) / (far.es - near.es)
 }
 

@@ -69,7 +69,7 @@ impl Breaches {
 
 const CELLS: usize = 4096;
 
-/// The periods before the next breach, by inverting their geometric law.
+/// The periods before the next breach, by inverting their geometric distribution.
 fn gap(mean_gap: f64, uniform: f64) -> usize {
     (mean_gap * -libm::log(uniform)) as usize
 }

@@ -6,22 +6,22 @@ use serde::Serialize;
 
 use super::anderson_darling::AndersonDarling;
 use super::error::FEWEST_LOSSES;
-use super::estimator::{Estimator, Evidence, Tuning, estimate_rho_for};
+use super::estimator::{EstimatorInput, TailEstimator, Tuning, estimate_rho_for};
 use super::figures::{Keyed, figures};
 use super::interval::Bootstrap;
 use super::jarque_bera::JarqueBera;
-use super::paths::Path;
+use super::paths::ThresholdPath;
 use super::plots::Plots;
-use super::summary::{Examiner, FitSummary};
-use super::threshold::{self, Choice, Wish};
-use super::{Cut, Filtering, Losses, Ordered, Questions, WorkbenchError, cautions};
+use super::summary::{FitSummary, SummaryContext};
+use super::threshold::{self, ThresholdChoice, ThresholdRequest};
+use super::{Filtering, Losses, Measures, SortedLosses, ThresholdRule, WorkbenchError, cautions};
 use crate::market::Symbol;
 use crate::numeric::moments::Moments;
 use crate::tail::Confidence;
 
 pub(crate) struct Request {
-    pub wish: Wish,
-    pub questions: Questions,
+    pub threshold_request: ThresholdRequest,
+    pub requested: Measures,
     pub tuning: Tuning,
     pub interval: Confidence,
     pub resamples: usize,
@@ -42,7 +42,7 @@ pub(crate) struct Analysis {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub filter: Option<Filtering>,
     pub sample: Description,
-    pub threshold_choice: Choice,
+    pub threshold_choice: ThresholdChoice,
     pub tests: Tests,
     #[serde(flatten)]
     pub tuning: Tuning,
@@ -52,8 +52,8 @@ pub(crate) struct Analysis {
     pub seed: u64,
     pub maximum_of: u64,
     #[serde(skip)]
-    pub questions: Questions,
-    pub fits: Keyed<Estimator, FitSummary>,
+    pub requested: Measures,
+    pub fits: Keyed<TailEstimator, FitSummary>,
     pub diagnostics: Diagnostics,
 }
 
@@ -76,74 +76,81 @@ figures! { SecondOrder { rho, } }
 
 #[derive(Serialize)]
 pub(crate) struct Diagnostics {
-    pub by_threshold: Keyed<Estimator, Path>,
+    pub by_threshold: Keyed<TailEstimator, ThresholdPath>,
     #[serde(flatten)]
     pub plots: Plots,
 }
 
 impl Analysis {
     pub(crate) fn new(losses: &Losses, request: &Request) -> Result<Self, WorkbenchError> {
-        let Request { wish, tuning, interval, resamples, seed, .. } = *request;
+        let Request { threshold_request, tuning, interval, resamples, seed, .. } = *request;
         let sample = checked(&losses.values)?;
         let count = sample.count();
 
-        let estimators = Estimator::value_variants();
+        let estimators = TailEstimator::value_variants();
         let estimated_rho = estimate_rho_for(estimators, &sample);
-        let uncut = Evidence {
+        let whole_sample = EstimatorInput {
             sample: &sample,
             sequence: &losses.values,
-            cut: Cut::Count(0),
+            threshold_rule: ThresholdRule::Count(0),
             tuning,
             estimated_rho,
         };
-        let choice = Choice::new(wish, &uncut, &request.questions.levels, seed)?;
-        let evidence = Evidence { cut: choice.cut, ..uncut };
-        let tail = threshold::tail(&sample, choice.cut)?;
+        let choice = ThresholdChoice::new(
+            threshold_request,
+            &whole_sample,
+            &request.requested.levels,
+            seed,
+        )?;
+        let input = EstimatorInput { threshold_rule: choice.threshold_rule, ..whole_sample };
+        let tail = threshold::tail(&sample, choice.threshold_rule)?;
 
-        let questions = request.questions.clone().completed(&tail);
+        let requested = request.requested.clone().completed(&tail);
 
-        let examiner = Examiner {
-            evidence: &evidence,
+        let context = SummaryContext {
+            input: &input,
             moments: Moments::of(sample.values()),
-            questions: &questions,
-            maximum_of: questions.maximum_of.unwrap_or(count as u64),
+            requested: &requested,
+            maximum_of: requested.maximum_of.unwrap_or(count as u64),
             bootstrap: &Bootstrap::new(
-                &evidence,
+                &input,
                 estimators,
-                &questions.quantities(),
+                &requested.quantities(),
                 resamples,
                 seed,
             ),
             interval,
         };
-        let likeliest = Estimator::Gpd.fit(&evidence).ok().and_then(|fit| fit.law.shape());
-        let examine = |&estimator: &Estimator| match estimator.fit(&evidence) {
+        let likeliest =
+            TailEstimator::Gpd.fit(&input).ok().and_then(|fit| fit.distribution.shape());
+        let summarize = |&estimator: &TailEstimator| match estimator.fit(&input) {
             Ok(fit) => {
-                let mut summary = examiner.summarize(estimator, &fit);
+                let mut summary = context.summarize(estimator, &fit);
                 summary.cautions.extend(cautions::of_fit(estimator, &summary, likeliest));
-                ((estimator, summary), Some((estimator, fit.law)))
+                ((estimator, summary), Some((estimator, fit.distribution)))
             }
             Err(reason) => ((estimator, FitSummary::absent(reason)), None),
         };
-        let (fits, laws): (Vec<_>, Vec<_>) =
-            estimators.par_iter().with_max_len(1).map(examine).unzip();
-        let laws: Vec<_> = laws.into_iter().flatten().collect();
+        let (fits, distributions): (Vec<_>, Vec<_>) =
+            estimators.par_iter().with_max_len(1).map(summarize).unzip();
+        let distributions: Vec<_> = distributions.into_iter().flatten().collect();
 
         let test = AndersonDarling::of(&tail, seed);
-        let path =
-            |estimator| (estimator, Path::of(estimator, &evidence, &questions.levels, interval));
+        let path = |estimator| {
+            (estimator, ThresholdPath::of(estimator, &input, &requested.levels, interval))
+        };
         Ok(Self {
             symbol: losses.symbol.clone(),
             count,
             threshold: tail.threshold(),
             exceedances: tail.count(),
-            cautions: cautions::of_tail(&tail, &losses.values, &choice, test, &questions.levels),
+            cautions: cautions::of_tail(&tail, &losses.values, &choice, test, &requested.levels),
             is_fraction: losses.is_fraction,
             ends_at_one: losses.ends_at_one,
             filter: losses.filtering,
             sample: Description {
-                mean: examiner.moments.mean,
-                standard_deviation: examiner.moments.deviation(),
+                mean: context.moments.mean,
+                standard_deviation: context.moments.deviation(),
                 smallest: sample.after(count - 1),
                 largest: sample.after(0),
             },
@@ -160,21 +167,21 @@ impl Analysis {
             interval,
             resamples,
             seed,
-            maximum_of: examiner.maximum_of,
+            maximum_of: context.maximum_of,
             fits: Keyed(fits),
             diagnostics: Diagnostics {
                 by_threshold: Keyed(
-                    [Estimator::Gpd, Estimator::Epd, Estimator::Hill].map(path).into(),
+                    [TailEstimator::Gpd, TailEstimator::Epd, TailEstimator::Hill].map(path).into(),
                 ),
-                plots: Plots::new(&evidence, &tail, &laws, interval),
+                plots: Plots::new(&input, &tail, &distributions, interval),
             },
-            questions,
+            requested,
         })
     }
 }
 
-fn checked(losses: &[f64]) -> Result<Ordered, WorkbenchError> {
-    let (sample, count) = (Ordered::new(losses.to_vec()), losses.len());
+fn checked(losses: &[f64]) -> Result<SortedLosses, WorkbenchError> {
+    let (sample, count) = (SortedLosses::new(losses.to_vec()), losses.len());
     if count < FEWEST_LOSSES {
         Err(WorkbenchError::TooFewLosses(count))
     } else if sample.after(0) == sample.after(count - 1) {

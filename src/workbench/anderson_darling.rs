@@ -3,14 +3,14 @@
 use rayon::prelude::*;
 use serde::Serialize;
 
+use super::distribution::{gpd_depth, gpd_excess};
 use super::estimator::gpd_likelihood;
-use super::law::{grown, shrunk};
-use super::{Absence, Exceedances};
+use super::{SampleTail, Unavailable};
 use crate::numeric::random::{Random, streams};
-use crate::tail::{Gpd, Peaks};
+use crate::tail::{Exceedances, Gpd};
 
 const SIMULATIONS: usize = 499;
-/// The statistic's law has settled by this many excesses, so longer samples are not simulated.
+/// The statistic's distribution has settled by this many excesses, so longer samples are not simulated.
 const LONGEST_SIMULATION: usize = 300;
 
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -24,21 +24,21 @@ impl AndersonDarling {
     pub(crate) const LEAST_P_VALUE: f64 = 1.0 / (SIMULATIONS + 1) as f64;
 
     /// Fitting makes the statistic smaller than its tables say, by an amount that depends on ξ. So
-    /// the p-value comes from samples of the fitted law, each fitted anew.
-    pub(crate) fn of(tail: &Exceedances<'_>, seed: u64) -> Result<Self, Absence> {
-        let law = gpd_likelihood::law(tail.peaks)?;
-        let observed = Absence::unless_finite(statistic(tail.peaks, law))?;
+    /// the p-value comes from samples of the fitted distribution, each fitted anew.
+    pub(crate) fn of(tail: &SampleTail<'_>, seed: u64) -> Result<Self, Unavailable> {
+        let distribution = gpd_likelihood::likeliest(tail.exceedances)?;
+        let observed = Unavailable::unless_finite(statistic(tail.exceedances, distribution))?;
         let count = tail.count().min(LONGEST_SIMULATION);
         let simulated: Vec<f64> = streams(seed, SIMULATIONS)
             .into_par_iter()
             .filter_map(|mut random| {
-                let values = falling_draws(law, count, &mut random);
-                let peaks = Peaks { threshold: 0.0, values: &values };
-                Some(statistic(peaks, gpd_likelihood::law(peaks).ok()?))
+                let values = falling_draws(distribution, count, &mut random);
+                let exceedances = Exceedances { threshold: 0.0, values: &values };
+                Some(statistic(exceedances, gpd_likelihood::likeliest(exceedances).ok()?))
             })
             .collect();
         if simulated.len() < SIMULATIONS / 2 {
-            return Err(Absence::NoConvergence);
+            return Err(Unavailable::NoConvergence);
         }
         let larger = simulated.iter().filter(|&&value| value >= observed).count();
         Ok(Self {
@@ -50,10 +50,11 @@ impl AndersonDarling {
 
 /// A² = −k − Σ [(2i − 1)·log Sᵢ + (2k − 2i + 1)·log(1 − Sᵢ)]/k, where Sᵢ is the fitted survival
 /// probability of the ith largest of k excesses.
-fn statistic(peaks: Peaks<'_>, law: Gpd) -> f64 {
-    let count = peaks.values.len() as f64;
-    let terms = peaks.values.iter().enumerate().map(|(before, value)| {
-        let depth = shrunk(law.shape, (value - peaks.threshold) / law.scale);
+fn statistic(exceedances: Exceedances<'_>, distribution: Gpd) -> f64 {
+    let count = exceedances.values.len() as f64;
+    let terms = exceedances.values.iter().enumerate().map(|(before, value)| {
+        let depth =
+            gpd_depth(distribution.shape, (value - exceedances.threshold) / distribution.scale);
         let weight = (2 * before + 1) as f64;
         weight * depth - (2.0 * count - weight) * libm::log(-libm::expm1(-depth))
     });
@@ -61,11 +62,11 @@ fn statistic(peaks: Peaks<'_>, law: Gpd) -> f64 {
 }
 
 /// Draws that are in order without sorting, from the independent gaps of exponential order statistics.
-fn falling_draws(law: Gpd, count: usize, random: &mut Random) -> Vec<f64> {
+fn falling_draws(distribution: Gpd, count: usize, random: &mut Random) -> Vec<f64> {
     let (mut values, mut depth) = (vec![0.0; count], 0.0);
     for (before, value) in values.iter_mut().enumerate().rev() {
         depth += random.exponential() / (before + 1) as f64;
-        *value = grown(law.shape, depth);
+        *value = gpd_excess(distribution.shape, depth);
     }
     values
 }

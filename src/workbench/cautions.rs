@@ -1,59 +1,59 @@
 //! Where a number can be computed and yet should not be believed.
 
 use super::anderson_darling::AndersonDarling;
-use super::estimator::{Estimator, has_rival_maximum, is_largely_sorted};
+use super::estimator::{TailEstimator, has_rival_maximum, is_largely_sorted};
 use super::summary::FitSummary;
-use super::threshold::{Basis, Choice};
-use super::{Absence, Exceedances};
+use super::threshold::{ThresholdChoice, ThresholdOrigin};
+use super::{SampleTail, Unavailable};
 use crate::numeric::distribution::chi_square_survival;
 use crate::numeric::moments::Moments;
 use crate::tail::Confidence;
 
 /// Doubts about one fit, given the likeliest GPD's ξ.
 pub(super) fn of_fit(
-    estimator: Estimator,
+    estimator: TailEstimator,
     summary: &FitSummary,
     likeliest: Option<f64>,
 ) -> Vec<String> {
     let assumption = match (estimator, likeliest) {
-        (Estimator::GpdMoments, Some(0.25..)) => Some(
+        (TailEstimator::GpdMoments, Some(0.25..)) => Some(
             "it cannot reach ξ = ½ and runs low from ¼ on, which is where the likelihood puts ξ",
         ),
-        (Estimator::GpdPwm, Some(0.5..)) => Some(
+        (TailEstimator::GpdPwm, Some(0.5..)) => Some(
             "it cannot reach ξ = 1 and runs low from ½ on, which is where the likelihood puts ξ",
         ),
         (
-            Estimator::Hill
-            | Estimator::Epd
-            | Estimator::EpdEstimatedRho
-            | Estimator::LognormalPareto,
+            TailEstimator::Hill
+            | TailEstimator::Epd
+            | TailEstimator::EpdEstimatedRho
+            | TailEstimator::LognormalPareto,
             Some(..=0.0),
         ) => Some("it assumes ξ > 0, but the GPD's likelihood finds no heavy tail"),
-        (Estimator::Empirical, Some(1.0..)) => Some(
+        (TailEstimator::Empirical, Some(1.0..)) => Some(
             "a sample always has a mean, but the GPD's likelihood finds that these losses have none",
         ),
         _ => None,
     };
     let is_refuted = summary
         .largest_loss
-        .is_some_and(|largest| largest.return_period == Err(Absence::BeyondLaw));
+        .is_some_and(|largest| largest.return_period == Err(Unavailable::BeyondLaw));
     let refutation = is_refuted.then_some("it gives the largest loss in the sample no probability");
     assumption.into_iter().chain(refutation).map(str::to_owned).collect()
 }
 
 /// Doubts about the threshold and the sample.
 pub(super) fn of_tail(
-    tail: &Exceedances<'_>,
+    tail: &SampleTail<'_>,
     sequence: &[f64],
-    choice: &Choice,
-    test: Result<AndersonDarling, Absence>,
+    choice: &ThresholdChoice,
+    test: Result<AndersonDarling, Unavailable>,
     levels: &[Confidence],
 ) -> Vec<String> {
-    let (values, count) = (tail.peaks.values, tail.count());
+    let (values, count) = (tail.exceedances.values, tail.count());
     let mut cautions = Vec::new();
     if test.is_ok_and(|test| test.p_value < 0.05) {
         cautions.push(match choice.basis {
-            Basis::Given => "The test rejects a GPD above this threshold; try another, or leave the choice to the test.",
+            ThresholdOrigin::Given => "The test rejects a GPD above this threshold; try another, or leave the choice to the test.",
             _ => "The test rejects a GPD above this threshold, so treat the fits with care.",
         }.to_owned());
     }
@@ -90,7 +90,7 @@ pub(super) fn of_tail(
 
 /// Whether the counts of exceedances in consecutive blocks vary half as much again as independent
 /// losses would make them, and by more than chance (Fisher's index of dispersion).
-fn is_clustered(tail: &Exceedances<'_>, sequence: &[f64]) -> bool {
+fn is_clustered(tail: &SampleTail<'_>, sequence: &[f64]) -> bool {
     let size = (2 * sequence.len() / tail.count()).max(20);
     let count_above =
         |block: &[f64]| block.iter().filter(|&&loss| loss > tail.threshold()).count() as f64;

@@ -4,18 +4,18 @@ use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
 use super::interval::Interval;
-use super::{Absence, Known};
+use super::{Figure, Unavailable};
 
 /// Named numbers that share one `reason` key.
 #[derive(Default)]
-pub(crate) struct Figures(pub Vec<(&'static str, Known)>);
+pub(crate) struct Figures(pub Vec<(&'static str, Figure)>);
 
 impl Serialize for Figures {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
-        let mut missing: Vec<(&str, Absence)> = Vec::new();
+        let mut missing: Vec<(&str, Unavailable)> = Vec::new();
         for &(name, value) in &self.0 {
-            let value = value.and_then(Absence::unless_finite);
+            let value = value.and_then(Unavailable::unless_finite);
             map.serialize_entry(name, &value.ok())?;
             missing.extend(value.err().map(|reason| (name, reason)));
         }
@@ -38,7 +38,7 @@ macro_rules! figures {
         $(#[$about])*
         #[derive(Clone, Copy)]
         pub(crate) struct $name {
-            $($(#[$attribute])* pub $field: $crate::workbench::Known,)*
+            $($(#[$attribute])* pub $field: $crate::workbench::Figure,)*
         }
 
         impl serde::Serialize for $name {

@@ -18,7 +18,7 @@ pub(crate) struct Losses {
     pub values: Vec<f64>,
     /// Whether they are known to be shares of a price.
     pub is_fraction: bool,
-    /// Whether no loss can pass 100%, which the fitted laws do not know.
+    /// Whether no loss can pass 100%, which the fitted distributions do not know.
     pub ends_at_one: bool,
     pub filtering: Option<Filtering>,
     pub warnings: Vec<String>,

@@ -1,7 +1,7 @@
-//! Risk measures of any law, each absent where the law cannot give it.
+//! Risk measures of any distribution, each absent where the distribution cannot give it.
 
-use super::law::LossLaw;
-use super::{Absence, Known, Ordered};
+use super::distribution::Distribution;
+use super::{Figure, SortedLosses, Unavailable};
 use crate::tail::{Confidence, Gpd};
 
 /// What intervals are given for.
@@ -13,103 +13,118 @@ pub(crate) enum Quantity {
 }
 
 impl Quantity {
-    pub(crate) fn of(self, law: &dyn LossLaw) -> Known {
+    pub(crate) fn of(self, distribution: &dyn Distribution) -> Figure {
         match self {
-            Self::Shape => law.shape().ok_or(Absence::NoEstimates),
-            Self::Var(confidence) => quantile(law, confidence.tail_probability()),
-            Self::Es(confidence) => shortfall(law, confidence.tail_probability()),
+            Self::Shape => distribution.shape().ok_or(Unavailable::NoEstimates),
+            Self::Var(confidence) => quantile(distribution, confidence.tail_probability()),
+            Self::Es(confidence) => shortfall(distribution, confidence.tail_probability()),
         }
     }
 
     /// Its value under a GPD above a threshold that this share of losses exceed; +∞ for an ES that
     /// does not exist. The formulas run on below the threshold, which an interval's end may reach.
-    pub(super) fn of_gpd(self, threshold: f64, share: f64, law: Gpd) -> f64 {
-        let excess = |confidence: Confidence| law.quantile(confidence.tail_probability() / share);
+    pub(super) fn of_gpd(self, threshold: f64, share: f64, distribution: Gpd) -> f64 {
+        let excess =
+            |confidence: Confidence| distribution.quantile(confidence.tail_probability() / share);
         match self {
-            Self::Shape => law.shape,
+            Self::Shape => distribution.shape,
             Self::Var(confidence) => threshold + excess(confidence),
-            Self::Es(_) if law.shape >= 1.0 => f64::INFINITY,
-            Self::Es(confidence) => threshold + law.mean_beyond(excess(confidence)),
+            Self::Es(_) if distribution.shape >= 1.0 => f64::INFINITY,
+            Self::Es(confidence) => threshold + distribution.mean_beyond(excess(confidence)),
         }
     }
 
     /// Its value, with an ES that does not exist as +∞, which is where it ranks among others.
-    pub(super) fn ranked(self, law: &dyn LossLaw) -> Known {
-        self.of(law)
-            .or_else(|why| if why == Absence::NoMean { Ok(f64::INFINITY) } else { Err(why) })
+    pub(super) fn ranked(self, distribution: &dyn Distribution) -> Figure {
+        self.of(distribution)
+            .or_else(|why| if why == Unavailable::NoMean { Ok(f64::INFINITY) } else { Err(why) })
     }
 }
 
 /// The loss that is exceeded with this probability.
-pub(crate) fn quantile(law: &dyn LossLaw, probability: f64) -> Known {
-    let domain = law.domain();
+pub(crate) fn quantile(distribution: &dyn Distribution, probability: f64) -> Figure {
+    let domain = distribution.domain();
     if probability > domain.reach * (1.0 + 1e-9) {
-        Err(Absence::OutsideTail)
+        Err(Unavailable::OutsideTail)
     } else if probability < domain.rarest * (1.0 - 1e-9) {
-        Err(Absence::BeyondData)
+        Err(Unavailable::BeyondData)
     } else {
-        Absence::unless_finite(law.quantile(probability))
+        Unavailable::unless_finite(distribution.quantile(probability))
     }
 }
 
-/// ES = VaR + E max(X − VaR, 0)/a, which holds where the law has atoms too (Acerbi and Tasche, 2002).
-fn shortfall(law: &dyn LossLaw, probability: f64) -> Known {
-    let var = quantile(law, probability)?;
-    Absence::unless_finite(var + existing(law.stop_loss(var))? / probability)
+/// ES = VaR + E max(X − VaR, 0)/a, which holds where the distribution has atoms too (Acerbi and Tasche, 2002).
+fn shortfall(distribution: &dyn Distribution, probability: f64) -> Figure {
+    let var = quantile(distribution, probability)?;
+    Unavailable::unless_finite(var + existing(distribution.stop_loss(var))? / probability)
 }
 
-fn existing(mean: f64) -> Known {
-    if mean == f64::INFINITY { Err(Absence::NoMean) } else { Absence::unless_finite(mean) }
+fn existing(mean: f64) -> Figure {
+    if mean == f64::INFINITY { Err(Unavailable::NoMean) } else { Unavailable::unless_finite(mean) }
 }
 
 /// The probability of a larger loss. One so small that it has lost its digits counts as none.
-pub(crate) fn survival(law: &dyn LossLaw, loss: f64) -> Known {
-    let domain = law.domain();
+pub(crate) fn survival(distribution: &dyn Distribution, loss: f64) -> Figure {
+    let domain = distribution.domain();
     if loss < domain.lowest {
-        return Err(Absence::OutsideTail);
+        return Err(Unavailable::OutsideTail);
     }
     if loss >= domain.highest {
-        return Err(Absence::BeyondData);
+        return Err(Unavailable::BeyondData);
     }
-    let probability = Absence::unless_finite(law.survival(loss))?;
+    let probability = Unavailable::unless_finite(distribution.survival(loss))?;
     Ok(if probability < 1e-290 { 0.0 } else { probability })
 }
 
 /// The stop-loss premium π(d) = E max(X − d, 0), for each loss in the sample.
-pub(crate) fn premium(law: &dyn LossLaw, deductible: f64) -> Known {
-    if survival(law, deductible)? == 0.0 { Ok(0.0) } else { existing(law.stop_loss(deductible)) }
+pub(crate) fn premium(distribution: &dyn Distribution, deductible: f64) -> Figure {
+    if survival(distribution, deductible)? == 0.0 {
+        Ok(0.0)
+    } else {
+        existing(distribution.stop_loss(deductible))
+    }
 }
 
 /// e(d) = E[X − d | X > d] = π(d)/S(d).
-pub(crate) fn mean_excess(law: &dyn LossLaw, deductible: f64) -> Known {
-    Absence::unless_finite(premium(law, deductible)? * return_period(law, deductible)?)
+pub(crate) fn mean_excess(distribution: &dyn Distribution, deductible: f64) -> Figure {
+    Unavailable::unless_finite(
+        premium(distribution, deductible)? * return_period(distribution, deductible)?,
+    )
 }
 
 /// The mean number of losses from one above this level to the next: 1/S.
-pub(crate) fn return_period(law: &dyn LossLaw, loss: f64) -> Known {
-    let probability = survival(law, loss)?;
-    if probability > 0.0 { Ok(1.0 / probability) } else { Err(Absence::BeyondLaw) }
+pub(crate) fn return_period(distribution: &dyn Distribution, loss: f64) -> Figure {
+    let probability = survival(distribution, loss)?;
+    if probability > 0.0 { Ok(1.0 / probability) } else { Err(Unavailable::BeyondLaw) }
 }
 
 /// The level that the largest of N independent losses stays under with the confidence c: the
 /// quantile at the tail probability 1 − c^(1/N).
-pub(crate) fn probable_maximum(law: &dyn LossLaw, confidence: Confidence, losses: u64) -> Known {
-    quantile(law, -libm::expm1(libm::log(confidence.level()) / losses as f64))
+pub(crate) fn probable_maximum(
+    distribution: &dyn Distribution,
+    confidence: Confidence,
+    losses: u64,
+) -> Figure {
+    quantile(distribution, -libm::expm1(libm::log(confidence.level()) / losses as f64))
 }
 
 /// The part of all losses that the worst share a of them make up: a·ES/E max(X, 0). Below the
-/// law's domain, the sample itself supplies the mean.
-pub(crate) fn top_share(law: &dyn LossLaw, confidence: Confidence, sample: &Ordered) -> Known {
+/// distribution's domain, the sample itself supplies the mean.
+pub(crate) fn top_share(
+    distribution: &dyn Distribution,
+    confidence: Confidence,
+    sample: &SortedLosses,
+) -> Figure {
     let probability = confidence.tail_probability();
-    if quantile(law, probability)? < 0.0 {
-        return Err(Absence::NotALoss);
+    if quantile(distribution, probability)? < 0.0 {
+        return Err(Unavailable::NotALoss);
     }
-    let joint = law.domain().lowest.max(0.0);
-    let total = sample.layer_moments(0.0, joint)[0] + existing(law.stop_loss(joint))?;
-    Absence::unless_finite(probability * shortfall(law, probability)? / total)
+    let joint = distribution.domain().lowest.max(0.0);
+    let total = sample.layer_moments(0.0, joint)[0] + existing(distribution.stop_loss(joint))?;
+    Unavailable::unless_finite(probability * shortfall(distribution, probability)? / total)
 }
 
-/// No law with this mean and standard deviation has a larger ES: mean + sd·√((1 − a)/a)
+/// No distribution with this mean and standard deviation has a larger ES: mean + sd·√((1 − a)/a)
 /// (Schmitter, 2005).
 pub(crate) fn upper_limit(mean: f64, deviation: f64, confidence: Confidence) -> f64 {
     mean + deviation * (confidence.level() / confidence.tail_probability()).sqrt()
@@ -125,28 +140,31 @@ pub(crate) struct Layer {
 impl Layer {
     /// The mean payment for each loss, which is the pure premium, and its standard deviation. Both
     /// exist at any ξ.
-    pub(crate) fn payment(self, law: &dyn LossLaw) -> Result<(f64, f64), Absence> {
-        survival(law, self.deductible)?;
-        let [mean, square] = law.layer_moments(self.deductible, self.limit);
-        let variance = Absence::unless_finite(square - mean * mean)?;
+    pub(crate) fn payment(
+        self,
+        distribution: &dyn Distribution,
+    ) -> Result<(f64, f64), Unavailable> {
+        survival(distribution, self.deductible)?;
+        let [mean, square] = distribution.layer_moments(self.deductible, self.limit);
+        let variance = Unavailable::unless_finite(square - mean * mean)?;
         Ok((mean, variance.max(0.0).sqrt()))
     }
 
     /// The VaR and ES of the payment.
     pub(crate) fn risk(
         self,
-        law: &dyn LossLaw,
+        distribution: &dyn Distribution,
         confidence: Confidence,
-    ) -> Result<(f64, f64), Absence> {
-        survival(law, self.deductible)?;
+    ) -> Result<(f64, f64), Unavailable> {
+        survival(distribution, self.deductible)?;
         let probability = confidence.tail_probability();
-        let var = match quantile(law, probability) {
+        let var = match quantile(distribution, probability) {
             // The deductible is inside the tail, so a loss below the tail pays nothing.
-            Err(Absence::OutsideTail) => 0.0,
+            Err(Unavailable::OutsideTail) => 0.0,
             loss => (loss? - self.deductible).max(0.0).min(self.limit),
         };
-        let beyond = law.layer_moments(self.deductible + var, self.limit - var)[0];
-        Ok((var, Absence::unless_finite(var + beyond / probability)?))
+        let beyond = distribution.layer_moments(self.deductible + var, self.limit - var)[0];
+        Ok((var, Unavailable::unless_finite(var + beyond / probability)?))
     }
 }
 

@@ -3,11 +3,11 @@
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::estimator::{Estimator, Evidence};
+use super::estimator::{EstimatorInput, TailEstimator};
 use super::figures::figures;
 use super::interval::Inference;
 use super::measure::Quantity;
-use super::{Absence, Cut};
+use super::{ThresholdRule, Unavailable};
 use crate::tail::Confidence;
 
 const POINTS: usize = 80;
@@ -15,7 +15,7 @@ const FEWEST_EXCEEDANCES: usize = 10;
 
 /// Highest threshold first. Thresholds at which the estimator does not apply are left out.
 #[derive(Serialize)]
-pub(crate) struct Path(Vec<Point>);
+pub(crate) struct ThresholdPath(Vec<Point>);
 
 #[derive(Serialize)]
 struct Point {
@@ -37,28 +37,31 @@ figures! {
     Band { value, lower, upper, }
 }
 
-impl Path {
+impl ThresholdPath {
     pub(super) fn of(
-        estimator: Estimator,
-        evidence: &Evidence<'_>,
+        estimator: TailEstimator,
+        input: &EstimatorInput<'_>,
         levels: &[Confidence],
         interval: Confidence,
     ) -> Self {
-        let sample = evidence.sample;
-        let chosen = sample.tail(evidence.cut).map_or(0, |tail| tail.count());
+        let sample = input.sample;
+        let chosen = sample.tail(input.threshold_rule).map_or(0, |tail| tail.count());
         // Towards a threshold of zero the ratios to it, and so Hill's estimate, grow without limit.
         let widest = (sample.count() / 2).min(sample.above(0.0).len() * 3 / 5).max(chosen);
-        let mut cuts: Vec<Cut> =
-            spread(FEWEST_EXCEEDANCES.min(chosen), widest, POINTS).map(Cut::Count).collect();
-        cuts.insert(0, evidence.cut);
-        let point = |cut: Cut| {
-            let (evidence, tail) = (Evidence { cut, ..*evidence }, sample.tail(cut).ok()?);
-            let fit = estimator.fit(&evidence).ok()?;
-            let inference = Inference::new(estimator, &fit, &evidence, interval);
+        let mut threshold_rules: Vec<ThresholdRule> =
+            spread(FEWEST_EXCEEDANCES.min(chosen), widest, POINTS)
+                .map(ThresholdRule::Count)
+                .collect();
+        threshold_rules.insert(0, input.threshold_rule);
+        let point = |threshold_rule: ThresholdRule| {
+            let (input, tail) =
+                (EstimatorInput { threshold_rule, ..*input }, sample.tail(threshold_rule).ok()?);
+            let fit = estimator.fit(&input).ok()?;
+            let inference = Inference::new(estimator, &fit, &input, interval);
             let band = |quantity: Quantity| {
-                let value = quantity.of(&*fit.law);
+                let value = quantity.of(&*fit.distribution);
                 let interval = inference.profile(quantity).or_else(|| inference.delta(quantity));
-                let absent = value.and(Err(Absence::Irregular));
+                let absent = value.and(Err(Unavailable::Irregular));
                 let (lower, upper) =
                     interval.map_or((absent, absent), |ends| (ends.lower, ends.upper));
                 Band { value, lower, upper }
@@ -76,7 +79,7 @@ impl Path {
                 risk,
             })
         };
-        let mut points: Vec<Point> = cuts.into_par_iter().filter_map(point).collect();
+        let mut points: Vec<Point> = threshold_rules.into_par_iter().filter_map(point).collect();
         points.sort_by_key(|point| point.exceedances);
         points.dedup_by_key(|point| point.exceedances);
         Self(points)

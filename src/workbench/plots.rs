@@ -3,12 +3,12 @@
 use serde::Serialize;
 use statrs::function::beta;
 
-use super::estimator::{Estimator, Evidence};
+use super::distribution::Distribution;
+use super::estimator::{EstimatorInput, TailEstimator};
 use super::figures::Keyed;
 use super::interval::{critical_value, tail_shares};
-use super::law::LossLaw;
 use super::paths::spread;
-use super::{Exceedances, Ordered, measure};
+use super::{SampleTail, SortedLosses, measure};
 use crate::numeric::moments::Moments;
 use crate::numeric::scalar;
 use crate::tail::{Confidence, TailSize};
@@ -22,8 +22,8 @@ const EXTRAPOLATION: usize = 10;
 pub(crate) struct Plots {
     mean_excess: Vec<MeanExcess>,
     /// The Pareto plot and the return-level plot are both drawn from this and `fitted_levels`.
-    observed_levels: Vec<Level>,
-    fitted_levels: Keyed<Estimator, Vec<Level>>,
+    observed_levels: Vec<ReturnLevelPoint>,
+    fitted_levels: Keyed<TailEstimator, Vec<ReturnLevelPoint>>,
     gpd_quantiles: Vec<Comparison>,
     normal_quantiles: Vec<Comparison>,
     max_over_sum: Vec<MaxOverSum>,
@@ -43,12 +43,12 @@ struct MeanExcess {
 
 /// A loss that is exceeded once in `period` losses.
 #[derive(Serialize)]
-struct Level {
+struct ReturnLevelPoint {
     period: f64,
     loss: f64,
 }
 
-/// An ordered loss beside a law's, and the range in which the law expects it.
+/// An ordered loss beside a distribution's, and the range in which the distribution expects it.
 #[derive(Serialize)]
 struct Comparison {
     period: f64,
@@ -67,48 +67,56 @@ struct MaxOverSum {
 
 impl Plots {
     pub(super) fn new(
-        evidence: &Evidence<'_>,
-        tail: &Exceedances<'_>,
-        laws: &[(Estimator, Box<dyn LossLaw + '_>)],
+        input: &EstimatorInput<'_>,
+        tail: &SampleTail<'_>,
+        distributions: &[(TailEstimator, Box<dyn Distribution + '_>)],
         interval: Confidence,
     ) -> Self {
-        let (sample, count, z) =
-            (evidence.sample, evidence.sample.count(), critical_value(interval));
-        let law =
-            |wanted| laws.iter().find(|(estimator, _)| *estimator == wanted).map(|(_, law)| &**law);
-        let observed = |rank: usize| Level {
+        let (sample, count, z) = (input.sample, input.sample.count(), critical_value(interval));
+        let distribution = |wanted| {
+            distributions
+                .iter()
+                .find(|(estimator, _)| *estimator == wanted)
+                .map(|(_, distribution)| &**distribution)
+        };
+        let observed = |rank: usize| ReturnLevelPoint {
             period: (count + 1) as f64 / rank as f64,
             loss: sample.after(rank - 1),
         };
-        let fitted = laws.iter().filter(|(estimator, _)| *estimator != Estimator::Empirical);
+        let fitted =
+            distributions.iter().filter(|(estimator, _)| *estimator != TailEstimator::Empirical);
         let mut both_ends: Vec<usize> =
             spread(1, count / 2, POINTS / 2).flat_map(|rank| [rank, count + 1 - rank]).collect();
         both_ends.sort_unstable();
         let compare = |estimator, ranks: &mut dyn Iterator<Item = usize>, among| {
-            let Some(law) = law(estimator) else { return Vec::new() };
-            ranks.filter_map(|rank| Comparison::of(law, sample, rank, among, interval)).collect()
+            let Some(distribution) = distribution(estimator) else { return Vec::new() };
+            ranks
+                .filter_map(|rank| Comparison::of(distribution, sample, rank, among, interval))
+                .collect()
         };
         Self {
-            mean_excess: mean_excesses(sample, law(Estimator::Gpd), z),
+            mean_excess: mean_excesses(sample, distribution(TailEstimator::Gpd), z),
             observed_levels: spread(1, count, POINTS)
                 .map(observed)
                 .filter(|level| level.loss > 0.0)
                 .collect(),
             fitted_levels: Keyed(
-                fitted.map(|(estimator, law)| (*estimator, curve(&**law, count))).collect(),
+                fitted
+                    .map(|(estimator, distribution)| (*estimator, curve(&**distribution, count)))
+                    .collect(),
             ),
             gpd_quantiles: compare(
-                Estimator::Gpd,
+                TailEstimator::Gpd,
                 &mut spread(1, tail.count(), POINTS),
                 tail.count(),
             ),
-            normal_quantiles: compare(Estimator::Normal, &mut both_ends.into_iter(), count),
-            max_over_sum: max_over_sum(evidence.sequence),
+            normal_quantiles: compare(TailEstimator::Normal, &mut both_ends.into_iter(), count),
+            max_over_sum: max_over_sum(input.sequence),
         }
     }
 }
 
-fn mean_excesses(sample: &Ordered, gpd: Option<&dyn LossLaw>, z: f64) -> Vec<MeanExcess> {
+fn mean_excesses(sample: &SortedLosses, gpd: Option<&dyn Distribution>, z: f64) -> Vec<MeanExcess> {
     let point = |before: usize| {
         let threshold = sample.after(before);
         let Moments { count, mean, variance } = Moments::of(sample.above(threshold));
@@ -119,7 +127,7 @@ fn mean_excesses(sample: &Ordered, gpd: Option<&dyn LossLaw>, z: f64) -> Vec<Mea
             value,
             lower: value - margin,
             upper: value + margin,
-            gpd: gpd.and_then(|law| measure::mean_excess(law, threshold).ok()),
+            gpd: gpd.and_then(|distribution| measure::mean_excess(distribution, threshold).ok()),
         })
     };
     let mut points: Vec<_> =
@@ -128,26 +136,30 @@ fn mean_excesses(sample: &Ordered, gpd: Option<&dyn LossLaw>, z: f64) -> Vec<Mea
     points
 }
 
-fn curve(law: &dyn LossLaw, count: usize) -> Vec<Level> {
-    let (widest, rarest) = (law.domain().reach.min(0.5), 1.0 / (EXTRAPOLATION * count) as f64);
+fn curve(distribution: &dyn Distribution, count: usize) -> Vec<ReturnLevelPoint> {
+    let (widest, rarest) =
+        (distribution.domain().reach.min(0.5), 1.0 / (EXTRAPOLATION * count) as f64);
     let level = |step: usize| {
         let probability = widest * libm::pow(rarest / widest, step as f64 / CURVE_POINTS as f64);
-        Some(Level { period: 1.0 / probability, loss: measure::quantile(law, probability).ok()? })
+        Some(ReturnLevelPoint {
+            period: 1.0 / probability,
+            loss: measure::quantile(distribution, probability).ok()?,
+        })
     };
     (0..=CURVE_POINTS).filter_map(level).collect()
 }
 
 impl Comparison {
-    /// The rth largest of m losses has a tail probability with the law Beta(r, m + 1 − r).
+    /// The rth largest of m losses has a tail probability with the distribution Beta(r, m + 1 − r).
     fn of(
-        law: &dyn LossLaw,
-        sample: &Ordered,
+        distribution: &dyn Distribution,
+        sample: &SortedLosses,
         rank: usize,
         among: usize,
         interval: Confidence,
     ) -> Option<Self> {
         let share = among as f64 / sample.count() as f64;
-        let at = |probability: f64| measure::quantile(law, share * probability).ok();
+        let at = |probability: f64| measure::quantile(distribution, share * probability).ok();
         let end = |below: f64| at(beta_quantile(rank as f64, (among + 1 - rank) as f64, below)?);
         let [rare, common] = tail_shares(interval);
         Some(Self {
@@ -160,7 +172,7 @@ impl Comparison {
     }
 }
 
-/// The value that this share of the Beta(a, b) law lies below.
+/// The value that this share of the Beta(a, b) distribution lies below.
 fn beta_quantile(a: f64, b: f64, share: f64) -> Option<f64> {
     scalar::root(
         &|x| beta::checked_beta_reg(a, b, x.clamp(0.0, 1.0)).unwrap_or(f64::NAN) - share,

@@ -2,12 +2,12 @@
 
 use serde::Serialize;
 
-use super::estimator::{Estimator, Evidence, Fit};
+use super::distribution::Distribution;
+use super::estimator::{EstimatorInput, Fit, TailEstimator};
 use super::figures::{Figures, Keyed, figures};
 use super::interval::{Bootstrap, Inference, Interval, Method};
-use super::law::LossLaw;
 use super::measure::{self, Layer, Quantity};
-use super::{Absence, Questions};
+use super::{Measures, Unavailable};
 use crate::numeric::moments::Moments;
 use crate::tail::Confidence;
 
@@ -18,7 +18,7 @@ pub(crate) type Intervals = Keyed<Method, Interval>;
 pub(crate) struct FitSummary {
     /// Why the estimator does not apply; everything else is then empty.
     #[serde(skip)]
-    pub absence: Option<Absence>,
+    pub unavailable: Option<Unavailable>,
     #[serde(flatten)]
     pub parameters: Figures,
     pub standard_errors: Figures,
@@ -60,19 +60,19 @@ figures! {
 }
 
 /// What every summary of one sample shares.
-pub(super) struct Examiner<'a> {
-    pub evidence: &'a Evidence<'a>,
+pub(super) struct SummaryContext<'a> {
+    pub input: &'a EstimatorInput<'a>,
     pub moments: Moments,
-    pub questions: &'a Questions,
+    pub requested: &'a Measures,
     pub maximum_of: u64,
     pub bootstrap: &'a Bootstrap,
     pub interval: Confidence,
 }
 
 impl FitSummary {
-    pub(super) fn absent(reason: Absence) -> Self {
+    pub(super) fn absent(reason: Unavailable) -> Self {
         Self {
-            absence: Some(reason),
+            unavailable: Some(reason),
             parameters: Figures(vec![("shape", Err(reason))]),
             standard_errors: Figures::default(),
             shape_intervals: Keyed(Vec::new()),
@@ -96,55 +96,64 @@ impl LevelMeasures {
     }
 }
 
-impl Examiner<'_> {
-    pub(super) fn summarize(&self, estimator: Estimator, fit: &Fit<'_>) -> FitSummary {
-        let (law, questions, sample) = (&*fit.law, self.questions, self.evidence.sample);
-        let inference = Inference::new(estimator, fit, self.evidence, self.interval);
+impl SummaryContext<'_> {
+    pub(super) fn summarize(&self, estimator: TailEstimator, fit: &Fit<'_>) -> FitSummary {
+        let (distribution, requested, sample) =
+            (&*fit.distribution, self.requested, self.input.sample);
+        let inference = Inference::new(estimator, fit, self.input, self.interval);
         let intervals =
             |quantity| Keyed(inference.intervals(quantity, self.bootstrap.of(estimator, quantity)));
         let at_level = |&confidence: &Confidence| LevelSummary {
             confidence,
             measures: LevelMeasures {
-                var: Quantity::Var(confidence).of(law),
-                es: Quantity::Es(confidence).of(law),
+                var: Quantity::Var(confidence).of(distribution),
+                es: Quantity::Es(confidence).of(distribution),
                 upper_limit: Ok(measure::upper_limit(
                     self.moments.mean,
                     self.moments.deviation(),
                     confidence,
                 )),
-                top_share: measure::top_share(law, confidence, sample),
-                probable_maximum_loss: measure::probable_maximum(law, confidence, self.maximum_of),
+                top_share: measure::top_share(distribution, confidence, sample),
+                probable_maximum_loss: measure::probable_maximum(
+                    distribution,
+                    confidence,
+                    self.maximum_of,
+                ),
             },
             var_intervals: intervals(Quantity::Var(confidence)),
             es_intervals: intervals(Quantity::Es(confidence)),
         };
         let return_level = |&period: &f64| ReturnLevel {
             period: Ok(period),
-            level: measure::quantile(law, 1.0 / period),
+            level: measure::quantile(distribution, 1.0 / period),
         };
         let at_deductible = |&deductible: &f64| AtDeductible {
             deductible: Ok(deductible),
-            mean_excess: measure::mean_excess(law, deductible),
-            premium: measure::premium(law, deductible),
-            return_period: measure::return_period(law, deductible),
+            mean_excess: measure::mean_excess(distribution, deductible),
+            premium: measure::premium(distribution, deductible),
+            return_period: measure::return_period(distribution, deductible),
         };
-        let layers = questions.layers.iter().zip(questions.levels.last().into_iter().cycle());
+        let layers = requested.layers.iter().zip(requested.levels.last().into_iter().cycle());
         FitSummary {
-            absence: None,
+            unavailable: None,
             parameters: Figures(
-                law.parameters().into_iter().map(|(name, value)| (name, Ok(value))).collect(),
+                distribution
+                    .parameters()
+                    .into_iter()
+                    .map(|(name, value)| (name, Ok(value)))
+                    .collect(),
             ),
             standard_errors: Figures(inference.standard_errors()),
             shape_intervals: intervals(Quantity::Shape),
-            risk: questions.levels.iter().map(at_level).collect(),
-            return_levels: questions.return_periods.iter().map(return_level).collect(),
-            deductibles: questions.deductibles.iter().map(at_deductible).collect(),
+            risk: requested.levels.iter().map(at_level).collect(),
+            return_levels: requested.return_periods.iter().map(return_level).collect(),
+            deductibles: requested.deductibles.iter().map(at_deductible).collect(),
             layers: layers
-                .map(|(&layer, &confidence)| LayerSummary::of(layer, law, confidence))
+                .map(|(&layer, &confidence)| LayerSummary::of(layer, distribution, confidence))
                 .collect(),
             largest_loss: Some(LargestLoss {
                 loss: Ok(sample.after(0)),
-                return_period: measure::return_period(law, sample.after(0)),
+                return_period: measure::return_period(distribution, sample.after(0)),
             }),
             cautions: fit.bound.map(str::to_owned).into_iter().collect(),
         }
@@ -152,8 +161,8 @@ impl Examiner<'_> {
 }
 
 impl LayerSummary {
-    fn of(layer: Layer, law: &dyn LossLaw, confidence: Confidence) -> Self {
-        let (payment, risk) = (layer.payment(law), layer.risk(law, confidence));
+    fn of(layer: Layer, distribution: &dyn Distribution, confidence: Confidence) -> Self {
+        let (payment, risk) = (layer.payment(distribution), layer.risk(distribution, confidence));
         Self {
             limit: Ok(layer.limit),
             deductible: Ok(layer.deductible),

@@ -3,10 +3,10 @@
 use serde::Serialize;
 
 use super::anderson_darling::AndersonDarling;
-use super::estimator::{Estimator, Evidence};
+use super::estimator::{EstimatorInput, TailEstimator};
 use super::figures::figures;
 use super::measure::Quantity;
-use super::{Cut, Exceedances, Ordered, WorkbenchError};
+use super::{SampleTail, SortedLosses, ThresholdRule, WorkbenchError};
 use crate::tail::{Confidence, TailSize};
 
 /// The candidates' shares of the sample, in percent, and then a tenth of each, and so on.
@@ -19,7 +19,7 @@ const RUN: usize = 3;
 
 /// What the user said of the threshold.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Wish {
+pub(crate) enum ThresholdRequest {
     Automatic,
     Threshold(f64),
     Size(TailSize),
@@ -27,7 +27,7 @@ pub(crate) enum Wish {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Basis {
+pub(crate) enum ThresholdOrigin {
     Given,
     Automatic,
     /// No candidate passed, or the sample is too short to have any.
@@ -35,10 +35,10 @@ pub(crate) enum Basis {
 }
 
 #[derive(Serialize)]
-pub(crate) struct Choice {
+pub(crate) struct ThresholdChoice {
     #[serde(skip)]
-    pub cut: Cut,
-    pub basis: Basis,
+    pub threshold_rule: ThresholdRule,
+    pub basis: ThresholdOrigin,
     pub reason: String,
     /// Lowest threshold first, with the one in use among them.
     pub candidates: Vec<Candidate>,
@@ -47,66 +47,77 @@ pub(crate) struct Choice {
 #[derive(Serialize)]
 pub(crate) struct Candidate {
     #[serde(skip)]
-    cut: Cut,
+    threshold_rule: ThresholdRule,
     pub threshold: f64,
     pub exceedances: usize,
     #[serde(flatten)]
-    pub outcome: Outcome,
+    pub outcome: CandidateFit,
 }
 
 figures! {
     /// The GPD at one candidate, with the risk at the highest level.
-    Outcome { shape, var, es, p_value, }
+    CandidateFit { shape, var, es, p_value, }
 }
 
-impl Choice {
+impl ThresholdChoice {
     pub(super) fn new(
-        wish: Wish,
-        evidence: &Evidence<'_>,
+        threshold_request: ThresholdRequest,
+        input: &EstimatorInput<'_>,
         levels: &[Confidence],
         seed: u64,
     ) -> Result<Self, WorkbenchError> {
         let [lowest, level] =
             [levels.first(), levels.last()].map(|level| level.copied().unwrap_or(Confidence::P99));
-        let (sample, count) = (evidence.sample, evidence.sample.count());
-        let given = match wish {
-            Wish::Automatic => None,
-            Wish::Threshold(threshold) => Some((Cut::Threshold(threshold), "--threshold")),
-            Wish::Size(size) => Some((cut_of(size, count)?, "--tail-size")),
+        let (sample, count) = (input.sample, input.sample.count());
+        let given = match threshold_request {
+            ThresholdRequest::Automatic => None,
+            ThresholdRequest::Threshold(threshold) => {
+                Some((ThresholdRule::Value(threshold), "--threshold"))
+            }
+            ThresholdRequest::Size(size) => Some((rule_for_size(size, count)?, "--tail-size")),
         };
 
-        let judge = |cut: Cut, tail: &Exceedances<'_>| {
-            Candidate::new(&Evidence { cut, ..*evidence }, tail, level, seed)
+        let judge = |threshold_rule: ThresholdRule, tail: &SampleTail<'_>| {
+            Candidate::new(&EstimatorInput { threshold_rule, ..*input }, tail, level, seed)
         };
-        let mut candidates: Vec<_> =
-            ladder(sample).iter().map(|(cut, tail)| judge(*cut, tail)).collect();
-        let (cut, basis, reason) = match given {
-            Some((cut, flag)) => (cut, Basis::Given, format!("It was set with {flag}.")),
+        let mut candidates: Vec<_> = ladder(sample)
+            .iter()
+            .map(|(threshold_rule, tail)| judge(*threshold_rule, tail))
+            .collect();
+        let (threshold_rule, basis, reason) = match given {
+            Some((threshold_rule, flag)) => {
+                (threshold_rule, ThresholdOrigin::Given, format!("It was set with {flag}."))
+            }
             None => choose(&candidates, count, lowest),
         };
-        let used = tail(sample, cut)?;
+        let used = tail(sample, threshold_rule)?;
         if candidates.iter().all(|candidate| candidate.threshold != used.threshold()) {
-            candidates.push(judge(cut, &used));
+            candidates.push(judge(threshold_rule, &used));
             candidates.sort_by(|left, right| left.threshold.total_cmp(&right.threshold));
         }
-        Ok(Self { cut, basis, reason, candidates })
+        Ok(Self { threshold_rule, basis, reason, candidates })
     }
 }
 
 /// Unlike the monitor, whose window grows, this refuses a size that the sample cannot give.
-pub(super) fn cut_of(size: TailSize, count: usize) -> Result<Cut, WorkbenchError> {
+pub(super) fn rule_for_size(size: TailSize, count: usize) -> Result<ThresholdRule, WorkbenchError> {
     let is_too_large = matches!(size, TailSize::Count(asked) if asked > count / 2);
     if is_too_large || size.of(count) < TailSize::LEAST {
         return Err(WorkbenchError::TailSize { size, count });
     }
-    Ok(Cut::Count(size.of(count)))
+    Ok(ThresholdRule::Count(size.of(count)))
 }
 
 /// The tail, or the reason in the user's terms that there is none.
-pub(super) fn tail(sample: &Ordered, cut: Cut) -> Result<Exceedances<'_>, WorkbenchError> {
-    sample.tail(cut).map_err(|_| match cut {
-        Cut::Count(count) => WorkbenchError::TiedExceedances { threshold: sample.after(count) },
-        Cut::Threshold(threshold) => match sample.above(threshold).len() {
+pub(super) fn tail(
+    sample: &SortedLosses,
+    threshold_rule: ThresholdRule,
+) -> Result<SampleTail<'_>, WorkbenchError> {
+    sample.tail(threshold_rule).map_err(|_| match threshold_rule {
+        ThresholdRule::Count(count) => {
+            WorkbenchError::TiedExceedances { threshold: sample.after(count) }
+        }
+        ThresholdRule::Value(threshold) => match sample.above(threshold).len() {
             0 => WorkbenchError::ThresholdBeyondData { threshold, largest: sample.after(0) },
             count if count < TailSize::LEAST => {
                 WorkbenchError::TooFewExceedances { threshold, count }
@@ -116,13 +127,13 @@ pub(super) fn tail(sample: &Ordered, cut: Cut) -> Result<Exceedances<'_>, Workbe
     })
 }
 
-fn ladder(sample: &Ordered) -> Vec<(Cut, Exceedances<'_>)> {
+fn ladder(sample: &SortedLosses) -> Vec<(ThresholdRule, SampleTail<'_>)> {
     let percents =
         (0..8).flat_map(|decade| LADDER.map(|percent| percent / f64::from(10_u32.pow(decade))));
-    let cuts =
-        percents.map(|percent| Cut::Count(TailSize::Share(percent / 100.0).of(sample.count())));
-    let mut tails: Vec<_> = cuts
-        .filter_map(|cut| Some((cut, sample.tail(cut).ok()?)))
+    let threshold_rules = percents
+        .map(|percent| ThresholdRule::Count(TailSize::Share(percent / 100.0).of(sample.count())));
+    let mut tails: Vec<_> = threshold_rules
+        .filter_map(|threshold_rule| Some((threshold_rule, sample.tail(threshold_rule).ok()?)))
         .filter(|(_, tail)| tail.count() >= FEWEST_EXCEEDANCES && tail.threshold() > 0.0)
         .collect();
     tails.dedup_by_key(|(_, tail)| tail.count());
@@ -130,22 +141,38 @@ fn ladder(sample: &Ordered) -> Vec<(Cut, Exceedances<'_>)> {
 }
 
 impl Candidate {
-    fn new(evidence: &Evidence<'_>, tail: &Exceedances<'_>, level: Confidence, seed: u64) -> Self {
-        let fit = Estimator::Gpd.fit(evidence);
-        let of = |quantity: Quantity| quantity.of(&*fit.as_ref().map_err(|&reason| reason)?.law);
-        let outcome = Outcome {
+    fn new(
+        input: &EstimatorInput<'_>,
+        tail: &SampleTail<'_>,
+        level: Confidence,
+        seed: u64,
+    ) -> Self {
+        let fit = TailEstimator::Gpd.fit(input);
+        let of = |quantity: Quantity| {
+            quantity.of(&*fit.as_ref().map_err(|&reason| reason)?.distribution)
+        };
+        let outcome = CandidateFit {
             shape: of(Quantity::Shape),
             var: of(Quantity::Var(level)),
             es: of(Quantity::Es(level)),
             p_value: AndersonDarling::of(tail, seed).map(|test| test.p_value),
         };
-        Self { cut: evidence.cut, threshold: tail.threshold(), exceedances: tail.count(), outcome }
+        Self {
+            threshold_rule: input.threshold_rule,
+            threshold: tail.threshold(),
+            exceedances: tail.count(),
+            outcome,
+        }
     }
 }
 
 /// A threshold above the VaR that was asked for is no use, and with so few losses left the test
 /// would pass almost anything. So those candidates only confirm lower ones.
-fn choose(candidates: &[Candidate], count: usize, lowest: Confidence) -> (Cut, Basis, String) {
+fn choose(
+    candidates: &[Candidate],
+    count: usize,
+    lowest: Confidence,
+) -> (ThresholdRule, ThresholdOrigin, String) {
     let is_low_enough = |candidate: &Candidate| {
         candidate.exceedances as f64 >= lowest.tail_probability() * count as f64 - 1e-6
     };
@@ -164,7 +191,7 @@ fn choose(candidates: &[Candidate], count: usize, lowest: Confidence) -> (Cut, B
         let reason = format!(
             "It is the lowest candidate at which a GPD passes the Anderson–Darling test at {percent}%{company}."
         );
-        return (candidates[place].cut, Basis::Automatic, reason);
+        return (candidates[place].threshold_rule, ThresholdOrigin::Automatic, reason);
     }
     let cause = if usable.is_empty() {
         format!(
@@ -179,12 +206,16 @@ fn choose(candidates: &[Candidate], count: usize, lowest: Confidence) -> (Cut, B
     // Among fits that are all rejected, the least rejected is as likely an artefact of rounding.
     if let Some(best) = best.filter(|best| p_value(best) >= 0.05) {
         return (
-            best.cut,
-            Basis::Fallback,
+            best.threshold_rule,
+            ThresholdOrigin::Fallback,
             format!("{cause}, so this is only the one that fits best."),
         );
     }
     let share = TailSize::Share(lowest.tail_probability().max(0.1));
     let size = share.of(count).max(FEWEST_EXCEEDANCES.min(count / 4));
-    (Cut::Count(size), Basis::Fallback, format!("{cause}, so this threshold is only a default."))
+    (
+        ThresholdRule::Count(size),
+        ThresholdOrigin::Fallback,
+        format!("{cause}, so this threshold is only a default."),
+    )
 }

@@ -1,4 +1,4 @@
-//! A book's risk and what drives it, as tables.
+//! A portfolio's risk and what drives it, as tables.
 
 use super::{companions, measure_names, measures, span};
 use crate::engine::portfolio::{LevelRisk, PortfolioForecast, PortfolioReport};
@@ -12,7 +12,7 @@ pub(crate) fn text(portfolio: &PortfolioForecast) -> String {
     tables(portfolio).into_iter().map(Table::text).collect::<Vec<_>>().join("\n")
 }
 
-/// With as many decimals as give the largest amount of a book five digits.
+/// With as many decimals as give the largest amount of a portfolio five digits.
 fn money(amount: f64, largest: f64) -> String {
     let decimals =
         if largest > 0.0 { (4.0 - largest.log10().floor()).clamp(0.0, 12.0) } else { 0.0 };

@@ -28,7 +28,7 @@ struct Entry<'a> {
     is_fraction: bool,
     statistics: Table,
     ranking: Option<Table>,
-    /// A book's next forecast.
+    /// A portfolio's next forecast.
     drivers: Vec<Table>,
 }
 

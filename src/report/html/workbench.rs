@@ -3,10 +3,10 @@
 use serde::Serialize;
 
 use super::{Provenance, RenderError, document};
-use crate::report::sheet::{Sheet, estimator_name};
+use crate::report::footnoted::{FootnotedTable, estimator_name};
 use crate::report::workbench as tables;
 use crate::workbench::Analysis;
-use crate::workbench::estimator::Estimator;
+use crate::workbench::estimator::TailEstimator;
 
 #[derive(Serialize)]
 struct Report<'a> {
@@ -15,20 +15,20 @@ struct Report<'a> {
     subject: String,
     headline: String,
     findings: Vec<String>,
-    names: Vec<(Estimator, &'static str)>,
-    candidates: Option<Sheet>,
-    parameters: Sheet,
+    names: Vec<(TailEstimator, &'static str)>,
+    candidates: Option<FootnotedTable>,
+    parameters: FootnotedTable,
     /// One of each for every confidence level.
-    risk: Vec<Sheet>,
-    by_method: Vec<Option<Sheet>>,
-    rare_losses: Sheet,
-    covers: Vec<Sheet>,
+    risk: Vec<FootnotedTable>,
+    by_method: Vec<Option<FootnotedTable>>,
+    rare_losses: FootnotedTable,
+    covers: Vec<FootnotedTable>,
     style: &'static str,
     provenance: &'a Provenance,
 }
 
 pub(crate) fn render(analysis: &Analysis, provenance: &Provenance) -> Result<String, RenderError> {
-    let places = || 0..analysis.questions.levels.len();
+    let places = || 0..analysis.requested.levels.len();
     let report = Report {
         analysis,
         is_fraction: analysis.is_fraction,

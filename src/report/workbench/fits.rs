@@ -1,10 +1,10 @@
 //! Each estimator's parameters, VaR and ES, with their intervals.
 
 use super::cells::{amount, fill, label, range};
-use crate::report::sheet::{Sheet, method_name, number, percent, three_decimals};
+use crate::report::footnoted::{FootnotedTable, method_name, number, percent, three_decimals};
 use crate::report::text::count;
 use crate::workbench::Analysis;
-use crate::workbench::estimator::Estimator;
+use crate::workbench::estimator::TailEstimator;
 use crate::workbench::interval::{Interval, Method};
 use crate::workbench::summary::{FitSummary, Intervals};
 
@@ -14,8 +14,12 @@ fn preferred(intervals: &Intervals) -> Option<&(Method, Interval)> {
     given.or(intervals.0.first())
 }
 
-fn preferred_range(sheet: &mut Sheet, intervals: &Intervals, show: fn(f64) -> String) -> String {
-    range(sheet, preferred(intervals).map(|(_, interval)| interval), show)
+fn preferred_range(
+    table: &mut FootnotedTable,
+    intervals: &Intervals,
+    show: fn(f64) -> String,
+) -> String {
+    range(table, preferred(intervals).map(|(_, interval)| interval), show)
 }
 
 /// The methods behind the ranges in one row.
@@ -26,40 +30,41 @@ fn methods(all: &[&Intervals]) -> String {
     names.join(", ")
 }
 
-pub(in crate::report) fn parameters(analysis: &Analysis) -> Sheet {
+pub(in crate::report) fn parameters(analysis: &Analysis) -> FootnotedTable {
     let interval = format!("{} interval", analysis.interval.percent());
-    let mut sheet = Sheet::new(
+    let mut table = FootnotedTable::new(
         "The shape ξ, by estimator",
         &["estimator", "ξ", &interval, "method", "other parameters"],
         1,
     );
-    sheet.ends_in_words = true;
+    table.ends_in_words = true;
     for (estimator, summary) in
-        analysis.fits.0.iter().filter(|(estimator, _)| *estimator != Estimator::Empirical)
+        analysis.fits.0.iter().filter(|(estimator, _)| *estimator != TailEstimator::Empirical)
     {
         let row = vec![
-            label(&mut sheet, *estimator, summary),
-            match summary.absence {
-                Some(reason) => sheet.footnote(reason),
+            label(&mut table, *estimator, summary),
+            match summary.unavailable {
+                Some(reason) => table.footnote(reason),
                 None => summary.shape().map(three_decimals).unwrap_or_default(),
             },
-            preferred_range(&mut sheet, &summary.shape_intervals, three_decimals),
+            preferred_range(&mut table, &summary.shape_intervals, three_decimals),
             methods(&[&summary.shape_intervals]),
             others(analysis, *estimator, summary),
         ];
-        sheet.rows.push(row);
+        table.rows.push(row);
     }
     let note = "The larger ξ, the heavier the tail: from ½ there is no variance, and from 1 no mean. \
                 The last five fit the whole sample, for contrast. Each interval assumes its own estimator's law, and \
                 so does not allow for bias.";
-    sheet.notes.push(note.to_owned());
-    sheet
+    table.notes.push(note.to_owned());
+    table
 }
 
-fn others(analysis: &Analysis, estimator: Estimator, summary: &FitSummary) -> String {
-    let is_logarithm = matches!(estimator, Estimator::Lognormal | Estimator::LognormalPareto);
+fn others(analysis: &Analysis, estimator: TailEstimator, summary: &FitSummary) -> String {
+    let is_logarithm =
+        matches!(estimator, TailEstimator::Lognormal | TailEstimator::LognormalPareto);
     let loss = if is_logarithm { number } else { amount(analysis) };
-    let is_gpd = !matches!(estimator, Estimator::Gev | Estimator::T);
+    let is_gpd = !matches!(estimator, TailEstimator::Gev | TailEstimator::T);
     let shown = summary.parameters.0.iter().filter_map(|&(name, value)| {
         let (symbol, show): (_, fn(f64) -> String) = match name {
             "scale" => (if is_gpd { "β" } else { "σ" }, loss),
@@ -76,12 +81,12 @@ fn others(analysis: &Analysis, estimator: Estimator, summary: &FitSummary) -> St
         Some(format!("{symbol} {}", show(value.ok()?)))
     });
     let extra = match estimator {
-        _ if summary.absence.is_some() => None,
-        Estimator::Epd => Some(format!("ρ {}", analysis.tuning.rho)),
-        Estimator::EpdEstimatedRho => {
+        _ if summary.unavailable.is_some() => None,
+        TailEstimator::Epd => Some(format!("ρ {}", analysis.tuning.rho)),
+        TailEstimator::EpdEstimatedRho => {
             analysis.second_order.rho.ok().map(|rho| format!("ρ {rho:.3}"))
         }
-        Estimator::GpdBayes => Some(format!(
+        TailEstimator::GpdBayes => Some(format!(
             "prior {} ± {}",
             analysis.tuning.prior.mean, analysis.tuning.prior.deviation
         )),
@@ -91,23 +96,23 @@ fn others(analysis: &Analysis, estimator: Estimator, summary: &FitSummary) -> St
 }
 
 /// The measures at the level in this place of the list.
-pub(in crate::report) fn risk(analysis: &Analysis, place: usize) -> Sheet {
-    let (show, level) = (amount(analysis), analysis.questions.levels[place]);
+pub(in crate::report) fn risk(analysis: &Analysis, place: usize) -> FootnotedTable {
+    let (show, level) = (amount(analysis), analysis.requested.levels[place]);
     let interval = format!("{} interval", analysis.interval.percent());
     let header = ["estimator", "VaR", &interval, "ES", &interval, "method", "top share", "PML"];
-    let mut sheet = Sheet::new(format!("VaR and ES at {}", level.percent()), &header, 1);
-    fill(&mut sheet, analysis, |sheet, summary| {
+    let mut table = FootnotedTable::new(format!("VaR and ES at {}", level.percent()), &header, 1);
+    fill(&mut table, analysis, |table, summary| {
         let at_level = &summary.risk[place];
         let measures = at_level.measures;
         let mark = if measures.exceeds_upper_limit() { "* " } else { "" };
         vec![
-            sheet.cell(measures.var, show),
-            preferred_range(sheet, &at_level.var_intervals, show),
-            mark.to_owned() + &sheet.cell(measures.es, show),
-            preferred_range(sheet, &at_level.es_intervals, show),
+            table.cell(measures.var, show),
+            preferred_range(table, &at_level.var_intervals, show),
+            mark.to_owned() + &table.cell(measures.es, show),
+            preferred_range(table, &at_level.es_intervals, show),
             methods(&[&at_level.var_intervals, &at_level.es_intervals]),
-            sheet.cell(measures.top_share, percent),
-            sheet.cell(measures.probable_maximum_loss, show),
+            table.cell(measures.top_share, percent),
+            table.cell(measures.probable_maximum_loss, show),
         ]
     });
     let mut limits = analysis
@@ -121,9 +126,9 @@ pub(in crate::report) fn risk(analysis: &Analysis, place: usize) -> Sheet {
                 .get(column)
                 .map_or_else(String::new, |&text| text.to_owned())
         };
-        sheet.rows.push((0..header.len()).map(cell).collect());
+        table.rows.push((0..header.len()).map(cell).collect());
     }
-    sheet.notes.push(format!(
+    table.notes.push(format!(
         "The top share is the part of all losses that the worst {}% make up. The largest of {} losses stays under the \
          probable maximum loss (PML) with probability {}. An ES marked * is above the upper limit, and so claims more \
          variance than the sample has.",
@@ -131,17 +136,20 @@ pub(in crate::report) fn risk(analysis: &Analysis, place: usize) -> Sheet {
         count(analysis.maximum_of),
         level.percent()
     ));
-    sheet
+    table
 }
 
 /// The likelihood GPD's intervals by every method.
-pub(in crate::report) fn by_method(analysis: &Analysis, place: usize) -> Option<Sheet> {
-    let summary = analysis.fits.get(Estimator::Gpd)?;
+pub(in crate::report) fn by_method(analysis: &Analysis, place: usize) -> Option<FootnotedTable> {
+    let summary = analysis.fits.get(TailEstimator::Gpd)?;
     let at_level = summary.risk.get(place)?;
     let level = at_level.confidence.percent();
     let title = format!("The GPD's {} intervals, by method", analysis.interval.percent());
-    let mut sheet =
-        Sheet::new(title, &["method", "ξ", &format!("VaR {level}"), &format!("ES {level}")], 1);
+    let mut table = FootnotedTable::new(
+        title,
+        &["method", "ξ", &format!("VaR {level}"), &format!("ES {level}")],
+        1,
+    );
     for (method, name) in [
         (Method::Profile, "Profile likelihood"),
         (Method::Delta, "Delta method"),
@@ -152,14 +160,14 @@ pub(in crate::report) fn by_method(analysis: &Analysis, place: usize) -> Option<
         let Some(shape) = summary.shape_intervals.get(method) else { continue };
         let row = vec![
             name.to_owned(),
-            range(&mut sheet, Some(shape), three_decimals),
-            range(&mut sheet, at_level.var_intervals.get(method), amount(analysis)),
-            range(&mut sheet, at_level.es_intervals.get(method), amount(analysis)),
+            range(&mut table, Some(shape), three_decimals),
+            range(&mut table, at_level.var_intervals.get(method), amount(analysis)),
+            range(&mut table, at_level.es_intervals.get(method), amount(analysis)),
         ];
-        sheet.rows.push(row);
+        table.rows.push(row);
     }
     let note = "Prefer the profile interval: the errors of VaR and ES are skewed, and the delta and normal intervals are \
                 symmetric. All of them take the threshold as given and the losses as independent.";
-    sheet.notes.push(note.to_owned());
-    Some(sheet)
+    table.notes.push(note.to_owned());
+    Some(table)
 }

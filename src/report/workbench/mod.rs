@@ -9,7 +9,7 @@ pub(super) use fits::{by_method, parameters, risk};
 pub(super) use measures::{deductibles, layers, rare_losses};
 pub(super) use overview::{candidates, findings, headline, subject};
 
-use super::sheet::{Sheet, paragraph};
+use super::footnoted::{FootnotedTable, paragraph};
 use crate::workbench::Analysis;
 
 pub(crate) fn text(analysis: &Analysis) -> String {
@@ -18,17 +18,17 @@ pub(crate) fn text(analysis: &Analysis) -> String {
         .chain(findings(analysis));
     let cautions = analysis.cautions.iter().map(|caution| format!("Caution: {caution}"));
     let prose: String = prose.chain(cautions).map(|line| paragraph(&line)).collect();
-    let mut sheets: Vec<Sheet> =
+    let mut tables: Vec<FootnotedTable> =
         candidates(analysis).into_iter().chain([parameters(analysis)]).collect();
-    sheets.extend((0..analysis.questions.levels.len()).map(|place| risk(analysis, place)));
-    sheets.extend(by_method(analysis, analysis.questions.levels.len().saturating_sub(1)));
-    sheets.push(rare_losses(analysis));
-    sheets.extend(deductibles(analysis).into_iter().chain(layers(analysis)));
-    let tables: Vec<String> = sheets.iter().map(Sheet::text).collect();
+    tables.extend((0..analysis.requested.levels.len()).map(|place| risk(analysis, place)));
+    tables.extend(by_method(analysis, analysis.requested.levels.len().saturating_sub(1)));
+    tables.push(rare_losses(analysis));
+    tables.extend(deductibles(analysis).into_iter().chain(layers(analysis)));
+    let texts: Vec<String> = tables.iter().map(FootnotedTable::text).collect();
     format!(
         "The tail of {}: {}\n\n{prose}\n{}",
         analysis.symbol,
         subject(analysis),
-        tables.join("\n")
+        texts.join("\n")
     )
 }

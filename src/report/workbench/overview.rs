@@ -2,7 +2,7 @@
 
 use super::cells::amount;
 use crate::market::Choice;
-use crate::report::sheet::{self, Sheet, number, percent, three_decimals};
+use crate::report::footnoted::{self, FootnotedTable, number, percent, three_decimals};
 use crate::report::text::count;
 use crate::workbench::Analysis;
 use crate::workbench::anderson_darling::AndersonDarling;
@@ -76,7 +76,7 @@ pub(in crate::report) fn findings(analysis: &Analysis) -> Vec<String> {
         lines.push("Some figures pass 100%, which a long position cannot lose; for such rare losses, use --returns log.".to_owned());
     }
     if let Some(filter) = analysis.filter {
-        let show = if filter.is_fraction { sheet::percent } else { number };
+        let show = if filter.is_fraction { footnoted::percent } else { number };
         let mean = if filter.expected_loss == 0.0 {
             String::new()
         } else {
@@ -90,29 +90,29 @@ pub(in crate::report) fn findings(analysis: &Analysis) -> Vec<String> {
     lines
 }
 
-pub(in crate::report) fn candidates(analysis: &Analysis) -> Option<Sheet> {
-    let (show, level) = (amount(analysis), analysis.questions.levels.last()?.percent());
+pub(in crate::report) fn candidates(analysis: &Analysis) -> Option<FootnotedTable> {
+    let (show, level) = (amount(analysis), analysis.requested.levels.last()?.percent());
     let (var, es) = (format!("VaR {level}"), format!("ES {level}"));
-    let mut sheet = Sheet::new(
+    let mut table = FootnotedTable::new(
         "The GPD at each candidate threshold",
         &["threshold", "above", "share", "ξ", &var, &es, "p-value", ""],
         0,
     );
-    sheet.ends_in_words = true;
+    table.ends_in_words = true;
     for candidate in &analysis.threshold_choice.candidates {
         let outcome = candidate.outcome;
         let row = vec![
             show(candidate.threshold),
             count(candidate.exceedances as u64),
             percent(candidate.exceedances as f64 / analysis.count as f64),
-            sheet.cell(outcome.shape, three_decimals),
-            sheet.cell(outcome.var, show),
-            sheet.cell(outcome.es, show),
-            sheet.cell(outcome.p_value, |value| p_value(value, AndersonDarling::LEAST_P_VALUE)),
+            table.cell(outcome.shape, three_decimals),
+            table.cell(outcome.var, show),
+            table.cell(outcome.es, show),
+            table.cell(outcome.p_value, |value| p_value(value, AndersonDarling::LEAST_P_VALUE)),
             if candidate.threshold == analysis.threshold { "← in use" } else { "" }.to_owned(),
         ];
-        sheet.rows.push(row);
+        table.rows.push(row);
     }
-    sheet.notes.push("A small p-value rejects the GPD. Above a sound threshold, the figures move only by chance.".to_owned());
-    (!sheet.rows.is_empty()).then_some(sheet)
+    table.notes.push("A small p-value rejects the GPD. Above a sound threshold, the figures move only by chance.".to_owned());
+    (!table.rows.is_empty()).then_some(table)
 }

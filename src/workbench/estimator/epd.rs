@@ -3,14 +3,14 @@
 use super::gpd_likelihood::{SHAPE_BOUND, SHAPES};
 use super::{Fit, Precision};
 use crate::tail::{Epd, hill, mean_log};
+use crate::workbench::distribution::{Excess, OverThreshold};
 use crate::workbench::interval::Curvature;
-use crate::workbench::law::{Excess, OverThreshold};
-use crate::workbench::{Absence, Exceedances};
+use crate::workbench::{SampleTail, Unavailable};
 
-pub(super) fn fit(tail: Exceedances<'_>, rho: f64) -> Result<Fit<'_>, Absence> {
+pub(super) fn fit(tail: SampleTail<'_>, rho: f64) -> Result<Fit<'_>, Unavailable> {
     let mut terms = Vec::new();
-    let best =
-        Epd::fit(tail.peaks, rho, &SHAPES, None, &mut terms).ok_or(Absence::NoConvergence)?;
+    let best = Epd::fit(tail.exceedances, rho, &SHAPES, None, &mut terms)
+        .ok_or(Unavailable::NoConvergence)?;
     // Steps are taken in the logarithms of ξ and of δ's distance from its bound.
     let least_delta = (1.0 / best.tau).max(-1.0);
     let room = best.delta - least_delta;
@@ -19,7 +19,7 @@ pub(super) fn fit(tail: Exceedances<'_>, rho: f64) -> Result<Fit<'_>, Absence> {
         delta: least_delta + room * libm::exp(point[1]),
         ..best
     };
-    let hill = hill::shape(tail.peaks);
+    let hill = hill::shape(tail.exceedances);
     // The search leaves its terms a and b behind; `epd::Profile` defines them and this cost.
     let cost = move |point: &[f64]| {
         let (Epd { shape, delta, .. }, (survival, density)) =

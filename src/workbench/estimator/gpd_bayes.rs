@@ -4,17 +4,17 @@
 
 use std::str::FromStr;
 
-use super::gpd_likelihood::{self, Excesses, SHAPES};
+use super::gpd_likelihood::{self, SHAPES, ScaledExcesses};
 use super::{Fit, Precision};
 use crate::tail::Gpd;
+use crate::workbench::distribution::{Excess, OverThreshold};
 use crate::workbench::interval::Posterior;
-use crate::workbench::law::{Excess, OverThreshold};
-use crate::workbench::{Absence, Exceedances};
+use crate::workbench::{SampleTail, Unavailable};
 
 /// A cell this far below the best in log-density carries no weight that matters.
 const NEGLIGIBLE: f64 = 12.0;
 
-/// A normal law for ξ, cut off at the bounds that the likelihood has.
+/// A normal distribution for ξ, cut off at the bounds that the likelihood has.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
 pub(crate) struct Prior {
     pub mean: f64,
@@ -51,10 +51,10 @@ struct Cell {
 
 type Window = [(f64, f64); 2];
 
-/// The law at the posterior means of ξ and log β. ES has no posterior mean, since ξ ≥ 1 is possible.
-pub(super) fn fit(tail: Exceedances<'_>, prior: Prior) -> Result<Fit<'_>, Absence> {
-    let likeliest = gpd_likelihood::law(tail.peaks)?;
-    let (excesses, count) = (Excesses::of(&tail, likeliest.scale), tail.count() as f64);
+/// The distribution at the posterior means of ξ and log β. ES has no posterior mean, since ξ ≥ 1 is possible.
+pub(super) fn fit(tail: SampleTail<'_>, prior: Prior) -> Result<Fit<'_>, Unavailable> {
+    let likeliest = gpd_likelihood::likeliest(tail.exceedances)?;
+    let (excesses, count) = (ScaledExcesses::of(&tail, likeliest.scale), tail.count() as f64);
     let log_scale = |[shape, level]: [f64; 2]| level - libm::log1p(shape);
     let log_density = |place: [f64; 2]| {
         let distance = (place[0] - prior.mean) / prior.deviation;
@@ -78,22 +78,26 @@ pub(super) fn fit(tail: Exceedances<'_>, prior: Prior) -> Result<Fit<'_>, Absenc
         cells.iter().filter(|cell| cell.log_density > best - NEGLIGIBLE).collect();
     let total: f64 = cells.iter().map(|cell| weight(cell)).sum();
     if !total.is_normal() {
-        return Err(Absence::NoConvergence);
+        return Err(Unavailable::NoConvergence);
     }
     let at = |place: [f64; 2]| Gpd {
         shape: place[0],
         scale: likeliest.scale * libm::exp(log_scale(place)),
     };
     let cells: Vec<_> = cells.iter().map(|cell| (at(cell.place), weight(cell) / total)).collect();
-    let mean = |of: &dyn Fn(Gpd) -> f64| cells.iter().map(|&(law, weight)| weight * of(law)).sum();
-    let law =
-        Gpd { shape: mean(&|law| law.shape), scale: libm::exp(mean(&|law| libm::log(law.scale))) };
+    let mean = |of: &dyn Fn(Gpd) -> f64| {
+        cells.iter().map(|&(distribution, weight)| weight * of(distribution)).sum()
+    };
+    let distribution = Gpd {
+        shape: mean(&|distribution| distribution.shape),
+        scale: libm::exp(mean(&|distribution| libm::log(distribution.scale))),
+    };
     let posterior = Posterior {
         cells,
-        tail: OverThreshold::new(&tail, Excess::Gpd(law)),
+        tail: OverThreshold::new(&tail, Excess::Gpd(distribution)),
         sample_size: tail.sample_size,
     };
-    Fit::of_gpd(&tail, law, Precision::Posterior(posterior))
+    Fit::of_gpd(&tail, distribution, Precision::Posterior(posterior))
 }
 
 /// One point in each cell. Each row is staggered along ξ, so that no two points share a ξ and its

@@ -3,31 +3,33 @@
 use std::ops::RangeInclusive;
 
 use super::{Fit, Precision};
-use crate::tail::{Gpd, Peaks, mean_log};
+use crate::tail::{Exceedances, Gpd, mean_log};
+use crate::workbench::distribution::Excess;
 use crate::workbench::interval::Curvature;
-use crate::workbench::law::Excess;
-use crate::workbench::{Absence, Exceedances};
+use crate::workbench::{SampleTail, Unavailable};
 
 /// Below −½ the likelihood is irregular. The upper end only keeps the numbers finite.
 pub(super) const SHAPES: RangeInclusive<f64> = -0.5..=5.0;
 pub(super) const SHAPE_BOUND: &str = "ξ rests on a bound, so the data ask for a tail beyond it";
 
-pub(in crate::workbench) fn law(peaks: Peaks<'_>) -> Result<Gpd, Absence> {
-    let law = Gpd::fit(peaks, &SHAPES, None, &mut Vec::new()).ok_or(Absence::NoConvergence)?;
+/// The GPD at the likelihood's maximum.
+pub(in crate::workbench) fn likeliest(exceedances: Exceedances<'_>) -> Result<Gpd, Unavailable> {
+    let gpd =
+        Gpd::fit(exceedances, &SHAPES, None, &mut Vec::new()).ok_or(Unavailable::NoConvergence)?;
     // The search ends where τ times the mean excess is 1e9, and a fit that stops there is no maximum.
-    let mean = peaks.values.iter().map(|value| value - peaks.threshold).sum::<f64>()
-        / peaks.values.len() as f64;
-    if law.shape / law.scale * mean < 0.999e9 { Ok(law) } else { Err(Absence::Outlier) }
+    let mean = exceedances.values.iter().map(|value| value - exceedances.threshold).sum::<f64>()
+        / exceedances.values.len() as f64;
+    if gpd.shape / gpd.scale * mean < 0.999e9 { Ok(gpd) } else { Err(Unavailable::Outlier) }
 }
 
 /// Whether a search from a very heavy tail ends at a higher maximum than the usual search does.
 /// Losses that cluster just above the threshold make one, at a ξ that says nothing of the tail.
-pub(crate) fn has_rival_maximum(tail: &Exceedances<'_>) -> bool {
-    let small_excess = tail.peaks.values[9 * tail.count() / 10] - tail.threshold();
+pub(crate) fn has_rival_maximum(tail: &SampleTail<'_>) -> bool {
+    let small_excess = tail.exceedances.values[9 * tail.count() / 10] - tail.threshold();
     let start = Gpd { shape: 3.0, scale: small_excess };
-    let rival = Gpd::fit(tail.peaks, &SHAPES, Some(start), &mut Vec::new());
-    rival.zip(law(tail.peaks).ok()).is_some_and(|(rival, usual)| {
-        let excesses = Excesses::of(tail, usual.scale);
+    let rival = Gpd::fit(tail.exceedances, &SHAPES, Some(start), &mut Vec::new());
+    rival.zip(likeliest(tail.exceedances).ok()).is_some_and(|(rival, usual)| {
+        let excesses = ScaledExcesses::of(tail, usual.scale);
         excesses.cost(rival.shape, libm::log(rival.scale / usual.scale))
             < excesses.cost(usual.shape, 0.0) - 1e-6
     })
@@ -37,10 +39,10 @@ pub(super) fn is_on_bound(shape: f64) -> bool {
     shape <= SHAPES.start() + 1e-4 || shape >= SHAPES.end() - 1e-4
 }
 
-pub(super) fn fit(tail: Exceedances<'_>) -> Result<Fit<'_>, Absence> {
-    let best = law(tail.peaks)?;
+pub(super) fn fit(tail: SampleTail<'_>) -> Result<Fit<'_>, Unavailable> {
+    let best = likeliest(tail.exceedances)?;
     let at = move |point: &[f64]| Gpd { shape: point[0], scale: best.scale * libm::exp(point[1]) };
-    let excesses = Excesses::of(&tail, best.scale);
+    let excesses = ScaledExcesses::of(&tail, best.scale);
     let cost = move |point: &[f64]| excesses.cost(point[0], point[1]);
     let curvature = Curvature::over_threshold(tail, vec![best.shape, 0.0], cost, move |point| {
         Excess::Gpd(at(point))
@@ -50,13 +52,13 @@ pub(super) fn fit(tail: Exceedances<'_>) -> Result<Fit<'_>, Absence> {
 }
 
 /// Excesses in a unit near their scale, largest first.
-pub(in crate::workbench) struct Excesses {
+pub(in crate::workbench) struct ScaledExcesses {
     values: Vec<f64>,
     mean: f64,
 }
 
-impl Excesses {
-    pub(in crate::workbench) fn of(tail: &Exceedances<'_>, unit: f64) -> Self {
+impl ScaledExcesses {
+    pub(in crate::workbench) fn of(tail: &SampleTail<'_>, unit: f64) -> Self {
         let mut values = tail.excesses();
         values.iter_mut().for_each(|excess| *excess /= unit);
         Self { mean: values.iter().sum::<f64>() / values.len() as f64, values }

@@ -1,6 +1,6 @@
 //! A whole sample in a form that a slow likelihood can be summed over quickly.
 
-use crate::workbench::{Absence, Ordered};
+use crate::workbench::{SortedLosses, Unavailable};
 
 /// Losses that lie within this many interquartile ranges of each other count as their mean. That
 /// takes about one part in 100,000 from the variance.
@@ -14,7 +14,7 @@ pub(super) struct Grouped {
 }
 
 impl Grouped {
-    pub(super) fn of(sample: &Ordered) -> Result<Self, Absence> {
+    pub(super) fn of(sample: &SortedLosses) -> Result<Self, Unavailable> {
         let (centre, unit) = sample.robust_scale()?;
         let standard: Vec<f64> =
             sample.values().iter().map(|loss| (loss - centre) / unit).collect();
@@ -31,8 +31,8 @@ impl Grouped {
         self.groups.iter().map(|&(value, share)| share * function(value)).sum()
     }
 
-    /// A law can gain likelihood without end by shrinking onto tied losses. Such a fit is refused.
-    pub(super) fn check_width(units: f64) -> Result<(), Absence> {
-        if units > 3.0 * WIDTH { Ok(()) } else { Err(Absence::Ties) }
+    /// A distribution can gain likelihood without end by shrinking onto tied losses. Such a fit is refused.
+    pub(super) fn check_width(units: f64) -> Result<(), Unavailable> {
+        if units > 3.0 * WIDTH { Ok(()) } else { Err(Unavailable::Ties) }
     }
 }

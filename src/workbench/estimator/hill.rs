@@ -2,12 +2,12 @@
 
 use super::{Fit, Precision};
 use crate::tail::hill;
-use crate::workbench::Exceedances;
+use crate::workbench::SampleTail;
+use crate::workbench::distribution::{Excess, OverThreshold};
 use crate::workbench::interval::Curvature;
-use crate::workbench::law::{Excess, OverThreshold};
 
-pub(super) fn fit(tail: Exceedances<'_>) -> Fit<'_> {
-    let shape = hill::shape(tail.peaks);
+pub(super) fn fit(tail: SampleTail<'_>) -> Fit<'_> {
+    let shape = hill::shape(tail.exceedances);
     // Pareto's likelihood, in the logarithm of ξ over its estimate. It gives Var ξ = ξ²/k.
     let cost = |point: &[f64]| point[0] + libm::expm1(-point[0]);
     let excess = move |point: &[f64]| Excess::Pareto(shape * libm::exp(point[0]));

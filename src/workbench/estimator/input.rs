@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::Prior;
 use crate::tail::Epd;
-use crate::workbench::{Cut, Known, Ordered};
+use crate::workbench::{Figure, SortedLosses, ThresholdRule};
 
 /// The choices that some estimators need beside a threshold.
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -23,12 +23,12 @@ impl Default for Tuning {
 
 /// All that an estimator works from.
 #[derive(Clone, Copy)]
-pub(crate) struct Evidence<'a> {
-    pub sample: &'a Ordered,
+pub(crate) struct EstimatorInput<'a> {
+    pub sample: &'a SortedLosses,
     /// The same losses in the order in which they came.
     pub sequence: &'a [f64],
-    pub cut: Cut,
+    pub threshold_rule: ThresholdRule,
     pub tuning: Tuning,
     /// From [`super::estimate_rho_for`]. It rests on the whole sample, so every threshold shares it.
-    pub estimated_rho: Known,
+    pub estimated_rho: Figure,
 }

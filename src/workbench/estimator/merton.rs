@@ -1,25 +1,30 @@
-//! Merton's normal law with jumps, by maximum likelihood.
+//! Merton's normal distribution with jumps, by maximum likelihood.
 
 use super::grouped::Grouped;
 use super::{Fit, Precision};
 use crate::numeric::likelihood;
+use crate::workbench::distribution::{Merton, Normal};
 use crate::workbench::interval::Curvature;
-use crate::workbench::law::{Merton, Normal};
-use crate::workbench::{Absence, Ordered};
+use crate::workbench::{SortedLosses, Unavailable};
 
 /// With more jumps in a period their sum is all but normal, and they cannot be told from σ.
 const JUMP_RATES: (f64, f64) = (1e-6, 5.0);
 
-pub(super) fn fit<'a>(sample: &Ordered) -> Result<Fit<'a>, Absence> {
+pub(super) fn fit<'a>(sample: &SortedLosses) -> Result<Fit<'a>, Unavailable> {
     let grouped = Grouped::of(sample)?;
     let (centre, unit) = (grouped.centre, grouped.unit);
     // The likelihood can have a maximum with rare large jumps and another with frequent small ones.
     let log_spread = 0.5 * libm::log(grouped.mean_of(|value| value * value));
     let starts = [[0.0, -0.4, -3.0, log_spread + 1.2], [0.0, -0.8, 0.0, log_spread - 0.3]];
     let cost = move |point: &[f64]| {
-        let mixture = law_at(point, 0.0, 1.0).mixture;
+        let mixture = distribution_at(point, 0.0, 1.0).mixture;
         let parts: Vec<_> = (mixture.iter())
-            .map(|(weight, law)| (weight / law.deviation, -0.5 / (law.deviation * law.deviation)))
+            .map(|(weight, distribution)| {
+                (
+                    weight / distribution.deviation,
+                    -0.5 / (distribution.deviation * distribution.deviation),
+                )
+            })
             .collect();
         grouped.mean_of(|value| {
             let square = (value - point[0]) * (value - point[0]);
@@ -32,21 +37,21 @@ pub(super) fn fit<'a>(sample: &Ordered) -> Result<Fit<'a>, Absence> {
     };
     let maxima: Vec<_> =
         starts.iter().filter_map(|start| likelihood::maximize(&cost, start)).collect();
-    let failure = if maxima.is_empty() { Absence::NoConvergence } else { Absence::Ties };
+    let failure = if maxima.is_empty() { Unavailable::NoConvergence } else { Unavailable::Ties };
     let best = maxima
         .into_iter()
         .filter(|point| Grouped::check_width(libm::exp(point[1])).is_ok())
         .min_by(|left, right| cost(left).total_cmp(&cost(right)))
         .ok_or(failure)?;
     let is_bounded = !(1.01 * JUMP_RATES.0..0.99 * JUMP_RATES.1).contains(&libm::exp(best[2]));
-    let at = move |point: &[f64]| law_at(point, centre, unit);
+    let at = move |point: &[f64]| distribution_at(point, centre, unit);
     let fit =
         Fit::new(at(&best), Precision::Curvature(Curvature::new(best, sample.count(), cost, at)));
     Ok(fit.bounded_if(is_bounded, "the jump rate rests on a bound"))
 }
 
 /// The point holds μ and the logarithms of σ, λ and σⱼ.
-fn law_at(point: &[f64], centre: f64, unit: f64) -> Merton {
+fn distribution_at(point: &[f64], centre: f64, unit: f64) -> Merton {
     // The floor ends a search that is shrinking onto ties, which the caller then refuses.
     let calm =
         Normal { mean: centre + unit * point[0], deviation: unit * libm::exp(point[1].max(-5.0)) };

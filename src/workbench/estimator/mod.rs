@@ -1,4 +1,4 @@
-//! Every way of fitting a law to a sample, one file each.
+//! Every way of fitting a distribution to a sample, one file each.
 
 mod dekkers;
 mod epd;
@@ -12,11 +12,11 @@ mod gpd_weighted_moments;
 mod grouped;
 mod hill;
 mod input;
+mod log_normal_pareto;
 mod merton;
 mod normal;
 mod pickands;
 mod second_order;
-mod spliced;
 mod student;
 #[cfg(test)]
 mod tests;
@@ -26,16 +26,16 @@ pub(super) use fit::Precision;
 pub(super) use gev::is_largely_sorted;
 pub(crate) use gpd_bayes::Prior;
 pub(super) use gpd_likelihood::has_rival_maximum;
-pub(crate) use input::{Evidence, Tuning};
+pub(crate) use input::{EstimatorInput, Tuning};
 use serde::Serialize;
 
-use super::{Absence, Known, Ordered};
+use super::{Figure, SortedLosses, Unavailable};
 
-/// A way of fitting a law to a sample.
+/// A way of fitting a distribution to a sample.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]
 #[value(rename_all = "snake_case")]
-pub(crate) enum Estimator {
+pub(crate) enum TailEstimator {
     Gpd,
     GpdMoments,
     GpdPwm,
@@ -56,15 +56,15 @@ pub(crate) enum Estimator {
 }
 
 /// The sample's ρ. It costs a pass over every loss, which is spared if no estimator will use it.
-pub(crate) fn estimate_rho_for(estimators: &[Estimator], sample: &Ordered) -> Known {
-    let is_needed = estimators.contains(&Estimator::EpdEstimatedRho);
-    if is_needed { second_order::rho(sample) } else { Err(Absence::NoSecondOrder) }
+pub(crate) fn estimate_rho_for(estimators: &[TailEstimator], sample: &SortedLosses) -> Figure {
+    let is_needed = estimators.contains(&TailEstimator::EpdEstimatedRho);
+    if is_needed { second_order::rho(sample) } else { Err(Unavailable::NoSecondOrder) }
 }
 
-impl Estimator {
-    pub(crate) fn fit<'a>(self, evidence: &Evidence<'a>) -> Result<Fit<'a>, Absence> {
-        let Evidence { sample, sequence, cut, tuning, estimated_rho } = *evidence;
-        let tail = || sample.tail(cut);
+impl TailEstimator {
+    pub(crate) fn fit<'a>(self, input: &EstimatorInput<'a>) -> Result<Fit<'a>, Unavailable> {
+        let EstimatorInput { sample, sequence, threshold_rule, tuning, estimated_rho } = *input;
+        let tail = || sample.tail(threshold_rule);
         let fit = match self {
             Self::Gpd => gpd_likelihood::fit(tail()?),
             Self::GpdMoments => gpd_moments::fit(tail()?),
@@ -81,14 +81,14 @@ impl Estimator {
             Self::Normal => normal::fit(sample),
             Self::T => student::fit(sample),
             Self::Lognormal => normal::fit_logarithms(sample),
-            Self::LognormalPareto => spliced::fit(sample, tail()?),
+            Self::LognormalPareto => log_normal_pareto::fit(sample, tail()?),
             Self::Merton => merton::fit(sample),
         }?;
-        let is_finite = fit.law.parameters().iter().all(|(_, value)| value.is_finite());
-        if is_finite { Ok(fit) } else { Err(Absence::NoConvergence) }
+        let is_finite = fit.distribution.parameters().iter().all(|(_, value)| value.is_finite());
+        if is_finite { Ok(fit) } else { Err(Unavailable::NoConvergence) }
     }
 
-    /// Whether it fits one law to every loss, small and large.
+    /// Whether it fits one distribution to every loss, small and large.
     pub(crate) fn is_whole_sample(self) -> bool {
         matches!(
             self,

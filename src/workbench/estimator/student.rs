@@ -3,13 +3,13 @@
 use super::grouped::Grouped;
 use super::{Fit, Precision};
 use crate::numeric::likelihood;
+use crate::workbench::distribution::Student;
 use crate::workbench::interval::Curvature;
-use crate::workbench::law::Student;
-use crate::workbench::{Absence, Ordered};
+use crate::workbench::{SortedLosses, Unavailable};
 
 const DEGREES: (f64, f64) = (0.3, 500.0);
 
-pub(super) fn fit<'a>(sample: &Ordered) -> Result<Fit<'a>, Absence> {
+pub(super) fn fit<'a>(sample: &SortedLosses) -> Result<Fit<'a>, Unavailable> {
     let grouped = Grouped::of(sample)?;
     let (centre, unit) = (grouped.centre, grouped.unit);
     let degrees_at = |point: &[f64]| libm::exp(point[2]).clamp(DEGREES.0, DEGREES.1);
@@ -27,10 +27,14 @@ pub(super) fn fit<'a>(sample: &Ordered) -> Result<Fit<'a>, Absence> {
             - libm::lgamma(0.5 * (degrees + 1.0))
             + 0.5 * (degrees + 1.0) * grouped.mean_of(kernel)
     };
-    let best = likelihood::maximize(&cost, &[0.0, -0.4, 1.5]).ok_or(Absence::NoConvergence)?;
-    let law = at(&best);
-    Grouped::check_width(law.scale / unit)?;
-    let is_bounded = law.degrees < 1.01 * DEGREES.0 || law.degrees > 0.99 * DEGREES.1;
-    let fit = Fit::new(law, Precision::Curvature(Curvature::new(best, sample.count(), cost, at)));
+    let best = likelihood::maximize(&cost, &[0.0, -0.4, 1.5]).ok_or(Unavailable::NoConvergence)?;
+    let distribution = at(&best);
+    Grouped::check_width(distribution.scale / unit)?;
+    let is_bounded =
+        distribution.degrees < 1.01 * DEGREES.0 || distribution.degrees > 0.99 * DEGREES.1;
+    let fit = Fit::new(
+        distribution,
+        Precision::Curvature(Curvature::new(best, sample.count(), cost, at)),
+    );
     Ok(fit.bounded_if(is_bounded, "the degrees of freedom rest on a bound"))
 }

@@ -7,27 +7,27 @@ use crate::numeric::distribution::{normal_survival, normal_upper_quantile};
 use crate::numeric::moments::{Moments, percentile};
 use crate::numeric::random::{Random, streams};
 use crate::tail::Confidence;
-use crate::workbench::estimator::{Estimator, Evidence, estimate_rho_for};
+use crate::workbench::estimator::{EstimatorInput, TailEstimator, estimate_rho_for};
 use crate::workbench::measure::Quantity;
-use crate::workbench::{Absence, Known, Ordered};
+use crate::workbench::{Figure, SortedLosses, Unavailable};
 
 /// Every estimator's quantities on samples drawn with replacement from the whole sample. The cut
 /// stays as it was given, as a threshold or as a count.
 #[derive(Default)]
-pub(crate) struct Bootstrap(Vec<((Estimator, Quantity), Resampled)>);
+pub(crate) struct Bootstrap(Vec<((TailEstimator, Quantity), Resampled)>);
 
 /// One quantity of one estimator.
 pub(crate) struct Resampled {
     /// Rising, with +∞ for an ES that does not exist.
     values: Vec<f64>,
     failures: usize,
-    acceleration: Known,
+    acceleration: Figure,
 }
 
 impl Bootstrap {
     pub(crate) fn new(
-        evidence: &Evidence<'_>,
-        estimators: &[Estimator],
+        input: &EstimatorInput<'_>,
+        estimators: &[TailEstimator],
         quantities: &[Quantity],
         resamples: usize,
         seed: u64,
@@ -38,18 +38,20 @@ impl Bootstrap {
             return Self::default();
         }
         let estimates = |losses: Vec<f64>| {
-            let sample = Ordered::new(losses);
+            let sample = SortedLosses::new(losses);
             let estimated_rho = estimate_rho_for(&estimators, &sample);
-            let evidence = Evidence { sample: &sample, sequence: &[], estimated_rho, ..*evidence };
+            let input = EstimatorInput { sample: &sample, sequence: &[], estimated_rho, ..*input };
             let mut row = Vec::new();
-            for fit in estimators.iter().map(|estimator| estimator.fit(&evidence).ok()) {
+            for fit in estimators.iter().map(|estimator| estimator.fit(&input).ok()) {
                 row.extend(
-                    quantities.iter().map(|quantity| quantity.ranked(&*fit.as_ref()?.law).ok()),
+                    quantities
+                        .iter()
+                        .map(|quantity| quantity.ranked(&*fit.as_ref()?.distribution).ok()),
                 );
             }
             row
         };
-        let losses = evidence.sample.values();
+        let losses = input.sample.values();
         let draws = streams(seed, resamples).into_par_iter();
         let rows: Vec<_> =
             draws.map(|mut random| estimates(resample(losses, &mut random))).collect();
@@ -71,7 +73,7 @@ impl Bootstrap {
         Self(keys.enumerate().map(|(index, key)| (key, column(index))).collect())
     }
 
-    pub(crate) fn of(&self, estimator: Estimator, quantity: Quantity) -> Option<&Resampled> {
+    pub(crate) fn of(&self, estimator: TailEstimator, quantity: Quantity) -> Option<&Resampled> {
         self.0.iter().find(|(key, _)| *key == (estimator, quantity)).map(|(_, resampled)| resampled)
     }
 }
@@ -102,14 +104,14 @@ pub(super) fn strata(count: usize) -> Vec<(usize, f64)> {
 }
 
 /// Σd³/(6(Σd²)^1.5), where d is the mean of the jackknife's estimates less each of them.
-fn acceleration(estimates: &[(f64, f64)]) -> Known {
+fn acceleration(estimates: &[(f64, f64)]) -> Figure {
     let sum = |of: &dyn Fn(f64) -> f64| {
         estimates.iter().map(|&(value, weight)| weight * of(value)).sum::<f64>()
     };
-    let first = estimates.first().ok_or(Absence::ResamplesFailed)?.0;
+    let first = estimates.first().ok_or(Unavailable::ResamplesFailed)?.0;
     let mean = first + sum(&|value| value - first) / sum(&|_| 1.0);
     if !mean.is_finite() {
-        return Err(Absence::NoUpperEnd);
+        return Err(Unavailable::NoUpperEnd);
     }
     let length = sum(&|value| (mean - value) * (mean - value)).sqrt();
     let cube = |value: f64| libm::pow((mean - value) / length, 3.0);
@@ -125,9 +127,9 @@ impl Resampled {
     ) -> [(Method, Interval); 3] {
         let methods = [Method::BootstrapBca, Method::BootstrapPercentile, Method::BootstrapNormal];
         let refusal = if 19 * self.failures > self.values.len() {
-            Some(Absence::ResamplesFailed)
+            Some(Unavailable::ResamplesFailed)
         } else {
-            (self.values.first() == self.values.last()).then_some(Absence::ResamplesOneSided)
+            (self.values.first() == self.values.last()).then_some(Unavailable::ResamplesOneSided)
         };
         let at = |shares: [f64; 2]| {
             Interval::between(shares.map(|share| Ok(percentile(&self.values, share))))
@@ -146,19 +148,19 @@ impl Resampled {
     }
 
     /// The resamples' standard deviation. It is the estimate's own, so nothing divides it by √B.
-    fn standard_error(&self) -> Known {
+    fn standard_error(&self) -> Figure {
         let (moments, count) = (Moments::of(&self.values), self.values.len() as f64);
         let error = (moments.variance * count / (count - 1.0)).sqrt();
-        if error.is_finite() { Ok(error) } else { Err(Absence::NoUpperEnd) }
+        if error.is_finite() { Ok(error) } else { Err(Unavailable::NoUpperEnd) }
     }
 
     /// Φ(z₀ + (z₀ ± z)/(1 − a(z₀ ± z))), where Φ(z₀) is the share of resamples below the estimate
     /// and a is the acceleration (Efron, 1987).
-    fn corrected_shares(&self, estimate: f64, level: Confidence) -> Result<[f64; 2], Absence> {
+    fn corrected_shares(&self, estimate: f64, level: Confidence) -> Result<[f64; 2], Unavailable> {
         let below = self.values.partition_point(|&value| value < estimate);
         let up_to = self.values.partition_point(|&value| value <= estimate);
         if up_to == 0 || below == self.values.len() {
-            return Err(Absence::ResamplesOneSided);
+            return Err(Unavailable::ResamplesOneSided);
         }
         let bias = -normal_upper_quantile((below + up_to) as f64 / (2 * self.values.len()) as f64);
         let acceleration = self.acceleration?;

@@ -1,80 +1,87 @@
 //! The delta method: the standard error of any measure, from its slope along each parameter.
 
 use crate::numeric::likelihood::{moved, standard_steps};
-use crate::workbench::law::{Excess, LossLaw, OverThreshold};
+use crate::workbench::distribution::{Distribution, Excess, OverThreshold};
 use crate::workbench::measure::Quantity;
-use crate::workbench::{Absence, Exceedances, Known};
+use crate::workbench::{Figure, SampleTail, Unavailable};
 
 /// The part of a standard error over which a slope is measured.
 const NUDGE: f64 = 1e-5;
 
-type Search<'a> = Box<dyn Fn() -> Option<Vec<Box<dyn LossLaw>>> + 'a>;
+type Search<'a> = Box<dyn Fn() -> Option<Vec<Box<dyn Distribution>>> + 'a>;
 
 /// A likelihood around its maximum. Nothing is computed until it is asked for, since most fits are
 /// to resamples.
 pub(in crate::workbench) struct Curvature<'a>(Search<'a>);
 
-/// The fitted law, nudged along each of the uncorrelated directions of its error.
-pub(super) struct Sensitivity(Vec<Box<dyn LossLaw>>);
+/// The fitted distribution, nudged along each of the uncorrelated directions of its error.
+pub(super) struct Sensitivity(Vec<Box<dyn Distribution>>);
 
 impl<'a> Curvature<'a> {
     /// `cost` is the negative log-likelihood of each of `count` observations, and is least at `best`.
-    pub(in crate::workbench) fn new<L: LossLaw + 'static>(
+    pub(in crate::workbench) fn new<L: Distribution + 'static>(
         best: Vec<f64>,
         count: usize,
         cost: impl Fn(&[f64]) -> f64 + 'a,
-        law: impl Fn(&[f64]) -> L + 'a,
+        distribution: impl Fn(&[f64]) -> L + 'a,
     ) -> Self {
         Self(Box::new(move || {
-            let nudged =
-                |step: &Vec<f64>| Box::new(law(&moved(&best, NUDGE, step))) as Box<dyn LossLaw>;
+            let nudged = |step: &Vec<f64>| {
+                Box::new(distribution(&moved(&best, NUDGE, step))) as Box<dyn Distribution>
+            };
             Some(standard_steps(&cost, &best, count)?.iter().map(nudged).collect())
         }))
     }
 
-    /// For a law of excesses. The share of losses above the threshold is an estimate too, with a
+    /// For a distribution of excesses. The share of losses above the threshold is an estimate too, with a
     /// binomial error.
     pub(in crate::workbench) fn over_threshold(
-        tail: Exceedances<'a>,
+        tail: SampleTail<'a>,
         best: Vec<f64>,
         cost: impl Fn(&[f64]) -> f64 + 'a,
         excess: impl Fn(&[f64]) -> Excess + 'a,
     ) -> Self {
         let mut wider = OverThreshold::new(&tail, excess(&best));
         wider.share += NUDGE * (wider.share * (1.0 - wider.share) / tail.sample_size as f64).sqrt();
-        let law = move |point: &[f64]| OverThreshold::new(&tail, excess(point));
-        let Self(at_fixed_share) = Self::new(best, tail.count(), cost, law);
+        let distribution = move |point: &[f64]| OverThreshold::new(&tail, excess(point));
+        let Self(at_fixed_share) = Self::new(best, tail.count(), cost, distribution);
         Self(Box::new(move || {
-            let mut laws = at_fixed_share()?;
-            laws.push(Box::new(wider));
-            Some(laws)
+            let mut distributions = at_fixed_share()?;
+            distributions.push(Box::new(wider));
+            Some(distributions)
         }))
     }
 
-    pub(super) fn sensitivity(&self) -> Result<Sensitivity, Absence> {
-        self.0().map(Sensitivity).ok_or(Absence::Irregular)
+    pub(super) fn sensitivity(&self) -> Result<Sensitivity, Unavailable> {
+        self.0().map(Sensitivity).ok_or(Unavailable::Irregular)
     }
 }
 
 impl Sensitivity {
-    fn spread(&self, fitted: &dyn LossLaw, measure: impl Fn(&dyn LossLaw) -> Known) -> Known {
+    fn spread(
+        &self,
+        fitted: &dyn Distribution,
+        measure: impl Fn(&dyn Distribution) -> Figure,
+    ) -> Figure {
         let (estimate, mut length) = (measure(fitted)?, 0.0);
-        for law in &self.0 {
-            let nudged = measure(&**law).map_err(|_| Absence::Irregular)?;
+        for distribution in &self.0 {
+            let nudged = measure(&**distribution).map_err(|_| Unavailable::Irregular)?;
             length = libm::hypot(length, nudged - estimate);
         }
-        Absence::unless_finite(length / NUDGE)
+        Unavailable::unless_finite(length / NUDGE)
     }
 
-    pub(super) fn standard_error(&self, fitted: &dyn LossLaw, quantity: Quantity) -> Known {
+    pub(super) fn standard_error(&self, fitted: &dyn Distribution, quantity: Quantity) -> Figure {
         // A VaR on losses tied at the threshold does not move, which does not make it certain.
-        let error = self.spread(fitted, |law| quantity.of(law))?;
-        if error > 0.0 { Ok(error) } else { Err(Absence::Ties) }
+        let error = self.spread(fitted, |distribution| quantity.of(distribution))?;
+        if error > 0.0 { Ok(error) } else { Err(Unavailable::Ties) }
     }
 
     /// A parameter that was held fixed is left out.
-    pub(super) fn of_parameters(&self, fitted: &dyn LossLaw) -> Vec<(&'static str, Known)> {
-        let error = |index: usize| self.spread(fitted, |law| Ok(law.parameters()[index].1));
+    pub(super) fn of_parameters(&self, fitted: &dyn Distribution) -> Vec<(&'static str, Figure)> {
+        let error = |index: usize| {
+            self.spread(fitted, |distribution| Ok(distribution.parameters()[index].1))
+        };
         let errors = fitted
             .parameters()
             .into_iter()

@@ -5,7 +5,7 @@ use serde::Serialize;
 use crate::numeric::distribution::normal_upper_quantile;
 use crate::tail::Confidence;
 use crate::workbench::measure::Quantity;
-use crate::workbench::{Absence, Known};
+use crate::workbench::{Figure, Unavailable};
 
 /// In order of preference for VaR and ES.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -22,46 +22,49 @@ pub(crate) enum Method {
 /// Two-sided, with equal tails.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Interval {
-    pub lower: Known,
-    pub upper: Known,
+    pub lower: Figure,
+    pub upper: Figure,
 }
 
 impl Interval {
-    pub(super) fn absent(reason: Absence) -> Self {
+    pub(super) fn absent(reason: Unavailable) -> Self {
         Self { lower: Err(reason), upper: Err(reason) }
     }
 
     /// From ends of which +∞ stands for an ES that does not exist.
-    pub(super) fn between([lower, upper]: [Known; 2]) -> Self {
-        let end = |end: Known, reason| match end? {
+    pub(super) fn between([lower, upper]: [Figure; 2]) -> Self {
+        let end = |end: Figure, reason| match end? {
             f64::INFINITY => Err(reason),
-            value => Absence::unless_finite(value),
+            value => Unavailable::unless_finite(value),
         };
-        Self { lower: end(lower, Absence::NoMean), upper: end(upper, Absence::NoUpperEnd) }
+        Self { lower: end(lower, Unavailable::NoMean), upper: end(upper, Unavailable::NoUpperEnd) }
     }
 
     pub(super) fn around(
         quantity: Quantity,
         estimate: f64,
-        error: Known,
+        error: Figure,
         level: Confidence,
     ) -> Self {
         let [lower, upper] =
             [-1.0, 1.0].map(|side| Ok(estimate + side * critical_value(level) * error?));
         let turns_into_gain =
             quantity != Quantity::Shape && estimate > 0.0 && lower.is_ok_and(|end| end < 0.0);
-        Self::between([if turns_into_gain { Err(Absence::BelowZero) } else { lower }, upper])
+        Self::between([if turns_into_gain { Err(Unavailable::BelowZero) } else { lower }, upper])
     }
 
     /// Whether it holds a value, if it was given at all. An open end holds everything beyond.
     pub(crate) fn covers(self, value: f64) -> Option<bool> {
         let lower = match self.lower {
-            Err(Absence::NoLowerEnd | Absence::BelowZero) => f64::NEG_INFINITY,
-            Err(Absence::NoMean) => f64::INFINITY,
+            Err(Unavailable::NoLowerEnd | Unavailable::BelowZero) => f64::NEG_INFINITY,
+            Err(Unavailable::NoMean) => f64::INFINITY,
             end => end.ok()?,
         };
-        let upper =
-            if self.upper == Err(Absence::NoUpperEnd) { f64::INFINITY } else { self.upper.ok()? };
+        let upper = if self.upper == Err(Unavailable::NoUpperEnd) {
+            f64::INFINITY
+        } else {
+            self.upper.ok()?
+        };
         Some((lower..=upper).contains(&value))
     }
 }
@@ -71,7 +74,7 @@ pub(crate) fn critical_value(level: Confidence) -> f64 {
     normal_upper_quantile(0.5 * level.tail_probability())
 }
 
-/// The shares of a law that lie below an interval's two ends.
+/// The shares of a distribution that lie below an interval's two ends.
 pub(crate) fn tail_shares(level: Confidence) -> [f64; 2] {
     [0.5 * level.tail_probability(), 1.0 - 0.5 * level.tail_probability()]
 }

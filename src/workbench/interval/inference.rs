@@ -1,46 +1,52 @@
 //! Every interval that one fit has.
 
 use super::delta::Sensitivity;
-use super::profile::Region;
+use super::profile::ConfidenceRegion;
 use super::{Interval, Method, Resampled, tail_shares};
 use crate::tail::Confidence;
-use crate::workbench::estimator::{Estimator, Evidence, Fit, Precision};
+use crate::workbench::estimator::{EstimatorInput, Fit, Precision, TailEstimator};
 use crate::workbench::measure::Quantity;
-use crate::workbench::{Absence, Known};
+use crate::workbench::{Figure, Unavailable};
 
 /// The intervals that one fit's own theory gives.
 pub(crate) struct Inference<'a> {
     fit: &'a Fit<'a>,
     level: Confidence,
-    sensitivity: Option<Result<Sensitivity, Absence>>,
-    region: Option<Result<Region, Absence>>,
+    sensitivity: Option<Result<Sensitivity, Unavailable>>,
+    region: Option<Result<ConfidenceRegion, Unavailable>>,
 }
 
 impl<'a> Inference<'a> {
     pub(crate) fn new(
-        estimator: Estimator,
+        estimator: TailEstimator,
         fit: &'a Fit<'a>,
-        evidence: &Evidence<'_>,
+        input: &EstimatorInput<'_>,
         level: Confidence,
     ) -> Self {
-        let regular = if fit.bound.is_some() { Err(Absence::Irregular) } else { Ok(()) };
+        let regular = if fit.bound.is_some() { Err(Unavailable::Irregular) } else { Ok(()) };
         let sensitivity = match &fit.precision {
             Precision::Curvature(curvature) => Some(regular.and_then(|()| curvature.sensitivity())),
             _ => None,
         };
-        let region = (estimator == Estimator::Gpd).then(|| {
-            regular.and_then(|()| Region::new(&evidence.sample.tail(evidence.cut)?, level))
+        let region = (estimator == TailEstimator::Gpd).then(|| {
+            regular.and_then(|()| {
+                ConfidenceRegion::new(&input.sample.tail(input.threshold_rule)?, level)
+            })
         });
         Self { fit, level, sensitivity, region }
     }
 
     /// The standard error of each parameter that was estimated, if the theory gives any.
-    pub(crate) fn standard_errors(&self) -> Vec<(&'static str, Known)> {
+    pub(crate) fn standard_errors(&self) -> Vec<(&'static str, Figure)> {
         match (&self.sensitivity, &self.fit.precision) {
-            (Some(Ok(sensitivity)), _) => sensitivity.of_parameters(&*self.fit.law),
-            (Some(Err(reason)), _) => {
-                self.fit.law.parameters().iter().map(|&(name, _)| (name, Err(*reason))).collect()
-            }
+            (Some(Ok(sensitivity)), _) => sensitivity.of_parameters(&*self.fit.distribution),
+            (Some(Err(reason)), _) => self
+                .fit
+                .distribution
+                .parameters()
+                .iter()
+                .map(|&(name, _)| (name, Err(*reason)))
+                .collect(),
             (None, Precision::Shape(error)) => vec![("shape", *error)],
             (None, _) => Vec::new(),
         }
@@ -48,16 +54,23 @@ impl<'a> Inference<'a> {
 
     pub(crate) fn delta(&self, quantity: Quantity) -> Option<Interval> {
         let error = match (&self.sensitivity, &self.fit.precision) {
-            (Some(Ok(sensitivity)), _) => sensitivity.standard_error(&*self.fit.law, quantity),
+            (Some(Ok(sensitivity)), _) => {
+                sensitivity.standard_error(&*self.fit.distribution, quantity)
+            }
             (Some(Err(reason)), _) => Err(*reason),
             (None, Precision::Shape(error)) if quantity == Quantity::Shape => *error,
             (None, _) => return None,
         };
-        Some(Interval::around(quantity, quantity.of(&*self.fit.law).ok()?, error, self.level))
+        Some(Interval::around(
+            quantity,
+            quantity.of(&*self.fit.distribution).ok()?,
+            error,
+            self.level,
+        ))
     }
 
     pub(crate) fn profile(&self, quantity: Quantity) -> Option<Interval> {
-        quantity.ranked(&*self.fit.law).ok()?;
+        quantity.ranked(&*self.fit.distribution).ok()?;
         Some(match self.region.as_ref()? {
             Ok(region) => region.interval(quantity),
             Err(reason) => Interval::absent(*reason),
@@ -66,7 +79,7 @@ impl<'a> Inference<'a> {
 
     fn credible(&self, quantity: Quantity) -> Option<Interval> {
         let Precision::Posterior(posterior) = &self.fit.precision else { return None };
-        quantity.ranked(&*self.fit.law).ok()?;
+        quantity.ranked(&*self.fit.distribution).ok()?;
         Some(Interval::between(posterior.percentiles(quantity, tail_shares(self.level))))
     }
 
@@ -83,7 +96,7 @@ impl<'a> Inference<'a> {
         ];
         let mut all: Vec<_> =
             own.into_iter().filter_map(|(method, given)| Some((method, given?))).collect();
-        if let (Some(resampled), Ok(estimate)) = (resampled, quantity.of(&*self.fit.law)) {
+        if let (Some(resampled), Ok(estimate)) = (resampled, quantity.of(&*self.fit.distribution)) {
             all.extend(resampled.intervals(quantity, estimate, self.level));
         }
         // In simulations the delta method covers ξ better than BCa does; ξ's error is nearly symmetric.

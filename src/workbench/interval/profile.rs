@@ -11,15 +11,15 @@
 use super::{Interval, critical_value};
 use crate::numeric::{golden, scalar};
 use crate::tail::{Confidence, Gpd};
-use crate::workbench::estimator::gpd_likelihood::{self, Excesses};
+use crate::workbench::estimator::gpd_likelihood::{self, ScaledExcesses};
 use crate::workbench::measure::Quantity;
-use crate::workbench::{Absence, Exceedances};
+use crate::workbench::{SampleTail, Unavailable};
 
 /// The range of τ is first searched in this many pieces, since ES may be infinite over part of it.
 const PIECES: usize = 8;
 
-pub(super) struct Region {
-    excesses: Excesses,
+pub(super) struct ConfidenceRegion {
+    excesses: ScaledExcesses,
     /// The fitted β, which is the unit of `excesses`.
     unit: f64,
     threshold: f64,
@@ -35,11 +35,11 @@ pub(super) struct Region {
     shares: [f64; 2],
 }
 
-impl Region {
-    pub(super) fn new(tail: &Exceedances<'_>, level: Confidence) -> Result<Self, Absence> {
-        let best = gpd_likelihood::law(tail.peaks)?;
+impl ConfidenceRegion {
+    pub(super) fn new(tail: &SampleTail<'_>, level: Confidence) -> Result<Self, Unavailable> {
+        let best = gpd_likelihood::likeliest(tail.exceedances)?;
         let mut region = Self {
-            excesses: Excesses::of(tail, best.scale),
+            excesses: ScaledExcesses::of(tail, best.scale),
             unit: best.scale,
             threshold: tail.threshold(),
             count: tail.count() as f64,
@@ -69,7 +69,7 @@ impl Region {
     }
 
     /// Walks out from the maximum to where the allowance is used up, and says whether it was.
-    fn edge(&self, centre: f64, direction: f64) -> Result<(f64, bool), Absence> {
+    fn edge(&self, centre: f64, direction: f64) -> Result<(f64, bool), Unavailable> {
         let (mut inside, mut stride) = (centre, 1.0 / self.count.sqrt());
         for _ in 0..200 {
             let next = inside + direction * stride;
@@ -77,14 +77,14 @@ impl Region {
             if slice.left < 0.0 {
                 let edge =
                     scalar::root(&|at| self.slice(at).left, inside.min(next), inside.max(next));
-                return edge.map(|edge| (edge, true)).ok_or(Absence::NoConvergence);
+                return edge.map(|edge| (edge, true)).ok_or(Unavailable::NoConvergence);
             }
             if slice.ratio * slice.scale < -1.0 || next < -30.0 {
                 return Ok((next, false));
             }
             (inside, stride) = (next, (1.5 * stride).min(0.5));
         }
-        Err(Absence::NoConvergence)
+        Err(Unavailable::NoConvergence)
     }
 
     fn share_loss(&self, share: f64) -> f64 {
@@ -100,7 +100,7 @@ impl Region {
         let has_no_mean =
             matches!(quantity, Quantity::Es(_)) && self.furthest(Quantity::Shape, 1.0) >= 1.0;
         Interval::between([
-            if is_open { Err(Absence::NoLowerEnd) } else { Ok(lower) },
+            if is_open { Err(Unavailable::NoLowerEnd) } else { Ok(lower) },
             Ok(if has_no_mean { f64::INFINITY } else { upper }),
         ])
     }
@@ -125,8 +125,8 @@ impl Region {
         let (left, fitted) = (slice.left.max(0.0), self.count / self.sample_size);
         let value = |share: f64, loss: f64, direction: f64| {
             let scale = slice.scale * libm::exp(log_stretch(loss / self.count, direction));
-            let law = Gpd { shape: slice.ratio * scale, scale: scale * self.unit };
-            side * quantity.of_gpd(self.threshold, share, law)
+            let distribution = Gpd { shape: slice.ratio * scale, scale: scale * self.unit };
+            side * quantity.of_gpd(self.threshold, share, distribution)
         };
         if quantity == Quantity::Shape {
             return value(fitted, left, side * slice.ratio.signum());

@@ -1,23 +1,23 @@
 use super::*;
 use crate::numeric::testing::assert_close;
-use crate::workbench::Absence;
-use crate::workbench::estimator::{Estimator, Evidence, Prior, Tuning};
+use crate::workbench::Unavailable;
+use crate::workbench::estimator::{EstimatorInput, Prior, TailEstimator, Tuning};
 use crate::workbench::measure::Quantity;
-use crate::workbench::specimens::{Specimen, es, level, var};
+use crate::workbench::test_samples::{TestSample, es, level, var};
 
 /// The 90% interval by one method.
 fn interval(
-    estimator: Estimator,
-    evidence: &Evidence<'_>,
+    estimator: TailEstimator,
+    input: &EstimatorInput<'_>,
     quantity: Quantity,
     method: Method,
     resamples: usize,
 ) -> Interval {
     let (fit, bootstrap) = (
-        estimator.fit(evidence).unwrap(),
-        Bootstrap::new(evidence, &[estimator], &[quantity], resamples, 1),
+        estimator.fit(input).unwrap(),
+        Bootstrap::new(input, &[estimator], &[quantity], resamples, 1),
     );
-    let all = Inference::new(estimator, &fit, evidence, level(0.9))
+    let all = Inference::new(estimator, &fit, input, level(0.9))
         .intervals(quantity, bootstrap.of(estimator, quantity));
     all.into_iter().find(|(given, _)| *given == method).unwrap().1
 }
@@ -31,7 +31,7 @@ fn assert_ends(interval: Interval, [lower, upper]: [f64; 2], tolerance: f64) {
 /// SciPy fixes the quantity and maximises over the other parameters, the share of exceedances among them.
 #[test]
 fn the_gpds_profile_and_delta_intervals_agree_with_scipy() {
-    let claims = Specimen::claims();
+    let claims = TestSample::claims();
     for (quantity, method, ends) in [
         (Quantity::Shape, Method::Profile, [0.154_644_2, 0.511_893_3]),
         (var(0.995), Method::Profile, [7.306_184, 10.151_009]),
@@ -40,7 +40,7 @@ fn the_gpds_profile_and_delta_intervals_agree_with_scipy() {
         (es(0.995), Method::Delta, [8.965_649, 17.010_343]),
     ] {
         assert_ends(
-            interval(Estimator::Gpd, &claims.evidence(150), quantity, method, 0),
+            interval(TailEstimator::Gpd, &claims.input(150), quantity, method, 0),
             ends,
             2e-5,
         );
@@ -49,21 +49,21 @@ fn the_gpds_profile_and_delta_intervals_agree_with_scipy() {
 
 #[test]
 fn standard_errors_agree_with_scipy() {
-    let (claims, returns) = (Specimen::claims(), Specimen::returns());
-    for (estimator, specimen, expected) in [
-        (Estimator::Gpd, &claims, &[0.107_692, 0.179_506][..]),
-        (Estimator::EpdEstimatedRho, &claims, &[0.066_641, 0.115_586]),
-        (Estimator::Hill, &claims, &[0.450_276 / 150_f64.sqrt()]),
-        (Estimator::Gev, &claims, &[0.091_861, 0.167_500, 0.145_051]),
+    let (claims, returns) = (TestSample::claims(), TestSample::returns());
+    for (estimator, test_sample, expected) in [
+        (TailEstimator::Gpd, &claims, &[0.107_692, 0.179_506][..]),
+        (TailEstimator::EpdEstimatedRho, &claims, &[0.066_641, 0.115_586]),
+        (TailEstimator::Hill, &claims, &[0.450_276 / 150_f64.sqrt()]),
+        (TailEstimator::Gev, &claims, &[0.091_861, 0.167_500, 0.145_051]),
         (
-            Estimator::T,
+            TailEstimator::T,
             &returns,
             &[0.233_749 / 3.008_748_f64.powi(2), 0.009_421, 0.010_392, 0.233_749],
         ),
     ] {
-        let evidence = specimen.evidence(150);
-        let fit = estimator.fit(&evidence).unwrap();
-        let errors = Inference::new(estimator, &fit, &evidence, level(0.9)).standard_errors();
+        let input = test_sample.input(150);
+        let fit = estimator.fit(&input).unwrap();
+        let errors = Inference::new(estimator, &fit, &input, level(0.9)).standard_errors();
         assert_eq!(errors.len(), expected.len());
         errors
             .iter()
@@ -75,16 +75,16 @@ fn standard_errors_agree_with_scipy() {
 /// NumPy's are from two million draws of a far finer grid.
 #[test]
 fn credible_intervals_agree_with_numpy() {
-    let claims = Specimen::claims();
+    let claims = TestSample::claims();
     let tuning = Tuning { prior: Prior { mean: 0.1, deviation: 0.2 }, ..Tuning::default() };
-    let evidence = Evidence { tuning, ..claims.evidence(150) };
+    let input = EstimatorInput { tuning, ..claims.input(150) };
     for (quantity, ends) in [
         (Quantity::Shape, [0.1457, 0.4392]),
         (var(0.995), [7.291, 9.738]),
         (es(0.995), [10.131, 17.004]),
     ] {
         assert_ends(
-            interval(Estimator::GpdBayes, &evidence, quantity, Method::Credible, 0),
+            interval(TailEstimator::GpdBayes, &input, quantity, Method::Credible, 0),
             ends,
             0.015,
         );
@@ -94,7 +94,7 @@ fn credible_intervals_agree_with_numpy() {
 /// SciPy's are from 200,000 resamples.
 #[test]
 fn bootstrap_intervals_agree_with_scipy() {
-    let claims = Specimen::new(Specimen::claims().sequence[..60].to_vec());
+    let claims = TestSample::new(TestSample::claims().sequence[..60].to_vec());
     let margin = 1.644_854 * 2.034_427;
     for (method, ends) in [
         (Method::BootstrapBca, [5.1307, 12.6872]),
@@ -102,7 +102,7 @@ fn bootstrap_intervals_agree_with_scipy() {
         (Method::BootstrapNormal, [7.4115 - margin, 7.4115 + margin]),
     ] {
         assert_ends(
-            interval(Estimator::Lognormal, &claims.evidence(10), var(0.995), method, 20_000),
+            interval(TailEstimator::Lognormal, &claims.input(10), var(0.995), method, 20_000),
             ends,
             0.015,
         );
@@ -122,24 +122,27 @@ fn the_jackknife_stands_for_every_loss_once() {
 
 #[test]
 fn an_end_that_the_data_do_not_fix_is_absent() {
-    let heavy = Specimen::from_uniform(|uniform| uniform.powf(-0.9));
+    let heavy = TestSample::from_uniform(|uniform| uniform.powf(-0.9));
     for method in [Method::Profile, Method::BootstrapPercentile] {
         let Interval { lower, upper } =
-            interval(Estimator::Gpd, &heavy.evidence(60), es(0.99), method, 199);
+            interval(TailEstimator::Gpd, &heavy.input(60), es(0.99), method, 199);
         assert!(
-            lower.is_ok() && upper == Err(Absence::NoUpperEnd),
+            lower.is_ok() && upper == Err(Unavailable::NoUpperEnd),
             "{method:?}: {lower:?} {upper:?}"
         );
     }
     assert_eq!(
-        interval(Estimator::Gpd, &heavy.evidence(60), es(0.99), Method::Delta, 0).lower,
-        Err(Absence::BelowZero)
+        interval(TailEstimator::Gpd, &heavy.input(60), es(0.99), Method::Delta, 0).lower,
+        Err(Unavailable::BelowZero)
     );
 
-    let bounded = Specimen::from_uniform(|uniform| uniform);
-    assert_eq!(Estimator::Gpd.fit(&bounded.evidence(200)).unwrap().law.shape(), Some(-0.5));
+    let bounded = TestSample::from_uniform(|uniform| uniform);
+    assert_eq!(
+        TailEstimator::Gpd.fit(&bounded.input(200)).unwrap().distribution.shape(),
+        Some(-0.5)
+    );
     for method in [Method::Profile, Method::Delta] {
-        let given = interval(Estimator::Gpd, &bounded.evidence(200), var(0.99), method, 0);
-        assert_eq!(given, Interval::absent(Absence::Irregular));
+        let given = interval(TailEstimator::Gpd, &bounded.input(200), var(0.99), method, 0);
+        assert_eq!(given, Interval::absent(Unavailable::Irregular));
     }
 }

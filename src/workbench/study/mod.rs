@@ -1,4 +1,4 @@
-//! How each estimator does on samples from a known law.
+//! How each estimator does on samples from a known distribution.
 
 mod population;
 mod score;
@@ -13,20 +13,21 @@ use super::figures::Keyed;
 use super::{WorkbenchError, threshold};
 use crate::numeric::random::{Random, streams};
 use crate::tail::{Confidence, TailSize};
-use crate::workbench::estimator::{Estimator, Evidence, Tuning, estimate_rho_for};
+use crate::workbench::estimator::{EstimatorInput, TailEstimator, Tuning, estimate_rho_for};
 use crate::workbench::interval::{Bootstrap, Inference};
 use crate::workbench::measure::{self, Quantity};
-use crate::workbench::{Cut, Ordered};
+use crate::workbench::{SortedLosses, ThresholdRule};
 
 #[derive(Serialize)]
 pub(crate) struct Design {
-    pub law: Population,
+    #[serde(rename = "law")]
+    pub population: Population,
     pub sample_size: usize,
     pub replications: usize,
     #[serde(skip)]
     pub tail_sizes: Vec<TailSize>,
     #[serde(skip)]
-    pub estimators: Vec<Estimator>,
+    pub estimators: Vec<TailEstimator>,
     pub confidence: Confidence,
     pub interval: Confidence,
     pub resamples: usize,
@@ -45,16 +46,16 @@ pub(crate) struct Study {
 #[derive(Serialize)]
 pub(crate) struct AtThreshold {
     pub exceedances: usize,
-    /// The law's own quantile, which each sample's threshold estimates.
+    /// The distribution's own quantile, which each sample's threshold estimates.
     pub threshold: f64,
-    pub estimators: Keyed<Estimator, Scores>,
+    pub estimators: Keyed<TailEstimator, Scores>,
 }
 
 #[derive(Serialize)]
 pub(crate) struct Scores {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub shape: Option<Score>,
-    /// Over the sample's threshold, against the law's over its own.
+    /// Over the sample's threshold, against the distribution's over its own.
     pub mean_excess: Score,
     pub var: Score,
     pub es: Score,
@@ -70,7 +71,7 @@ impl Study {
         on_sample: &(dyn Fn() + Sync),
     ) -> Result<Self, WorkbenchError> {
         let check = |&size: &TailSize| {
-            threshold::cut_of(size, design.sample_size).map(|_| size.of(design.sample_size))
+            threshold::rule_for_size(size, design.sample_size).map(|_| size.of(design.sample_size))
         };
         let counts: Vec<usize> = design.tail_sizes.iter().map(check).collect::<Result<_, _>>()?;
         let replicate = |random| {
@@ -81,10 +82,10 @@ impl Study {
         let samples: Vec<_> =
             streams(design.seed, design.replications).into_par_iter().map(replicate).collect();
 
-        let law = &*design.law.law;
+        let distribution = &*design.population.distribution;
         let at_threshold = |(place, &exceedances): (usize, &usize)| {
-            let threshold = law.quantile(exceedances as f64 / design.sample_size as f64);
-            let scores = |(index, &estimator): (usize, &Estimator)| {
+            let threshold = distribution.quantile(exceedances as f64 / design.sample_size as f64);
+            let scores = |(index, &estimator): (usize, &TailEstimator)| {
                 let score = |part: usize, truth| {
                     Score::of(
                         &samples
@@ -95,10 +96,12 @@ impl Study {
                     )
                 };
                 let scores = Scores {
-                    shape: estimator.estimates_shape().then(|| score(0, Ok(design.law.shape()))),
-                    mean_excess: score(1, measure::mean_excess(law, threshold)),
-                    var: score(2, Quantity::Var(design.confidence).of(law)),
-                    es: score(3, Quantity::Es(design.confidence).of(law)),
+                    shape: estimator
+                        .estimates_shape()
+                        .then(|| score(0, Ok(design.population.shape()))),
+                    mean_excess: score(1, measure::mean_excess(distribution, threshold)),
+                    var: score(2, Quantity::Var(design.confidence).of(distribution)),
+                    es: score(3, Quantity::Es(design.confidence).of(distribution)),
                 };
                 (estimator, scores)
             };
@@ -114,14 +117,14 @@ impl Design {
     /// One sample's trials, by threshold and then by estimator.
     fn replicate(&self, counts: &[usize], mut random: Random) -> Vec<Vec<Trial>> {
         let sequence: Vec<f64> =
-            (0..self.sample_size).map(|_| self.law.law.draw(&mut random)).collect();
+            (0..self.sample_size).map(|_| self.population.distribution.draw(&mut random)).collect();
         let (sample, seed) =
-            (Ordered::new(sequence.clone()), random.below(u32::MAX as usize) as u64);
+            (SortedLosses::new(sequence.clone()), random.below(u32::MAX as usize) as u64);
         let estimated_rho = estimate_rho_for(&self.estimators, &sample);
-        let uncut = Evidence {
+        let whole_sample = EstimatorInput {
             sample: &sample,
             sequence: &sequence,
-            cut: Cut::Count(0),
+            threshold_rule: ThresholdRule::Count(0),
             tuning: self.tuning,
             estimated_rho,
         };
@@ -130,18 +133,19 @@ impl Design {
         let shared: Vec<_> = self
             .estimators
             .iter()
-            .map(|estimator| (!estimator.depends_on_threshold()).then(|| estimator.fit(&uncut)))
+            .map(|estimator| {
+                (!estimator.depends_on_threshold()).then(|| estimator.fit(&whole_sample))
+            })
             .collect();
 
         let at_threshold = |&count: &usize| {
-            let evidence = Evidence { cut: Cut::Count(count), ..uncut };
+            let input =
+                EstimatorInput { threshold_rule: ThresholdRule::Count(count), ..whole_sample };
             let bootstrap =
-                Bootstrap::new(&evidence, &self.estimators, &quantities, self.resamples, seed);
-            let trial = |(&estimator, shared): (&Estimator, &Option<_>)| {
+                Bootstrap::new(&input, &self.estimators, &quantities, self.resamples, seed);
+            let trial = |(&estimator, shared): (&TailEstimator, &Option<_>)| {
                 let mut own = None;
-                let fit = match shared
-                    .as_ref()
-                    .unwrap_or_else(|| own.insert(estimator.fit(&evidence)))
+                let fit = match shared.as_ref().unwrap_or_else(|| own.insert(estimator.fit(&input)))
                 {
                     Ok(fit) => fit,
                     Err(reason) => {
@@ -149,12 +153,12 @@ impl Design {
                             .map(|()| Attempt { estimate: Err(*reason), intervals: Vec::new() });
                     }
                 };
-                let inference = Inference::new(estimator, fit, &evidence, self.interval);
+                let inference = Inference::new(estimator, fit, &input, self.interval);
                 let [shape, var, es] = quantities.map(|quantity| Attempt {
-                    estimate: quantity.of(&*fit.law),
+                    estimate: quantity.of(&*fit.distribution),
                     intervals: inference.intervals(quantity, bootstrap.of(estimator, quantity)),
                 });
-                let estimate = measure::mean_excess(&*fit.law, sample.after(count));
+                let estimate = measure::mean_excess(&*fit.distribution, sample.after(count));
                 [shape, Attempt { estimate, intervals: Vec::new() }, var, es]
             };
             self.estimators.iter().zip(&shared).map(trial).collect()

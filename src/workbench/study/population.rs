@@ -1,12 +1,12 @@
-//! The known laws that a study draws from.
+//! The known distributions that a study draws from.
 
 use serde::Serialize;
 
 use crate::tail::{Epd, Gpd};
-use crate::workbench::figures::Keyed;
-use crate::workbench::law::{
-    Burr, Excess, LogNormal, LossLaw, Merton, Normal, OverThreshold, Student,
+use crate::workbench::distribution::{
+    Burr, Distribution, Excess, LogNormal, Merton, Normal, OverThreshold, Student,
 };
+use crate::workbench::figures::Keyed;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
@@ -33,7 +33,7 @@ pub(crate) struct Population {
     #[serde(flatten)]
     pub parameters: Keyed<&'static str, f64>,
     #[serde(skip)]
-    pub(super) law: Box<dyn LossLaw>,
+    pub(super) distribution: Box<dyn Distribution>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -45,7 +45,7 @@ pub(crate) enum PopulationError {
 }
 
 impl Population {
-    /// The law with the parameters that were given, and defaults for the rest.
+    /// The distribution with the parameters that were given, and defaults for the rest.
     pub(crate) fn new(
         name: Family,
         given: &[(&'static str, Option<f64>)],
@@ -64,13 +64,13 @@ impl Population {
                 most,
             })
         };
-        let law: Box<dyn LossLaw> = match name {
+        let distribution: Box<dyn Distribution> = match name {
             Family::Gpd => {
-                let law = Gpd {
+                let distribution = Gpd {
                     shape: take("shape", 0.75, -1.0, 3.0)?,
                     scale: take("scale", 1.0, 1e-9, 1e12)?,
                 };
-                Box::new(OverThreshold::whole(0.0, Excess::Gpd(law)))
+                Box::new(OverThreshold::whole(0.0, Excess::Gpd(distribution)))
             }
             Family::Pareto => {
                 Box::new(OverThreshold::whole(1.0, Excess::Pareto(take("shape", 0.5, 0.01, 3.0)?)))
@@ -111,12 +111,12 @@ impl Population {
             .find(|(key, value)| value.is_some() && used.iter().all(|(name, _)| name != key))
         {
             Some((key, _)) => Err(PopulationError::Unused(key)),
-            None => Ok(Self { name, parameters: Keyed(used), law }),
+            None => Ok(Self { name, parameters: Keyed(used), distribution }),
         }
     }
 
-    /// The log-normal law and Merton's have tails lighter than any power, for which ξ is 0.
+    /// The log-normal distribution and Merton's have tails lighter than any power, for which ξ is 0.
     pub(crate) fn shape(&self) -> f64 {
-        self.law.shape().unwrap_or(0.0)
+        self.distribution.shape().unwrap_or(0.0)
     }
 }

@@ -5,11 +5,11 @@ use serde::Serialize;
 use crate::numeric::moments::{Moments, percentile};
 use crate::workbench::figures::{Keyed, figures};
 use crate::workbench::interval::{Interval, Method};
-use crate::workbench::{Absence, Known};
+use crate::workbench::{Figure, Unavailable};
 
 /// What one sample gave.
 pub(super) struct Attempt {
-    pub estimate: Known,
+    pub estimate: Figure,
     pub intervals: Vec<(Method, Interval)>,
 }
 
@@ -44,11 +44,11 @@ pub(crate) struct Coverage {
 }
 
 impl Score {
-    pub(super) fn of(attempts: &[&Attempt], truth: Known) -> Self {
+    pub(super) fn of(attempts: &[&Attempt], truth: Figure) -> Self {
         let mut estimates: Vec<f64> =
             attempts.iter().filter_map(|attempt| attempt.estimate.ok()).collect();
         estimates.sort_unstable_by(f64::total_cmp);
-        let mut reasons: Vec<Absence> =
+        let mut reasons: Vec<Unavailable> =
             attempts.iter().filter_map(|attempt| attempt.estimate.err()).collect();
         reasons.sort_by_key(|&reason| reason as u8);
         let commonest = reasons
@@ -57,7 +57,7 @@ impl Score {
             .map(|run| run[0]);
 
         let moments = if estimates.is_empty() {
-            Err(commonest.unwrap_or(Absence::NoEstimates))
+            Err(commonest.unwrap_or(Unavailable::NoEstimates))
         } else {
             Ok(Moments::of(&estimates))
         };
@@ -69,7 +69,7 @@ impl Score {
                 median: moments.map(|_| percentile(&estimates, 0.5)),
                 bias,
                 rmse: moments.and_then(|moments| {
-                    Absence::unless_finite(libm::hypot(bias?, moments.deviation()))
+                    Unavailable::unless_finite(libm::hypot(bias?, moments.deviation()))
                 }),
             },
             absent: reasons.len() as f64 / attempts.len() as f64,

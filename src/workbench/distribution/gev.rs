@@ -1,6 +1,6 @@
-//! The generalised extreme value (GEV) law of a block's maximum, as a law of one loss.
+//! The generalised extreme value (GEV) distribution of a block's maximum, as a distribution of one loss.
 
-use super::{Domain, LossLaw, Parameters, grown, shrunk};
+use super::{Distribution, Domain, Parameters, gpd_depth, gpd_excess};
 
 /// Only 5% of maxima lie where t(x) is above this, so the fit says nothing of lower losses.
 const LARGEST_RATE: f64 = 3.0;
@@ -18,18 +18,18 @@ pub(in crate::workbench) struct Gev {
 impl Gev {
     /// −log t(x).
     pub(in crate::workbench) fn depth(&self, loss: f64) -> f64 {
-        shrunk(self.shape, (loss - self.location) / self.scale)
+        gpd_depth(self.shape, (loss - self.location) / self.scale)
     }
 }
 
-impl LossLaw for Gev {
+impl Distribution for Gev {
     fn survival(&self, loss: f64) -> f64 {
         -libm::expm1(-libm::exp(-self.depth(loss)) / self.block_size)
     }
 
     fn quantile(&self, probability: f64) -> f64 {
         let rate = -self.block_size * libm::log1p(-probability);
-        self.location + self.scale * grown(self.shape, -libm::log(rate))
+        self.location + self.scale * gpd_excess(self.shape, -libm::log(rate))
     }
 
     /// σt^−ξ·Σ −(−t/m)ʲ/(j!(j − ξ)) over j ≥ 1, from integrating the series of S in t term by term.

@@ -5,12 +5,12 @@ use crate::numeric::order::select_largest;
 
 /// The losses strictly above a threshold, in no particular order.
 #[derive(Clone, Copy)]
-pub(crate) struct Peaks<'a> {
+pub(crate) struct Exceedances<'a> {
     pub threshold: f64,
     pub values: &'a [f64],
 }
 
-impl<'a> Peaks<'a> {
+impl<'a> Exceedances<'a> {
     /// The `count` largest losses, with the next as the threshold. Those that tie with it are
     /// left out, since excesses of zero make the likelihood unbounded.
     pub(crate) fn largest(

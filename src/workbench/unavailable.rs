@@ -1,10 +1,11 @@
 //! Why an estimate, a measure or an interval is not given.
 
 /// A finite number, or the reason that there is none.
-pub(crate) type Known = Result<f64, Absence>;
+pub(crate) type Figure = Result<f64, Unavailable>;
 
+/// Why there is no number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum Absence {
+pub(crate) enum Unavailable {
     #[error("fewer than 5 distinct losses lie above the threshold")]
     TooFewExceedances,
     #[error("it needs a threshold above zero")]
@@ -57,8 +58,8 @@ pub(crate) enum Absence {
     Overflow,
 }
 
-impl Absence {
-    pub(crate) fn unless_finite(value: f64) -> Known {
+impl Unavailable {
+    pub(crate) fn unless_finite(value: f64) -> Figure {
         if value.is_finite() { Ok(value) } else { Err(Self::Overflow) }
     }
 }

@@ -1,30 +1,31 @@
 //! A sample in falling order, and the tail that a threshold cuts from it.
 
-use super::Absence;
+use super::Unavailable;
 use crate::numeric::order::sort_descending;
-use crate::tail::{Peaks, TailSize};
+use crate::tail::{Exceedances, TailSize};
 
 /// Finite losses, largest first.
-pub(crate) struct Ordered(Vec<f64>);
+pub(crate) struct SortedLosses(Vec<f64>);
 
-/// Where the tail begins.
+/// How the threshold at which the tail begins is set.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Cut {
-    Threshold(f64),
+pub(crate) enum ThresholdRule {
+    /// At this loss.
+    Value(f64),
     /// At the loss after this many.
     Count(usize),
 }
 
-/// The losses strictly above a threshold, largest first.
+/// A sample's losses strictly above a threshold, largest first, and their share of the sample.
 #[derive(Clone, Copy)]
-pub(crate) struct Exceedances<'a> {
-    pub peaks: Peaks<'a>,
+pub(crate) struct SampleTail<'a> {
+    pub exceedances: Exceedances<'a>,
     pub sample_size: usize,
     /// The largest tail probability that they speak for. Ties at the threshold take it past `share`.
     pub reach: f64,
 }
 
-impl Ordered {
+impl SortedLosses {
     pub(crate) fn new(mut losses: Vec<f64>) -> Self {
         sort_descending(&mut losses);
         Self(losses)
@@ -47,37 +48,44 @@ impl Ordered {
         &self.0[..self.0.partition_point(|&loss| loss > level)]
     }
 
-    pub(crate) fn tail(&self, cut: Cut) -> Result<Exceedances<'_>, Absence> {
-        let threshold = match cut {
-            Cut::Threshold(threshold) => threshold,
-            Cut::Count(count) => self.after(count),
+    pub(crate) fn tail(
+        &self,
+        threshold_rule: ThresholdRule,
+    ) -> Result<SampleTail<'_>, Unavailable> {
+        let threshold = match threshold_rule {
+            ThresholdRule::Value(threshold) => threshold,
+            ThresholdRule::Count(count) => self.after(count),
         };
         // As in the monitor, losses that differ from the threshold only by rounding tie with it.
         let margin = 1e-9 * threshold.abs();
         let values = self.above(threshold + margin);
         if values.chunk_by(|left, right| left == right).nth(TailSize::LEAST - 1).is_none() {
-            return Err(Absence::TooFewExceedances);
+            return Err(Unavailable::TooFewExceedances);
         }
         let with_ties = self.0.partition_point(|&loss| loss >= threshold - margin);
         let reach = values.len().max(with_ties - 1) as f64 / self.count() as f64;
-        Ok(Exceedances { peaks: Peaks { threshold, values }, sample_size: self.count(), reach })
+        Ok(SampleTail {
+            exceedances: Exceedances { threshold, values },
+            sample_size: self.count(),
+            reach,
+        })
     }
 
     /// A centre and a unit that outliers do not move: the median, and the distance between the
     /// quartiles.
-    pub(super) fn robust_scale(&self) -> Result<(f64, f64), Absence> {
+    pub(super) fn robust_scale(&self) -> Result<(f64, f64), Unavailable> {
         let [upper, median, lower] = [1, 2, 3].map(|part| self.after(part * self.count() / 4));
-        if upper > lower { Ok((median, upper - lower)) } else { Err(Absence::Ties) }
+        if upper > lower { Ok((median, upper - lower)) } else { Err(Unavailable::Ties) }
     }
 }
 
-impl Exceedances<'_> {
+impl SampleTail<'_> {
     pub(crate) fn threshold(&self) -> f64 {
-        self.peaks.threshold
+        self.exceedances.threshold
     }
 
     pub(crate) fn count(&self) -> usize {
-        self.peaks.values.len()
+        self.exceedances.values.len()
     }
 
     pub(crate) fn share(&self) -> f64 {
@@ -86,11 +94,11 @@ impl Exceedances<'_> {
 
     /// Each loss less the threshold, largest first.
     pub(crate) fn excesses(&self) -> Vec<f64> {
-        self.peaks.values.iter().map(|value| value - self.threshold()).collect()
+        self.exceedances.values.iter().map(|value| value - self.threshold()).collect()
     }
 
     /// For the estimators that work on ratios to the threshold.
-    pub(super) fn positive(self) -> Result<Self, Absence> {
-        if self.threshold() > 0.0 { Ok(self) } else { Err(Absence::ThresholdNotPositive) }
+    pub(super) fn positive(self) -> Result<Self, Unavailable> {
+        if self.threshold() > 0.0 { Ok(self) } else { Err(Unavailable::ThresholdNotPositive) }
     }
 }

@@ -1,6 +1,6 @@
-//! The normal law.
+//! The normal distribution.
 
-use super::{LossLaw, Parameters};
+use super::{Distribution, Parameters};
 use crate::numeric::distribution::{normal_density, normal_survival, normal_upper_quantile};
 
 #[derive(Clone, Copy, Debug)]
@@ -9,7 +9,7 @@ pub(crate) struct Normal {
     pub deviation: f64,
 }
 
-impl LossLaw for Normal {
+impl Distribution for Normal {
     fn survival(&self, loss: f64) -> f64 {
         normal_survival((loss - self.mean) / self.deviation)
     }

@@ -1,18 +1,18 @@
 //! Samples for tests, simple enough to rebuild in SciPy, where the expected values come from.
 
-use super::estimator::{Estimator, Evidence, Tuning, estimate_rho_for};
+use super::estimator::{EstimatorInput, TailEstimator, Tuning, estimate_rho_for};
 use super::measure::Quantity;
-use super::{Cut, Ordered};
+use super::{SortedLosses, ThresholdRule};
 use crate::tail::Confidence;
 
-pub(super) struct Specimen {
-    pub sample: Ordered,
+pub(super) struct TestSample {
+    pub sample: SortedLosses,
     pub sequence: Vec<f64>,
 }
 
-impl Specimen {
+impl TestSample {
     pub(super) fn new(sequence: Vec<f64>) -> Self {
-        Self { sample: Ordered::new(sequence.clone()), sequence }
+        Self { sample: SortedLosses::new(sequence.clone()), sequence }
     }
 
     /// 2,000 uniform numbers from Knuth's linear congruential generator, each transformed.
@@ -27,23 +27,23 @@ impl Specimen {
         Self::new((0..2000).map(draw).collect())
     }
 
-    /// Burr's law with ξ = 0.4.
+    /// Burr's distribution with ξ = 0.4.
     pub(super) fn claims() -> Self {
         Self::from_uniform(|uniform| (uniform.powf(-0.8) - 1.0).sqrt())
     }
 
-    /// Tukey's symmetric lambda law with ξ = 0.2.
+    /// Tukey's symmetric lambda distribution with ξ = 0.2.
     pub(super) fn returns() -> Self {
         Self::from_uniform(|uniform| uniform.powf(-0.2) - (1.0 - uniform).powf(-0.2))
     }
 
-    pub(super) fn evidence(&self, exceedances: usize) -> Evidence<'_> {
-        Evidence {
+    pub(super) fn input(&self, exceedances: usize) -> EstimatorInput<'_> {
+        EstimatorInput {
             sample: &self.sample,
             sequence: &self.sequence,
-            cut: Cut::Count(exceedances),
+            threshold_rule: ThresholdRule::Count(exceedances),
             tuning: Tuning::default(),
-            estimated_rho: estimate_rho_for(&[Estimator::EpdEstimatedRho], &self.sample),
+            estimated_rho: estimate_rho_for(&[TailEstimator::EpdEstimatedRho], &self.sample),
         }
     }
 }

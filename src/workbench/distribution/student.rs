@@ -1,6 +1,6 @@
 //! Student's t with a location and a scale, which need not have a variance or a mean.
 
-use super::{LossLaw, Parameters};
+use super::{Distribution, Parameters};
 use crate::numeric::distribution::{t_density, t_survival, t_upper_quantile};
 use crate::numeric::random::Random;
 
@@ -11,7 +11,7 @@ pub(crate) struct Student {
     pub degrees: f64,
 }
 
-impl LossLaw for Student {
+impl Distribution for Student {
     fn survival(&self, loss: f64) -> f64 {
         t_survival((loss - self.location) / self.scale, self.degrees)
     }

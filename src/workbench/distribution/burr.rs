@@ -1,8 +1,8 @@
-//! Burr's law, whose tail nears Pareto's the more slowly the nearer τ is to 0.
+//! Burr's distribution, whose tail nears Pareto's the more slowly the nearer τ is to 0.
 
 use statrs::function::beta;
 
-use super::{LossLaw, Parameters};
+use super::{Distribution, Parameters};
 
 /// S(x) = (1 + x^−τ)^(1/(τξ)) for x ≥ 0, with ξ > 0 and τ < 0. Its second-order ρ is τξ.
 #[derive(Clone, Copy, Debug)]
@@ -11,7 +11,7 @@ pub(crate) struct Burr {
     pub tau: f64,
 }
 
-impl LossLaw for Burr {
+impl Distribution for Burr {
     fn survival(&self, loss: f64) -> f64 {
         libm::exp(libm::log1p(libm::pow(loss.max(0.0), -self.tau)) / (self.tau * self.shape))
     }

@@ -3,8 +3,8 @@ use crate::numeric::moments::Moments;
 use crate::numeric::testing::assert_close;
 use crate::tail::{Epd, Gpd};
 use crate::workbench::measure::{self, Layer};
-use crate::workbench::specimens::{es, level, var};
-use crate::workbench::{Absence, Ordered};
+use crate::workbench::test_samples::{es, level, var};
+use crate::workbench::{SortedLosses, Unavailable};
 
 fn gpd(shape: f64) -> OverThreshold {
     OverThreshold::whole(0.0, Excess::Gpd(Gpd { shape, scale: 1.0 }))
@@ -14,7 +14,7 @@ fn log_normal(mean: f64, deviation: f64) -> LogNormal {
     LogNormal(Normal { mean, deviation })
 }
 
-fn whole_laws() -> Vec<Box<dyn LossLaw>> {
+fn whole_distributions() -> Vec<Box<dyn Distribution>> {
     let normal = Normal { mean: 1.0, deviation: 2.0 };
     vec![
         Box::new(gpd(0.3)),
@@ -30,46 +30,56 @@ fn whole_laws() -> Vec<Box<dyn LossLaw>> {
         Box::new(log_normal(1.0, 0.7)),
         Box::new(Student { location: 1.0, scale: 2.0, degrees: 3.5 }),
         Box::new(Merton::new(normal, 0.4, 5.0)),
-        Box::new(Spliced::new(log_normal(1.0, 0.7), 9.0, 0.4)),
+        Box::new(LogNormalPareto::new(log_normal(1.0, 0.7), 9.0, 0.4)),
     ]
 }
 
 #[test]
-fn each_laws_quantile_survival_and_stop_loss_agree() {
+fn each_distributions_quantile_survival_and_stop_loss_agree() {
     let gev = |shape| {
-        Box::new(Gev { shape, location: 5.0, scale: 2.0, block_size: 10.0 }) as Box<dyn LossLaw>
+        Box::new(Gev { shape, location: 5.0, scale: 2.0, block_size: 10.0 })
+            as Box<dyn Distribution>
     };
-    for law in whole_laws().into_iter().chain([0.3, 0.0, -0.3].map(gev)) {
+    for distribution in whole_distributions().into_iter().chain([0.3, 0.0, -0.3].map(gev)) {
         for probability in [0.2, 0.01, 1e-5] {
-            let loss = law.quantile(probability);
-            assert_close(law.survival(loss), probability, 1e-7);
+            let loss = distribution.quantile(probability);
+            assert_close(distribution.survival(loss), probability, 1e-7);
             // The closed form against the integral of the survival function.
-            assert_close(law.stop_loss(loss), law.layer_moments(loss, 1e9)[0], 2e-4);
+            assert_close(
+                distribution.stop_loss(loss),
+                distribution.layer_moments(loss, 1e9)[0],
+                2e-4,
+            );
         }
     }
 }
 
 #[test]
-fn draws_pass_each_laws_quantiles_at_the_right_rate() {
+fn draws_pass_each_distributions_quantiles_at_the_right_rate() {
     let mut random = Random::new(2);
-    for law in whole_laws() {
-        let draws = Ordered::new((0..20_000).map(|_| law.draw(&mut random)).collect());
+    for distribution in whole_distributions() {
+        let draws =
+            SortedLosses::new((0..20_000).map(|_| distribution.draw(&mut random)).collect());
         for (probability, tolerance) in [(0.7, 0.02), (0.05, 0.1)] {
-            assert_close((&draws).survival(law.quantile(probability)), probability, tolerance);
+            assert_close(
+                (&draws).survival(distribution.quantile(probability)),
+                probability,
+                tolerance,
+            );
         }
     }
 }
 
 #[test]
 fn mean_excesses_and_the_log_normal_var_match_their_reference_values() {
-    let cases: [(&dyn LossLaw, _); 2] = [
+    let cases: [(&dyn Distribution, _); 2] = [
         (&gpd(0.75), [22.4937, 126.4911, 212.7318]),
         (&log_normal(0.0, 1.0), [2.81367, 4.98749, 5.82882]),
     ];
-    for (law, expected) in cases {
+    for (distribution, expected) in cases {
         for (probability, expected) in [0.1, 0.01, 0.005].into_iter().zip(expected) {
             assert_close(
-                measure::mean_excess(law, law.quantile(probability)).unwrap(),
+                measure::mean_excess(distribution, distribution.quantile(probability)).unwrap(),
                 expected,
                 3e-6,
             );
@@ -80,10 +90,10 @@ fn mean_excesses_and_the_log_normal_var_match_their_reference_values() {
 
 #[test]
 fn schmitters_pareto_layer_has_its_published_figures() {
-    let (law, layer) =
+    let (distribution, layer) =
         (OverThreshold::whole(1.0, Excess::Pareto(1.0 / 1.2)), "19xs1".parse::<Layer>().unwrap());
     let ((mean, deviation), (var, es)) =
-        (layer.payment(&law).unwrap(), layer.risk(&law, level(0.95)).unwrap());
+        (layer.payment(&distribution).unwrap(), layer.risk(&distribution, level(0.95)).unwrap());
     let limit = measure::upper_limit(mean, deviation, level(0.95));
     let figures =
         [var, es, mean, deviation * deviation, limit].map(|figure| format!("{figure:.3}"));
@@ -91,11 +101,11 @@ fn schmitters_pareto_layer_has_its_published_figures() {
 }
 
 #[test]
-fn schmitters_poisson_law_has_its_es_and_upper_limit() {
+fn schmitters_poisson_distribution_has_its_es_and_upper_limit() {
     // A million counts in the proportions of Poisson(0.2).
     let counts = [818_731, 163_746, 16_375, 1_091, 55, 2];
     let losses: Vec<f64> = (0..6).flat_map(|value| vec![value as f64; counts[value]]).collect();
-    let (moments, sample) = (Moments::of(&losses), Ordered::new(losses));
+    let (moments, sample) = (Moments::of(&losses), SortedLosses::new(losses));
     assert_eq!(var(0.99).of(&&sample), Ok(2.0));
     assert_close(es(0.99).of(&&sample).unwrap(), 2.1208, 1e-4);
     assert_close(
@@ -106,34 +116,37 @@ fn schmitters_poisson_law_has_its_es_and_upper_limit() {
 }
 
 #[test]
-fn paretos_law_has_its_textbook_top_share_maximum_and_return_period() {
-    let (law, sample) =
-        (OverThreshold::whole(1.0, Excess::Pareto(0.5)), Ordered::new(vec![3.0, 2.0, 1.5]));
+fn paretos_distribution_has_its_textbook_top_share_maximum_and_return_period() {
+    let (distribution, sample) =
+        (OverThreshold::whole(1.0, Excess::Pareto(0.5)), SortedLosses::new(vec![3.0, 2.0, 1.5]));
     // a^(1 − ξ), (1 − c^(1/N))^−ξ and x^(1/ξ).
-    assert_close(measure::top_share(&law, level(0.99), &sample).unwrap(), 0.1, 1e-12);
+    assert_close(measure::top_share(&distribution, level(0.99), &sample).unwrap(), 0.1, 1e-12);
     let maximum = (1.0 - 0.9_f64.powf(0.02)).powf(-0.5);
-    assert_close(measure::probable_maximum(&law, level(0.9), 50).unwrap(), maximum, 1e-12);
-    assert_close(measure::return_period(&law, 30.0).unwrap(), 900.0, 1e-12);
+    assert_close(measure::probable_maximum(&distribution, level(0.9), 50).unwrap(), maximum, 1e-12);
+    assert_close(measure::return_period(&distribution, 30.0).unwrap(), 900.0, 1e-12);
 }
 
 #[test]
 fn a_measure_that_does_not_exist_says_why() {
-    let (wild, sample) = (gpd(1.0), Ordered::new((1..=50).map(f64::from).collect()));
+    let (wild, sample) = (gpd(1.0), SortedLosses::new((1..=50).map(f64::from).collect()));
     let top_share = measure::top_share(&wild, level(0.99), &sample);
     assert_eq!(
         [es(0.99).of(&wild), measure::mean_excess(&wild, 1.0), top_share],
-        [Err(Absence::NoMean); 3]
+        [Err(Unavailable::NoMean); 3]
     );
     // A layer has a premium all the same: ∫1/(1 + y) from 1 to 3.
     let premium = Layer { limit: 2.0, deductible: 1.0 }.payment(&wild).unwrap().0;
     assert_close(premium, std::f64::consts::LN_2, 1e-10);
 
     assert_eq!(measure::premium(&gpd(-0.5), 3.0), Ok(0.0));
-    assert_eq!(measure::mean_excess(&gpd(-0.5), 3.0), Err(Absence::BeyondLaw));
+    assert_eq!(measure::mean_excess(&gpd(-0.5), 3.0), Err(Unavailable::BeyondLaw));
     assert_eq!(
         [var(0.99).of(&&sample), measure::premium(&&sample, 50.0)],
-        [Err(Absence::BeyondData); 2]
+        [Err(Unavailable::BeyondData); 2]
     );
     let tail = OverThreshold { share: 0.05, reach: 0.05, ..gpd(0.2) };
-    assert_eq!([var(0.9).of(&tail), measure::premium(&tail, -1.0)], [Err(Absence::OutsideTail); 2]);
+    assert_eq!(
+        [var(0.9).of(&tail), measure::premium(&tail, -1.0)],
+        [Err(Unavailable::OutsideTail); 2]
+    );
 }

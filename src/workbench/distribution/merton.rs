@@ -1,6 +1,6 @@
-//! Merton's (1976) normal law with jumps, over one period.
+//! Merton's (1976) normal distribution with jumps, over one period.
 
-use super::{LossLaw, Normal, Parameters};
+use super::{Distribution, Normal, Parameters};
 use crate::numeric::random::Random;
 use crate::numeric::scalar;
 
@@ -11,7 +11,7 @@ pub(crate) struct Merton {
     calm: Normal,
     jump_rate: f64,
     jump_deviation: f64,
-    /// The probability and the law of each number of jumps.
+    /// The probability and the distribution of each number of jumps.
     pub(in crate::workbench) mixture: Vec<(f64, Normal)>,
 }
 
@@ -30,20 +30,21 @@ impl Merton {
     }
 
     fn mean_of(&self, measure: impl Fn(&Normal) -> f64) -> f64 {
-        self.mixture.iter().map(|(weight, law)| weight * measure(law)).sum()
+        self.mixture.iter().map(|(weight, distribution)| weight * measure(distribution)).sum()
     }
 }
 
-impl LossLaw for Merton {
+impl Distribution for Merton {
     fn survival(&self, loss: f64) -> f64 {
-        self.mean_of(|law| law.survival(loss))
+        self.mean_of(|distribution| distribution.survival(loss))
     }
 
     fn quantile(&self, probability: f64) -> f64 {
         // A mixture's quantile lies between those of its narrowest and its widest part.
         let widest = self.mixture.last().map_or(self.calm, |part| part.1);
-        let ends = [self.calm, widest]
-            .map(|law| (law.quantile(probability) - law.mean) / widest.deviation);
+        let ends = [self.calm, widest].map(|distribution| {
+            (distribution.quantile(probability) - distribution.mean) / widest.deviation
+        });
         let loss = |units: f64| widest.mean + units * widest.deviation;
         let gap = |units: f64| self.survival(loss(units)) / probability - 1.0;
         scalar::root(&gap, ends[0].min(ends[1]) - 0.01, ends[0].max(ends[1]) + 0.01)
@@ -51,7 +52,7 @@ impl LossLaw for Merton {
     }
 
     fn stop_loss(&self, deductible: f64) -> f64 {
-        self.mean_of(|law| law.stop_loss(deductible))
+        self.mean_of(|distribution| distribution.stop_loss(deductible))
     }
 
     fn parameters(&self) -> Parameters {

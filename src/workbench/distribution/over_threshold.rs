@@ -1,14 +1,14 @@
-//! A law for the losses above a threshold, which says nothing of those below.
+//! A distribution for the losses above a threshold, which says nothing of those below.
 
-use super::{Domain, LossLaw, Parameters, shrunk};
+use super::{Distribution, Domain, Parameters, gpd_depth};
 use crate::tail::{Epd, ExcessDistribution, Gpd};
-use crate::workbench::Exceedances;
+use crate::workbench::SampleTail;
 
-/// An [`ExcessDistribution`] in which Pareto's law stands apart, since it reports no scale.
+/// An [`ExcessDistribution`] in which Pareto's distribution stands apart, since it reports no scale.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Excess {
     Gpd(Gpd),
-    /// Pareto's law with this ξ, which is the GPD with β = uξ.
+    /// Pareto's distribution with this ξ, which is the GPD with β = uξ.
     Pareto(f64),
     Epd(Epd),
 }
@@ -24,11 +24,11 @@ pub(crate) struct OverThreshold {
 }
 
 impl OverThreshold {
-    pub(crate) fn new(tail: &Exceedances<'_>, excess: Excess) -> Self {
+    pub(crate) fn new(tail: &SampleTail<'_>, excess: Excess) -> Self {
         Self { threshold: tail.threshold(), share: tail.share(), reach: tail.reach, excess }
     }
 
-    /// The law whose every loss lies above the threshold.
+    /// The distribution whose every loss lies above the threshold.
     pub(crate) fn whole(threshold: f64, excess: Excess) -> Self {
         Self { threshold, share: 1.0, reach: 1.0, excess }
     }
@@ -42,10 +42,12 @@ impl OverThreshold {
     }
 }
 
-impl LossLaw for OverThreshold {
+impl Distribution for OverThreshold {
     fn survival(&self, loss: f64) -> f64 {
         let depth = match self.excess_distribution() {
-            ExcessDistribution::Gpd(gpd) => shrunk(gpd.shape, (loss - self.threshold) / gpd.scale),
+            ExcessDistribution::Gpd(gpd) => {
+                gpd_depth(gpd.shape, (loss - self.threshold) / gpd.scale)
+            }
             ExcessDistribution::Epd(epd) => {
                 let log_ratio = libm::log(loss / self.threshold);
                 (log_ratio + epd.bend(log_ratio)) / epd.shape

@@ -1,13 +1,13 @@
-//! Laws of a single loss, whether fitted to a sample or known and simulated from.
+//! Distributions of a single loss, whether fitted to a sample or known and simulated from.
 
 mod burr;
 mod gev;
 mod log_normal;
+mod log_normal_pareto;
 mod merton;
 mod normal;
 mod over_threshold;
 mod sample;
-mod spliced;
 mod student;
 #[cfg(test)]
 mod tests;
@@ -15,10 +15,10 @@ mod tests;
 pub(crate) use burr::Burr;
 pub(super) use gev::Gev;
 pub(crate) use log_normal::LogNormal;
+pub(super) use log_normal_pareto::LogNormalPareto;
 pub(crate) use merton::Merton;
 pub(crate) use normal::Normal;
 pub(crate) use over_threshold::{Excess, OverThreshold};
-pub(super) use spliced::Spliced;
 pub(crate) use student::Student;
 
 use crate::numeric::quadrature;
@@ -26,15 +26,15 @@ use crate::numeric::random::Random;
 
 pub(crate) type Parameters = Vec<(&'static str, f64)>;
 
-/// The methods answer only inside [`LossLaw::domain`]; `measure` checks that before it asks.
-pub(crate) trait LossLaw: Send + Sync {
+/// The methods answer only inside [`Distribution::domain`]; `measure` checks that before it asks.
+pub(crate) trait Distribution: Send + Sync {
     /// The probability of a larger loss.
     fn survival(&self, loss: f64) -> f64;
 
     /// The loss that is exceeded with this probability.
     fn quantile(&self, probability: f64) -> f64;
 
-    /// The mean of max(loss − deductible, 0); infinite if the law has no mean.
+    /// The mean of max(loss − deductible, 0); infinite if the distribution has no mean.
     fn stop_loss(&self, deductible: f64) -> f64;
 
     fn parameters(&self) -> Parameters;
@@ -43,7 +43,7 @@ pub(crate) trait LossLaw: Send + Sync {
         Domain::WHOLE
     }
 
-    /// The extreme value index ξ, where the law has one to estimate.
+    /// The extreme value index ξ, where the distribution has one to estimate.
     fn shape(&self) -> Option<f64> {
         self.parameters().into_iter().find(|(name, _)| *name == "shape").map(|(_, value)| value)
     }
@@ -60,13 +60,13 @@ pub(crate) trait LossLaw: Send + Sync {
     }
 }
 
-/// The losses that a law speaks for.
+/// The losses that a distribution speaks for.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Domain {
     pub lowest: f64,
     /// The tail probability there.
     pub reach: f64,
-    /// A sample's own law knows nothing past its largest loss, nor of rarer events than that.
+    /// A sample's own distribution knows nothing past its largest loss, nor of rarer events than that.
     pub highest: f64,
     pub rarest: f64,
 }
@@ -91,12 +91,12 @@ fn integral(function: &dyn Fn(f64) -> f64, end: f64) -> f64 {
     (1..=80).map(panel).sum()
 }
 
-/// (exp(ξx) − 1)/ξ, which is smooth through ξ = 0.
-pub(super) fn grown(shape: f64, x: f64) -> f64 {
+/// The excess that a GPD of unit scale passes with probability exp(−x): (exp(ξx) − 1)/ξ, which is smooth through ξ = 0.
+pub(super) fn gpd_excess(shape: f64, x: f64) -> f64 {
     if shape == 0.0 { x } else { libm::expm1(shape * x) / shape }
 }
 
-/// log(1 + ξx)/ξ, the inverse of [`grown`]; infinite past the end of the support.
-pub(super) fn shrunk(shape: f64, x: f64) -> f64 {
+/// The depth −log S(x) of an excess in a GPD of unit scale: log(1 + ξx)/ξ, the inverse of [`gpd_excess`]; infinite past the end of the support.
+pub(super) fn gpd_depth(shape: f64, x: f64) -> f64 {
     if shape == 0.0 { x } else { libm::log1p((shape * x).max(-1.0)) / shape }
 }

@@ -1,12 +1,13 @@
 //! The measures that are asked of every fit.
 
-use super::Exceedances;
+use super::SampleTail;
 use super::measure::{Layer, Quantity};
 use crate::tail::Confidence;
 
+/// The levels, periods, deductibles and layers at which every fit is measured.
 #[derive(Clone)]
-pub(crate) struct Questions {
-    /// Rising.
+pub(crate) struct Measures {
+    /// The confidence levels, rising.
     pub levels: Vec<Confidence>,
     pub return_periods: Vec<f64>,
     pub deductibles: Vec<f64>,
@@ -15,11 +16,11 @@ pub(crate) struct Questions {
     pub maximum_of: Option<u64>,
 }
 
-impl Questions {
+impl Measures {
     /// With a deductible and a layer inside the tail, if none was asked for.
-    pub(super) fn completed(mut self, tail: &Exceedances<'_>) -> Self {
+    pub(super) fn completed(mut self, tail: &SampleTail<'_>) -> Self {
         if self.deductibles.is_empty() {
-            let values = tail.peaks.values;
+            let values = tail.exceedances.values;
             self.deductibles.push(round_between(
                 values[values.len() / 3],
                 tail.threshold(),

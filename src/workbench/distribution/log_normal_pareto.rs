@@ -1,15 +1,15 @@
 //! A log-normal body with a Pareto tail.
 
-use super::{Excess, LogNormal, LossLaw, OverThreshold, Parameters};
+use super::{Distribution, Excess, LogNormal, OverThreshold, Parameters};
 
 /// S(x) is the log-normal S₀(x) up to the threshold u, and S₀(u)(x/u)^(−1/ξ) beyond it.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::workbench) struct Spliced {
+pub(in crate::workbench) struct LogNormalPareto {
     body: LogNormal,
     tail: OverThreshold,
 }
 
-impl Spliced {
+impl LogNormalPareto {
     pub(in crate::workbench) fn new(body: LogNormal, threshold: f64, shape: f64) -> Self {
         let share = body.survival(threshold);
         let excess = Excess::Pareto(shape);
@@ -17,7 +17,7 @@ impl Spliced {
     }
 }
 
-impl LossLaw for Spliced {
+impl Distribution for LogNormalPareto {
     fn survival(&self, loss: f64) -> f64 {
         if loss < self.tail.threshold { self.body.survival(loss) } else { self.tail.survival(loss) }
     }

@@ -3,8 +3,8 @@
 use serde::Serialize;
 
 use super::text;
-use crate::workbench::Known;
-use crate::workbench::estimator::Estimator;
+use crate::workbench::Figure;
+use crate::workbench::estimator::TailEstimator;
 use crate::workbench::interval::Method;
 
 /// Prose is wrapped to this many characters.
@@ -12,7 +12,7 @@ const WIDTH: usize = 100;
 
 /// The report's script draws it as it is.
 #[derive(Default, Serialize)]
-pub(super) struct Sheet {
+pub(super) struct FootnotedTable {
     pub title: String,
     pub header: Vec<String>,
     /// The columns from this one on hold numbers.
@@ -24,7 +24,7 @@ pub(super) struct Sheet {
     footnotes: Vec<String>,
 }
 
-impl Sheet {
+impl FootnotedTable {
     pub(super) fn new(title: impl Into<String>, header: &[&str], first_number: usize) -> Self {
         let header = header.iter().map(|&name| name.to_owned()).collect();
         Self { title: title.into(), header, first_number, ..Self::default() }
@@ -39,7 +39,7 @@ impl Sheet {
         format!("({letter})")
     }
 
-    pub(super) fn cell(&mut self, value: Known, show: impl Fn(f64) -> String) -> String {
+    pub(super) fn cell(&mut self, value: Figure, show: impl Fn(f64) -> String) -> String {
         value.map_or_else(|reason| self.footnote(reason), show)
     }
 
@@ -96,25 +96,25 @@ pub(super) fn percent(share: f64) -> String {
     text::significant(100.0 * share, 3) + "%"
 }
 
-pub(super) fn estimator_name(estimator: Estimator) -> &'static str {
+pub(super) fn estimator_name(estimator: TailEstimator) -> &'static str {
     match estimator {
-        Estimator::Gpd => "GPD, likelihood",
-        Estimator::GpdMoments => "GPD, moments",
-        Estimator::GpdPwm => "GPD, weighted moments",
-        Estimator::GpdPercentiles => "GPD, percentiles",
-        Estimator::GpdBayes => "GPD, Bayesian",
-        Estimator::Epd => "EPD, ρ fixed",
-        Estimator::EpdEstimatedRho => "EPD, ρ estimated",
-        Estimator::Hill => "Hill",
-        Estimator::Pickands => "Pickands",
-        Estimator::Dekkers => "Dekkers–Einmahl–de Haan",
-        Estimator::Gev => "GEV, block maxima",
-        Estimator::Empirical => "Empirical",
-        Estimator::Normal => "Normal",
-        Estimator::T => "Student-t",
-        Estimator::Lognormal => "Log-normal",
-        Estimator::LognormalPareto => "Log-normal with Pareto",
-        Estimator::Merton => "Merton jumps",
+        TailEstimator::Gpd => "GPD, likelihood",
+        TailEstimator::GpdMoments => "GPD, moments",
+        TailEstimator::GpdPwm => "GPD, weighted moments",
+        TailEstimator::GpdPercentiles => "GPD, percentiles",
+        TailEstimator::GpdBayes => "GPD, Bayesian",
+        TailEstimator::Epd => "EPD, ρ fixed",
+        TailEstimator::EpdEstimatedRho => "EPD, ρ estimated",
+        TailEstimator::Hill => "Hill",
+        TailEstimator::Pickands => "Pickands",
+        TailEstimator::Dekkers => "Dekkers–Einmahl–de Haan",
+        TailEstimator::Gev => "GEV, block maxima",
+        TailEstimator::Empirical => "Empirical",
+        TailEstimator::Normal => "Normal",
+        TailEstimator::T => "Student-t",
+        TailEstimator::Lognormal => "Log-normal",
+        TailEstimator::LognormalPareto => "Log-normal with Pareto",
+        TailEstimator::Merton => "Merton jumps",
     }
 }
 

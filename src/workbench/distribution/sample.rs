@@ -1,10 +1,10 @@
-//! A sample as its own law.
+//! A sample as its own distribution.
 
-use super::{Domain, LossLaw, Parameters};
+use super::{Distribution, Domain, Parameters};
 use crate::tail::whole_losses;
-use crate::workbench::Ordered;
+use crate::workbench::SortedLosses;
 
-impl LossLaw for &Ordered {
+impl Distribution for &SortedLosses {
     fn survival(&self, loss: f64) -> f64 {
         self.above(loss).len() as f64 / self.count() as f64
     }

@@ -1,12 +1,12 @@
-//! The log-normal law.
+//! The log-normal distribution.
 
-use super::{LossLaw, Normal, Parameters};
+use super::{Distribution, Normal, Parameters};
 
-/// The law of a loss whose logarithm has this normal law.
+/// The distribution of a loss whose logarithm has this normal distribution.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct LogNormal(pub Normal);
 
-impl LossLaw for LogNormal {
+impl Distribution for LogNormal {
     fn survival(&self, loss: f64) -> f64 {
         self.0.survival(libm::log(loss.max(0.0)))
     }
