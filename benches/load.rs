@@ -141,7 +141,7 @@ fn closes(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
         let seconds: Outcome<Vec<f64>> = (0..CLOSES).map(&mut close).collect();
         is_over.store(true, Ordering::Relaxed);
         let (mut seconds, [scrape, post]) =
-            (seconds?, [scrapes, posts].map(|own| own.join().unwrap_or(f64::NAN)));
+            (seconds?, [scrapes, posts].map(|thread| thread.join().unwrap_or(f64::NAN)));
         let (usual, worst) = (quantile(&mut seconds, 0.5), quantile(&mut seconds, 1.0));
         println!("all close together: {usual:.2} s, at worst {worst:.2} s");
         println!(
@@ -249,7 +249,7 @@ fn main() -> Outcome<()> {
     let folder = tempfile::tempdir()?;
     let server = std::env::args().find(|argument| argument.starts_with("nats://127.0.0.1:"));
     let cluster =
-        server.as_ref().map(|own| format!("[cluster]\nservers = ['{own}']\nreplicas = 1"));
+        server.as_ref().map(|server| format!("[cluster]\nservers = ['{server}']\nreplicas = 1"));
     let settings = format!("{SETTINGS}\n{}", cluster.unwrap_or_default());
     let mut daemon = Daemon::start(folder.path(), &settings)?;
     let (stream, series) = (TcpStream::connect(&daemon.tcp)?, vec![(100.0, 1e-6); count]);

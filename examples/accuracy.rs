@@ -52,7 +52,7 @@ fn main() -> Outcome<()> {
             let mut changes: Vec<f64> = scores
                 .iter()
                 .zip(&baseline)
-                .filter_map(|(own, base)| mean_change(own, base, returns.clone()))
+                .filter_map(|(scores, base)| mean_change(scores, base, returns.clone()))
                 .collect();
             changes.sort_by(f64::total_cmp);
             let at = |index: usize| changes.get(index).copied().unwrap_or(f64::NAN);
@@ -68,7 +68,7 @@ fn main() -> Outcome<()> {
         let passes = |test: fn(&[bool]) -> f64| {
             let breaches = scores
                 .iter()
-                .map(|own| own.range(1001..).map(|(_, score)| score.1).collect::<Vec<_>>());
+                .map(|scores| scores.range(1001..).map(|(_, score)| score.1).collect::<Vec<_>>());
             breaches.filter(|breaches| !breaches.is_empty() && test(breaches) < CRITICAL).count()
         };
         let (kupiec, independence) = (passes(kupiec), passes(independence));
@@ -115,8 +115,8 @@ fn score(settings: &Settings, ticks: &[Tick]) -> Scores {
 }
 
 /// Over the periods that both models forecast.
-fn mean_change(own: &Scores, base: &Scores, returns: std::ops::Range<usize>) -> Option<f64> {
-    let changes: Vec<f64> = own
+fn mean_change(scores: &Scores, base: &Scores, returns: std::ops::Range<usize>) -> Option<f64> {
+    let changes: Vec<f64> = scores
         .range(returns)
         .filter_map(|(number, score)| Some(score.0 - base.get(number)?.0))
         .collect();

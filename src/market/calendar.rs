@@ -70,14 +70,14 @@ impl FromStr for Weekdays {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let place = |name: &str| {
+        let index_of = |name: &str| {
             let found = DAY_NAMES.iter().position(|day| day.eq_ignore_ascii_case(name.trim()));
             found.ok_or("give days like mon-fri, or a list like mon,wed,fri")
         };
         let mut days = 0;
         for span in text.split(',') {
             let (first, last) = span.split_once('-').unwrap_or((span, span));
-            let (first, last) = (place(first)?, place(last)?);
+            let (first, last) = (index_of(first)?, index_of(last)?);
             for step in 0..=(last + 7 - first) % 7 {
                 days |= 1 << ((first + step) % 7);
             }
@@ -88,7 +88,7 @@ impl FromStr for Weekdays {
 
 impl fmt::Display for Weekdays {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names = (0..7).filter(|place| self.0 >> place & 1 == 1).map(|place| DAY_NAMES[place]);
+        let names = (0..7).filter(|index| self.0 >> index & 1 == 1).map(|index| DAY_NAMES[index]);
         formatter.write_str(&names.collect::<Vec<_>>().join(","))
     }
 }

@@ -133,7 +133,7 @@ impl Tally {
     }
 
     pub(crate) fn of_counts(counts: &[u64]) -> Self {
-        let count = |place: usize| counts.get(place).copied().unwrap_or(0);
+        let count = |index: usize| counts.get(index).copied().unwrap_or(0);
         Self { accepted: count(0), rejected: std::array::from_fn(|reason| count(reason + 1)) }
     }
 
@@ -155,9 +155,9 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_reason_has_its_own_place_and_one_name() {
-        for (place, reason) in Rejection::ALL.into_iter().enumerate() {
-            assert_eq!(reason as usize, place);
+    fn every_reason_has_its_own_index_and_one_name() {
+        for (index, reason) in Rejection::ALL.into_iter().enumerate() {
+            assert_eq!(reason as usize, index);
             assert_eq!(serde_json::to_value(reason).unwrap(), reason.name());
         }
     }

@@ -96,10 +96,11 @@ impl Time {
         let whole: u64 = whole.parse().map_err(|_| TimeError)?;
         let unit = unix_unit(whole);
         let mut nanoseconds = i128::from(whole) * i128::from(unit);
-        let mut place = unit;
+        let mut digit_value = unit;
         for character in fraction.chars() {
-            place /= 10;
-            nanoseconds += i128::from(character.to_digit(10).ok_or(TimeError)?) * i128::from(place);
+            digit_value /= 10;
+            nanoseconds +=
+                i128::from(character.to_digit(10).ok_or(TimeError)?) * i128::from(digit_value);
         }
         Self::from_unix_nanoseconds(i64::try_from(nanoseconds).map_err(|_| TimeError)?)
     }

@@ -12,7 +12,7 @@ pub(crate) fn normal_survival(x: f64) -> f64 {
     0.5 * libm::erfc(x / SQRT_2)
 }
 
-/// The level that a standard normal variable exceeds with this probability.
+/// The value that a standard normal variable exceeds with this probability.
 pub(crate) fn normal_upper_quantile(probability: f64) -> f64 {
     SQRT_2 * erf::erfc_inv(2.0 * probability)
 }
@@ -29,7 +29,7 @@ pub(crate) fn t_survival(x: f64, degrees: f64) -> f64 {
     if x < 0.0 { 1.0 - one_tail } else { one_tail }
 }
 
-/// The level that Student's t exceeds with this probability, which must not be above a half.
+/// The value that Student's t exceeds with this probability, which must not be above a half.
 ///
 /// Newton's method on the logarithm of the survival function, from the first two terms of the
 /// expansion around the normal quantile; `statrs`' own inverse loops without a bound.

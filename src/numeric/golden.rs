@@ -1,6 +1,6 @@
 //! Maxima in one dimension, without derivatives.
 
-/// The greatest value of a function with one peak in a range, by golden-section search.
+/// The greatest value of a function with one maximum in a range, by golden-section search.
 ///
 /// The function may be −∞ towards the upper end, since a tie moves the search down.
 pub(crate) fn maximum(
@@ -29,7 +29,7 @@ mod tests {
     use crate::numeric::testing::assert_close;
 
     #[test]
-    fn finds_a_peak_beside_undefined_ground() {
+    fn finds_a_maximum_beside_undefined_ground() {
         let function = |x: f64| if x < 3.0 { x.sin() } else { f64::NEG_INFINITY };
         assert_close(super::maximum(function, (0.0, 10.0), 30), 1.0, 1e-9);
     }

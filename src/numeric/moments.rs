@@ -24,11 +24,11 @@ impl Moments {
 
 /// The value that this share of `rising` lies below, on a straight line between the two nearest.
 pub(crate) fn percentile(rising: &[f64], share: f64) -> f64 {
-    let place = share.clamp(0.0, 1.0) * rising.len().saturating_sub(1) as f64;
-    match (rising.get(place as usize), rising.get(place.ceil() as usize)) {
+    let rank = share.clamp(0.0, 1.0) * rising.len().saturating_sub(1) as f64;
+    match (rising.get(rank as usize), rising.get(rank.ceil() as usize)) {
         // Equal neighbours may both be infinite.
         (Some(&below), Some(&above)) if below == above => below,
-        (Some(&below), Some(&above)) => below + place.fract() * (above - below),
+        (Some(&below), Some(&above)) => below + rank.fract() * (above - below),
         _ => f64::NAN,
     }
 }

@@ -3,7 +3,7 @@
 /// Leaves the `count` largest of `values` in `largest`, with the least of them last and the
 /// others in no particular order.
 ///
-/// `guess` is a level that a little over `count` values are thought to reach, such as just below
+/// `guess` is a cutoff that a little over `count` values are thought to reach, such as just below
 /// the last window's answer. A good guess saves most of the work; a bad one costs a pass.
 pub(crate) fn select_largest(
     values: &[f64],
@@ -12,7 +12,7 @@ pub(crate) fn select_largest(
     largest: &mut Vec<f64>,
 ) {
     largest.clear();
-    if let Some(level) = guess {
+    if let Some(cutoff) = guess {
         // Always writing, and only sometimes advancing, avoids a branch that cannot be predicted. A
         // byte cannot point outside the stage, which spares the check that it does not.
         let mut stage = [0.0; 256];
@@ -20,7 +20,7 @@ pub(crate) fn select_largest(
             let mut kept = 0_u8;
             for &value in part {
                 stage[usize::from(kept)] = value;
-                kept = kept.wrapping_add(u8::from(value >= level));
+                kept = kept.wrapping_add(u8::from(value >= cutoff));
             }
             largest.extend_from_slice(&stage[..usize::from(kept)]);
         }

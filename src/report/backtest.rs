@@ -19,12 +19,17 @@ pub(crate) fn text(series: &[Vec<Assessment<'_>>]) -> String {
     } else {
         sections.push(overview(&all));
     }
-    let next: Vec<_> =
-        all.iter().filter(|own| own.portfolio.is_none()).filter_map(|own| own.next).collect();
+    let next: Vec<_> = all
+        .iter()
+        .filter(|assessment| assessment.portfolio.is_none())
+        .filter_map(|assessment| assessment.next)
+        .collect();
     if !next.is_empty() {
         sections.push(forecast::table(&next));
     }
-    sections.extend(all.iter().filter_map(|own| own.portfolio).map(forecast::portfolio::text));
+    sections.extend(
+        all.iter().filter_map(|assessment| assessment.portfolio).map(forecast::portfolio::text),
+    );
     sections.join("\n")
 }
 
@@ -42,7 +47,7 @@ fn verdicts(all: &[&Assessment<'_>]) -> String {
     let is_long = all.len() > 8;
     let mut text = if is_long { format!("Verdict: {}.\n\n", tally(all)) } else { String::new() };
     for Assessment { symbol, model, verdict, .. } in
-        all.iter().filter(|one| !is_long || one.verdict.grade != Grade::Pass)
+        all.iter().filter(|assessment| !is_long || assessment.verdict.grade != Grade::Pass)
     {
         text += &format!("{}  {symbol}, {model}: {}\n", verdict.grade.name(), verdict.summary);
         for finding in &verdict.findings {
@@ -83,11 +88,11 @@ pub(super) fn statistics(assessment: &Assessment<'_>) -> Table {
             if desk.passed { "ok" } else { "exceeded" }
         ))
     });
-    let mut absences = Vec::new();
+    let mut missing = Vec::new();
     for (index, (question, name, _)) in levels[0].tests.described().into_iter().enumerate() {
         row(question, name, &|level| Some(p_value(level.tests.described()[index].2)));
         let reason = levels.iter().find_map(|level| level.tests.described()[index].2.reason);
-        absences.extend(reason.map(|reason| (reason, name)));
+        missing.extend(reason.map(|reason| (reason, name)));
     }
     row("Scores, lower is better", "quantile loss", &|level| {
         Some(text::significant(level.quantile_loss?, 4))
@@ -112,7 +117,7 @@ pub(super) fn statistics(assessment: &Assessment<'_>) -> Table {
             .collect(),
         first_number: 2,
         rows,
-        note: absences.chunk_by(|left, right| left.0 == right.0).map(explain).collect(),
+        note: missing.chunk_by(|left, right| left.0 == right.0).map(explain).collect(),
     }
 }
 
@@ -164,7 +169,10 @@ fn overview(all: &[&Assessment<'_>]) -> String {
         "light",
         "FZ0",
     ];
-    let is_ranked = all.iter().flat_map(|one| &one.levels).any(|level| level.comparison.is_some());
+    let is_ranked = all
+        .iter()
+        .flat_map(|assessment| &assessment.levels)
+        .any(|level| level.comparison.is_some());
     header.extend(is_ranked.then_some("rank"));
     let mut rows = Vec::new();
     for assessment in all {

@@ -33,9 +33,9 @@ impl FootnotedTable {
     /// The mark of a footnote, such as `(a)`.
     pub(super) fn footnote(&mut self, reason: impl ToString) -> String {
         let reason = format!(") {}", sentence(&reason.to_string()));
-        let place = self.footnotes.iter().position(|known| known.ends_with(&reason));
-        let letter = ('a'..='z').cycle().nth(place.unwrap_or(self.footnotes.len())).unwrap_or('?');
-        self.footnotes.extend(place.is_none().then(|| format!("({letter}{reason}")));
+        let index = self.footnotes.iter().position(|known| known.ends_with(&reason));
+        let letter = ('a'..='z').cycle().nth(index.unwrap_or(self.footnotes.len())).unwrap_or('?');
+        self.footnotes.extend(index.is_none().then(|| format!("({letter}{reason}")));
         format!("({letter})")
     }
 

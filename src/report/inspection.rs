@@ -87,9 +87,9 @@ impl<'a> Inspection<'a> {
     pub(crate) fn text(&self) -> String {
         let mut sections = Vec::new();
         for decisions in self.decisions.chunk_by(|left, right| left.file == right.file) {
-            let rows = decisions
-                .iter()
-                .map(|one| vec![one.topic.to_owned(), one.choice.clone(), one.reason.clone()]);
+            let rows = decisions.iter().map(|decision| {
+                vec![decision.topic.to_owned(), decision.choice.clone(), decision.reason.clone()]
+            });
             sections.push(format!(
                 "{}\n\n{}",
                 decisions[0].file,

@@ -93,9 +93,9 @@ fn table(
         methods.sort_unstable();
         methods.dedup();
         methods.resize(methods.len().max(1), None);
-        for (place, method) in methods.into_iter().enumerate() {
-            let name = if place == 0 { estimator_name(*estimator) } else { "" };
-            let cells = cells(&mut table, scores, method, place == 0, design.replications);
+        for (index, method) in methods.into_iter().enumerate() {
+            let name = if index == 0 { estimator_name(*estimator) } else { "" };
+            let cells = cells(&mut table, scores, method, index == 0, design.replications);
             table.rows.push(
                 [
                     vec![name.to_owned(), method.map(method_name).unwrap_or_default().to_owned()],

@@ -23,8 +23,8 @@ impl<'a> Exceedances<'a> {
         select_largest(losses, count + 1, guess, buffer);
         let threshold = buffer.pop().ok_or(TailError::TooFewLosses)?;
         // Equal losses that were scaled by different roundings are ties too.
-        let clear = threshold + 1e-9 * threshold.abs();
-        buffer.retain(|&value| value > clear);
+        let cutoff = threshold + 1e-9 * threshold.abs();
+        buffer.retain(|&value| value > cutoff);
         if buffer.len() < TailSize::LEAST {
             return Err(TailError::TooFewLosses);
         }

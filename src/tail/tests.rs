@@ -61,9 +61,9 @@ proptest! {
 
     #[test]
     fn epd_measures_agree_with_its_survival_function(
-        shape in 0.05..0.85_f64, tau in -5.0..-0.5_f64, place in 0.05..4.0_f64, share in 0.001..0.99,
+        shape in 0.05..0.85_f64, tau in -5.0..-0.5_f64, stretch in 0.05..4.0_f64, share in 0.001..0.99,
     ) {
-        let distribution = Epd { shape, delta: (place - 1.0) * (-1.0 / tau).min(1.0), tau };
+        let distribution = Epd { shape, delta: (stretch - 1.0) * (-1.0 / tau).min(1.0), tau };
         let log_survival = |x: f64| -(x + (1.0 + distribution.delta - distribution.delta * (tau * x).exp()).ln()) / shape;
         let start = distribution.quantile(share).ln();
         assert_close(log_survival(start).exp(), share, 1e-9);

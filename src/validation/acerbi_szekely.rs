@@ -19,10 +19,10 @@ pub(crate) fn tests(
     if risks.is_empty() {
         return (TestResult::absent(NO_FORECASTS), TestResult::absent(NO_FORECASTS));
     }
-    let observed: f64 = breaches.places.iter().map(|&place| losses[place] / risks[place].es).sum();
+    let observed: f64 = breaches.places.iter().map(|&index| losses[index] / risks[index].es).sum();
     let excesses = unit_excesses(implied_shape(risks));
-    let draw = |place: usize, random: &mut Random| {
-        let share = risks[place].var / risks[place].es;
+    let draw = |index: usize, random: &mut Random| {
+        let share = risks[index].var / risks[index].es;
         share + (1.0 - share) * excesses[random.below(CELLS)]
     };
 
@@ -30,14 +30,14 @@ pub(crate) fn tests(
         TestResult::absent("it needs at least one breach")
     } else {
         let p_value = simulated_p_value(100, |random| {
-            breaches.places.iter().map(|&place| draw(place, random)).sum::<f64>() >= observed
+            breaches.places.iter().map(|&index| draw(index, random)).sum::<f64>() >= observed
         });
         TestResult::new(1.0 - observed / breaches.count() as f64, p_value)
     };
     let mut simulation = breaches.simulation();
     let p_value = simulated_p_value(200, |random| {
         let simulated = simulation.draw(random);
-        simulated.places.iter().map(|&place| draw(place, random)).sum::<f64>() >= observed
+        simulated.places.iter().map(|&index| draw(index, random)).sum::<f64>() >= observed
     });
     (severity, TestResult::new(1.0 - observed / breaches.expected(), p_value))
 }

@@ -68,9 +68,9 @@ pub(crate) struct RollingCount {
 
 impl RollingCount {
     pub(crate) fn push(&mut self, is_breach: bool) {
-        let place = self.seen % SPAN as u64;
-        let word = &mut self.bits[place as usize / 64];
-        *word = *word & !(1 << (place % 64)) | u64::from(is_breach) << (place % 64);
+        let index = self.seen % SPAN as u64;
+        let word = &mut self.bits[index as usize / 64];
+        *word = *word & !(1 << (index % 64)) | u64::from(is_breach) << (index % 64);
         self.seen += 1;
     }
 

@@ -1,11 +1,12 @@
-//! Where the breaches fell. Breaches are rare, so tests and their simulations work on their places.
+//! Where the breaches fell. Breaches are rare, so tests and their simulations work on their indices.
 
 use crate::numeric::random::Random;
 use crate::tail::Confidence;
 
+/// The breaches among some forecasts at one confidence level.
 #[derive(Clone, Debug)]
 pub(crate) struct Breaches {
-    /// Rising, and below `forecasts`.
+    /// The indices of the forecasts that were breached: rising, and below `forecasts`.
     pub places: Vec<usize>,
     pub forecasts: usize,
     pub confidence: Confidence,
@@ -17,7 +18,7 @@ impl Breaches {
         confidence: Confidence,
     ) -> Self {
         let forecasts = breached.len();
-        let places = breached.enumerate().filter_map(|(place, breach)| breach.then_some(place));
+        let places = breached.enumerate().filter_map(|(index, breach)| breach.then_some(index));
         Self { places: places.collect(), forecasts, confidence }
     }
 
@@ -32,20 +33,20 @@ impl Breaches {
     pub(super) fn simulation(&self) -> Simulation {
         let mean_gap = -1.0 / libm::log(self.confidence.level());
         let edges: Vec<_> =
-            (0..=CELLS).map(|own| gap(mean_gap, own as f64 / CELLS as f64)).collect();
+            (0..=CELLS).map(|cell| gap(mean_gap, cell as f64 / CELLS as f64)).collect();
         let sure = |pair: &[usize]| u16::try_from(pair[0]).ok().filter(|_| pair[0] == pair[1]);
         Simulation { breaches: self.clone(), mean_gap, gaps: edges.windows(2).map(sure).collect() }
     }
 
-    /// Moves them to places chosen at random, keeping their number.
+    /// Moves them to periods chosen at random, keeping their number.
     pub(super) fn shuffle(&mut self, random: &mut Random) {
         let count = self.places.len();
         let mut is_taken = vec![0_u64; self.forecasts.div_ceil(64)];
         // Floyd's way of drawing distinct numbers.
         for limit in self.forecasts - count..self.forecasts {
             let drawn = random.below(limit + 1);
-            let place = if is_taken[drawn / 64] >> (drawn % 64) & 1 == 1 { limit } else { drawn };
-            is_taken[place / 64] |= 1 << (place % 64);
+            let index = if is_taken[drawn / 64] >> (drawn % 64) & 1 == 1 { limit } else { drawn };
+            is_taken[index / 64] |= 1 << (index % 64);
         }
         self.places.clear();
         for (word, mut bits) in is_taken.into_iter().enumerate() {
@@ -91,10 +92,10 @@ impl Simulation {
             known.map_or_else(|| gap(self.mean_gap, uniform), usize::from)
         };
         self.breaches.places.clear();
-        let mut place = next_gap();
-        while place < self.breaches.forecasts {
-            self.breaches.places.push(place);
-            place += 1 + next_gap();
+        let mut index = next_gap();
+        while index < self.breaches.forecasts {
+            self.breaches.places.push(index);
+            index += 1 + next_gap();
         }
         &self.breaches
     }

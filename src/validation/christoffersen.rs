@@ -149,19 +149,21 @@ mod tests {
             |bits: u32| of(&(0..10).map(|day| bits >> day & 1 == 1).collect::<Vec<_>>(), 0.8);
         let all: Vec<_> = (0..1024)
             .map(sequence)
-            .map(|one| (one.count(), independence(&one), conditional_coverage(&one)))
+            .map(|outcome| {
+                (outcome.count(), independence(&outcome), conditional_coverage(&outcome))
+            })
             .collect();
         for observed in [0, 0b11, 0b10_0111_0000, 0b1_0101_0001, 1023].map(|bits| all[bits]) {
-            let reaches = |one: TestResult, other: TestResult| {
-                one.statistic.unwrap() >= other.statistic.unwrap() - 1e-9
+            let reaches = |outcome: TestResult, other: TestResult| {
+                outcome.statistic.unwrap() >= other.statistic.unwrap() - 1e-9
             };
-            let alike = || all.iter().filter(|one| one.0 == observed.0);
-            let share = alike().filter(|one| reaches(one.1, observed.1)).count() as f64
+            let alike = || all.iter().filter(|outcome| outcome.0 == observed.0);
+            let share = alike().filter(|outcome| reaches(outcome.1, observed.1)).count() as f64
                 / alike().count() as f64;
             assert_close(observed.1.p_value.unwrap(), share, 1e-9);
-            let extreme = all.iter().filter(|one| reaches(one.2, observed.2));
+            let extreme = all.iter().filter(|outcome| reaches(outcome.2, observed.2));
             let probability = extreme
-                .map(|one| 0.2_f64.powi(one.0 as i32) * 0.8_f64.powi(10 - one.0 as i32))
+                .map(|outcome| 0.2_f64.powi(outcome.0 as i32) * 0.8_f64.powi(10 - outcome.0 as i32))
                 .sum();
             assert_close(observed.2.p_value.unwrap(), probability, 1e-9);
         }

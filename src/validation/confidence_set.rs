@@ -11,31 +11,36 @@ pub(crate) const SIGNIFICANCE: f64 = 0.1;
 /// The worst model is dropped in turn. Its statistic is the largest t ratio of a model's mean score
 /// less the mean of those left (T_max), judged by a circular block bootstrap.
 pub(crate) fn p_values(scores: &[Vec<f64>]) -> Vec<f64> {
-    let means: Vec<f64> =
-        scores.iter().map(|own| own.iter().sum::<f64>() / own.len() as f64).collect();
+    let means: Vec<f64> = scores
+        .iter()
+        .map(|model_scores| model_scores.iter().sum::<f64>() / model_scores.len() as f64)
+        .collect();
     let errors = resampled_errors(scores, &means);
-    let mut left: Vec<usize> = (0..scores.len()).collect();
+    let mut remaining: Vec<usize> = (0..scores.len()).collect();
     let (mut p_values, mut largest) = (vec![1.0; scores.len()], 0.0_f64);
-    while left.len() > 1 {
+    while remaining.len() > 1 {
         let relative = |values: &[f64]| -> Vec<f64> {
-            let mean = left.iter().map(|&model| values[model]).sum::<f64>() / left.len() as f64;
-            left.iter().map(|&model| values[model] - mean).collect()
+            let mean =
+                remaining.iter().map(|&model| values[model]).sum::<f64>() / remaining.len() as f64;
+            remaining.iter().map(|&model| values[model] - mean).collect()
         };
         let resampled: Vec<Vec<f64>> = errors.iter().map(|error| relative(error)).collect();
         let deviation = |index: usize| {
             let variance =
-                resampled.iter().map(|one| one[index] * one[index]).sum::<f64>() / RESAMPLES as f64;
+                resampled.iter().map(|resample| resample[index] * resample[index]).sum::<f64>()
+                    / RESAMPLES as f64;
             variance.sqrt().max(1e-12)
         };
-        let deviations: Vec<f64> = (0..left.len()).map(deviation).collect();
+        let deviations: Vec<f64> = (0..remaining.len()).map(deviation).collect();
         let worst = |values: &[f64]| {
             let ratios = values.iter().zip(&deviations).map(|(value, deviation)| value / deviation);
             ratios.enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
         };
         let (index, statistic) = worst(&relative(&means));
-        let reached = resampled.iter().filter(|one| worst(one).1 >= statistic - 1e-3).count();
+        let reached =
+            resampled.iter().filter(|resample| worst(resample).1 >= statistic - 1e-3).count();
         largest = largest.max(reached as f64 / RESAMPLES as f64);
-        p_values[left.remove(index)] = largest;
+        p_values[remaining.remove(index)] = largest;
     }
     p_values
 }
@@ -44,8 +49,8 @@ pub(crate) fn p_values(scores: &[Vec<f64>]) -> Vec<f64> {
 fn resampled_errors(scores: &[Vec<f64>], means: &[f64]) -> Vec<Vec<f64>> {
     let count = scores.first().map_or(0, Vec::len).max(1);
     let block = (libm::cbrt(count as f64) as usize).max(1);
-    let running_sums = |(own, mean): (&Vec<f64>, &f64)| -> Vec<f64> {
-        let centred = own.iter().cycle().take(count + block).map(|score| score - mean);
+    let running_sums = |(model_scores, mean): (&Vec<f64>, &f64)| -> Vec<f64> {
+        let centred = model_scores.iter().cycle().take(count + block).map(|score| score - mean);
         std::iter::once(0.0)
             .chain(centred.scan(0.0, |sum, score| {
                 *sum += score;

@@ -52,10 +52,10 @@ fn box_pierce(breaches: &Breaches, depths: &[f64]) -> f64 {
     }
     let (count, mean) = (breaches.forecasts, breaches.confidence.tail_probability() / 2.0);
     let mut sums = [0.0; LAGS + 1];
-    for (&place, depth) in breaches.places.iter().zip(depths) {
+    for (&index, depth) in breaches.places.iter().zip(depths) {
         sums[0] += depth * depth;
         for (lag, sum) in sums.iter_mut().enumerate() {
-            *sum -= mean * depth * (f64::from(place >= lag) + f64::from(place + lag < count));
+            *sum -= mean * depth * (f64::from(index >= lag) + f64::from(index + lag < count));
         }
     }
     for (earlier, later) in breaches.close_pairs(LAGS) {

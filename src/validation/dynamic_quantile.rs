@@ -19,45 +19,45 @@ pub(crate) fn test(breaches: &Breaches, vars: &[f64]) -> TestResult {
     let mean = vars[LAGS..].iter().sum::<f64>() / rows;
     let length = vars[LAGS..].iter().map(|var| (var - mean).powi(2)).sum::<f64>().sqrt();
     let varies = length > 1e-9 * mean.abs() * rows.sqrt();
-    let standard: Vec<f64> =
+    let scaled_vars: Vec<f64> =
         vars.iter().map(|var| if varies { (var - mean) / length } else { 0.0 }).collect();
 
     let mut simulation = breaches.simulation();
     let degrees = (1 + LAGS + usize::from(varies)) as f64;
-    TestResult::chi_square(statistic(breaches, &standard), degrees).refined(|observed| {
+    TestResult::chi_square(statistic(breaches, &scaled_vars), degrees).refined(|observed| {
         simulated_p_value(80, |random| {
             let simulated = simulation.draw(random);
-            statistic(simulated, &standard) >= observed
+            statistic(simulated, &scaled_vars) >= observed
         })
     })
 }
 
 /// Sums over the breaches alone: with a constant among the regressors, the lagged indicators span
 /// the same space as the lagged h, and they are zero elsewhere.
-fn statistic(breaches: &Breaches, standard_vars: &[f64]) -> f64 {
+fn statistic(breaches: &Breaches, scaled_vars: &[f64]) -> f64 {
     let (probability, end) = (breaches.confidence.tail_probability(), breaches.forecasts);
     let is_row = |period: usize| (LAGS..end).contains(&period);
     let (mut products, mut moments) = ([[0.0; CAPACITY]; CAPACITY], [0.0; CAPACITY]);
     products[0][0] = (end - LAGS) as f64;
     products[VAR][VAR] = 1.0;
     moments[0] = -probability * products[0][0];
-    for &place in &breaches.places {
-        if is_row(place) {
+    for &index in &breaches.places {
+        if is_row(index) {
             moments[0] += 1.0;
-            moments[VAR] += standard_vars[place];
+            moments[VAR] += scaled_vars[index];
         }
-        for lag in (1..=LAGS).filter(|lag| is_row(place + lag)) {
+        for lag in (1..=LAGS).filter(|lag| is_row(index + lag)) {
             products[lag][0] += 1.0;
             products[lag][lag] += 1.0;
-            products[VAR][lag] += standard_vars[place + lag];
+            products[VAR][lag] += scaled_vars[index + lag];
             moments[lag] -= probability;
         }
     }
     for (earlier, later) in breaches.close_pairs(LAGS) {
-        let (place, distance) =
+        let (index, distance) =
             (breaches.places[later], breaches.places[later] - breaches.places[earlier]);
-        moments[distance] += f64::from(is_row(place));
-        for lag in (1..=LAGS - distance).filter(|lag| is_row(place + lag)) {
+        moments[distance] += f64::from(is_row(index));
+        for lag in (1..=LAGS - distance).filter(|lag| is_row(index + lag)) {
             products[lag + distance][lag] += 1.0;
         }
     }

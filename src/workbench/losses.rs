@@ -81,21 +81,25 @@ impl Losses {
             });
         };
 
-        let (mut returns, mut calm) = (Vec::new(), 0);
+        let (mut returns, mut zeros_in_a_row) = (Vec::new(), 0);
         for &(loss, factor) in &periods.losses {
-            calm = if loss == 0.0 { calm + 1 } else { 0 };
-            returns.extend((calm <= LONGEST_CALM).then(|| settings.side.loss(loss) / factor));
+            zeros_in_a_row = if loss == 0.0 { zeros_in_a_row + 1 } else { 0 };
+            returns.extend(
+                (zeros_in_a_row <= LONGEST_CALM).then(|| settings.side.loss(loss) / factor),
+            );
         }
-        let stale = periods.losses.len() - returns.len();
-        if stale > 0 {
+        let left_out = periods.losses.len() - returns.len();
+        if left_out > 0 {
             warnings.push(format!(
-                "left out {stale} zero returns, since the monitor keeps at most {LONGEST_CALM} in a row"
+                "left out {left_out} zero returns, since the monitor keeps at most {LONGEST_CALM} in a row"
             ));
         }
         let (mut sample, mut values) = (Sample::default(), Vec::new());
         let returns = latest(returns);
         let failure = |error| match error {
-            VolatilityError::TooShort if stale == 0 => WorkbenchError::TooFewLosses(returns.len()),
+            VolatilityError::TooShort if left_out == 0 => {
+                WorkbenchError::TooFewLosses(returns.len())
+            }
             error => WorkbenchError::Filter(error),
         };
         sample.load(&returns, model.mean).map_err(failure)?;

@@ -49,7 +49,7 @@ impl ThresholdPath {
         // Towards a threshold of zero the ratios to it, and so Hill's estimate, grow without limit.
         let widest = (sample.count() / 2).min(sample.above(0.0).len() * 3 / 5).max(chosen);
         let mut threshold_rules: Vec<ThresholdRule> =
-            spread(FEWEST_EXCEEDANCES.min(chosen), widest, POINTS)
+            log_spaced(FEWEST_EXCEEDANCES.min(chosen), widest, POINTS)
                 .map(ThresholdRule::Count)
                 .collect();
         threshold_rules.insert(0, input.threshold_rule);
@@ -87,7 +87,7 @@ impl ThresholdPath {
 }
 
 /// Up to `most` distinct whole numbers from `first` to `last`, evenly spaced on a logarithmic scale.
-pub(super) fn spread(first: usize, last: usize, most: usize) -> impl Iterator<Item = usize> {
+pub(super) fn log_spaced(first: usize, last: usize, most: usize) -> impl Iterator<Item = usize> {
     let ratio = last.max(first) as f64 / first.max(1) as f64;
     let number = |step: usize| {
         (first.max(1) as f64 * libm::pow(ratio, step as f64 / (most - 1) as f64)).round() as usize

@@ -7,7 +7,7 @@ use super::distribution::Distribution;
 use super::estimator::{EstimatorInput, TailEstimator};
 use super::figures::Keyed;
 use super::interval::{critical_value, tail_shares};
-use super::paths::spread;
+use super::paths::log_spaced;
 use super::{SampleTail, SortedLosses, measure};
 use crate::numeric::moments::Moments;
 use crate::numeric::scalar;
@@ -85,8 +85,9 @@ impl Plots {
         };
         let fitted =
             distributions.iter().filter(|(estimator, _)| *estimator != TailEstimator::Empirical);
-        let mut both_ends: Vec<usize> =
-            spread(1, count / 2, POINTS / 2).flat_map(|rank| [rank, count + 1 - rank]).collect();
+        let mut both_ends: Vec<usize> = log_spaced(1, count / 2, POINTS / 2)
+            .flat_map(|rank| [rank, count + 1 - rank])
+            .collect();
         both_ends.sort_unstable();
         let compare = |estimator, ranks: &mut dyn Iterator<Item = usize>, among| {
             let Some(distribution) = distribution(estimator) else { return Vec::new() };
@@ -96,7 +97,7 @@ impl Plots {
         };
         Self {
             mean_excess: mean_excesses(sample, distribution(TailEstimator::Gpd), z),
-            observed_levels: spread(1, count, POINTS)
+            observed_levels: log_spaced(1, count, POINTS)
                 .map(observed)
                 .filter(|level| level.loss > 0.0)
                 .collect(),
@@ -107,7 +108,7 @@ impl Plots {
             ),
             gpd_quantiles: compare(
                 TailEstimator::Gpd,
-                &mut spread(1, tail.count(), POINTS),
+                &mut log_spaced(1, tail.count(), POINTS),
                 tail.count(),
             ),
             normal_quantiles: compare(TailEstimator::Normal, &mut both_ends.into_iter(), count),
@@ -130,8 +131,9 @@ fn mean_excesses(sample: &SortedLosses, gpd: Option<&dyn Distribution>, z: f64) 
             gpd: gpd.and_then(|distribution| measure::mean_excess(distribution, threshold).ok()),
         })
     };
-    let mut points: Vec<_> =
-        spread(TailSize::LEAST, sample.above(0.0).len() - 1, POINTS).filter_map(point).collect();
+    let mut points: Vec<_> = log_spaced(TailSize::LEAST, sample.above(0.0).len() - 1, POINTS)
+        .filter_map(point)
+        .collect();
     points.dedup_by_key(|point| point.exceedances);
     points
 }

@@ -44,8 +44,8 @@ impl SortedLosses {
         self.0.get(count).copied().unwrap_or(f64::NAN)
     }
 
-    pub(crate) fn above(&self, level: f64) -> &[f64] {
-        &self.0[..self.0.partition_point(|&loss| loss > level)]
+    pub(crate) fn above(&self, cutoff: f64) -> &[f64] {
+        &self.0[..self.0.partition_point(|&loss| loss > cutoff)]
     }
 
     pub(crate) fn tail(

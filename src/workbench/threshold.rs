@@ -178,12 +178,12 @@ fn choose(
     };
     let usable = &candidates[..candidates.partition_point(is_low_enough)];
     let p_value = |candidate: &Candidate| candidate.outcome.p_value.unwrap_or(0.0);
-    let starts_run = |&place: &usize| {
-        candidates[place..].iter().take(RUN).all(|one| p_value(one) > REJECTION_LEVEL)
+    let starts_run = |&index: &usize| {
+        candidates[index..].iter().take(RUN).all(|candidate| p_value(candidate) > REJECTION_LEVEL)
     };
     let (percent, level) = (100.0 * REJECTION_LEVEL, lowest.percent());
-    if let Some(place) = (0..usable.len()).find(starts_run) {
-        let company = match candidates.len() - place {
+    if let Some(index) = (0..usable.len()).find(starts_run) {
+        let company = match candidates.len() - index {
             1 => "; no higher one has enough losses to confirm it",
             2 => ", there and at the one candidate above it",
             _ => ", there and at the next two",
@@ -191,7 +191,7 @@ fn choose(
         let reason = format!(
             "It is the lowest candidate at which a GPD passes the Anderson–Darling test at {percent}%{company}."
         );
-        return (candidates[place].threshold_rule, ThresholdOrigin::Automatic, reason);
+        return (candidates[index].threshold_rule, ThresholdOrigin::Automatic, reason);
     }
     let cause = if usable.is_empty() {
         format!(

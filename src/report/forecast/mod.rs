@@ -17,7 +17,7 @@ pub(crate) fn amount(value: f64, is_fraction: bool) -> String {
 }
 
 fn span(horizon: Option<&Horizon>) -> String {
-    horizon.map_or("period".to_owned(), |own| format!("{} periods", own.periods))
+    horizon.map_or("period".to_owned(), |horizon| format!("{} periods", horizon.periods))
 }
 
 /// Rows to stand under a forecast: each a label, and its VaR and ES at each of `levels`.
@@ -29,12 +29,12 @@ fn companions(
     let mut rows = Vec::new();
     if let Some(Interval { level, risk, .. }) = interval {
         let side = |pick: fn(&Bounds) -> f64| {
-            let all = risk.iter().map(|own| Risk {
-                confidence: own.confidence,
-                var: pick(&own.var),
-                es: pick(&own.es),
+            let risks = risk.iter().map(|at_level| Risk {
+                confidence: at_level.confidence,
+                var: pick(&at_level.var),
+                es: pick(&at_level.es),
             });
-            measures(&all.collect::<Vec<_>>(), levels, show)
+            measures(&risks.collect::<Vec<_>>(), levels, show)
         };
         let name = format!("{}% interval", (1e6 * level.share()).round() / 1e4);
         rows.push((format!("{name} from"), side(|bounds| bounds.lower)));
@@ -65,8 +65,11 @@ fn measure_names(levels: &[Confidence]) -> impl Iterator<Item = String> {
 /// One table for each horizon among the forecasts.
 pub(crate) fn table(forecasts: &[&Forecast]) -> String {
     let mut groups: Vec<(String, Vec<&Forecast>)> = Vec::new();
-    let has_figures = |own: &Forecast| !own.risk.is_empty() || own.horizon.is_some();
-    let usual = forecasts.iter().find(|own| has_figures(own)).and_then(|own| own.horizon.as_ref());
+    let has_figures = |forecast: &Forecast| !forecast.risk.is_empty() || forecast.horizon.is_some();
+    let usual = forecasts
+        .iter()
+        .find(|forecast| has_figures(forecast))
+        .and_then(|forecast| forecast.horizon.as_ref());
     for &forecast in forecasts {
         let span = span(if has_figures(forecast) { forecast.horizon.as_ref() } else { usual });
         match groups.iter_mut().find(|group| group.0 == span) {
@@ -75,14 +78,14 @@ pub(crate) fn table(forecasts: &[&Forecast]) -> String {
         }
     }
     let tables =
-        groups.iter().map(|(span, own)| format!("Loss in the next {span}\n\n{}", rows(own)));
+        groups.iter().map(|(span, group)| format!("Loss in the next {span}\n\n{}", rows(group)));
     tables.collect::<Vec<_>>().join("\n")
 }
 
 fn rows(forecasts: &[&Forecast]) -> String {
-    let risks = forecasts
-        .iter()
-        .flat_map(|own| own.horizon.as_ref().map_or(&own.risk, |horizon| &horizon.one_period));
+    let risks = forecasts.iter().flat_map(|forecast| {
+        forecast.horizon.as_ref().map_or(&forecast.risk, |horizon| &horizon.one_period)
+    });
     let mut levels: Vec<_> = risks.map(|risk| risk.confidence).collect();
     levels.sort_by(Confidence::order);
     levels.dedup();

@@ -33,12 +33,12 @@ pub(in crate::report) fn tables(portfolio: &PortfolioForecast) -> Vec<Table> {
     let mut tables = vec![summary(portfolio, &show)];
     tables.extend(portfolio.statement.risk.last().map(|risk| contributions(risk, &show)));
     if !portfolio.worst_scenarios.is_empty() {
-        let rows = portfolio.worst_scenarios.iter().map(|own| {
+        let rows = portfolio.worst_scenarios.iter().map(|scenario| {
             vec![
-                own.time.to_string(),
-                own.symbol.to_string(),
-                show(own.symbol_loss),
-                show(own.loss),
+                scenario.time.to_string(),
+                scenario.symbol.to_string(),
+                show(scenario.symbol_loss),
+                show(scenario.loss),
             ]
         });
         let header = ["period", "worst position", "its loss", "book's loss"].map(str::to_owned);
@@ -53,31 +53,33 @@ pub(in crate::report) fn tables(portfolio: &PortfolioForecast) -> Vec<Table> {
 
 fn summary(portfolio: &PortfolioForecast, show: &dyn Fn(f64) -> String) -> Table {
     let PortfolioReport { name, model, risk, horizon, .. } = &portfolio.statement;
-    let levels: Vec<_> = risk.iter().map(|own| own.confidence).collect();
-    let plain = |own: &LevelRisk| Risk { confidence: own.confidence, var: own.var, es: own.es };
+    let levels: Vec<_> = risk.iter().map(|level| level.confidence).collect();
+    let plain =
+        |level: &LevelRisk| Risk { confidence: level.confidence, var: level.var, es: level.es };
     let mut rows = vec![(
         "forecast".to_owned(),
         measures(&risk.iter().map(plain).collect::<Vec<_>>(), &levels, show),
     )];
     rows.extend(companions((horizon.as_ref(), portfolio.interval.as_ref()), &levels, show));
     let mut under_es = |label: &str, cell: &dyn Fn(&LevelRisk) -> Option<String>| {
-        if risk.iter().any(|own| cell(own).is_some()) {
-            let cells =
-                risk.iter().flat_map(|own| [String::new(), cell(own).unwrap_or("-".to_owned())]);
+        if risk.iter().any(|level| cell(level).is_some()) {
+            let cells = risk
+                .iter()
+                .flat_map(|level| [String::new(), cell(level).unwrap_or("-".to_owned())]);
             rows.push((label.to_owned(), cells.collect()));
         }
     };
-    under_es("saved by diversification", &|own| own.diversification_benefit.map(show));
-    under_es("one period, in the worst 250", &|own| own.stressed.map(|stress| show(stress.es)));
-    under_es("  which ran from", &|own| own.stressed.map(|stress| stress.from.to_string()));
-    under_es("  to", &|own| own.stressed.map(|stress| stress.to.to_string()));
+    under_es("saved by diversification", &|level| level.diversification_benefit.map(show));
+    under_es("one period, in the worst 250", &|level| level.stressed.map(|stress| show(stress.es)));
+    under_es("  which ran from", &|level| level.stressed.map(|stress| stress.from.to_string()));
+    under_es("  to", &|level| level.stressed.map(|stress| stress.to.to_string()));
     rows.retain(|_| !risk.is_empty());
 
     let PortfolioReport { as_of, value, gross_value, scenarios, reason, warnings, .. } =
         &portfolio.statement;
     let mut notes = Vec::new();
     if let Some((&net, &gross)) = value.as_ref().zip(gross_value.as_ref()) {
-        let count = scenarios.map(|own| format!("; {} scenarios", text::count(own as u64)));
+        let count = scenarios.map(|count| format!("; {} scenarios", text::count(count as u64)));
         notes.push(format!(
             "Net value {}, gross {}{}.",
             money(net, gross),
@@ -87,7 +89,10 @@ fn summary(portfolio: &PortfolioForecast, show: &dyn Fn(f64) -> String) -> Table
     }
     notes.extend(reason.iter().map(|reason| format!("No forecast: {reason}.")));
     notes.extend(
-        portfolio.interval.iter().filter_map(|own| Some(format!("No interval: {}.", own.reason?))),
+        portfolio
+            .interval
+            .iter()
+            .filter_map(|interval| Some(format!("No interval: {}.", interval.reason?))),
     );
     notes.extend(warnings.iter().map(|warning| format!("Warning: {warning}.")));
     let after = as_of.map(|time| format!(" after {time}")).unwrap_or_default();
@@ -100,24 +105,27 @@ fn summary(portfolio: &PortfolioForecast, show: &dyn Fn(f64) -> String) -> Table
 }
 
 fn contributions(risk: &LevelRisk, show: &dyn Fn(f64) -> String) -> Table {
-    let mut all: Vec<_> = risk.contributions.iter().collect();
-    all.sort_by(|left, right| right.es.abs().total_cmp(&left.es.abs()));
-    let others = all.split_off(all.len().min(MOST_POSITIONS));
-    all.sort_by(|left, right| right.es.total_cmp(&left.es));
-    let largest = all.iter().map(|own| own.value.abs()).fold(0.0, f64::max);
+    let mut shown: Vec<_> = risk.contributions.iter().collect();
+    shown.sort_by(|left, right| right.es.abs().total_cmp(&left.es.abs()));
+    let others = shown.split_off(shown.len().min(MOST_POSITIONS));
+    shown.sort_by(|left, right| right.es.total_cmp(&left.es));
+    let largest = shown.iter().map(|position| position.value.abs()).fold(0.0, f64::max);
     let row = |name: String, value: f64, es: f64, alone: Option<f64>| {
         let share =
             if risk.es > 0.0 { format!("{:.1}%", 100.0 * es / risk.es) } else { "-".to_owned() };
         vec![name, money(value, largest), show(es), share, alone.map_or("-".to_owned(), show)]
     };
-    let mut rows: Vec<_> = all
+    let mut rows: Vec<_> = shown
         .iter()
-        .map(|own| row(own.symbol.to_string(), own.value, own.es, own.standalone_es))
+        .map(|position| {
+            row(position.symbol.to_string(), position.value, position.es, position.standalone_es)
+        })
         .collect();
     if !others.is_empty() {
-        let (value, es) =
-            others.iter().fold((0.0, 0.0), |(value, es), own| (value + own.value, es + own.es));
-        let alone = others.iter().map(|own| own.standalone_es).sum();
+        let (value, es) = others
+            .iter()
+            .fold((0.0, 0.0), |(value, es), position| (value + position.value, es + position.es));
+        let alone = others.iter().map(|position| position.standalone_es).sum();
         rows.push(row(format!("{} others", others.len()), value, es, alone));
     }
     let header = ["position", "value", "contribution", "share", "ES by itself"].map(str::to_owned);

@@ -98,20 +98,22 @@ impl<'a> History<'a> {
             losses: record.losses.iter().copied().collect(),
             volatilities: record.volatilities.iter().copied().collect(),
             shapes: record.shapes.iter().map(|shape| shape.unwrap_or(f64::NAN)).collect(),
-            levels: (0..record.levels.len()).map(|level| LevelHistory::of(record, level)).collect(),
+            levels: (0..record.levels.len())
+                .map(|level_index| LevelHistory::of(record, level_index))
+                .collect(),
         }
     }
 }
 
 impl LevelHistory {
-    fn of(record: &Record, level: usize) -> Self {
+    fn of(record: &Record, level_index: usize) -> Self {
         let (confidence, risks, losses) =
-            (record.levels[level], record.risks_at(level), &record.losses);
+            (record.levels[level_index], record.risks_at(level_index), &record.losses);
         let breaches: Vec<usize> =
-            (0..risks.len()).filter(|&place| risks[place].is_breached_by(losses[place])).collect();
-        let depth = |&place: &usize| match record.tail_probabilities.get(place) {
+            (0..risks.len()).filter(|&index| risks[index].is_breached_by(losses[index])).collect();
+        let depth = |&index: &usize| match record.tail_probabilities.get(index) {
             Some(probability) => libm::log(confidence.tail_probability() / probability),
-            None => crate::validation::sequential::es_payoff(risks[place], losses[place]),
+            None => crate::validation::sequential::es_payoff(risks[index], losses[index]),
         };
         let first_count = |light| {
             (0..SPAN)

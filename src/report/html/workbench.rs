@@ -28,7 +28,7 @@ struct Report<'a> {
 }
 
 pub(crate) fn render(analysis: &Analysis, provenance: &Provenance) -> Result<String, RenderError> {
-    let places = || 0..analysis.requested.levels.len();
+    let indices = || 0..analysis.requested.levels.len();
     let report = Report {
         analysis,
         is_fraction: analysis.is_fraction,
@@ -43,8 +43,8 @@ pub(crate) fn render(analysis: &Analysis, provenance: &Provenance) -> Result<Str
             .collect(),
         candidates: tables::candidates(analysis),
         parameters: tables::parameters(analysis),
-        risk: places().map(|place| tables::risk(analysis, place)).collect(),
-        by_method: places().map(|place| tables::by_method(analysis, place)).collect(),
+        risk: indices().map(|index| tables::risk(analysis, index)).collect(),
+        by_method: indices().map(|index| tables::by_method(analysis, index)).collect(),
         rare_losses: tables::rare_losses(analysis),
         covers: tables::deductibles(analysis).into_iter().chain(tables::layers(analysis)).collect(),
         style: include_str!("workbench.css"),

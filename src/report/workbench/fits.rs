@@ -95,14 +95,14 @@ fn others(analysis: &Analysis, estimator: TailEstimator, summary: &FitSummary) -
     shown.chain(extra).collect::<Vec<_>>().join(", ")
 }
 
-/// The measures at the level in this place of the list.
-pub(in crate::report) fn risk(analysis: &Analysis, place: usize) -> FootnotedTable {
-    let (show, level) = (amount(analysis), analysis.requested.levels[place]);
+/// The measures at the confidence level with this index.
+pub(in crate::report) fn risk(analysis: &Analysis, index: usize) -> FootnotedTable {
+    let (show, level) = (amount(analysis), analysis.requested.levels[index]);
     let interval = format!("{} interval", analysis.interval.percent());
     let header = ["estimator", "VaR", &interval, "ES", &interval, "method", "top share", "PML"];
     let mut table = FootnotedTable::new(format!("VaR and ES at {}", level.percent()), &header, 1);
     fill(&mut table, analysis, |table, summary| {
-        let at_level = &summary.risk[place];
+        let at_level = &summary.risk[index];
         let measures = at_level.measures;
         let mark = if measures.exceeds_upper_limit() { "* " } else { "" };
         vec![
@@ -119,7 +119,7 @@ pub(in crate::report) fn risk(analysis: &Analysis, place: usize) -> FootnotedTab
         .fits
         .0
         .iter()
-        .filter_map(|(_, summary)| summary.risk.get(place)?.measures.upper_limit.ok());
+        .filter_map(|(_, summary)| summary.risk.get(index)?.measures.upper_limit.ok());
     if let Some(limit) = limits.next() {
         let cell = |column: usize| {
             ["Schmitter's upper limit", "", "", &show(limit)]
@@ -140,9 +140,9 @@ pub(in crate::report) fn risk(analysis: &Analysis, place: usize) -> FootnotedTab
 }
 
 /// The likelihood GPD's intervals by every method.
-pub(in crate::report) fn by_method(analysis: &Analysis, place: usize) -> Option<FootnotedTable> {
+pub(in crate::report) fn by_method(analysis: &Analysis, index: usize) -> Option<FootnotedTable> {
     let summary = analysis.fits.get(TailEstimator::Gpd)?;
-    let at_level = summary.risk.get(place)?;
+    let at_level = summary.risk.get(index)?;
     let level = at_level.confidence.percent();
     let title = format!("The GPD's {} intervals, by method", analysis.interval.percent());
     let mut table = FootnotedTable::new(

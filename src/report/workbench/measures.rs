@@ -29,12 +29,12 @@ pub(in crate::report) fn rare_losses(analysis: &Analysis) -> FootnotedTable {
 
 pub(in crate::report) fn deductibles(analysis: &Analysis) -> Vec<FootnotedTable> {
     let show = amount(analysis);
-    let at_deductible = |(place, &deductible): (usize, &f64)| {
+    let at_deductible = |(index, &deductible): (usize, &f64)| {
         let header = ["estimator", "mean excess", "stop-loss premium", "return period"];
         let mut table =
             FootnotedTable::new(format!("Above a deductible of {}", show(deductible)), &header, 1);
         fill(&mut table, analysis, |table, summary| {
-            let above = summary.deductibles[place];
+            let above = summary.deductibles[index];
             vec![
                 table.cell(above.mean_excess, show),
                 table.cell(above.premium, show),
@@ -55,7 +55,7 @@ pub(in crate::report) fn layers(analysis: &Analysis) -> Vec<FootnotedTable> {
     let level = analysis.requested.levels.last().map(|level| level.percent()).unwrap_or_default();
     let (var, es) = (format!("VaR {level}"), format!("ES {level}"));
     let mut tables = Vec::new();
-    for (place, layer) in analysis.requested.layers.iter().enumerate() {
+    for (index, layer) in analysis.requested.layers.iter().enumerate() {
         let title = format!(
             "The layer from {} to {}",
             show(layer.deductible),
@@ -67,7 +67,7 @@ pub(in crate::report) fn layers(analysis: &Analysis) -> Vec<FootnotedTable> {
             1,
         );
         fill(&mut table, analysis, |table, summary| {
-            let paid = summary.layers[place];
+            let paid = summary.layers[index];
             let figures =
                 [paid.premium, paid.standard_deviation, paid.var, paid.es, paid.upper_limit];
             figures.into_iter().map(|figure| table.cell(figure, show)).collect()

@@ -20,7 +20,7 @@ pub(crate) fn text(analysis: &Analysis) -> String {
     let prose: String = prose.chain(cautions).map(|line| paragraph(&line)).collect();
     let mut tables: Vec<FootnotedTable> =
         candidates(analysis).into_iter().chain([parameters(analysis)]).collect();
-    tables.extend((0..analysis.requested.levels.len()).map(|place| risk(analysis, place)));
+    tables.extend((0..analysis.requested.levels.len()).map(|index| risk(analysis, index)));
     tables.extend(by_method(analysis, analysis.requested.levels.len().saturating_sub(1)));
     tables.push(rare_losses(analysis));
     tables.extend(deductibles(analysis).into_iter().chain(layers(analysis)));

@@ -45,7 +45,7 @@ impl FromStr for Prior {
 /// A point of the grid. Its second axis is log(β(1 + ξ)), which is nearly independent of ξ.
 #[derive(Clone, Copy)]
 struct Cell {
-    place: [f64; 2],
+    point: [f64; 2],
     log_density: f64,
 }
 
@@ -55,10 +55,10 @@ type Window = [(f64, f64); 2];
 pub(super) fn fit(tail: SampleTail<'_>, prior: Prior) -> Result<Fit<'_>, Unavailable> {
     let likeliest = gpd_likelihood::likeliest(tail.exceedances)?;
     let (excesses, count) = (ScaledExcesses::of(&tail, likeliest.scale), tail.count() as f64);
-    let log_scale = |[shape, level]: [f64; 2]| level - libm::log1p(shape);
-    let log_density = |place: [f64; 2]| {
-        let distance = (place[0] - prior.mean) / prior.deviation;
-        -count * excesses.cost(place[0], log_scale(place)) - 0.5 * distance * distance
+    let log_scale = |[shape, log_spread]: [f64; 2]| log_spread - libm::log1p(shape);
+    let log_density = |point: [f64; 2]| {
+        let distance = (point[0] - prior.mean) / prior.deviation;
+        -count * excesses.cost(point[0], log_scale(point)) - 0.5 * distance * distance
     };
 
     let mut window = [(*SHAPES.start(), *SHAPES.end()), (-12.0, 12.0)];
@@ -80,11 +80,11 @@ pub(super) fn fit(tail: SampleTail<'_>, prior: Prior) -> Result<Fit<'_>, Unavail
     if !total.is_normal() {
         return Err(Unavailable::NoConvergence);
     }
-    let at = |place: [f64; 2]| Gpd {
-        shape: place[0],
-        scale: likeliest.scale * libm::exp(log_scale(place)),
+    let at = |point: [f64; 2]| Gpd {
+        shape: point[0],
+        scale: likeliest.scale * libm::exp(log_scale(point)),
     };
-    let cells: Vec<_> = cells.iter().map(|cell| (at(cell.place), weight(cell) / total)).collect();
+    let cells: Vec<_> = cells.iter().map(|cell| (at(cell.point), weight(cell) / total)).collect();
     let mean = |of: &dyn Fn(Gpd) -> f64| {
         cells.iter().map(|&(distribution, weight)| weight * of(distribution)).sum()
     };
@@ -111,9 +111,9 @@ fn grid(
     let cell = |index: usize| {
         let (row, column) = ((index / columns) as f64, (index % columns) as f64);
         let stagger = (0.5 + row * 0.618_033_988_75).fract();
-        let place =
+        let point =
             [along(0, (column + stagger) / columns as f64), along(1, (row + 0.5) / rows as f64)];
-        Cell { place, log_density: log_density(place) }
+        Cell { point, log_density: log_density(point) }
     };
     (0..columns * rows).map(cell).collect()
 }
@@ -126,13 +126,13 @@ fn best_of(cells: &[Cell]) -> f64 {
 /// It may grow again, should a coarse grid have cut too close.
 fn occupied(cells: &[Cell], window: Window, divisions: usize) -> Window {
     let least = best_of(cells) - NEGLIGIBLE;
-    let [shapes, levels] = [0, 1].map(|axis| {
+    let [shapes, log_spreads] = [0, 1].map(|axis| {
         let margin = 1.5 * (window[axis].1 - window[axis].0) / divisions as f64;
-        let places =
-            cells.iter().filter(|cell| cell.log_density >= least).map(|cell| cell.place[axis]);
-        places.fold((f64::INFINITY, f64::NEG_INFINITY), |(lower, upper), place| {
-            (lower.min(place - margin), upper.max(place + margin))
+        let coordinates =
+            cells.iter().filter(|cell| cell.log_density >= least).map(|cell| cell.point[axis]);
+        coordinates.fold((f64::INFINITY, f64::NEG_INFINITY), |(lower, upper), point| {
+            (lower.min(point - margin), upper.max(point + margin))
         })
     });
-    [(shapes.0.max(*SHAPES.start()), shapes.1.min(*SHAPES.end())), levels]
+    [(shapes.0.max(*SHAPES.start()), shapes.1.min(*SHAPES.end())), log_spreads]
 }

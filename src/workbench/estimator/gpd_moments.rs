@@ -15,7 +15,7 @@ pub(super) fn fit(tail: SampleTail<'_>) -> Result<Fit<'_>, Unavailable> {
     Fit::of_gpd(
         &tail,
         gpd,
-        Precision::Shape(shape_variance(gpd.shape).map(|one| (one / count).sqrt())),
+        Precision::Shape(shape_variance(gpd.shape).map(|variance| (variance / count).sqrt())),
     )
 }
 

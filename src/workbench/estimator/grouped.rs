@@ -16,13 +16,12 @@ pub(super) struct Grouped {
 impl Grouped {
     pub(super) fn of(sample: &SortedLosses) -> Result<Self, Unavailable> {
         let (centre, unit) = sample.robust_scale()?;
-        let standard: Vec<f64> =
-            sample.values().iter().map(|loss| (loss - centre) / unit).collect();
+        let scaled: Vec<f64> = sample.values().iter().map(|loss| (loss - centre) / unit).collect();
         let groups =
-            standard.chunk_by(|left, right| (left / WIDTH).round() == (right / WIDTH).round());
+            scaled.chunk_by(|left, right| (left / WIDTH).round() == (right / WIDTH).round());
         let summary = |group: &[f64]| {
             let size = group.len() as f64;
-            (group.iter().sum::<f64>() / size, size / standard.len() as f64)
+            (group.iter().sum::<f64>() / size, size / scaled.len() as f64)
         };
         Ok(Self { centre, unit, groups: groups.map(summary).collect() })
     }

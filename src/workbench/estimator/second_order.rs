@@ -14,8 +14,8 @@ pub(super) fn rho(sample: &SortedLosses) -> Figure {
     let count = libm::pow(sample.above(0.0).len() as f64, 0.995) as usize;
     let tail = sample.tail(ThresholdRule::Count(count))?.positive()?;
     let [first, second, third] = log_moments(tail.exceedances);
-    let levels = [libm::log(first), libm::log(second / 2.0) / 2.0, libm::log(third / 6.0) / 3.0];
-    let ratio = (levels[0] - levels[1]) / (levels[1] - levels[2]);
+    let logs = [libm::log(first), libm::log(second / 2.0) / 2.0, libm::log(third / 6.0) / 3.0];
+    let ratio = (logs[0] - logs[1]) / (logs[1] - logs[2]);
     let rho = -(3.0 * (ratio - 1.0) / (ratio - 3.0)).abs();
     if USABLE.contains(&rho) { Ok(rho) } else { Err(Unavailable::NoSecondOrder) }
 }

@@ -17,9 +17,9 @@ fn assert_parameters(
     tolerance: f64,
 ) {
     let parameters = estimator.fit(input).unwrap().distribution.parameters();
-    for (place, expected) in expected.iter().enumerate() {
+    for (index, expected) in expected.iter().enumerate() {
         assert!(
-            (parameters[place].1 - expected).abs() < tolerance,
+            (parameters[index].1 - expected).abs() < tolerance,
             "{estimator:?}: {parameters:?}"
         );
     }

@@ -33,7 +33,7 @@ impl Bootstrap {
         seed: u64,
     ) -> Self {
         let estimators: Vec<_> =
-            estimators.iter().copied().filter(|one| one.is_resampled()).collect();
+            estimators.iter().copied().filter(|estimator| estimator.is_resampled()).collect();
         if resamples == 0 || estimators.is_empty() {
             return Self::default();
         }
@@ -62,7 +62,7 @@ impl Bootstrap {
 
         let keys = estimators
             .iter()
-            .flat_map(|&one| quantities.iter().map(move |&quantity| (one, quantity)));
+            .flat_map(|&estimator| quantities.iter().map(move |&quantity| (estimator, quantity)));
         let column = |index: usize| {
             let mut values: Vec<f64> = rows.iter().filter_map(|row| row[index]).collect();
             values.sort_unstable_by(f64::total_cmp);

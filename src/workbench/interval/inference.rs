@@ -89,20 +89,20 @@ impl<'a> Inference<'a> {
         quantity: Quantity,
         resampled: Option<&Resampled>,
     ) -> Vec<(Method, Interval)> {
-        let own = [
+        let from_theory = [
             (Method::Profile, self.profile(quantity)),
             (Method::Credible, self.credible(quantity)),
             (Method::Delta, self.delta(quantity)),
         ];
-        let mut all: Vec<_> =
-            own.into_iter().filter_map(|(method, given)| Some((method, given?))).collect();
+        let mut intervals: Vec<_> =
+            from_theory.into_iter().filter_map(|(method, given)| Some((method, given?))).collect();
         if let (Some(resampled), Ok(estimate)) = (resampled, quantity.of(&*self.fit.distribution)) {
-            all.extend(resampled.intervals(quantity, estimate, self.level));
+            intervals.extend(resampled.intervals(quantity, estimate, self.level));
         }
         // In simulations the delta method covers ξ better than BCa does; ξ's error is nearly symmetric.
         if quantity != Quantity::Shape {
-            all.sort_by_key(|(method, _)| *method);
+            intervals.sort_by_key(|(method, _)| *method);
         }
-        all
+        intervals
     }
 }

@@ -108,14 +108,14 @@ impl ConfidenceRegion {
     /// The greatest value of `side` times the quantity.
     fn furthest(&self, quantity: Quantity, side: f64) -> f64 {
         let [first, last] = self.stretches;
-        let place = |piece: usize| first + (last - first) * piece as f64 / PIECES as f64;
+        let stretch_at = |piece: usize| first + (last - first) * piece as f64 / PIECES as f64;
         let at = |stretch: f64| self.furthest_in(self.slice(stretch), quantity, side);
-        let scan = (0..=PIECES).map(|piece| (piece, at(place(piece))));
+        let scan = (0..=PIECES).map(|piece| (piece, at(stretch_at(piece))));
         let (best, value) = scan
             .fold((0, f64::NEG_INFINITY), |best, next| if next.1 > best.1 { next } else { best });
         value.max(golden::maximum(
             at,
-            (place(best.saturating_sub(1)), place(PIECES.min(best + 1))),
+            (stretch_at(best.saturating_sub(1)), stretch_at(PIECES.min(best + 1))),
             18,
         ))
     }

@@ -83,14 +83,14 @@ impl Study {
             streams(design.seed, design.replications).into_par_iter().map(replicate).collect();
 
         let distribution = &*design.population.distribution;
-        let at_threshold = |(place, &exceedances): (usize, &usize)| {
+        let at_threshold = |(threshold_index, &exceedances): (usize, &usize)| {
             let threshold = distribution.quantile(exceedances as f64 / design.sample_size as f64);
-            let scores = |(index, &estimator): (usize, &TailEstimator)| {
+            let scores = |(estimator_index, &estimator): (usize, &TailEstimator)| {
                 let score = |part: usize, truth| {
                     Score::of(
                         &samples
                             .iter()
-                            .map(|trials| &trials[place][index][part])
+                            .map(|trials| &trials[threshold_index][estimator_index][part])
                             .collect::<Vec<_>>(),
                         truth,
                     )
@@ -130,7 +130,7 @@ impl Design {
         };
         let quantities =
             [Quantity::Shape, Quantity::Var(self.confidence), Quantity::Es(self.confidence)];
-        let shared: Vec<_> = self
+        let whole_sample_fits: Vec<_> = self
             .estimators
             .iter()
             .map(|estimator| {
@@ -143,9 +143,11 @@ impl Design {
                 EstimatorInput { threshold_rule: ThresholdRule::Count(count), ..whole_sample };
             let bootstrap =
                 Bootstrap::new(&input, &self.estimators, &quantities, self.resamples, seed);
-            let trial = |(&estimator, shared): (&TailEstimator, &Option<_>)| {
-                let mut own = None;
-                let fit = match shared.as_ref().unwrap_or_else(|| own.insert(estimator.fit(&input)))
+            let trial = |(&estimator, whole_sample_fit): (&TailEstimator, &Option<_>)| {
+                let mut fit_at_threshold = None;
+                let fit = match whole_sample_fit
+                    .as_ref()
+                    .unwrap_or_else(|| fit_at_threshold.insert(estimator.fit(&input)))
                 {
                     Ok(fit) => fit,
                     Err(reason) => {
@@ -161,7 +163,7 @@ impl Design {
                 let estimate = measure::mean_excess(&*fit.distribution, sample.after(count));
                 [shape, Attempt { estimate, intervals: Vec::new() }, var, es]
             };
-            self.estimators.iter().zip(&shared).map(trial).collect()
+            self.estimators.iter().zip(&whole_sample_fits).map(trial).collect()
         };
         counts.iter().map(at_threshold).collect()
     }
