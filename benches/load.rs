@@ -22,11 +22,16 @@ const SETTINGS: &str = "bar = '1m'\nmin_history = 2500\ngrace = '1h'\nstale_afte
 const CLOSES: usize = 30;
 const MINUTE: u64 = 60_000;
 
+#[derive(Clone, Copy)]
+struct Series {
+    price: f64,
+    variance: f64,
+}
+
 /// GARCH prices with heavy tails, and the connection that they go down.
 struct Market {
     stream: TcpStream,
-    /// Each series' price and variance.
-    series: Vec<(f64, f64)>,
+    series: Vec<Series>,
     noise: u64,
     /// In milliseconds.
     time: u64,
@@ -43,7 +48,7 @@ impl Market {
 
     fn next_bar(&mut self) -> String {
         self.time = (self.time / MINUTE + 1) * MINUTE;
-        for (price, variance) in &mut self.series {
+        for Series { price, variance } in &mut self.series {
             self.noise = self.noise.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
             let uniform = ((self.noise >> 12) as f64 + 0.5) / (1_u64 << 52) as f64;
             // The logistic distribution, scaled to unit variance.
@@ -59,7 +64,7 @@ impl Market {
         let mut text = String::new();
         for number in (0..among).cycle().take(count) {
             self.time += u64::from(number == 0);
-            _ = writeln!(text, "{},S{number},{:.4}", self.time, self.series[number].0);
+            _ = writeln!(text, "{},S{number},{:.4}", self.time, self.series[number].price);
         }
         text
     }
@@ -192,7 +197,7 @@ fn latency(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
         std::thread::sleep(Duration::from_millis(turn as u64).saturating_sub(started.elapsed()));
         if turn % 10 == 0 {
             let number = half + turn / 10;
-            writeln!(text, "{},S{number},{:.4}", market.time, 0.98 * market.series[number].0)?;
+            writeln!(text, "{},S{number},{:.4}", market.time, 0.98 * market.series[number].price)?;
             sent.push((number, Instant::now()));
         }
         market.stream.write_all(text.as_bytes())?;
@@ -252,7 +257,8 @@ fn main() -> Outcome<()> {
         server.as_ref().map(|server| format!("[cluster]\nservers = ['{server}']\nreplicas = 1"));
     let settings = format!("{SETTINGS}\n{}", cluster.unwrap_or_default());
     let mut daemon = Daemon::start(folder.path(), &settings)?;
-    let (stream, series) = (TcpStream::connect(&daemon.tcp)?, vec![(100.0, 1e-6); count]);
+    let (stream, series) =
+        (TcpStream::connect(&daemon.tcp)?, vec![Series { price: 100.0, variance: 1e-6 }; count]);
     let mut market = Market {
         stream,
         series,

@@ -18,8 +18,16 @@ const BASELINE: &str = "garch-gpd";
 /// The 5% critical value of χ² with one degree of freedom.
 const CRITICAL: f64 = 3.841_458_8;
 
-/// By the number of the return, counted from 1: FZ0 at 97.5%, and whether 99% was breached.
-type Scores = BTreeMap<usize, (f64, bool)>;
+/// How one forecast did.
+struct Score {
+    /// At 97.5%.
+    fz0: f64,
+    /// At 99%.
+    is_breach: bool,
+}
+
+/// Scores by the number of the return, counted from 1.
+type Scores = BTreeMap<usize, Score>;
 
 fn main() -> Outcome<()> {
     let mut arguments = std::env::args().skip(1);
@@ -52,7 +60,7 @@ fn main() -> Outcome<()> {
             let mut changes: Vec<f64> = scores
                 .iter()
                 .zip(&baseline)
-                .filter_map(|(scores, base)| mean_change(scores, base, returns.clone()))
+                .filter_map(|(series, base)| mean_change(series, base, returns.clone()))
                 .collect();
             changes.sort_by(f64::total_cmp);
             let at = |index: usize| changes.get(index).copied().unwrap_or(f64::NAN);
@@ -66,9 +74,9 @@ fn main() -> Outcome<()> {
         let ((median, better, worst), (early, early_better, _)) =
             (changes(1001..usize::MAX), changes(251..1001));
         let passes = |test: fn(&[bool]) -> f64| {
-            let breaches = scores
-                .iter()
-                .map(|scores| scores.range(1001..).map(|(_, score)| score.1).collect::<Vec<_>>());
+            let breaches = scores.iter().map(|scores| {
+                scores.range(1001..).map(|(_, score)| score.is_breach).collect::<Vec<_>>()
+            });
             breaches.filter(|breaches| !breaches.is_empty() && test(breaches) < CRITICAL).count()
         };
         let (kupiec, independence) = (passes(kupiec), passes(independence));
@@ -108,17 +116,17 @@ fn score(settings: &Settings, ticks: &[Tick]) -> Scores {
         let fz0 = ((period.loss - low.var).max(0.0) / 0.025 + low.var) / low.es + low.es.ln() - 1.0;
         Some((
             usize::try_from(period.time.unix_nanoseconds()?).ok()?,
-            (fz0, period.loss > high.var),
+            Score { fz0, is_breach: period.loss > high.var },
         ))
     });
     scored.collect()
 }
 
-/// Over the periods that both models forecast.
+/// The mean change in FZ0, over the periods that both models forecast.
 fn mean_change(scores: &Scores, base: &Scores, returns: std::ops::Range<usize>) -> Option<f64> {
     let changes: Vec<f64> = scores
         .range(returns)
-        .filter_map(|(number, score)| Some(score.0 - base.get(number)?.0))
+        .filter_map(|(number, score)| Some(score.fz0 - base.get(number)?.fz0))
         .collect();
     (!changes.is_empty()).then(|| changes.iter().sum::<f64>() / changes.len() as f64)
 }

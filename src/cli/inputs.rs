@@ -38,8 +38,13 @@ pub(super) fn read(
     instruments: &SettingsBySymbol,
 ) -> anyhow::Result<Vec<Dataset>> {
     let is_declared = |warning: &Warning| {
-        warning.fall.zip(warning.symbol.as_ref()).is_some_and(|(fall, symbol)| {
-            instruments.settings(symbol).sampling.splits.iter().any(|split| split.explains(fall))
+        warning.fall.zip(warning.symbol.as_ref()).is_some_and(|((from, to, fall), symbol)| {
+            instruments
+                .settings(symbol)
+                .sampling
+                .splits
+                .iter()
+                .any(|split| split.explains(from..=to, fall))
         })
     };
     let datasets = read_quietly(paths, options)?;

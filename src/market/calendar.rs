@@ -101,13 +101,14 @@ pub(crate) struct Session {
     pub end: i64,
 }
 
+/// When one market is open.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Calendar {
     pub zone: TimeZone,
     pub hours: Hours,
-    /// Every day, if absent.
+    /// The days on which it opens; every day, if absent.
     pub days: Option<Weekdays>,
-    /// In order.
+    /// The dates on which it stays closed, in order.
     pub holidays: Vec<Date>,
 }
 

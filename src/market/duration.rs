@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use super::{NANOSECONDS_PER_DAY, NANOSECONDS_PER_SECOND};
 
+/// Each unit's name and its nanoseconds, longest first.
 const UNITS: [(&str, i64); 5] = [
     ("d", NANOSECONDS_PER_DAY),
     ("h", 3600 * NANOSECONDS_PER_SECOND),
@@ -13,7 +14,7 @@ const UNITS: [(&str, i64); 5] = [
     ("ms", 1_000_000),
 ];
 
-/// Up to ten years, written as a whole number and a unit: `500ms`, `30s`, `5m`, `1h`, `90d`.
+/// A length of time up to ten years, written as a whole number and a unit: `500ms`, `30s`, `5m`, `1h`, `90d`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Duration(i64);
 
@@ -45,8 +46,8 @@ impl FromStr for Duration {
         let name = text.trim_start_matches(|character: char| character.is_ascii_digit());
         let count = text[..text.len() - name.len()].parse::<i64>().ok();
         let name = if name.trim() == "min" { "m" } else { name.trim() };
-        let unit = UNITS.iter().find(|unit| unit.0 == name);
-        (count.zip(unit).and_then(|(count, unit)| count.checked_mul(unit.1)))
+        let unit = UNITS.iter().find_map(|&(known, unit)| (known == name).then_some(unit));
+        (count.zip(unit).and_then(|(count, unit)| count.checked_mul(unit)))
             .filter(|&nanoseconds| nanoseconds <= 3660 * NANOSECONDS_PER_DAY)
             .map(Self)
             .ok_or("give a whole number and a unit, like 500ms, 30s, 5m, 1h or 1d, up to ten years")
@@ -55,7 +56,7 @@ impl FromStr for Duration {
 
 impl fmt::Display for Duration {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let fitting = UNITS.iter().find(|unit| self.0 >= unit.1 && self.0 % unit.1 == 0);
+        let fitting = UNITS.iter().find(|&&(_, unit)| self.0 >= unit && self.0 % unit == 0);
         let (name, unit) = fitting.unwrap_or(&UNITS[3]);
         write!(formatter, "{}{name}", self.0 / unit)
     }

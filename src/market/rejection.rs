@@ -98,13 +98,15 @@ impl Rejection {
     }
 
     pub(crate) fn name(self) -> &'static str {
-        self.words().0
+        let (name, _) = self.words();
+        name
     }
 }
 
 impl fmt::Display for Rejection {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(self.words().1)
+        let (_, cause) = self.words();
+        formatter.write_str(cause)
     }
 }
 

@@ -1,11 +1,12 @@
 //! Declared share splits.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use jiff::civil::Date;
 
-/// From `date` on, each share has become `ratio` shares: `2024-06-10=10`, or `2024-06-10=1:8` for a
+/// A share split. From `date` on, each share has become `ratio` shares: `2024-06-10=10`, or `2024-06-10=1:8` for a
 /// reverse split.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Split {
@@ -13,7 +14,7 @@ pub(crate) struct Split {
     pub ratio: f64,
 }
 
-/// A price that is within this factor of what a split should make it has split.
+/// The factor within which a price must lie of what a split should make it, to count as split.
 const USUAL_MOVE: f64 = 1.25;
 
 impl Split {
@@ -24,9 +25,8 @@ impl Split {
     }
 
     /// Whether it is the cause of such a fall between two dates.
-    pub(crate) fn explains(self, (from, to, fall): (Date, Date, f64)) -> bool {
-        (from..=to).contains(&self.date)
-            && (1.0 / USUAL_MOVE..USUAL_MOVE).contains(&(fall / self.ratio))
+    pub(crate) fn explains(self, dates: RangeInclusive<Date>, fall: f64) -> bool {
+        dates.contains(&self.date) && (1.0 / USUAL_MOVE..USUAL_MOVE).contains(&(fall / self.ratio))
     }
 
     pub(crate) fn unmet(self) -> String {

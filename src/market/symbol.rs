@@ -32,7 +32,7 @@ pub enum SymbolError {
 }
 
 impl Symbol {
-    /// A portfolio is named by the same rules, and its errors say so.
+    /// A portfolio's name, which follows the same rules, with errors that say whose it is.
     pub(crate) fn of_portfolio(name: &str) -> Result<Self, String> {
         name.parse()
             .map_err(|error: SymbolError| error.to_string().replace("symbol", "portfolio's name"))

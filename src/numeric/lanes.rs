@@ -44,16 +44,16 @@ pub(crate) fn dispatch<K: Kernel>(kernel: K) -> K::Output {
     // The same four lanes, with twice the registers to keep them in.
     #[cfg(target_arch = "x86_64")]
     if let Some(instructions) = pulp::x86::V4::try_new() {
-        return instructions.vectorize(avx::Call(*instructions, kernel));
+        return instructions.vectorize(avx::Call { instructions: *instructions, kernel });
     }
     run_narrow(kernel)
 }
 
-/// With AVX2 at most.
+/// Runs `kernel` with AVX2 at most.
 pub(crate) fn run_narrow<K: Kernel>(kernel: K) -> K::Output {
     #[cfg(target_arch = "x86_64")]
     if let Some(instructions) = pulp::x86::V3::try_new() {
-        return instructions.vectorize(avx::Call(instructions, kernel));
+        return instructions.vectorize(avx::Call { instructions, kernel });
     }
     run_portable(kernel)
 }
@@ -125,15 +125,22 @@ mod avx {
     use super::{Add, Div, Kernel, Lanes, Mul, Row, Sub};
 
     #[derive(Clone, Copy)]
-    struct Avx(V3, f64x4);
+    struct Avx {
+        instructions: V3,
+        values: f64x4,
+    }
 
-    pub(super) struct Call<K>(pub V3, pub K);
+    pub(super) struct Call<K> {
+        pub instructions: V3,
+        pub kernel: K,
+    }
 
     impl<K: Kernel> pulp::NullaryFnOnce for Call<K> {
         type Output = K::Output;
         #[inline(always)]
         fn call(self) -> K::Output {
-            self.1.run(Avx(self.0, self.0.splat_f64x4(0.0)))
+            let Self { instructions, kernel } = self;
+            kernel.run(Avx { instructions, values: instructions.splat_f64x4(0.0) })
         }
     }
 
@@ -143,7 +150,8 @@ mod avx {
                 type Output = Self;
                 #[inline(always)]
                 fn $method(self, right: Self) -> Self {
-                    Self(self.0, self.0.$instruction(self.1, right.1))
+                    let values = self.instructions.$instruction(self.values, right.values);
+                    Self { values, ..self }
                 }
             }
         };
@@ -156,28 +164,36 @@ mod avx {
     impl Lanes for Avx {
         #[inline(always)]
         fn load(self, row: Row) -> Self {
-            Self(self.0, f64x4(row[0], row[1], row[2], row[3]))
+            Self { values: f64x4(row[0], row[1], row[2], row[3]), ..self }
         }
 
         #[inline(always)]
         fn store(self) -> Row {
-            [self.1.0, self.1.1, self.1.2, self.1.3]
+            let f64x4(first, second, third, fourth) = self.values;
+            [first, second, third, fourth]
         }
 
         #[inline(always)]
         fn sqrt(self) -> Self {
-            Self(self.0, self.0.sqrt_f64x4(self.1))
+            Self { values: self.instructions.sqrt_f64x4(self.values), ..self }
         }
 
         #[inline(always)]
         fn mul_add(self, factor: Self, term: Self) -> Self {
-            Self(self.0, self.0.mul_add_f64x4(self.1, factor.1, term.1))
+            Self {
+                values: self.instructions.mul_add_f64x4(self.values, factor.values, term.values),
+                ..self
+            }
         }
 
         #[inline(always)]
         fn if_negative(self, then: Self, otherwise: Self) -> Self {
-            let negative = self.0.cmp_lt_f64x4(self.1, self.0.splat_f64x4(0.0));
-            Self(self.0, self.0.select_f64x4(negative, then.1, otherwise.1))
+            let negative =
+                self.instructions.cmp_lt_f64x4(self.values, self.instructions.splat_f64x4(0.0));
+            Self {
+                values: self.instructions.select_f64x4(negative, then.values, otherwise.values),
+                ..self
+            }
         }
     }
 }

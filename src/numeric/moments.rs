@@ -4,12 +4,12 @@
 pub(crate) struct Moments {
     pub count: usize,
     pub mean: f64,
-    /// With the count as its divisor.
+    /// The variance, with the count as its divisor.
     pub variance: f64,
 }
 
 impl Moments {
-    /// In two passes, so that a large mean cannot swamp a small variance.
+    /// The moments of `values`, in two passes so that a large mean cannot swamp a small variance.
     pub(crate) fn of(values: &[f64]) -> Self {
         let count = values.len();
         let mean = values.iter().sum::<f64>() / count as f64;

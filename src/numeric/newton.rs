@@ -18,7 +18,7 @@ pub(crate) struct ValueGradHess {
 pub(crate) struct Region {
     pub lower: Vector,
     pub upper: Vector,
-    /// Not negative, and zero wherever `lower` is not.
+    /// The linear limit's weights: not negative, and zero wherever `lower` is not.
     pub weights: Vector,
 }
 
@@ -80,10 +80,10 @@ pub(crate) struct Minimum {
     pub outcome: Outcome,
 }
 
-/// For a log-likelihood, a predicted gain this small is a step of about 0.001 standard errors.
+/// The predicted gain at which a search has converged. For a log-likelihood it is a step of about 0.001 standard errors.
 /// It is taken unseen, which leaves an error near the square of that.
 const CONVERGED_GAIN: f64 = 1e-6;
-/// Where the Hessian had to be altered, steps are too short and converge only linearly.
+/// The same where the Hessian had to be altered, since steps are then too short and converge only linearly.
 const CONVERGED_GAIN_IF_ALTERED: f64 = 1e-9;
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 const MOST_BACKTRACKS: usize = 12;

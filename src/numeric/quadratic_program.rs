@@ -61,15 +61,17 @@ fn reach(
     step: &Vector,
     direction: &Vector,
 ) -> (f64, Option<usize>) {
-    let mut nearest = (1.0, None);
+    let mut share = 1.0;
+    let mut blocking = None;
     for (index, limit) in limits.iter().enumerate() {
         let approach = dot(&limit.normal, direction);
         if approach > 1e-13 && !active.contains(&index) {
             let room = (limit.slack - dot(&limit.normal, step)).max(0.0);
-            if room < nearest.0 * approach {
-                nearest = (room / approach, Some(index));
+            if room < share * approach {
+                share = room / approach;
+                blocking = Some(index);
             }
         }
     }
-    nearest
+    (share, blocking)
 }

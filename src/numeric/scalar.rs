@@ -1,5 +1,7 @@
 //! Roots and minima in one dimension.
 
+use std::ops::RangeInclusive;
+
 use argmin::core::{CostFunction, Error, Executor, State};
 use argmin::solver::brent::BrentRoot;
 
@@ -40,9 +42,10 @@ pub(crate) struct Curve {
 /// mean over observations, so that the stopping rule suits any sample size.
 pub(crate) fn minimize(
     function: &dyn Fn(f64) -> Curve,
-    (mut lower, mut upper): (f64, f64),
+    range: RangeInclusive<f64>,
     start: f64,
 ) -> Option<f64> {
+    let (mut lower, mut upper) = range.into_inner();
     let mut point = start.max(lower).min(upper);
     for _ in 0..MOST_STEPS {
         let Curve { slope, curvature, .. } = function(point);
@@ -81,7 +84,7 @@ mod tests {
     #[test]
     fn finds_a_minimum_from_concave_ground_or_stops_at_the_end() {
         let cosine = |x: f64| Curve { value: x.cos(), slope: -x.sin(), curvature: -x.cos() };
-        assert_close(minimize(&cosine, (0.0, 100.0), 0.1).unwrap(), std::f64::consts::PI, 1e-10);
-        assert_close(minimize(&cosine, (0.0, 2.0), 0.1).unwrap(), 2.0, 1e-10);
+        assert_close(minimize(&cosine, 0.0..=100.0, 0.1).unwrap(), std::f64::consts::PI, 1e-10);
+        assert_close(minimize(&cosine, 0.0..=2.0, 0.1).unwrap(), 2.0, 1e-10);
     }
 }

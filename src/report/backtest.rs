@@ -8,7 +8,7 @@ use crate::validation::TestResult;
 const LEGEND: &str =
     "  Tests show p-values; * marks one under 0.05, which a true model also gets now and then.\n";
 
-/// Each entry of `series` holds one series' models.
+/// The report for the terminal. Each entry of `series` holds one series' models.
 pub(crate) fn text(series: &[Vec<Assessment<'_>>]) -> String {
     let all: Vec<&Assessment<'_>> = series.iter().flatten().collect();
     let mut sections = vec![verdicts(&all)];
@@ -33,7 +33,7 @@ pub(crate) fn text(series: &[Vec<Assessment<'_>>]) -> String {
     sections.join("\n")
 }
 
-/// Such as "38 pass, 2 warn, 1 fail".
+/// The count of each grade, such as "38 pass, 2 warn, 1 fail".
 pub(super) fn tally(all: &[&Assessment<'_>]) -> String {
     let counts =
         [Grade::Pass, Grade::Warn, Grade::Fail, Grade::Unknown].into_iter().filter_map(|grade| {
@@ -59,6 +59,12 @@ fn verdicts(all: &[&Assessment<'_>]) -> String {
 
 fn details(assessment: &Assessment<'_>) -> String {
     if assessment.forecasts == 0 { String::new() } else { statistics(assessment).text() }
+}
+
+/// A test that gave no result, and why.
+struct MissingResult<'a> {
+    test: &'a str,
+    reason: &'a str,
 }
 
 pub(super) fn statistics(assessment: &Assessment<'_>) -> Table {
@@ -90,18 +96,22 @@ pub(super) fn statistics(assessment: &Assessment<'_>) -> Table {
     });
     let mut missing = Vec::new();
     for (index, (question, name, _)) in levels[0].tests.described().into_iter().enumerate() {
-        row(question, name, &|level| Some(p_value(level.tests.described()[index].2)));
-        let reason = levels.iter().find_map(|level| level.tests.described()[index].2.reason);
-        missing.extend(reason.map(|reason| (reason, name)));
+        let result_at = |level: &Judgement| {
+            let (_, _, result) = level.tests.described()[index];
+            result
+        };
+        row(question, name, &|level| Some(p_value(result_at(level))));
+        let reason = levels.iter().find_map(|level| result_at(level).reason);
+        missing.extend(reason.map(|reason| MissingResult { test: name, reason }));
     }
     row("Scores, lower is better", "quantile loss", &|level| {
         Some(text::significant(level.quantile_loss?, 4))
     });
     row("", "FZ0", &|level| Some(format!("{:.4}", level.fz0?)));
 
-    let explain = |alike: &[(&str, &str)]| {
-        let names: Vec<&str> = alike.iter().map(|unavailable| unavailable.1).collect();
-        format!("No result for {}: {}.\n", names.join(", "), alike[0].0)
+    let explain = |alike: &[MissingResult<'_>]| {
+        let names: Vec<&str> = alike.iter().map(|missing| missing.test).collect();
+        format!("No result for {}: {}.\n", names.join(", "), alike[0].reason)
     };
     let span = assessment.from.zip(assessment.to).map(|(from, to)| format!(" from {from} to {to}"));
     Table {
@@ -117,7 +127,7 @@ pub(super) fn statistics(assessment: &Assessment<'_>) -> Table {
             .collect(),
         first_number: 2,
         rows,
-        note: missing.chunk_by(|left, right| left.0 == right.0).map(explain).collect(),
+        note: missing.chunk_by(|left, right| left.reason == right.reason).map(explain).collect(),
     }
 }
 
@@ -128,8 +138,10 @@ pub(super) fn ranking(models: &[Assessment<'_>]) -> Option<Table> {
         })
     });
     let mut standings: Vec<_> = standings.collect();
-    standings.sort_by(|left, right| left.0.order(&right.0).then(left.1.rank.cmp(&right.1.rank)));
-    let first = standings.first()?.1;
+    standings.sort_by(|(left_level, left, _), (right_level, right, _)| {
+        left_level.order(right_level).then(left.rank.cmp(&right.rank))
+    });
+    let &(_, first, _) = standings.first()?;
     let rows = standings.iter().map(|(confidence, standing, model)| {
         vec![
             confidence.percent(),

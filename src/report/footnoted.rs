@@ -7,10 +7,10 @@ use crate::workbench::Figure;
 use crate::workbench::estimator::TailEstimator;
 use crate::workbench::interval::Method;
 
-/// Prose is wrapped to this many characters.
+/// The number of characters to which prose is wrapped.
 const WIDTH: usize = 100;
 
-/// The report's script draws it as it is.
+/// A table with notes and footnotes. The HTML report's script draws it as it is.
 #[derive(Default, Serialize)]
 pub(super) struct FootnotedTable {
     pub title: String,
@@ -54,7 +54,7 @@ impl FootnotedTable {
     }
 }
 
-/// Indented, wrapped, and ended with a line break.
+/// Prose indented, wrapped, and ended with a line break.
 pub(super) fn paragraph(prose: &str) -> String {
     let (mut wrapped, mut used) = (" ".to_owned(), 1);
     for word in prose.split(' ') {
@@ -67,7 +67,7 @@ pub(super) fn paragraph(prose: &str) -> String {
     wrapped + "\n"
 }
 
-/// With a capital and a full stop. A Greek symbol keeps its case, which is part of its meaning.
+/// A clause with a capital and a full stop. A Greek symbol keeps its case, which is part of its meaning.
 pub(super) fn sentence(clause: &str) -> String {
     let mut letters = clause.chars();
     letters
@@ -76,7 +76,7 @@ pub(super) fn sentence(clause: &str) -> String {
         .unwrap_or_default()
 }
 
-/// Four significant digits; from a thousand up, a whole number with commas.
+/// A number to four significant digits; from a thousand up, a whole number with commas.
 pub(super) fn number(value: f64) -> String {
     if (999.95..1e12).contains(&value.abs()) {
         let sign = if value < 0.0 { "-" } else { "" };

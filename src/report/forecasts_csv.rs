@@ -24,7 +24,7 @@ impl<W: Write> ForecastsCsv<W> {
         Ok(Self(writer))
     }
 
-    /// With no header, for rows that follow earlier ones.
+    /// A writer with no header, for rows that follow earlier ones.
     pub(crate) fn continuing(output: W) -> Self {
         Self(csv::Writer::from_writer(output))
     }

@@ -22,7 +22,6 @@ pub(crate) fn text(Study { design, thresholds }: &Study) -> String {
     };
     let parameters: Vec<_> = population
         .parameters
-        .0
         .iter()
         .map(|(name, value)| format!("{} {value}", name.replace('_', " ")))
         .collect();
@@ -82,12 +81,12 @@ fn table(
         "\nno ES",
     ];
     let mut table = FootnotedTable::new(title, &header, 2);
-    for (estimator, scores) in &estimators.0 {
+    for (estimator, scores) in estimators.iter() {
         let all = [scores.shape.as_ref(), Some(&scores.var), Some(&scores.es)];
         let mut methods: Vec<_> = all
             .iter()
             .flatten()
-            .flat_map(|score| &score.coverage.0)
+            .flat_map(|score| score.coverage.iter())
             .map(|(method, _)| Some(*method))
             .collect();
         methods.sort_unstable();
@@ -105,7 +104,7 @@ fn table(
             );
         }
     }
-    if let Some((_, Scores { mean_excess, var, es, .. })) = estimators.0.first() {
+    if let Some((_, Scores { mean_excess, var, es, .. })) = estimators.iter().next() {
         let truth = |score: &Score| score.accuracy.truth.map_or("none".to_owned(), number);
         table.notes.push(sentence(&format!(
             "the truth: ξ {}, e(u) {}, VaR {}, ES {}",
@@ -118,7 +117,7 @@ fn table(
     table
 }
 
-/// An estimator's later rows hold only the coverage of its further methods.
+/// The cells of one row. An estimator's later rows hold only the coverage of its further methods.
 fn cells(
     table: &mut FootnotedTable,
     scores: &Scores,

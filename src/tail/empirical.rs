@@ -35,7 +35,7 @@ impl Empirical {
     }
 }
 
-/// ⌊a·n⌋, proof against 1 − 0.9 being a little under 0.1.
+/// The number of whole losses in a tail, ⌊a·n⌋, proof against 1 − 0.9 being a little under 0.1.
 pub(crate) fn whole_losses(probability: f64, sample_size: usize) -> usize {
     (probability * sample_size as f64 * (1.0 + 1e-9)) as usize
 }

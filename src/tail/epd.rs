@@ -12,7 +12,7 @@ use crate::numeric::scalar::{self, Curve};
 
 const LARGEST_DELTA: f64 = 1e6;
 
-/// A loss of y times the threshold is exceeded with probability S(y) = [y(1 + δ − δy^τ)]^(−1/ξ),
+/// The EPD, in which a loss of y times the threshold is exceeded with probability S(y) = [y(1 + δ − δy^τ)]^(−1/ξ),
 /// for ξ > 0, τ < 0 and δ > max(−1, 1/τ). With δ = 0 it is Pareto's distribution.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Epd {
@@ -49,13 +49,15 @@ impl Epd {
         let (survival_terms, density_terms) = buffer.split_at(exceedances.values.len());
         let profile = Profile { hill, survival_terms, density_terms, shapes };
 
-        let range = ((1.0 - 1e-9) * (1.0 / tau).max(-1.0), LARGEST_DELTA);
-        let start = previous.map(|fit| fit.delta).filter(|&delta| delta > range.0).unwrap_or(0.0);
-        let delta = scalar::minimize(&|delta| profile.at(delta).0, range, start)?;
-        Some(Self { shape: profile.at(delta).1, delta, tau })
+        let least_delta = (1.0 - 1e-9) * (1.0 / tau).max(-1.0);
+        let start =
+            previous.map(|fit| fit.delta).filter(|&delta| delta > least_delta).unwrap_or(0.0);
+        let delta =
+            scalar::minimize(&|delta| profile.at(delta).cost, least_delta..=LARGEST_DELTA, start)?;
+        Some(Self { shape: profile.at(delta).shape, delta, tau })
     }
 
-    /// log(1 + δ − δy^τ), from log y.
+    /// The departure from Pareto's distribution, log(1 + δ − δy^τ), from log y.
     pub(crate) fn bend(self, log_ratio: f64) -> f64 {
         libm::log1p(-self.delta * libm::expm1(self.tau * log_ratio))
     }
@@ -94,20 +96,26 @@ pub(super) struct Profile<'a> {
     pub shapes: &'a RangeInclusive<f64>,
 }
 
+/// The profile at one δ, and the best ξ there.
+pub(super) struct ProfilePoint {
+    pub cost: Curve,
+    pub shape: f64,
+}
+
 impl Profile<'_> {
-    /// log ξ + (1 + 1/ξ)·M − mean log(1 + δb), where M = H + mean log(1 + δa); and the best ξ.
-    pub(super) fn at(&self, delta: f64) -> (Curve, f64) {
+    /// The cost log ξ + (1 + 1/ξ)·M − mean log(1 + δb), where M = H + mean log(1 + δa).
+    pub(super) fn at(&self, delta: f64) -> ProfilePoint {
         let survival = mean_log(self.survival_terms, delta);
         let density = mean_log(self.density_terms, delta);
         let mean = self.hill + survival.value;
         let shape = mean.max(self.shapes.start().max(1e-6)).min(*self.shapes.end());
         let weight = 1.0 + 1.0 / shape;
         let coupling = if shape == mean { survival.slope / shape } else { 0.0 };
-        let curve = Curve {
+        let cost = Curve {
             value: libm::log(shape) + weight * mean - density.value,
             slope: weight * survival.slope - density.slope,
             curvature: weight * survival.curvature - density.curvature - coupling * coupling,
         };
-        (curve, shape)
+        ProfilePoint { cost, shape }
     }
 }

@@ -138,7 +138,7 @@ impl TailRequest {
     }
 }
 
-/// A constant volatility under a likelihood is just that distribution with a fitted scale.
+/// Fits the normal distribution or Student's t, as a constant volatility under that likelihood.
 fn fit_symmetric(
     losses: &[f64],
     likelihood: Likelihood,

@@ -8,7 +8,7 @@ use super::exceedances::Exceedances;
 use super::log_moments::mean_log;
 use crate::numeric::scalar::{self, Curve};
 
-/// An excess y is exceeded with probability (1 + ξy/β)^(−1/ξ), for a shape ξ and a scale β.
+/// The GPD, in which an excess y is exceeded with probability (1 + ξy/β)^(−1/ξ), for a shape ξ and a scale β.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Gpd {
     pub shape: f64,
@@ -38,12 +38,13 @@ impl Gpd {
         }
         let profile = Profile { excesses: buffer, largest, shapes };
 
-        let range = (-(1.0 - 1e-9) / largest, 1e9);
+        let least_ratio = -(1.0 - 1e-9) / largest;
         let by_moments = (squares / count - 2.0) / (squares / count);
         let warm = previous.map(|fit| fit.shape / fit.scale * mean);
-        let start = warm.filter(|&ratio| ratio > range.0).unwrap_or(by_moments.max(0.5 * range.0));
-        let ratio = scalar::minimize(&|ratio| profile.at(ratio).0, range, start)?;
-        let fit = profile.at(ratio).1;
+        let start =
+            warm.filter(|&ratio| ratio > least_ratio).unwrap_or(by_moments.max(0.5 * least_ratio));
+        let ratio = scalar::minimize(&|ratio| profile.at(ratio).cost, least_ratio..=1e9, start)?;
+        let fit = profile.at(ratio).fit;
         (fit.scale > 0.0).then_some(Self { shape: fit.shape, scale: fit.scale * mean })
     }
 
@@ -78,19 +79,25 @@ pub(super) struct Profile<'a> {
     pub shapes: &'a RangeInclusive<f64>,
 }
 
+/// The profile at one τ, and the best fit there.
+pub(super) struct ProfilePoint {
+    pub cost: Curve,
+    pub fit: Gpd,
+}
+
 impl Profile<'_> {
-    /// log β + (1 + 1/ξ)·M, where M is the mean of log(1 + τy); and the best fit at this τ.
-    pub(super) fn at(&self, ratio: f64) -> (Curve, Gpd) {
+    /// The cost log β + (1 + 1/ξ)·M, where M is the mean of log(1 + τy).
+    pub(super) fn at(&self, ratio: f64) -> ProfilePoint {
         let logs = mean_log(self.excesses, ratio);
         let shape = logs.value.max(*self.shapes.start()).min(*self.shapes.end());
         if shape != logs.value {
             let (weight, scale) = (1.0 + 1.0 / shape, shape / ratio);
-            let curve = Curve {
+            let cost = Curve {
                 value: libm::log(scale) + weight * logs.value,
                 slope: weight * logs.slope - 1.0 / ratio,
                 curvature: weight * logs.curvature + 1.0 / (ratio * ratio),
             };
-            return (curve, Gpd { shape, scale });
+            return ProfilePoint { cost, fit: Gpd { shape, scale } };
         }
         let scale = if ratio.abs() * self.largest < 0.01 {
             self.scale_near_zero(ratio)
@@ -100,12 +107,12 @@ impl Profile<'_> {
             Curve { value, slope, curvature: (logs.curvature - 2.0 * slope) / ratio }
         };
         let growth = scale.slope / scale.value;
-        let curve = Curve {
+        let cost = Curve {
             value: libm::log(scale.value) + logs.value + 1.0,
             slope: growth + logs.slope,
             curvature: scale.curvature / scale.value - growth * growth + logs.curvature,
         };
-        (curve, Gpd { shape: ratio * scale.value, scale: scale.value })
+        ProfilePoint { cost, fit: Gpd { shape: ratio * scale.value, scale: scale.value } }
     }
 
     /// β = M/τ = Σ (−τ)ʲ·mean(yʲ⁺¹)/(j+1), as a series because the quotient is 0/0 at τ = 0.

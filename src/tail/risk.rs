@@ -45,7 +45,7 @@ impl Confidence {
         self.0.total_cmp(&other.0)
     }
 
-    /// For people: `97.5%`.
+    /// The level for people, such as `97.5%`.
     pub(crate) fn percent(self) -> String {
         format!("{}%", (self.0 * 1e10).round() / 1e8)
     }

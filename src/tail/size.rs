@@ -19,7 +19,7 @@ pub enum TailSize {
 }
 
 impl TailSize {
-    /// Fewer losses than this say next to nothing about a tail's shape.
+    /// The fewest losses in a tail. Fewer say next to nothing about its shape.
     pub(crate) const LEAST: usize = 5;
 
     pub(crate) fn of(self, sample_size: usize) -> usize {

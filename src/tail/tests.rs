@@ -23,7 +23,7 @@ fn risk_at(fit: &TailFit, level: f64) -> Risk {
 }
 
 fn parameter(fit: &TailFit, name: &str) -> f64 {
-    fit.parameters().into_iter().find(|parameter| parameter.0 == name).unwrap().1
+    fit.parameters().into_iter().find_map(|(key, value)| (key == name).then_some(value)).unwrap()
 }
 
 fn assert_derivatives(function: &dyn Fn(f64) -> Curve, point: f64) {
@@ -83,11 +83,11 @@ proptest! {
         for shapes in [-0.5..=0.9, -0.01..=0.01] {
             let gpd = gpd::Profile { excesses: &values, largest: 2.0, shapes: &shapes };
             for ratio in [point, 0.005, 0.0] {
-                assert_derivatives(&|ratio| gpd.at(ratio).0, ratio);
+                assert_derivatives(&|ratio| gpd.at(ratio).cost, ratio);
             }
             let (survival_terms, density_terms) = (&halves[..], &values[..]);
             let epd = epd::Profile { hill: 0.4, survival_terms, density_terms, shapes: &shapes };
-            assert_derivatives(&|delta| epd.at(delta).0, point);
+            assert_derivatives(&|delta| epd.at(delta).cost, point);
         }
     }
 

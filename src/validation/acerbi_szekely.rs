@@ -59,10 +59,10 @@ fn unit_excesses(shape: f64) -> Vec<f64> {
     sums.windows(2).map(|pair| pair[1] - pair[0]).collect()
 }
 
-/// For a GPD, ES grows 1/(1 − ξ) times as fast as VaR; this reads ξ off a t distribution in the same way.
+/// The ξ that the forecasts imply. For a GPD, ES grows 1/(1 − ξ) times as fast as VaR; this reads ξ off a t distribution in the same way.
 fn implied_shape(risks: &[Risk]) -> f64 {
     let mut ratios: Vec<f64> = risks.iter().map(|risk| risk.es / risk.var).collect();
-    let median = *ratios.select_nth_unstable_by(risks.len() / 2, f64::total_cmp).1;
+    let (_, &mut median, _) = ratios.select_nth_unstable_by(risks.len() / 2, f64::total_cmp);
     let probability = risks[0].confidence.tail_probability();
     let distribution =
         |inverse_degrees: f64| Symmetric { deviation: 1.0, degrees: Some(1.0 / inverse_degrees) };

@@ -18,7 +18,7 @@ pub(crate) enum TrafficLight {
 }
 
 impl TrafficLight {
-    /// Yellow once a true model would give at most this many breaches with probability 95%, and
+    /// The light for a count of breaches. It is yellow once a true model would give at most this many breaches with probability 95%, and
     /// red from 99.99%. No breach at all is green, however few the forecasts.
     ///
     /// Among a few forecasts, the count that reaches 99.99% is itself common: one breach in one does.
@@ -53,8 +53,7 @@ pub(crate) fn add_on(breaches: u64, forecasts: u64, confidence: Confidence) -> O
 pub(crate) fn desk_limit(confidence: Confidence) -> Option<u64> {
     [(Confidence::P99, 12), (Confidence::P975, 30)]
         .into_iter()
-        .find(|limit| limit.0 == confidence)
-        .map(|limit| limit.1)
+        .find_map(|(level, limit)| (level == confidence).then_some(limit))
 }
 
 /// Which of the last 250 forecasts were breached.

@@ -3,7 +3,7 @@
 use super::{Breaches, TestResult, kupiec, log_ratio_term};
 use crate::numeric::distribution::log_choose;
 
-/// With fewer breaches than this χ² is a poor guide, and the p-value is found exactly.
+/// The number of breaches below which χ² is a poor guide, and the p-value is found exactly.
 const FEW: u64 = 50;
 
 /// All that the statistics depend on.
@@ -145,27 +145,39 @@ mod tests {
 
     #[test]
     fn exact_p_values_agree_with_counting_every_sequence() {
+        #[derive(Clone, Copy)]
+        struct Outcome {
+            count: u64,
+            independence: TestResult,
+            coverage: TestResult,
+        }
         let sequence =
             |bits: u32| of(&(0..10).map(|day| bits >> day & 1 == 1).collect::<Vec<_>>(), 0.8);
         let all: Vec<_> = (0..1024)
             .map(sequence)
-            .map(|outcome| {
-                (outcome.count(), independence(&outcome), conditional_coverage(&outcome))
+            .map(|breaches| Outcome {
+                count: breaches.count(),
+                independence: independence(&breaches),
+                coverage: conditional_coverage(&breaches),
             })
             .collect();
         for observed in [0, 0b11, 0b10_0111_0000, 0b1_0101_0001, 1023].map(|bits| all[bits]) {
-            let reaches = |outcome: TestResult, other: TestResult| {
-                outcome.statistic.unwrap() >= other.statistic.unwrap() - 1e-9
+            let reaches = |result: TestResult, other: TestResult| {
+                result.statistic.unwrap() >= other.statistic.unwrap() - 1e-9
             };
-            let alike = || all.iter().filter(|outcome| outcome.0 == observed.0);
-            let share = alike().filter(|outcome| reaches(outcome.1, observed.1)).count() as f64
+            let alike = || all.iter().filter(|outcome| outcome.count == observed.count);
+            let share = alike()
+                .filter(|outcome| reaches(outcome.independence, observed.independence))
+                .count() as f64
                 / alike().count() as f64;
-            assert_close(observed.1.p_value.unwrap(), share, 1e-9);
-            let extreme = all.iter().filter(|outcome| reaches(outcome.2, observed.2));
+            assert_close(observed.independence.p_value.unwrap(), share, 1e-9);
+            let extreme = all.iter().filter(|outcome| reaches(outcome.coverage, observed.coverage));
             let probability = extreme
-                .map(|outcome| 0.2_f64.powi(outcome.0 as i32) * 0.8_f64.powi(10 - outcome.0 as i32))
+                .map(|outcome| {
+                    0.2_f64.powi(outcome.count as i32) * 0.8_f64.powi(10 - outcome.count as i32)
+                })
                 .sum();
-            assert_close(observed.2.p_value.unwrap(), probability, 1e-9);
+            assert_close(observed.coverage.p_value.unwrap(), probability, 1e-9);
         }
     }
 

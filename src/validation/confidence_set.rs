@@ -3,7 +3,7 @@
 use crate::numeric::random::Random;
 
 const RESAMPLES: usize = 1000;
-/// Models with a p-value of at least this form the 90% set.
+/// The least p-value of a model in the 90% set.
 pub(crate) const SIGNIFICANCE: f64 = 0.1;
 
 /// Each model's p-value, from its scores over the same periods.
@@ -34,11 +34,17 @@ pub(crate) fn p_values(scores: &[Vec<f64>]) -> Vec<f64> {
         let deviations: Vec<f64> = (0..remaining.len()).map(deviation).collect();
         let worst = |values: &[f64]| {
             let ratios = values.iter().zip(&deviations).map(|(value, deviation)| value / deviation);
-            ratios.enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
+            ratios
+                .enumerate()
+                .max_by(|(_, left), (_, right)| left.total_cmp(right))
+                .unwrap_or_default()
         };
         let (index, statistic) = worst(&relative(&means));
-        let reached =
-            resampled.iter().filter(|resample| worst(resample).1 >= statistic - 1e-3).count();
+        let reached = resampled
+            .iter()
+            .map(|resample| worst(resample))
+            .filter(|&(_, ratio)| ratio >= statistic - 1e-3)
+            .count();
         largest = largest.max(reached as f64 / RESAMPLES as f64);
         p_values[remaining.remove(index)] = largest;
     }

@@ -1,10 +1,12 @@
 //! Christoffersen and Pelletier's (2004) test: does the wait for the next breach have a memory?
 
+use std::ops::RangeInclusive;
+
 use super::{Breaches, TestResult, simulated_p_value};
 use crate::numeric::scalar::{self, Curve};
 
-/// Equal waits have an unbounded likelihood, so the Weibull shape is kept in this range.
-const SHAPES: (f64, f64) = (0.05, 10.0);
+/// The range of the Weibull shape, which is needed since equal waits have an unbounded likelihood.
+const SHAPES: RangeInclusive<f64> = 0.05..=10.0;
 
 /// The likelihood ratio of Weibull waits against exponential ones, which have shape b = 1. The
 /// waits before the first breach and after the last are censored. Waits are whole numbers, which
@@ -22,7 +24,7 @@ pub(crate) fn test(breaches: &Breaches) -> TestResult {
     })
 }
 
-/// With the scale profiled out, the log-likelihood per whole wait d is, but for a constant,
+/// The likelihood ratio. With the scale profiled out, the log-likelihood per whole wait d is, but for a constant,
 /// log b + (b − 1)·mean log d − log Σ dᵇ, where the sum includes the censored waits.
 fn statistic(breaches: &Breaches) -> f64 {
     let places = &breaches.places;

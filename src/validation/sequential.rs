@@ -17,9 +17,9 @@ use crate::tail::{Confidence, Risk};
 pub(crate) const ALARM: f64 = 100.0;
 /// λ in units of a: the best bets against breach rates of about 1.5, 2.5 and 5 times a.
 const STAKES: [f64; 3] = [0.5, 1.5, 4.0];
-/// Half of the wealth is staked at once, and half of the rest within this many periods.
+/// The periods within which half of the reserve is staked. Half of all the wealth is staked at once.
 const RESERVE_HALF_LIFE: f64 = 2000.0;
-/// Giving away wealth beyond this keeps the test valid, and lets the alarm end once the model works.
+/// The cap on wealth. Giving away what lies beyond it keeps the test valid, and lets the alarm end once the model works.
 const LARGEST_WEALTH: f64 = 1e5;
 
 /// The wealth of a gambler who bets that risk is understated.
@@ -61,7 +61,7 @@ impl EProcess {
     }
 }
 
-/// The mean of two e-values is one too, so one alarm covers both measures.
+/// The e-value of VaR and ES together. The mean of two e-values is one too.
 pub(crate) fn combined(var: &EProcess, es: Option<&EProcess>) -> f64 {
     es.map_or(var.e_value(), |es| 0.5 * (var.e_value() + es.e_value()))
 }
@@ -77,7 +77,7 @@ pub(crate) fn path(risks: &[Risk], losses: &[f64], has_es: bool) -> Vec<f64> {
     risks.iter().zip(losses).map(step).collect()
 }
 
-/// The statistic is the largest e-value so far, and the p-value its inverse.
+/// The test whose statistic is the largest e-value so far, and whose p-value is its inverse.
 pub(crate) fn test(path: &[f64]) -> TestResult {
     let largest = path.iter().copied().reduce(f64::max);
     largest

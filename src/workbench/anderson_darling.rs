@@ -10,7 +10,7 @@ use crate::numeric::random::{Random, streams};
 use crate::tail::{Exceedances, Gpd};
 
 const SIMULATIONS: usize = 499;
-/// The statistic's distribution has settled by this many excesses, so longer samples are not simulated.
+/// The longest sample that is simulated. The statistic's distribution has settled by then.
 const LONGEST_SIMULATION: usize = 300;
 
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -20,10 +20,10 @@ pub(crate) struct AndersonDarling {
 }
 
 impl AndersonDarling {
-    /// No simulated p-value is smaller.
+    /// The smallest p-value that the simulation can give.
     pub(crate) const LEAST_P_VALUE: f64 = 1.0 / (SIMULATIONS + 1) as f64;
 
-    /// Fitting makes the statistic smaller than its tables say, by an amount that depends on ξ. So
+    /// Tests the likeliest GPD. Fitting makes the statistic smaller than its tables say, by an amount that depends on ξ. So
     /// the p-value comes from samples of the fitted distribution, each fitted anew.
     pub(crate) fn of(tail: &SampleTail<'_>, seed: u64) -> Result<Self, Unavailable> {
         let distribution = gpd_likelihood::likeliest(tail.exceedances)?;

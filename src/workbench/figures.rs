@@ -67,6 +67,10 @@ impl<K: Serialize, V: Serialize> Serialize for Keyed<K, V> {
 }
 
 impl<K: PartialEq, V> Keyed<K, V> {
+    pub(crate) fn iter(&self) -> std::slice::Iter<'_, (K, V)> {
+        self.0.iter()
+    }
+
     pub(crate) fn get(&self, wanted: K) -> Option<&V> {
         self.0.iter().find(|(key, _)| *key == wanted).map(|(_, value)| value)
     }

@@ -12,6 +12,7 @@ use crate::market::{LARGEST_VALUE, Rejection, ReturnKind, Side, Symbol, ValueKin
 use crate::reader::Series;
 use crate::volatility::{Estimator, Sample, VolatilityError, VolatilityModel};
 
+/// The sample that is studied.
 pub(crate) struct Losses {
     pub symbol: Symbol,
     /// Oldest first, and finite.
@@ -39,9 +40,10 @@ pub(crate) struct Filtering {
     pub is_fraction: bool,
 }
 
-/// Each period's loss, and the time-of-day factor that the monitor would divide it by.
+/// The periods of a series.
 #[derive(Default)]
 struct Periods {
+    /// Each period's loss, and the time-of-day factor that the monitor would divide it by.
     losses: Vec<(f64, f64)>,
     next_factor: f64,
     omissions: Omissions,

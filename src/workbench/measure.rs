@@ -1,8 +1,8 @@
 //! Risk measures of any distribution, each absent where the distribution cannot give it.
 
-use super::distribution::Distribution;
+use super::distribution::{Distribution, LayerMoments};
 use super::{Figure, SortedLosses, Unavailable};
-use crate::tail::{Confidence, Gpd};
+use crate::tail::{Confidence, Gpd, VarEs};
 
 /// What intervals are given for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -120,11 +120,11 @@ pub(crate) fn top_share(
         return Err(Unavailable::NotALoss);
     }
     let joint = distribution.domain().lowest.max(0.0);
-    let total = sample.layer_moments(0.0, joint)[0] + existing(distribution.stop_loss(joint))?;
+    let total = sample.layer_moments(0.0, joint).mean + existing(distribution.stop_loss(joint))?;
     Unavailable::unless_finite(probability * shortfall(distribution, probability)? / total)
 }
 
-/// No distribution with this mean and standard deviation has a larger ES: mean + sd·√((1 − a)/a)
+/// The largest ES of any distribution with this mean and standard deviation: mean + sd·√((1 − a)/a)
 /// (Schmitter, 2005).
 pub(crate) fn upper_limit(mean: f64, deviation: f64, confidence: Confidence) -> f64 {
     mean + deviation * (confidence.level() / confidence.tail_probability()).sqrt()
@@ -137,17 +137,23 @@ pub(crate) struct Layer {
     pub deductible: f64,
 }
 
+/// What a layer pays on one loss.
+#[derive(Clone, Copy)]
+pub(crate) struct Payment {
+    /// The pure premium.
+    pub mean: f64,
+    pub deviation: f64,
+}
+
 impl Layer {
     /// The mean payment for each loss, which is the pure premium, and its standard deviation. Both
     /// exist at any ξ.
-    pub(crate) fn payment(
-        self,
-        distribution: &dyn Distribution,
-    ) -> Result<(f64, f64), Unavailable> {
+    pub(crate) fn payment(self, distribution: &dyn Distribution) -> Result<Payment, Unavailable> {
         survival(distribution, self.deductible)?;
-        let [mean, square] = distribution.layer_moments(self.deductible, self.limit);
-        let variance = Unavailable::unless_finite(square - mean * mean)?;
-        Ok((mean, variance.max(0.0).sqrt()))
+        let LayerMoments { mean, mean_square } =
+            distribution.layer_moments(self.deductible, self.limit);
+        let variance = Unavailable::unless_finite(mean_square - mean * mean)?;
+        Ok(Payment { mean, deviation: variance.max(0.0).sqrt() })
     }
 
     /// The VaR and ES of the payment.
@@ -155,7 +161,7 @@ impl Layer {
         self,
         distribution: &dyn Distribution,
         confidence: Confidence,
-    ) -> Result<(f64, f64), Unavailable> {
+    ) -> Result<VarEs, Unavailable> {
         survival(distribution, self.deductible)?;
         let probability = confidence.tail_probability();
         let var = match quantile(distribution, probability) {
@@ -163,8 +169,8 @@ impl Layer {
             Err(Unavailable::OutsideTail) => 0.0,
             loss => (loss? - self.deductible).max(0.0).min(self.limit),
         };
-        let beyond = distribution.layer_moments(self.deductible + var, self.limit - var)[0];
-        Ok((var, Unavailable::unless_finite(var + beyond / probability)?))
+        let beyond = distribution.layer_moments(self.deductible + var, self.limit - var).mean;
+        Ok(VarEs { var, es: Unavailable::unless_finite(var + beyond / probability)? })
     }
 }
 

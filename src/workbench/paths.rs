@@ -13,7 +13,7 @@ use crate::tail::Confidence;
 const POINTS: usize = 80;
 const FEWEST_EXCEEDANCES: usize = 10;
 
-/// Highest threshold first. Thresholds at which the estimator does not apply are left out.
+/// An estimator's figures at each threshold, the highest first. Thresholds at which the estimator does not apply are left out.
 #[derive(Serialize)]
 pub(crate) struct ThresholdPath(Vec<Point>);
 

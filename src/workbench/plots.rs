@@ -15,7 +15,7 @@ use crate::tail::{Confidence, TailSize};
 
 const POINTS: usize = 400;
 const CURVE_POINTS: usize = 60;
-/// The fitted curves run to this many times the sample's length.
+/// The multiple of the sample's length to which the fitted curves run.
 const EXTRAPOLATION: usize = 10;
 
 #[derive(Serialize)]
@@ -152,7 +152,7 @@ fn curve(distribution: &dyn Distribution, count: usize) -> Vec<ReturnLevelPoint>
 }
 
 impl Comparison {
-    /// The rth largest of m losses has a tail probability with the distribution Beta(r, m + 1 − r).
+    /// The comparison at one rank. The rth largest of m losses has a tail probability with the distribution Beta(r, m + 1 − r).
     fn of(
         distribution: &dyn Distribution,
         sample: &SortedLosses,
@@ -183,7 +183,7 @@ fn beta_quantile(a: f64, b: f64, share: f64) -> Option<f64> {
     )
 }
 
-/// Gains count as zero. A ratio that does not fall towards 0 shows a moment that does not exist.
+/// The points of the maximum-over-sum plot, in which gains count as zero. A ratio that does not fall towards 0 shows a moment that does not exist.
 fn max_over_sum(losses: &[f64]) -> Vec<MaxOverSum> {
     let unit = losses.iter().copied().fold(0.0, f64::max);
     let (mut largest, mut sums, mut points) = (0.0, [0.0; 4], Vec::new());

@@ -17,7 +17,7 @@ pub(crate) struct Measures {
 }
 
 impl Measures {
-    /// With a deductible and a layer inside the tail, if none was asked for.
+    /// These measures with a deductible and a layer inside the tail, if none was asked for.
     pub(super) fn completed(mut self, tail: &SampleTail<'_>) -> Self {
         if self.deductibles.is_empty() {
             let values = tail.exceedances.values;

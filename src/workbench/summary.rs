@@ -11,7 +11,7 @@ use super::{Measures, Unavailable};
 use crate::numeric::moments::Moments;
 use crate::tail::Confidence;
 
-/// The preferred first.
+/// A quantity's intervals by method, the preferred first.
 pub(crate) type Intervals = Keyed<Method, Interval>;
 
 #[derive(Serialize)]
@@ -86,7 +86,8 @@ impl FitSummary {
     }
 
     pub(crate) fn shape(&self) -> Option<f64> {
-        self.parameters.0.iter().find(|(name, _)| *name == "shape")?.1.ok()
+        let (_, shape) = self.parameters.0.iter().find(|(name, _)| *name == "shape")?;
+        shape.ok()
     }
 }
 
@@ -166,13 +167,13 @@ impl LayerSummary {
         Self {
             limit: Ok(layer.limit),
             deductible: Ok(layer.deductible),
-            premium: payment.map(|(mean, _)| mean),
-            standard_deviation: payment.map(|(_, deviation)| deviation),
+            premium: payment.map(|payment| payment.mean),
+            standard_deviation: payment.map(|payment| payment.deviation),
             confidence: Ok(confidence.level()),
-            var: risk.map(|(var, _)| var),
-            es: risk.map(|(_, es)| es),
+            var: risk.map(|risk| risk.var),
+            es: risk.map(|risk| risk.es),
             upper_limit: payment
-                .map(|(mean, deviation)| measure::upper_limit(mean, deviation, confidence)),
+                .map(|payment| measure::upper_limit(payment.mean, payment.deviation, confidence)),
         }
     }
 }

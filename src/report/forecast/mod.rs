@@ -22,7 +22,8 @@ fn span(horizon: Option<&Horizon>) -> String {
 
 /// Rows to stand under a forecast: each a label, and its VaR and ES at each of `levels`.
 fn companions(
-    (horizon, interval): (Option<&Horizon>, Option<&Interval>),
+    horizon: Option<&Horizon>,
+    interval: Option<&Interval>,
     levels: &[Confidence],
     show: &dyn Fn(f64) -> String,
 ) -> Vec<(String, Vec<String>)> {
@@ -72,8 +73,8 @@ pub(crate) fn table(forecasts: &[&Forecast]) -> String {
         .and_then(|forecast| forecast.horizon.as_ref());
     for &forecast in forecasts {
         let span = span(if has_figures(forecast) { forecast.horizon.as_ref() } else { usual });
-        match groups.iter_mut().find(|group| group.0 == span) {
-            Some(group) => group.1.push(forecast),
+        match groups.iter_mut().find(|(known, _)| *known == span) {
+            Some((_, group)) => group.push(forecast),
             None => groups.push((span, vec![forecast])),
         }
     }
@@ -105,7 +106,7 @@ fn rows(forecasts: &[&Forecast]) -> String {
             forecast.volatility.map_or("-".to_owned(), show),
         ];
         rows.push([row, measures(&forecast.risk, &levels, &show)].concat());
-        for (label, cells) in companions((horizon.as_ref(), interval.as_ref()), &levels, &show) {
+        for (label, cells) in companions(horizon.as_ref(), interval.as_ref(), &levels, &show) {
             rows.push([["", &label, "", "", ""].map(str::to_owned).to_vec(), cells].concat());
         }
         if let Some(reason) = &forecast.reason {

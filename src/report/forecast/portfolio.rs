@@ -12,7 +12,7 @@ pub(crate) fn text(portfolio: &PortfolioForecast) -> String {
     tables(portfolio).into_iter().map(Table::text).collect::<Vec<_>>().join("\n")
 }
 
-/// With as many decimals as give the largest amount of a portfolio five digits.
+/// An amount with as many decimals as give the largest amount of a portfolio five digits.
 fn money(amount: f64, largest: f64) -> String {
     let decimals =
         if largest > 0.0 { (4.0 - largest.log10().floor()).clamp(0.0, 12.0) } else { 0.0 };
@@ -60,7 +60,7 @@ fn summary(portfolio: &PortfolioForecast, show: &dyn Fn(f64) -> String) -> Table
         "forecast".to_owned(),
         measures(&risk.iter().map(plain).collect::<Vec<_>>(), &levels, show),
     )];
-    rows.extend(companions((horizon.as_ref(), portfolio.interval.as_ref()), &levels, show));
+    rows.extend(companions(horizon.as_ref(), portfolio.interval.as_ref(), &levels, show));
     let mut under_es = |label: &str, cell: &dyn Fn(&LevelRisk) -> Option<String>| {
         if risk.iter().any(|level| cell(level).is_some()) {
             let cells = risk

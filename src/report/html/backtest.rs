@@ -45,7 +45,7 @@ struct History<'a> {
 struct LevelHistory {
     var: Plotted,
     es: Option<Plotted>,
-    /// Found before any rounding.
+    /// The indices of the breaches, found before any rounding.
     breaches: Vec<usize>,
     /// For each breach, a measure of its size that is standard exponential under a true model.
     depths: Option<Plotted>,
@@ -54,7 +54,7 @@ struct LevelHistory {
     red_from: usize,
 }
 
-/// Each entry of `series` holds one series' models.
+/// The report as HTML. Each entry of `series` holds one series' models.
 pub(crate) fn render(
     kicker: &str,
     series: &[Vec<Assessment<'_>>],

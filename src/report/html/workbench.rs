@@ -37,7 +37,6 @@ pub(crate) fn render(analysis: &Analysis, provenance: &Provenance) -> Result<Str
         findings: tables::findings(analysis),
         names: analysis
             .fits
-            .0
             .iter()
             .map(|&(estimator, _)| (estimator, estimator_name(estimator)))
             .collect(),

@@ -18,7 +18,7 @@ pub(super) fn fill(
     cells: impl Fn(&mut FootnotedTable, &FitSummary) -> Vec<String>,
 ) {
     for (estimator, summary) in
-        analysis.fits.0.iter().filter(|(_, summary)| summary.unavailable.is_none())
+        analysis.fits.iter().filter(|(_, summary)| summary.unavailable.is_none())
     {
         let row = [vec![label(table, *estimator, summary)], cells(table, summary)].concat();
         table.rows.push(row);

@@ -10,8 +10,8 @@ use crate::workbench::summary::{FitSummary, Intervals};
 
 /// The first method that gives an end, or else the first with its reason.
 fn preferred(intervals: &Intervals) -> Option<&(Method, Interval)> {
-    let given = intervals.0.iter().find(|(_, ends)| ends.lower.is_ok() || ends.upper.is_ok());
-    given.or(intervals.0.first())
+    let given = intervals.iter().find(|(_, ends)| ends.lower.is_ok() || ends.upper.is_ok());
+    given.or(intervals.iter().next())
 }
 
 fn preferred_range(
@@ -24,8 +24,11 @@ fn preferred_range(
 
 /// The methods behind the ranges in one row.
 fn methods(all: &[&Intervals]) -> String {
-    let mut names: Vec<_> =
-        all.iter().filter_map(|intervals| Some(method_name(preferred(intervals)?.0))).collect();
+    let mut names: Vec<_> = all
+        .iter()
+        .filter_map(|intervals| preferred(intervals))
+        .map(|&(method, _)| method_name(method))
+        .collect();
     names.dedup();
     names.join(", ")
 }
@@ -39,7 +42,7 @@ pub(in crate::report) fn parameters(analysis: &Analysis) -> FootnotedTable {
     );
     table.ends_in_words = true;
     for (estimator, summary) in
-        analysis.fits.0.iter().filter(|(estimator, _)| *estimator != TailEstimator::Empirical)
+        analysis.fits.iter().filter(|(estimator, _)| *estimator != TailEstimator::Empirical)
     {
         let row = vec![
             label(&mut table, *estimator, summary),
@@ -117,7 +120,6 @@ pub(in crate::report) fn risk(analysis: &Analysis, index: usize) -> FootnotedTab
     });
     let mut limits = analysis
         .fits
-        .0
         .iter()
         .filter_map(|(_, summary)| summary.risk.get(index)?.measures.upper_limit.ok());
     if let Some(limit) = limits.next() {

@@ -7,7 +7,7 @@ use crate::report::text::count;
 use crate::workbench::Analysis;
 use crate::workbench::anderson_darling::AndersonDarling;
 
-/// Such as "2,167 losses".
+/// What was studied, such as "2,167 losses".
 pub(in crate::report) fn subject(analysis: &Analysis) -> String {
     let count = count(analysis.count as u64);
     match analysis.filter {
@@ -65,7 +65,7 @@ pub(in crate::report) fn findings(analysis: &Analysis) -> Vec<String> {
             show(sample.largest)
         ),
     ];
-    let furthest = analysis.fits.0.iter().flat_map(|(_, summary)| {
+    let furthest = analysis.fits.iter().flat_map(|(_, summary)| {
         let maxima = summary
             .risk
             .iter()

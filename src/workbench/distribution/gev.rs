@@ -2,10 +2,10 @@
 
 use super::{Distribution, Domain, Parameters, gpd_depth, gpd_excess};
 
-/// Only 5% of maxima lie where t(x) is above this, so the fit says nothing of lower losses.
+/// The largest t(x) that the fit speaks for. Only 5% of maxima lie beyond it, so the fit says nothing of lower losses.
 const LARGEST_RATE: f64 = 3.0;
 
-/// The largest of m losses stays under x with probability exp(−t(x)), where
+/// The GEV, in which the largest of m losses stays under x with probability exp(−t(x)), where
 /// t(x) = (1 + ξ(x − μ)/σ)^(−1/ξ). If the losses are independent, one does so with exp(−t(x)/m).
 #[derive(Clone, Copy, Debug)]
 pub(in crate::workbench) struct Gev {

@@ -41,7 +41,7 @@ impl Distribution for Merton {
 
     fn quantile(&self, probability: f64) -> f64 {
         // A mixture's quantile lies between those of its narrowest and its widest part.
-        let widest = self.mixture.last().map_or(self.calm, |part| part.1);
+        let widest = self.mixture.last().map_or(self.calm, |&(_, normal)| normal);
         let ends = [self.calm, widest].map(|distribution| {
             (distribution.quantile(probability) - distribution.mean) / widest.deviation
         });
@@ -66,6 +66,6 @@ impl Distribution for Merton {
             left -= weight;
             left <= 0.0
         });
-        part.map_or(self.calm, |part| part.1).draw(random)
+        part.map_or(self.calm, |&(_, normal)| normal).draw(random)
     }
 }

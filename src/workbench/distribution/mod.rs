@@ -24,9 +24,10 @@ pub(crate) use student::Student;
 use crate::numeric::quadrature;
 use crate::numeric::random::Random;
 
+/// Parameters by name.
 pub(crate) type Parameters = Vec<(&'static str, f64)>;
 
-/// The methods answer only inside [`Distribution::domain`]; `measure` checks that before it asks.
+/// The distribution of one loss. The methods answer only inside [`Distribution::domain`]; `measure` checks that before it asks.
 pub(crate) trait Distribution: Send + Sync {
     /// The probability of a larger loss.
     fn survival(&self, loss: f64) -> f64;
@@ -54,10 +55,18 @@ pub(crate) trait Distribution: Send + Sync {
 
     /// The mean and mean square of the loss above `deductible`, cut off at `limit`: ∫S(d + y) and
     /// 2∫y·S(d + y) for y from 0 to the limit.
-    fn layer_moments(&self, deductible: f64, limit: f64) -> [f64; 2] {
+    fn layer_moments(&self, deductible: f64, limit: f64) -> LayerMoments {
         let mean = integral(&|excess| self.survival(deductible + excess), limit);
-        [mean, 2.0 * integral(&|excess| excess * self.survival(deductible + excess), limit)]
+        let mean_square =
+            2.0 * integral(&|excess| excess * self.survival(deductible + excess), limit);
+        LayerMoments { mean, mean_square }
     }
+}
+
+/// The first two moments of what a layer pays on one loss.
+pub(crate) struct LayerMoments {
+    pub mean: f64,
+    pub mean_square: f64,
 }
 
 /// The losses that a distribution speaks for.

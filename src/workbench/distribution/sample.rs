@@ -1,6 +1,6 @@
 //! A sample as its own distribution.
 
-use super::{Distribution, Domain, Parameters};
+use super::{Distribution, Domain, LayerMoments, Parameters};
 use crate::tail::whole_losses;
 use crate::workbench::SortedLosses;
 
@@ -14,7 +14,7 @@ impl Distribution for &SortedLosses {
     }
 
     fn stop_loss(&self, deductible: f64) -> f64 {
-        self.layer_moments(deductible, f64::INFINITY)[0]
+        self.layer_moments(deductible, f64::INFINITY).mean
     }
 
     fn parameters(&self) -> Parameters {
@@ -25,10 +25,11 @@ impl Distribution for &SortedLosses {
         Domain { highest: self.after(0), rarest: 1.0 / self.count() as f64, ..Domain::WHOLE }
     }
 
-    fn layer_moments(&self, deductible: f64, limit: f64) -> [f64; 2] {
+    fn layer_moments(&self, deductible: f64, limit: f64) -> LayerMoments {
         let payments = self.above(deductible).iter().map(|loss| (loss - deductible).min(limit));
-        let sums =
+        let [sum, squares] =
             payments.fold([0.0; 2], |[sum, squares], paid| [sum + paid, squares + paid * paid]);
-        sums.map(|sum| sum / self.count() as f64)
+        let count = self.count() as f64;
+        LayerMoments { mean: sum / count, mean_square: squares / count }
     }
 }

@@ -1,8 +1,8 @@
 use super::*;
 use crate::numeric::moments::Moments;
 use crate::numeric::testing::assert_close;
-use crate::tail::{Epd, Gpd};
-use crate::workbench::measure::{self, Layer};
+use crate::tail::{Epd, Gpd, VarEs};
+use crate::workbench::measure::{self, Layer, Payment};
 use crate::workbench::test_samples::{es, level, var};
 use crate::workbench::{SortedLosses, Unavailable};
 
@@ -47,7 +47,7 @@ fn each_distributions_quantile_survival_and_stop_loss_agree() {
             // The closed form against the integral of the survival function.
             assert_close(
                 distribution.stop_loss(loss),
-                distribution.layer_moments(loss, 1e9)[0],
+                distribution.layer_moments(loss, 1e9).mean,
                 2e-4,
             );
         }
@@ -92,7 +92,7 @@ fn mean_excesses_and_the_log_normal_var_match_their_reference_values() {
 fn schmitters_pareto_layer_has_its_published_figures() {
     let (distribution, layer) =
         (OverThreshold::whole(1.0, Excess::Pareto(1.0 / 1.2)), "19xs1".parse::<Layer>().unwrap());
-    let ((mean, deviation), (var, es)) =
+    let (Payment { mean, deviation }, VarEs { var, es }) =
         (layer.payment(&distribution).unwrap(), layer.risk(&distribution, level(0.95)).unwrap());
     let limit = measure::upper_limit(mean, deviation, level(0.95));
     let figures =
@@ -135,7 +135,7 @@ fn a_measure_that_does_not_exist_says_why() {
         [Err(Unavailable::NoMean); 3]
     );
     // A layer has a premium all the same: ∫1/(1 + y) from 1 to 3.
-    let premium = Layer { limit: 2.0, deductible: 1.0 }.payment(&wild).unwrap().0;
+    let premium = Layer { limit: 2.0, deductible: 1.0 }.payment(&wild).unwrap().mean;
     assert_close(premium, std::f64::consts::LN_2, 1e-10);
 
     assert_eq!(measure::premium(&gpd(-0.5), 3.0), Ok(0.0));

@@ -11,7 +11,7 @@ use crate::workbench::distribution::{Excess, OverThreshold};
 use crate::workbench::interval::Posterior;
 use crate::workbench::{SampleTail, Unavailable};
 
-/// A cell this far below the best in log-density carries no weight that matters.
+/// The distance below the best log-density from which a cell carries no weight that matters.
 const NEGLIGIBLE: f64 = 12.0;
 
 /// A normal distribution for ξ, cut off at the bounds that the likelihood has.
@@ -49,7 +49,20 @@ struct Cell {
     log_density: f64,
 }
 
-type Window = [(f64, f64); 2];
+/// The stretch of one axis that a grid covers.
+#[derive(Clone, Copy)]
+struct Span {
+    lower: f64,
+    upper: f64,
+}
+
+impl Span {
+    fn width(self) -> f64 {
+        self.upper - self.lower
+    }
+}
+
+type Window = [Span; 2];
 
 /// The distribution at the posterior means of ξ and log β. ES has no posterior mean, since ξ ≥ 1 is possible.
 pub(super) fn fit(tail: SampleTail<'_>, prior: Prior) -> Result<Fit<'_>, Unavailable> {
@@ -61,17 +74,18 @@ pub(super) fn fit(tail: SampleTail<'_>, prior: Prior) -> Result<Fit<'_>, Unavail
         -count * excesses.cost(point[0], log_scale(point)) - 0.5 * distance * distance
     };
 
-    let mut window = [(*SHAPES.start(), *SHAPES.end()), (-12.0, 12.0)];
+    let mut window =
+        [Span { lower: *SHAPES.start(), upper: *SHAPES.end() }, Span { lower: -12.0, upper: 12.0 }];
     for _ in 0..20 {
-        let narrower = occupied(&grid(window, [16, 16], &log_density), window, 16);
+        let narrower = occupied(&grid(window, 16, &log_density), window, 16);
         let has_settled =
-            (window.iter().zip(narrower)).all(|(old, new)| new.1 - new.0 > 0.7 * (old.1 - old.0));
+            (window.iter().zip(narrower)).all(|(old, new)| new.width() > 0.7 * old.width());
         window = narrower;
         if has_settled {
             break;
         }
     }
-    let cells = grid(window, [55, 55], &log_density);
+    let cells = grid(window, 55, &log_density);
     let best = best_of(&cells);
     let weight = |cell: &Cell| libm::exp(cell.log_density - best);
     let cells: Vec<&Cell> =
@@ -102,20 +116,18 @@ pub(super) fn fit(tail: SampleTail<'_>, prior: Prior) -> Result<Fit<'_>, Unavail
 
 /// One point in each cell. Each row is staggered along ξ, so that no two points share a ξ and its
 /// percentiles do not move in steps of a whole cell.
-fn grid(
-    window: Window,
-    [columns, rows]: [usize; 2],
-    log_density: &dyn Fn([f64; 2]) -> f64,
-) -> Vec<Cell> {
-    let along = |axis: usize, part: f64| window[axis].0 + part * (window[axis].1 - window[axis].0);
+fn grid(window: Window, divisions: usize, log_density: &dyn Fn([f64; 2]) -> f64) -> Vec<Cell> {
+    let along = |axis: usize, part: f64| window[axis].lower + part * window[axis].width();
     let cell = |index: usize| {
-        let (row, column) = ((index / columns) as f64, (index % columns) as f64);
+        let (row, column) = ((index / divisions) as f64, (index % divisions) as f64);
         let stagger = (0.5 + row * 0.618_033_988_75).fract();
-        let point =
-            [along(0, (column + stagger) / columns as f64), along(1, (row + 0.5) / rows as f64)];
+        let point = [
+            along(0, (column + stagger) / divisions as f64),
+            along(1, (row + 0.5) / divisions as f64),
+        ];
         Cell { point, log_density: log_density(point) }
     };
-    (0..columns * rows).map(cell).collect()
+    (0..divisions * divisions).map(cell).collect()
 }
 
 fn best_of(cells: &[Cell]) -> f64 {
@@ -127,12 +139,19 @@ fn best_of(cells: &[Cell]) -> f64 {
 fn occupied(cells: &[Cell], window: Window, divisions: usize) -> Window {
     let least = best_of(cells) - NEGLIGIBLE;
     let [shapes, log_spreads] = [0, 1].map(|axis| {
-        let margin = 1.5 * (window[axis].1 - window[axis].0) / divisions as f64;
+        let margin = 1.5 * window[axis].width() / divisions as f64;
         let coordinates =
             cells.iter().filter(|cell| cell.log_density >= least).map(|cell| cell.point[axis]);
-        coordinates.fold((f64::INFINITY, f64::NEG_INFINITY), |(lower, upper), point| {
-            (lower.min(point - margin), upper.max(point + margin))
-        })
+        coordinates.fold(
+            Span { lower: f64::INFINITY, upper: f64::NEG_INFINITY },
+            |span, coordinate| Span {
+                lower: span.lower.min(coordinate - margin),
+                upper: span.upper.max(coordinate + margin),
+            },
+        )
     });
-    [(shapes.0.max(*SHAPES.start()), shapes.1.min(*SHAPES.end())), log_spreads]
+    [
+        Span { lower: shapes.lower.max(*SHAPES.start()), upper: shapes.upper.min(*SHAPES.end()) },
+        log_spreads,
+    ]
 }

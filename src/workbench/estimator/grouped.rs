@@ -2,7 +2,7 @@
 
 use crate::workbench::{SortedLosses, Unavailable};
 
-/// Losses that lie within this many interquartile ranges of each other count as their mean. That
+/// The width of a group in interquartile ranges. Its losses count as their mean, which
 /// takes about one part in 100,000 from the variance.
 const WIDTH: f64 = 0.01;
 
@@ -30,7 +30,7 @@ impl Grouped {
         self.groups.iter().map(|&(value, share)| share * function(value)).sum()
     }
 
-    /// A distribution can gain likelihood without end by shrinking onto tied losses. Such a fit is refused.
+    /// Refuses a fit that has shrunk onto tied losses, where it can gain likelihood without end.
     pub(super) fn check_width(units: f64) -> Result<(), Unavailable> {
         if units > 3.0 * WIDTH { Ok(()) } else { Err(Unavailable::Ties) }
     }

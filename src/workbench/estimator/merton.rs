@@ -7,8 +7,9 @@ use crate::workbench::distribution::{Merton, Normal};
 use crate::workbench::interval::Curvature;
 use crate::workbench::{SortedLosses, Unavailable};
 
-/// With more jumps in a period their sum is all but normal, and they cannot be told from σ.
-const JUMP_RATES: (f64, f64) = (1e-6, 5.0);
+const LEAST_JUMP_RATE: f64 = 1e-6;
+/// The most jumps in a period. The sum of more is all but normal, and cannot be told from σ.
+const GREATEST_JUMP_RATE: f64 = 5.0;
 
 pub(super) fn fit<'a>(sample: &SortedLosses) -> Result<Fit<'a>, Unavailable> {
     let grouped = Grouped::of(sample)?;
@@ -29,7 +30,7 @@ pub(super) fn fit<'a>(sample: &SortedLosses) -> Result<Fit<'a>, Unavailable> {
         grouped.mean_of(|value| {
             let square = (value - point[0]) * (value - point[0]);
             // Taking out the widest part's exponent keeps an outlier's density from underflowing.
-            let widest = parts.last().map_or(0.0, |part| part.1);
+            let widest = parts.last().map_or(0.0, |&(_, rate)| rate);
             let terms =
                 parts.iter().map(|(height, rate)| height * libm::exp((rate - widest) * square));
             -widest * square - libm::log(terms.sum())
@@ -43,21 +44,22 @@ pub(super) fn fit<'a>(sample: &SortedLosses) -> Result<Fit<'a>, Unavailable> {
         .filter(|point| Grouped::check_width(libm::exp(point[1])).is_ok())
         .min_by(|left, right| cost(left).total_cmp(&cost(right)))
         .ok_or(failure)?;
-    let is_bounded = !(1.01 * JUMP_RATES.0..0.99 * JUMP_RATES.1).contains(&libm::exp(best[2]));
+    let is_bounded =
+        !(1.01 * LEAST_JUMP_RATE..0.99 * GREATEST_JUMP_RATE).contains(&libm::exp(best[2]));
     let at = move |point: &[f64]| distribution_at(point, centre, unit);
     let fit =
         Fit::new(at(&best), Precision::Curvature(Curvature::new(best, sample.count(), cost, at)));
     Ok(fit.bounded_if(is_bounded, "the jump rate rests on a bound"))
 }
 
-/// The point holds μ and the logarithms of σ, λ and σⱼ.
+/// The distribution at a point that holds μ and the logarithms of σ, λ and σⱼ.
 fn distribution_at(point: &[f64], centre: f64, unit: f64) -> Merton {
     // The floor ends a search that is shrinking onto ties, which the caller then refuses.
     let calm =
         Normal { mean: centre + unit * point[0], deviation: unit * libm::exp(point[1].max(-5.0)) };
     Merton::new(
         calm,
-        libm::exp(point[2]).clamp(JUMP_RATES.0, JUMP_RATES.1),
+        libm::exp(point[2]).clamp(LEAST_JUMP_RATE, GREATEST_JUMP_RATE),
         unit * libm::exp(point[3]),
     )
 }

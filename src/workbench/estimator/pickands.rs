@@ -27,7 +27,7 @@ pub(super) fn fit<'a>(sample: &SortedLosses, tail: SampleTail<'_>) -> Result<Fit
     Ok(Fit::new(distribution, Precision::Shape(standard_error(shape, count as f64))))
 }
 
-/// √k times it is ξ√(2^(2ξ+1) + 1)/(2(2^ξ − 1)·log 2).
+/// The standard error of ξ. √k times it is ξ√(2^(2ξ+1) + 1)/(2(2^ξ − 1)·log 2).
 pub(super) fn standard_error(shape: f64, count: f64) -> Figure {
     let spread = (libm::exp2(2.0 * shape + 1.0) + 1.0).sqrt();
     Unavailable::unless_finite(spread / (2.0 * LN_2 * gpd_excess(shape, LN_2) * count.sqrt()))

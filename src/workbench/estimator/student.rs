@@ -7,12 +7,13 @@ use crate::workbench::distribution::Student;
 use crate::workbench::interval::Curvature;
 use crate::workbench::{SortedLosses, Unavailable};
 
-const DEGREES: (f64, f64) = (0.3, 500.0);
+const FEWEST_DEGREES: f64 = 0.3;
+const MOST_DEGREES: f64 = 500.0;
 
 pub(super) fn fit<'a>(sample: &SortedLosses) -> Result<Fit<'a>, Unavailable> {
     let grouped = Grouped::of(sample)?;
     let (centre, unit) = (grouped.centre, grouped.unit);
-    let degrees_at = |point: &[f64]| libm::exp(point[2]).clamp(DEGREES.0, DEGREES.1);
+    let degrees_at = |point: &[f64]| libm::exp(point[2]).clamp(FEWEST_DEGREES, MOST_DEGREES);
     let at = move |point: &[f64]| Student {
         location: centre + unit * point[0],
         scale: unit * libm::exp(point[1]),
@@ -31,7 +32,7 @@ pub(super) fn fit<'a>(sample: &SortedLosses) -> Result<Fit<'a>, Unavailable> {
     let distribution = at(&best);
     Grouped::check_width(distribution.scale / unit)?;
     let is_bounded =
-        distribution.degrees < 1.01 * DEGREES.0 || distribution.degrees > 0.99 * DEGREES.1;
+        distribution.degrees < 1.01 * FEWEST_DEGREES || distribution.degrees > 0.99 * MOST_DEGREES;
     let fit = Fit::new(
         distribution,
         Precision::Curvature(Curvature::new(best, sample.count(), cost, at)),

@@ -18,10 +18,8 @@ fn assert_parameters(
 ) {
     let parameters = estimator.fit(input).unwrap().distribution.parameters();
     for (index, expected) in expected.iter().enumerate() {
-        assert!(
-            (parameters[index].1 - expected).abs() < tolerance,
-            "{estimator:?}: {parameters:?}"
-        );
+        let (_, value) = parameters[index];
+        assert!((value - expected).abs() < tolerance, "{estimator:?}: {parameters:?}");
     }
 }
 

@@ -18,7 +18,7 @@ pub(crate) struct Bootstrap(Vec<((TailEstimator, Quantity), Resampled)>);
 
 /// One quantity of one estimator.
 pub(crate) struct Resampled {
-    /// Rising, with +∞ for an ES that does not exist.
+    /// The estimates, rising, with +∞ for an ES that does not exist.
     values: Vec<f64>,
     failures: usize,
     acceleration: Figure,
@@ -78,7 +78,7 @@ impl Bootstrap {
     }
 }
 
-/// Counting how often each loss is drawn keeps the resample in order.
+/// A sample drawn with replacement. Counting how often each loss is drawn keeps it in order.
 fn resample(losses: &[f64], random: &mut Random) -> Vec<f64> {
     let mut counts = vec![0_u32; losses.len()];
     for _ in losses {
@@ -103,12 +103,12 @@ pub(super) fn strata(count: usize) -> Vec<(usize, f64)> {
     strata
 }
 
-/// Σd³/(6(Σd²)^1.5), where d is the mean of the jackknife's estimates less each of them.
+/// The acceleration Σd³/(6(Σd²)^1.5), where d is the mean of the jackknife's estimates less each of them.
 fn acceleration(estimates: &[(f64, f64)]) -> Figure {
     let sum = |of: &dyn Fn(f64) -> f64| {
         estimates.iter().map(|&(value, weight)| weight * of(value)).sum::<f64>()
     };
-    let first = estimates.first().ok_or(Unavailable::ResamplesFailed)?.0;
+    let &(first, _) = estimates.first().ok_or(Unavailable::ResamplesFailed)?;
     let mean = first + sum(&|value| value - first) / sum(&|_| 1.0);
     if !mean.is_finite() {
         return Err(Unavailable::NoUpperEnd);

@@ -18,7 +18,7 @@ pub(in crate::workbench) struct Curvature<'a>(Search<'a>);
 pub(super) struct Sensitivity(Vec<Box<dyn Distribution>>);
 
 impl<'a> Curvature<'a> {
-    /// `cost` is the negative log-likelihood of each of `count` observations, and is least at `best`.
+    /// The curvature of `cost`, which is the negative log-likelihood of each of `count` observations, and is least at `best`.
     pub(in crate::workbench) fn new<L: Distribution + 'static>(
         best: Vec<f64>,
         count: usize,
@@ -33,7 +33,7 @@ impl<'a> Curvature<'a> {
         }))
     }
 
-    /// For a distribution of excesses. The share of losses above the threshold is an estimate too, with a
+    /// The curvature for a distribution of excesses. The share of losses above the threshold is an estimate too, with a
     /// binomial error.
     pub(in crate::workbench) fn over_threshold(
         tail: SampleTail<'a>,
@@ -77,10 +77,13 @@ impl Sensitivity {
         if error > 0.0 { Ok(error) } else { Err(Unavailable::Ties) }
     }
 
-    /// A parameter that was held fixed is left out.
+    /// The standard error of each parameter. One that was held fixed is left out.
     pub(super) fn of_parameters(&self, fitted: &dyn Distribution) -> Vec<(&'static str, Figure)> {
         let error = |index: usize| {
-            self.spread(fitted, |distribution| Ok(distribution.parameters()[index].1))
+            self.spread(fitted, |distribution| {
+                let (_, value) = distribution.parameters()[index];
+                Ok(value)
+            })
         };
         let errors = fitted
             .parameters()

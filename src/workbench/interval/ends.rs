@@ -7,7 +7,7 @@ use crate::tail::Confidence;
 use crate::workbench::measure::Quantity;
 use crate::workbench::{Figure, Unavailable};
 
-/// In order of preference for VaR and ES.
+/// A way of finding an interval, in order of preference for VaR and ES.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Method {
@@ -19,7 +19,7 @@ pub(crate) enum Method {
     BootstrapNormal,
 }
 
-/// Two-sided, with equal tails.
+/// A two-sided interval with equal tails.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Interval {
     pub lower: Figure,
@@ -31,7 +31,7 @@ impl Interval {
         Self { lower: Err(reason), upper: Err(reason) }
     }
 
-    /// From ends of which +∞ stands for an ES that does not exist.
+    /// The interval between ends of which +∞ stands for an ES that does not exist.
     pub(super) fn between([lower, upper]: [Figure; 2]) -> Self {
         let end = |end: Figure, reason| match end? {
             f64::INFINITY => Err(reason),

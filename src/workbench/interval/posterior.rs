@@ -37,7 +37,7 @@ impl Posterior {
                 (quantity.of_gpd(threshold, chance, distribution), weight / slices as f64)
             }));
         }
-        values.sort_unstable_by(|left, right| left.0.total_cmp(&right.0));
+        values.sort_unstable_by(|(left, _), (right, _)| left.total_cmp(right));
         shares.map(|share| {
             let mut left = share;
             let found = values.iter().find(|(_, weight)| {

@@ -15,9 +15,10 @@ use crate::workbench::estimator::gpd_likelihood::{self, ScaledExcesses};
 use crate::workbench::measure::Quantity;
 use crate::workbench::{SampleTail, Unavailable};
 
-/// The range of τ is first searched in this many pieces, since ES may be infinite over part of it.
+/// The number of pieces in which the range of τ is first searched, since ES may be infinite over part of it.
 const PIECES: usize = 8;
 
+/// The parameters whose log-likelihood is within the allowance of the maximum.
 pub(super) struct ConfidenceRegion {
     excesses: ScaledExcesses,
     /// The fitted β, which is the unit of `excesses`.
@@ -53,7 +54,9 @@ impl ConfidenceRegion {
         let centre = libm::log1p(best.shape * region.excesses.largest());
         region.least_cost = region.slice(centre).cost;
         let (lower, is_closed) = region.edge(centre, -1.0)?;
-        (region.stretches, region.is_closed) = ([lower, region.edge(centre, 1.0)?.0], is_closed);
+        let (upper, _) = region.edge(centre, 1.0)?;
+        region.stretches = [lower, upper];
+        region.is_closed = is_closed;
         let gap = |share: f64| region.share_loss(share) - region.allowance;
         region.shares = [1e-12 * tail.share(), 1.0 - 1e-12].map(|end| {
             scalar::root(&gap, end.min(tail.share()), end.max(tail.share())).unwrap_or(tail.share())
@@ -110,17 +113,23 @@ impl ConfidenceRegion {
         let [first, last] = self.stretches;
         let stretch_at = |piece: usize| first + (last - first) * piece as f64 / PIECES as f64;
         let at = |stretch: f64| self.furthest_in(self.slice(stretch), quantity, side);
-        let scan = (0..=PIECES).map(|piece| (piece, at(stretch_at(piece))));
-        let (best, value) = scan
-            .fold((0, f64::NEG_INFINITY), |best, next| if next.1 > best.1 { next } else { best });
-        value.max(golden::maximum(
+        let mut best = 0;
+        let mut greatest = f64::NEG_INFINITY;
+        for piece in 0..=PIECES {
+            let value = at(stretch_at(piece));
+            if value > greatest {
+                best = piece;
+                greatest = value;
+            }
+        }
+        greatest.max(golden::maximum(
             at,
-            (stretch_at(best.saturating_sub(1)), stretch_at(PIECES.min(best + 1))),
+            stretch_at(best.saturating_sub(1))..=stretch_at(PIECES.min(best + 1)),
             18,
         ))
     }
 
-    /// At one τ, what is left of the allowance is shared between β and p. VaR and ES rise with both.
+    /// The same at one τ, where what is left of the allowance is shared between β and p. VaR and ES rise with both.
     fn furthest_in(&self, slice: Slice, quantity: Quantity, side: f64) -> f64 {
         let (left, fitted) = (slice.left.max(0.0), self.count / self.sample_size);
         let value = |share: f64, loss: f64, direction: f64| {
@@ -137,7 +146,7 @@ impl ConfidenceRegion {
             let loss = left - self.share_loss(share);
             if loss >= 0.0 { value(share, loss, side) } else { f64::NEG_INFINITY }
         };
-        value(fitted, left, side).max(golden::maximum(split, (0.0, 1.25), 14))
+        value(fitted, left, side).max(golden::maximum(split, 0.0..=1.25, 14))
     }
 }
 

@@ -19,7 +19,7 @@ fn interval(
     );
     let all = Inference::new(estimator, &fit, input, level(0.9))
         .intervals(quantity, bootstrap.of(estimator, quantity));
-    all.into_iter().find(|(given, _)| *given == method).unwrap().1
+    all.into_iter().find_map(|(given, interval)| (given == method).then_some(interval)).unwrap()
 }
 
 #[track_caller]

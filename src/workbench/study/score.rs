@@ -87,7 +87,8 @@ fn coverage(attempts: &[&Attempt], truth: f64) -> Vec<(Method, Coverage)> {
     verdicts.sort_unstable();
     let tally = |run: &[(Method, bool)]| {
         let held = run.iter().filter(|(_, covers)| *covers).count();
-        (run[0].0, Coverage { share: held as f64 / run.len() as f64, intervals: run.len() })
+        let (method, _) = run[0];
+        (method, Coverage { share: held as f64 / run.len() as f64, intervals: run.len() })
     };
-    verdicts.chunk_by(|left, right| left.0 == right.0).map(tally).collect()
+    verdicts.chunk_by(|(left, _), (right, _)| left == right).map(tally).collect()
 }
