@@ -32,7 +32,8 @@ fn cold(criterion: &mut Criterion) {
 }
 
 fn warm(criterion: &mut Criterion) {
-    let (returns, symbol) = (returns(), "WTI".parse::<tailwatch::Symbol>().unwrap());
+    let returns = returns();
+    let symbol = "WTI".parse::<tailwatch::Symbol>().unwrap();
     for model in ["ewma-gpd", "garch-gpd", "garch-epd", "gjr-gpd", "tgarch-gpd", "blend"] {
         let mut engine = Engine::new(format!("model = '{model}'").parse().unwrap());
         let mut ticks = returns.iter().cycle().zip(0..).map(|(&value, moment)| {

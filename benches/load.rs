@@ -108,8 +108,8 @@ fn timed<T>(work: impl FnOnce() -> Outcome<T>) -> Outcome<f64> {
 fn bare_loop(text: &str) -> Outcome<()> {
     let listener = TcpListener::bind("127.0.0.1:0")?;
     let mut sender = TcpStream::connect(listener.local_addr()?)?;
-    let (mut reader, mut line) =
-        (BufReader::with_capacity(256 << 10, listener.accept()?.0), String::new());
+    let mut reader = BufReader::with_capacity(256 << 10, listener.accept()?.0);
+    let mut line = String::new();
     std::thread::scope(|scope| {
         scope.spawn(move || sender.write_all(text.as_bytes()));
         while reader.read_line(&mut line)? > 0 {
@@ -145,9 +145,10 @@ fn closes(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
         };
         let seconds: Outcome<Vec<f64>> = (0..CLOSES).map(&mut close).collect();
         is_over.store(true, Ordering::Relaxed);
-        let (mut seconds, [scrape, post]) =
-            (seconds?, [scrapes, posts].map(|thread| thread.join().unwrap_or(f64::NAN)));
-        let (usual, worst) = (quantile(&mut seconds, 0.5), quantile(&mut seconds, 1.0));
+        let mut seconds = seconds?;
+        let [scrape, post] = [scrapes, posts].map(|thread| thread.join().unwrap_or(f64::NAN));
+        let usual = quantile(&mut seconds, 0.5);
+        let worst = quantile(&mut seconds, 1.0);
         println!("all close together: {usual:.2} s, at worst {worst:.2} s");
         println!(
             "  meanwhile, at worst: a scrape {scrape:.2} s, another tick's receipt {post:.2} s"
@@ -158,8 +159,10 @@ fn closes(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
 
 fn ingest(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
     let count = 1000 * market.series.len();
-    let (text, before) = (market.ticks(count, market.series.len()), daemon.accepted()?);
-    let (seconds, bare) = (market.send(daemon, &text)?, timed(|| bare_loop(&text))?);
+    let text = market.ticks(count, market.series.len());
+    let before = daemon.accepted()?;
+    let seconds = market.send(daemon, &text)?;
+    let bare = timed(|| bare_loop(&text))?;
     if daemon.accepted()? != before + count as u64 + 1 {
         return Err("some ticks were rejected".into());
     }
@@ -175,7 +178,8 @@ fn ingest(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
 
 /// A hundred ticks every millisecond, and a fall of 2% in another series every ten.
 fn latency(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
-    let (half, mut events) = (market.series.len() / 2, TcpStream::connect(&daemon.http)?);
+    let half = market.series.len() / 2;
+    let mut events = TcpStream::connect(&daemon.http)?;
     let falls = half.min(1000);
     events.set_read_timeout(Some(Duration::from_secs(30)))?;
     events.write_all(b"GET /api/v1/events HTTP/1.0\r\n\r\n")?;
@@ -191,7 +195,8 @@ fn latency(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
     });
     let background = market.ticks(1000 * falls, half);
     let background: Vec<&str> = background.split_inclusive('\n').collect();
-    let (started, mut sent) = (Instant::now(), Vec::new());
+    let started = Instant::now();
+    let mut sent = Vec::new();
     for (turn, burst) in background.chunks(100).enumerate() {
         let mut text = burst.concat();
         std::thread::sleep(Duration::from_millis(turn as u64).saturating_sub(started.elapsed()));
@@ -257,8 +262,8 @@ fn main() -> Outcome<()> {
         server.as_ref().map(|server| format!("[cluster]\nservers = ['{server}']\nreplicas = 1"));
     let settings = format!("{SETTINGS}\n{}", cluster.unwrap_or_default());
     let mut daemon = Daemon::start(folder.path(), &settings)?;
-    let (stream, series) =
-        (TcpStream::connect(&daemon.tcp)?, vec![Series { price: 100.0, variance: 1e-6 }; count]);
+    let stream = TcpStream::connect(&daemon.tcp)?;
+    let series = vec![Series { price: 100.0, variance: 1e-6 }; count];
     let mut market = Market {
         stream,
         series,

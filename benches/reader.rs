@@ -26,7 +26,8 @@ fn write_ticks(path: &Path, rows: i64) -> Outcome<()> {
 }
 
 fn bare_loop(path: &Path) -> Outcome<()> {
-    let (mut reader, mut record) = (csv::Reader::from_path(path)?, csv::StringRecord::new());
+    let mut reader = csv::Reader::from_path(path)?;
+    let mut record = csv::StringRecord::new();
     while reader.read_record(&mut record)? {
         std::hint::black_box((record[0].parse::<jiff::Timestamp>()?, record[1].parse::<f64>()?));
     }
@@ -61,7 +62,8 @@ fn main() -> Outcome<()> {
     for rows in [1_000_000, 10_000_000] {
         write_ticks(file.path(), rows)?;
         // They take turns, since a shared machine's speed drifts.
-        let (mut bare, mut ours) = (f64::INFINITY, f64::INFINITY);
+        let mut bare = f64::INFINITY;
+        let mut ours = f64::INFINITY;
         for _ in 0..7 {
             bare = bare.min(seconds(|| bare_loop(file.path()))?);
             ours = ours.min(seconds(|| tailwatch(&["inspect", "--threads", "1"], file.path()))?);

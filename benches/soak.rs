@@ -31,9 +31,11 @@ fn main() -> Outcome<()> {
     let daemon = Daemon::start(folder.path(), SETTINGS)?;
     let mut feed = TcpStream::connect(&daemon.tcp)?;
 
-    let (mut prices, mut noise, mut text) =
-        ([1_000_000_u64; SYMBOLS as usize], 1_u64, "time,symbol,price\n".to_owned());
-    let (started, steps) = (Instant::now(), TICKS / SYMBOLS / STAGES);
+    let mut prices = [1_000_000_u64; SYMBOLS as usize];
+    let mut noise = 1_u64;
+    let mut text = "time,symbol,price\n".to_owned();
+    let started = Instant::now();
+    let steps = TICKS / SYMBOLS / STAGES;
     println!("million ticks  seconds  peak memory MiB  store MiB  journal MiB");
     for stage in 1..=STAGES {
         for step in (stage - 1) * steps..stage * steps {
@@ -54,10 +56,8 @@ fn main() -> Outcome<()> {
             std::thread::sleep(Duration::from_millis(5));
         }
         let memory = resident_peak(daemon.child.id()).unwrap_or(f64::NAN);
-        let (store, journal) = (
-            mebibytes(&folder.path().join("store.redb"))?,
-            mebibytes(&folder.path().join("journal"))?,
-        );
+        let store = mebibytes(&folder.path().join("store.redb"))?;
+        let journal = mebibytes(&folder.path().join("journal"))?;
         println!(
             "{:13} {:8.1} {memory:16.0} {store:10.1} {journal:12.1}",
             stage * steps * SYMBOLS / 1_000_000,

@@ -71,15 +71,16 @@ fn main() -> Outcome<()> {
                 at(last),
             )
         };
-        let ((median, better, worst), (early, early_better, _)) =
-            (changes(1001..usize::MAX), changes(251..1001));
+        let (median, better, worst) = changes(1001..usize::MAX);
+        let (early, early_better, _) = changes(251..1001);
         let passes = |test: fn(&[bool]) -> f64| {
             let breaches = scores.iter().map(|scores| {
                 scores.range(1001..).map(|(_, score)| score.is_breach).collect::<Vec<_>>()
             });
             breaches.filter(|breaches| !breaches.is_empty() && test(breaches) < CRITICAL).count()
         };
-        let (kupiec, independence) = (passes(kupiec), passes(independence));
+        let kupiec = passes(kupiec);
+        let independence = passes(independence);
         println!(
             "| `{model}` | {median:+.4} | {better} | {worst:+.2} | {kupiec} | {independence} | {early:+.4} | {early_better} |"
         );
@@ -136,7 +137,8 @@ fn deviance(observed: usize, expected: f64) -> f64 {
 }
 
 fn kupiec(breaches: &[bool]) -> f64 {
-    let (count, total) = (breaches.iter().filter(|&&breach| breach).count(), breaches.len());
+    let count = breaches.iter().filter(|&&breach| breach).count();
+    let total = breaches.len();
     deviance(count, 0.01 * total as f64) + deviance(total - count, 0.99 * total as f64)
 }
 

@@ -44,7 +44,8 @@ impl Daemon {
                 |line: String| Some(line.split_once("://")?.1.trim_end_matches('/').to_owned());
             log.find_map(address).ok_or("the daemon did not start")
         };
-        (daemon.tcp, daemon.http) = (next_address()?, next_address()?);
+        daemon.tcp = next_address()?;
+        daemon.http = next_address()?;
         std::thread::spawn(move || log.count());
         daemon.wait_for("/readyz")?;
         Ok(daemon)
@@ -52,7 +53,8 @@ impl Daemon {
 
     /// The body of an answer with status 200.
     pub fn request(&self, line: &str, json: &str) -> Outcome<String> {
-        let (mut stream, mut answer) = (TcpStream::connect(&self.http)?, String::new());
+        let mut stream = TcpStream::connect(&self.http)?;
+        let mut answer = String::new();
         let head = format!(
             "{line} HTTP/1.0\r\nContent-Type: application/json\r\nContent-Length: {}",
             json.len()

@@ -77,7 +77,8 @@ impl FromStr for Weekdays {
         let mut days = 0;
         for span in text.split(',') {
             let (first, last) = span.split_once('-').unwrap_or((span, span));
-            let (first, last) = (index_of(first)?, index_of(last)?);
+            let first = index_of(first)?;
+            let last = index_of(last)?;
             for step in 0..=(last + 7 - first) % 7 {
                 days |= 1 << ((first + step) % 7);
             }

@@ -3,7 +3,8 @@
 use super::{NANOSECONDS_PER_SECOND, Time, TimeForm};
 
 fn two_digits(tens: u8, units: u8) -> Option<i64> {
-    let (tens, units) = (tens.wrapping_sub(b'0'), units.wrapping_sub(b'0'));
+    let tens = tens.wrapping_sub(b'0');
+    let units = units.wrapping_sub(b'0');
     (tens < 10 && units < 10).then(|| i64::from(10 * tens + units))
 }
 

@@ -9,7 +9,9 @@ pub(crate) fn without_bare_non_numbers(text: &str) -> Cow<'_, str> {
         return text.into();
     }
     let mut mended = String::with_capacity(text.len());
-    let (mut rest, mut in_string, mut escaped) = (text, false, false);
+    let mut rest = text;
+    let mut in_string = false;
+    let mut escaped = false;
     while let Some(character) = rest.chars().next() {
         let word = ["NaN", "Infinity", "-Infinity"]
             .into_iter()

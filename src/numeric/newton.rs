@@ -116,7 +116,8 @@ pub(crate) fn minimize(
             let there = objective(&trial);
             let change = there.value - here.value;
             if change <= SUFFICIENT_DECREASE * length * slope {
-                (point, here) = (trial, there);
+                point = trial;
+                here = there;
                 continue 'search;
             }
             // The minimum of the parabola through what is known; `max` also absorbs a NaN.

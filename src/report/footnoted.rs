@@ -56,13 +56,16 @@ impl FootnotedTable {
 
 /// Prose indented, wrapped, and ended with a line break.
 pub(super) fn paragraph(prose: &str) -> String {
-    let (mut wrapped, mut used) = (" ".to_owned(), 1);
+    let mut wrapped = " ".to_owned();
+    let mut used = 1;
     for word in prose.split(' ') {
         let length = word.chars().count() + 1;
         if used + length > WIDTH {
-            (wrapped, used) = (wrapped + "\n   ", 3);
+            wrapped = wrapped + "\n   ";
+            used = 3;
         }
-        (wrapped, used) = (wrapped + " " + word, used + length);
+        wrapped = wrapped + " " + word;
+        used = used + length;
     }
     wrapped + "\n"
 }

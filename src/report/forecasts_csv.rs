@@ -36,7 +36,8 @@ impl<W: Write> ForecastsCsv<W> {
         period: ForecastPeriod<'_>,
     ) -> csv::Result<()> {
         let ForecastPeriod { time, loss, volatility, risk } = period;
-        let (symbol, time) = (spreadsheet_text(symbol), time.to_string());
+        let symbol = spreadsheet_text(symbol);
+        let time = time.to_string();
         risk.iter().try_for_each(|risk| {
             let breach = u8::from(risk.is_breached_by(loss));
             let numbers = (risk.confidence.level(), loss, risk.var, risk.es, volatility, breach);

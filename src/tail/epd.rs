@@ -67,7 +67,8 @@ impl Epd {
         let target = -self.shape * libm::log(probability);
         // The bend lies between 0 and log(1 + δ); the margin keeps the bracket open at δ = 0.
         let limit = libm::log1p(self.delta);
-        let (lower, upper) = ((target - limit.max(0.0)).max(0.0), target - limit.min(0.0));
+        let lower = (target - limit.max(0.0)).max(0.0);
+        let upper = target - limit.min(0.0);
         let gap = |log_ratio: f64| log_ratio + self.bend(log_ratio) - target;
         scalar::root(&gap, lower * (1.0 - 1e-9), upper + 1e-9).map_or(f64::NAN, libm::exp)
     }

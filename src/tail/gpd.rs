@@ -30,7 +30,8 @@ impl Gpd {
         buffer.clear();
         buffer.extend(exceedances.values.iter().map(|value| value - exceedances.threshold));
         let mean = buffer.iter().sum::<f64>() / count;
-        let (mut largest, mut squares) = (0.0, 0.0);
+        let mut largest = 0.0;
+        let mut squares = 0.0;
         for excess in buffer.iter_mut() {
             *excess /= mean;
             largest = if *excess > largest { *excess } else { largest };
@@ -91,7 +92,8 @@ impl Profile<'_> {
         let logs = mean_log(self.excesses, ratio);
         let shape = logs.value.max(*self.shapes.start()).min(*self.shapes.end());
         if shape != logs.value {
-            let (weight, scale) = (1.0 + 1.0 / shape, shape / ratio);
+            let weight = 1.0 + 1.0 / shape;
+            let scale = shape / ratio;
             let cost = Curve {
                 value: libm::log(scale) + weight * logs.value,
                 slope: weight * logs.slope - 1.0 / ratio,

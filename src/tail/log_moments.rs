@@ -18,11 +18,14 @@ impl Kernel for MeanLog<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(self, zero: L) -> Curve {
-        let (one, coefficient) = (zero.splat(1.0), zero.splat(self.coefficient));
+        let one = zero.splat(1.0);
+        let coefficient = zero.splat(self.coefficient);
         let (rows, rest) = self.values.as_chunks::<WIDTH>();
         // A value of zero adds nothing to any of the sums.
         let padded = [std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(0.0))];
-        let (mut logarithms, mut ratios, mut squares) = (LogSum::ZERO, zero, zero);
+        let mut logarithms = LogSum::ZERO;
+        let mut ratios = zero;
+        let mut squares = zero;
         for block in rows.chunks(16).chain([&padded[..]]) {
             let mut product = one;
             for &row in block {

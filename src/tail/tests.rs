@@ -27,7 +27,9 @@ fn parameter(fit: &TailFit, name: &str) -> f64 {
 }
 
 fn assert_derivatives(function: &dyn Fn(f64) -> Curve, point: f64) {
-    let (here, above, below) = (function(point), function(point + 1e-6), function(point - 1e-6));
+    let here = function(point);
+    let above = function(point + 1e-6);
+    let below = function(point - 1e-6);
     let slope = (above.value - below.value) / 2e-6;
     assert!((here.slope - slope).abs() < 1e-5, "{here:?} {slope}");
     let curvature = (above.slope - below.slope) / 2e-6;
@@ -85,7 +87,8 @@ proptest! {
             for ratio in [point, 0.005, 0.0] {
                 assert_derivatives(&|ratio| gpd.at(ratio).cost, ratio);
             }
-            let (survival_terms, density_terms) = (&halves[..], &values[..]);
+            let survival_terms = &halves[..];
+            let density_terms = &values[..];
             let epd = epd::Profile { hill: 0.4, survival_terms, density_terms, shapes: &shapes };
             assert_derivatives(&|delta| epd.at(delta).cost, point);
         }

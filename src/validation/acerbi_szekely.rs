@@ -70,11 +70,12 @@ fn implied_shape(risks: &[Risk]) -> f64 {
         let VarEs { var, es } = distribution(inverse_degrees).measures(probability);
         es / var - median
     };
-    let (lightest, heaviest) = (0.002, 0.4);
+    let lightest = 0.002;
+    let heaviest = 0.4;
     let nearest = if gap(lightest) > 0.0 { lightest } else { heaviest };
     let distribution = distribution(scalar::root(&gap, lightest, heaviest).unwrap_or(nearest));
-    let (near, far) =
-        (distribution.measures(probability), distribution.measures(probability / 10.0));
+    let near = distribution.measures(probability);
+    let far = distribution.measures(probability / 10.0);
     1.0 - (far.var - near.var) / (far.es - near.es)
 }
 

@@ -6,11 +6,13 @@ use crate::numeric::distribution::{binomial_cumulative, log_choose};
 /// The two-sided test, whose p-value is the probability of all the counts that are no likelier than the one
 /// observed. The statistic is that count.
 pub(crate) fn test(breaches: &Breaches) -> TestResult {
-    let (count, trials) = (breaches.count(), breaches.forecasts as u64);
+    let count = breaches.count();
+    let trials = breaches.forecasts as u64;
     if trials == 0 {
         return TestResult::absent(NO_FORECASTS);
     }
-    let (hit, miss) = (breaches.confidence.tail_probability(), breaches.confidence.level());
+    let hit = breaches.confidence.tail_probability();
+    let miss = breaches.confidence.level();
     let log_probability = |count: u64| {
         log_choose(trials, count)
             + count as f64 * libm::log(hit)

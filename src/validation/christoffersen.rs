@@ -50,8 +50,9 @@ impl Pattern {
 
     /// 2Σ nᵢⱼ·log(nᵢⱼ/eᵢⱼ), over the counts n of each transition and their expectations e.
     fn independence(self) -> f64 {
-        let (starts, ends, stays) =
-            (self.runs - self.first, self.runs - self.last, self.breaches - self.runs);
+        let starts = self.runs - self.first;
+        let ends = self.runs - self.last;
+        let stays = self.breaches - self.runs;
         let total = self.forecasts - 1;
         let counts = [[total - starts - ends - stays, starts], [ends, stays]]
             .map(|row| row.map(|count| count as f64));
@@ -93,7 +94,8 @@ pub(crate) fn conditional_coverage(breaches: &Breaches) -> TestResult {
     if breaches.forecasts < 2 {
         return TestResult::absent(TOO_SHORT);
     }
-    let (forecasts, confidence) = (breaches.forecasts as u64, breaches.confidence);
+    let forecasts = breaches.forecasts as u64;
+    let confidence = breaches.confidence;
     let joint = |pattern: Pattern| {
         kupiec::statistic(pattern.breaches, forecasts, confidence) + pattern.independence()
     };
@@ -101,7 +103,8 @@ pub(crate) fn conditional_coverage(breaches: &Breaches) -> TestResult {
     if breaches.expected() >= FEW as f64 || breaches.count() >= FEW {
         return result;
     }
-    let (hit, miss) = (libm::log(confidence.tail_probability()), libm::log(confidence.level()));
+    let hit = libm::log(confidence.tail_probability());
+    let miss = libm::log(confidence.level());
     result.refined(|statistic| {
         // Counts beyond three times FEW have no probability to speak of.
         let patterns =

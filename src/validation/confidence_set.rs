@@ -17,7 +17,8 @@ pub(crate) fn p_values(scores: &[Vec<f64>]) -> Vec<f64> {
         .collect();
     let errors = resampled_errors(scores, &means);
     let mut remaining: Vec<usize> = (0..scores.len()).collect();
-    let (mut p_values, mut largest) = (vec![1.0; scores.len()], 0.0_f64);
+    let mut p_values = vec![1.0; scores.len()];
+    let mut largest = 0.0_f64;
     while remaining.len() > 1 {
         let relative = |values: &[f64]| -> Vec<f64> {
             let mean =
@@ -65,7 +66,8 @@ fn resampled_errors(scores: &[Vec<f64>], means: &[f64]) -> Vec<Vec<f64>> {
             .collect()
     };
     let sums: Vec<Vec<f64>> = scores.iter().zip(means).map(running_sums).collect();
-    let (mut random, blocks) = (Random::new(1), count / block);
+    let mut random = Random::new(1);
+    let blocks = count / block;
     let resample = |_| {
         let starts: Vec<usize> = (0..blocks).map(|_| random.below(count)).collect();
         let error = |sums: &Vec<f64>| {

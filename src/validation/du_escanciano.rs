@@ -15,7 +15,8 @@ pub(crate) fn tests(breaches: &Breaches, depths: &[f64]) -> (TestResult, TestRes
         return (absent, absent);
     }
     let refine = |result: TestResult, statistic: fn(&Breaches, &[f64]) -> f64| {
-        let (mut simulation, mut depths) = (breaches.simulation(), Vec::new());
+        let mut simulation = breaches.simulation();
+        let mut depths = Vec::new();
         result.refined(|_| {
             let observed = result.statistic.unwrap_or(0.0).abs() * (1.0 - 1e-9);
             simulated_p_value(80, |random| {
@@ -39,7 +40,8 @@ pub(crate) fn tests(breaches: &Breaches, depths: &[f64]) -> (TestResult, TestRes
 }
 
 fn standard_mean(breaches: &Breaches, depths: &[f64]) -> f64 {
-    let (count, probability) = (breaches.forecasts as f64, breaches.confidence.tail_probability());
+    let count = breaches.forecasts as f64;
+    let probability = breaches.confidence.tail_probability();
     let variance = probability * (1.0 / 3.0 - probability / 4.0);
     (depths.iter().sum::<f64>() - count * probability / 2.0) / (count * variance).sqrt()
 }
@@ -50,7 +52,8 @@ fn box_pierce(breaches: &Breaches, depths: &[f64]) -> f64 {
     if depths.is_empty() {
         return 0.0;
     }
-    let (count, mean) = (breaches.forecasts, breaches.confidence.tail_probability() / 2.0);
+    let count = breaches.forecasts;
+    let mean = breaches.confidence.tail_probability() / 2.0;
     let mut sums = [0.0; LAGS + 1];
     for (&index, depth) in breaches.places.iter().zip(depths) {
         sums[0] += depth * depth;

@@ -43,7 +43,9 @@ fn statistic(breaches: &Breaches) -> f64 {
     log_waits.extend([(before, 1), (after, 1)].into_iter().filter_map(tally));
 
     let cost = |shape: f64| {
-        let (mut total, mut first, mut second) = (0.0, 0.0, 0.0);
+        let mut total = 0.0;
+        let mut first = 0.0;
+        let mut second = 0.0;
         for (log_wait, count) in &log_waits {
             let power = count * libm::exp(shape * log_wait);
             total += power;

@@ -35,9 +35,11 @@ pub(crate) fn test(breaches: &Breaches, vars: &[f64]) -> TestResult {
 /// The statistic, from sums over the breaches alone: with a constant among the regressors, the lagged indicators span
 /// the same space as the lagged h, and they are zero elsewhere.
 fn statistic(breaches: &Breaches, scaled_vars: &[f64]) -> f64 {
-    let (probability, end) = (breaches.confidence.tail_probability(), breaches.forecasts);
+    let probability = breaches.confidence.tail_probability();
+    let end = breaches.forecasts;
     let is_row = |period: usize| (LAGS..end).contains(&period);
-    let (mut products, mut moments) = ([[0.0; CAPACITY]; CAPACITY], [0.0; CAPACITY]);
+    let mut products = [[0.0; CAPACITY]; CAPACITY];
+    let mut moments = [0.0; CAPACITY];
     products[0][0] = (end - LAGS) as f64;
     products[VAR][VAR] = 1.0;
     moments[0] = -probability * products[0][0];
@@ -54,8 +56,8 @@ fn statistic(breaches: &Breaches, scaled_vars: &[f64]) -> f64 {
         }
     }
     for (earlier, later) in breaches.close_pairs(LAGS) {
-        let (index, distance) =
-            (breaches.places[later], breaches.places[later] - breaches.places[earlier]);
+        let index = breaches.places[later];
+        let distance = breaches.places[later] - breaches.places[earlier];
         moments[distance] += f64::from(is_row(index));
         for lag in (1..=LAGS - distance).filter(|lag| is_row(index + lag)) {
             products[lag + distance][lag] += 1.0;

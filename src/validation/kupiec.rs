@@ -13,7 +13,8 @@ pub(crate) fn test(breaches: u64, forecasts: u64, confidence: Confidence) -> Tes
 }
 
 pub(super) fn statistic(breaches: u64, forecasts: u64, confidence: Confidence) -> f64 {
-    let (breaches, forecasts) = (breaches as f64, forecasts as f64);
+    let breaches = breaches as f64;
+    let forecasts = forecasts as f64;
     2.0 * (log_ratio_term(breaches, forecasts * confidence.tail_probability())
         + log_ratio_term(forecasts - breaches, forecasts * confidence.level()))
 }

@@ -80,7 +80,9 @@ impl TestResult {
 /// It stops early once `enough` of them are (Besag and Clifford, 1991), which is still an exact
 /// test and costs little where the p-value is large. The relative error is about 1/√enough.
 fn simulated_p_value(enough: u32, mut is_extreme: impl FnMut(&mut Random) -> bool) -> f64 {
-    let (mut random, most_trials, mut extreme) = (Random::new(1), 25 * enough - 1, 0);
+    let mut random = Random::new(1);
+    let most_trials = 25 * enough - 1;
+    let mut extreme = 0;
     for trial in 1..=most_trials {
         extreme += u32::from(is_extreme(&mut random));
         if extreme == enough {

@@ -46,7 +46,8 @@ impl EProcess {
     }
 
     pub(crate) fn bet(&mut self, payoff: f64, confidence: Confidence) {
-        let (probability, reserve) = (confidence.tail_probability(), self.reserve());
+        let probability = confidence.tail_probability();
+        let reserve = self.reserve();
         self.periods += 1;
         let fresh = (reserve - self.reserve()) / STAKES.len() as f64;
         for (wealth, stake) in self.staked.iter_mut().zip(STAKES) {
@@ -68,7 +69,8 @@ pub(crate) fn combined(var: &EProcess, es: Option<&EProcess>) -> f64 {
 
 /// The e-value after each period.
 pub(crate) fn path(risks: &[Risk], losses: &[f64], has_es: bool) -> Vec<f64> {
-    let (mut var, mut es) = (EProcess::default(), EProcess::default());
+    let mut var = EProcess::default();
+    let mut es = EProcess::default();
     let step = |(&risk, &loss): (&Risk, &f64)| {
         var.bet(var_payoff(risk.is_breached_by(loss)), risk.confidence);
         es.bet(es_payoff(risk, loss), risk.confidence);

@@ -63,7 +63,8 @@ fn forecast(
     random: &mut Random,
 ) -> (Vec<Risk>, Vec<f64>, Vec<f64>) {
     let VarEs { var, es } = Symmetric { deviation: 1.0, degrees: Some(6.0) }.measures(0.025);
-    let (mut variance, mut columns) = (1.0_f64, <(Vec<_>, Vec<_>, Vec<_>)>::default());
+    let mut variance = 1.0_f64;
+    let mut columns = <(Vec<_>, Vec<_>, Vec<_>)>::default();
     for _ in 0..days {
         let loss = variance.sqrt() * random.standard_t(6.0);
         let (scale, stretch) = match forecaster {
@@ -83,7 +84,8 @@ fn forecast(
 
 /// How often each test in `NAMES` rejects at 5%.
 fn rejection_rates(forecaster: Forecaster, days: usize, trials: u32) -> [f64; 11] {
-    let (mut random, mut rates) = (Random::new(7), [0.0; 11]);
+    let mut random = Random::new(7);
+    let mut rates = [0.0; 11];
     for _ in 0..trials {
         let (risks, losses, probabilities) = forecast(forecaster, days, &mut random);
         let breaches = Breaches::new(
@@ -151,7 +153,8 @@ fn each_test_has_power_against_the_fault_that_it_looks_for() {
 #[test]
 fn the_sequential_test_keeps_its_false_alarm_rate_and_sees_a_late_failure() {
     let mut random = Random::new(3);
-    let (mut false_alarms, mut late_alarms) = (0, 0);
+    let mut false_alarms = 0;
+    let mut late_alarms = 0;
     for _ in 0..500 {
         let (mut risks, mut losses, _) = forecast(Forecaster::True, 5000, &mut random);
         let (later_risks, later_losses, _) = forecast(Forecaster::TooLow, 2500, &mut random);
@@ -183,8 +186,8 @@ fn the_comparisons_keep_equal_models_and_drop_a_worse_one() {
         let models = [scores(0.0), scores(0.0), scores(0.0), scores(0.25)];
         let differs =
             |other: usize| diebold_mariano::test(&models[0], &models[other]).p_value < Some(0.05);
-        let (equal, all) =
-            (confidence_set::p_values(&models[..3]), confidence_set::p_values(&models));
+        let equal = confidence_set::p_values(&models[..3]);
+        let all = confidence_set::p_values(&models);
         let outcomes =
             [differs(1), differs(3), equal.iter().any(|&p_value| p_value < 0.1), all[3] < 0.1];
         rejections

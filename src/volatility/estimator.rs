@@ -79,7 +79,8 @@ impl Estimator {
     }
 
     fn search<'a>(&self, model: &'a VolatilityModel, sample: &'a Sample) -> Search<'a> {
-        let (region, most_evaluations) = (model.region(sample), self.most_evaluations);
+        let region = model.region(sample);
+        let most_evaluations = self.most_evaluations;
         Search { model, sample, region, most_evaluations, found: Vec::with_capacity(4) }
     }
 

@@ -125,7 +125,8 @@ fn interleave(values: &[f64], factor: f64, length: usize, rows: &mut Vec<Row>) {
 
 /// The dot product, in eight running sums so that the additions need not wait for each other.
 fn sum_of_products(left: &[f64], right: &[f64]) -> f64 {
-    let ((left, left_rest), (right, right_rest)) = (left.as_chunks::<8>(), right.as_chunks::<8>());
+    let (left, left_rest) = left.as_chunks::<8>();
+    let (right, right_rest) = right.as_chunks::<8>();
     let mut sums = [0.0; 8];
     for (left, right) in left.iter().zip(right) {
         for lane in 0..8 {

@@ -65,7 +65,8 @@ fn plain(model: &VolatilityModel, returns: &[f64], point: &Vector) -> (f64, Vec<
     let mean_square = shocks.iter().map(|shock| shock * shock).sum::<f64>() / shocks.len() as f64;
     let persistence = (point[ALPHA_POS] + alpha_neg) / 2.0 + point[BETA];
     let mut state = point[OMEGA] + persistence * mean_square.powf(power / 2.0);
-    let (mut cost, mut residuals) = (0.0, Vec::new());
+    let mut cost = 0.0;
+    let mut residuals = Vec::new();
     for shock in shocks {
         let volatility = state.powf(1.0 / power);
         let residual = shock / volatility;
@@ -130,10 +131,12 @@ proptest! {
                 (analytic - (above - below) / (2.0 * STEP)).abs() < 1e-3 + 1e-5 * analytic.abs()
             };
             for row in 0..6 {
-                let (above, below) = (at(row, STEP), at(row, -STEP));
+                let above = at(row, STEP);
+                let below = at(row, -STEP);
                 prop_assert!(agrees(here.gradient[row], above.value, below.value), "{model:?} {row}");
                 for column in 0..6 {
-                    let (above, below) = (above.gradient[column], below.gradient[column]);
+                    let above = above.gradient[column];
+                    let below = below.gradient[column];
                     let entry = here.hessian[row][column];
                     prop_assert!(agrees(entry, above, below), "{model:?} {row} {column}");
                 }
@@ -177,7 +180,8 @@ proptest! {
 #[test]
 fn a_simulated_tgarch_with_an_autoregressive_mean_is_recovered() {
     let mut random = Random::new(5);
-    let (mut volatility, mut returns) = (1.0, vec![0.0]);
+    let mut volatility = 1.0;
+    let mut returns = vec![0.0];
     for time in 0..60_000 {
         let shock: f64 = volatility * random.normal();
         returns.push(0.2 * returns[time] + shock);

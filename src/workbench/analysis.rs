@@ -181,7 +181,8 @@ impl Analysis {
 }
 
 fn checked(losses: &[f64]) -> Result<SortedLosses, WorkbenchError> {
-    let (sample, count) = (SortedLosses::new(losses.to_vec()), losses.len());
+    let sample = SortedLosses::new(losses.to_vec());
+    let count = losses.len();
     if count < FEWEST_LOSSES {
         Err(WorkbenchError::TooFewLosses(count))
     } else if sample.after(0) == sample.after(count - 1) {

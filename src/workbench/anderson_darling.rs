@@ -63,7 +63,8 @@ fn statistic(exceedances: Exceedances<'_>, distribution: Gpd) -> f64 {
 
 /// Draws that are in order without sorting, from the independent gaps of exponential order statistics.
 fn falling_draws(distribution: Gpd, count: usize, random: &mut Random) -> Vec<f64> {
-    let (mut values, mut depth) = (vec![0.0; count], 0.0);
+    let mut values = vec![0.0; count];
+    let mut depth = 0.0;
     for (before, value) in values.iter_mut().enumerate().rev() {
         depth += random.exponential() / (before + 1) as f64;
         *value = gpd_excess(distribution.shape, depth);

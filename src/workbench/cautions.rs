@@ -49,7 +49,8 @@ pub(super) fn of_tail(
     test: Result<AndersonDarling, Unavailable>,
     levels: &[Confidence],
 ) -> Vec<String> {
-    let (values, count) = (tail.exceedances.values, tail.count());
+    let values = tail.exceedances.values;
+    let count = tail.count();
     let mut cautions = Vec::new();
     if test.is_ok_and(|test| test.p_value < 0.05) {
         cautions.push(match choice.basis {

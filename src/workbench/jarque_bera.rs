@@ -17,8 +17,10 @@ impl JarqueBera {
     /// n(S² + (K − 3)²/4)/6 for the skewness S and the kurtosis K, against χ² with 2 degrees of
     /// freedom. The values must vary.
     pub(crate) fn of(values: &[f64]) -> Self {
-        let (moments, count) = (Moments::of(values), values.len() as f64);
-        let (mut skewness, mut kurtosis) = (0.0, 0.0);
+        let moments = Moments::of(values);
+        let count = values.len() as f64;
+        let mut skewness = 0.0;
+        let mut kurtosis = 0.0;
         for z in values.iter().map(|value| (value - moments.mean) / moments.deviation()) {
             skewness += z * z * z / count;
             kurtosis += z * z * z * z / count;

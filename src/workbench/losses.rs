@@ -83,7 +83,8 @@ impl Losses {
             });
         };
 
-        let (mut returns, mut zeros_in_a_row) = (Vec::new(), 0);
+        let mut returns = Vec::new();
+        let mut zeros_in_a_row = 0;
         for &(loss, factor) in &periods.losses {
             zeros_in_a_row = if loss == 0.0 { zeros_in_a_row + 1 } else { 0 };
             returns.extend(
@@ -96,7 +97,8 @@ impl Losses {
                 "left out {left_out} zero returns, since the monitor keeps at most {LONGEST_CALM} in a row"
             ));
         }
-        let (mut sample, mut values) = (Sample::default(), Vec::new());
+        let mut sample = Sample::default();
+        let mut values = Vec::new();
         let returns = latest(returns);
         let failure = |error| match error {
             VolatilityError::TooShort if left_out == 0 => {
@@ -149,7 +151,8 @@ impl Periods {
     fn of_ticks(series: &Series, settings: &Settings) -> Result<Self, WorkbenchError> {
         let settings = Arc::new(Settings { min_history: usize::MAX, ..settings.clone() });
         let mut engine = Engine::with_instruments(SettingsBySymbol::uniform(settings), 1);
-        let (mut periods, mut events) = (Self { next_factor: 1.0, ..Self::default() }, Vec::new());
+        let mut periods = Self { next_factor: 1.0, ..Self::default() };
+        let mut events = Vec::new();
         for row in series.ticks() {
             let (tick, line) = row?;
             if let Err(reason) = engine.take(&tick, Mode::History, &mut events) {

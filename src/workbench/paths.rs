@@ -54,8 +54,8 @@ impl ThresholdPath {
                 .collect();
         threshold_rules.insert(0, input.threshold_rule);
         let point = |threshold_rule: ThresholdRule| {
-            let (input, tail) =
-                (EstimatorInput { threshold_rule, ..*input }, sample.tail(threshold_rule).ok()?);
+            let input = EstimatorInput { threshold_rule, ..*input };
+            let tail = sample.tail(threshold_rule).ok()?;
             let fit = estimator.fit(&input).ok()?;
             let inference = Inference::new(estimator, &fit, &input, interval);
             let band = |quantity: Quantity| {

@@ -72,7 +72,9 @@ impl Plots {
         distributions: &[(TailEstimator, Box<dyn Distribution + '_>)],
         interval: Confidence,
     ) -> Self {
-        let (sample, count, z) = (input.sample, input.sample.count(), critical_value(interval));
+        let sample = input.sample;
+        let count = input.sample.count();
+        let z = critical_value(interval);
         let distribution = |wanted| {
             distributions
                 .iter()
@@ -121,7 +123,8 @@ fn mean_excesses(sample: &SortedLosses, gpd: Option<&dyn Distribution>, z: f64) 
     let point = |before: usize| {
         let threshold = sample.after(before);
         let Moments { count, mean, variance } = Moments::of(sample.above(threshold));
-        let (value, margin) = (mean - threshold, z * (variance / (count as f64 - 1.0)).sqrt());
+        let value = mean - threshold;
+        let margin = z * (variance / (count as f64 - 1.0)).sqrt();
         (count >= TailSize::LEAST).then(|| MeanExcess {
             threshold,
             exceedances: count,
@@ -139,8 +142,8 @@ fn mean_excesses(sample: &SortedLosses, gpd: Option<&dyn Distribution>, z: f64) 
 }
 
 fn curve(distribution: &dyn Distribution, count: usize) -> Vec<ReturnLevelPoint> {
-    let (widest, rarest) =
-        (distribution.domain().reach.min(0.5), 1.0 / (EXTRAPOLATION * count) as f64);
+    let widest = distribution.domain().reach.min(0.5);
+    let rarest = 1.0 / (EXTRAPOLATION * count) as f64;
     let level = |step: usize| {
         let probability = widest * libm::pow(rarest / widest, step as f64 / CURVE_POINTS as f64);
         Some(ReturnLevelPoint {
@@ -186,10 +189,13 @@ fn beta_quantile(a: f64, b: f64, share: f64) -> Option<f64> {
 /// The points of the maximum-over-sum plot, in which gains count as zero. A ratio that does not fall towards 0 shows a moment that does not exist.
 fn max_over_sum(losses: &[f64]) -> Vec<MaxOverSum> {
     let unit = losses.iter().copied().fold(0.0, f64::max);
-    let (mut largest, mut sums, mut points) = (0.0, [0.0; 4], Vec::new());
+    let mut largest = 0.0;
+    let mut sums = [0.0; 4];
+    let mut points = Vec::new();
     let powers =
         |value: f64| [value, value * value, value * value * value, value * value * value * value];
-    let (stride, total) = (losses.len().div_ceil(POINTS), losses.len());
+    let stride = losses.len().div_ceil(POINTS);
+    let total = losses.len();
     for (count, loss) in (1_usize..).zip(losses.iter().map(|loss| loss.max(0.0) / unit)) {
         largest = loss.max(largest);
         sums.iter_mut().zip(powers(loss)).for_each(|(sum, power)| *sum += power);

@@ -99,8 +99,9 @@ impl LevelMeasures {
 
 impl SummaryContext<'_> {
     pub(super) fn summarize(&self, estimator: TailEstimator, fit: &Fit<'_>) -> FitSummary {
-        let (distribution, requested, sample) =
-            (&*fit.distribution, self.requested, self.input.sample);
+        let distribution = &*fit.distribution;
+        let requested = self.requested;
+        let sample = self.input.sample;
         let inference = Inference::new(estimator, fit, self.input, self.interval);
         let intervals =
             |quantity| Keyed(inference.intervals(quantity, self.bootstrap.of(estimator, quantity)));
@@ -163,7 +164,8 @@ impl SummaryContext<'_> {
 
 impl LayerSummary {
     fn of(layer: Layer, distribution: &dyn Distribution, confidence: Confidence) -> Self {
-        let (payment, risk) = (layer.payment(distribution), layer.risk(distribution, confidence));
+        let payment = layer.payment(distribution);
+        let risk = layer.risk(distribution, confidence);
         Self {
             limit: Ok(layer.limit),
             deductible: Ok(layer.deductible),

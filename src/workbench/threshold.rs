@@ -69,7 +69,8 @@ impl ThresholdChoice {
     ) -> Result<Self, WorkbenchError> {
         let [lowest, level] =
             [levels.first(), levels.last()].map(|level| level.copied().unwrap_or(Confidence::P99));
-        let (sample, count) = (input.sample, input.sample.count());
+        let sample = input.sample;
+        let count = input.sample.count();
         let given = match threshold_request {
             ThresholdRequest::Automatic => None,
             ThresholdRequest::Threshold(threshold) => {
@@ -182,7 +183,8 @@ fn choose(
     let starts_run = |&index: &usize| {
         candidates[index..].iter().take(RUN).all(|candidate| p_value(candidate) > REJECTION_LEVEL)
     };
-    let (percent, level) = (100.0 * REJECTION_LEVEL, lowest.percent());
+    let percent = 100.0 * REJECTION_LEVEL;
+    let level = lowest.percent();
     if let Some(index) = (0..usable.len()).find(starts_run) {
         let company = match candidates.len() - index {
             1 => "; no higher one has enough losses to confirm it",

@@ -94,7 +94,8 @@ fn rows(forecasts: &[&Forecast]) -> String {
     let mut header = vec!["symbol", "model", "as of", "returns", "volatility"];
     header.extend(names.iter().map(String::as_str));
 
-    let (mut rows, mut notes) = (Vec::new(), String::new());
+    let mut rows = Vec::new();
+    let mut notes = String::new();
     for forecast in forecasts {
         let Forecast { symbol, model, horizon, interval, .. } = forecast;
         let show = |value: f64| amount(value, forecast.is_fraction);

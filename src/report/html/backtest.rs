@@ -107,8 +107,9 @@ impl<'a> History<'a> {
 
 impl LevelHistory {
     fn of(record: &Record, level_index: usize) -> Self {
-        let (confidence, risks, losses) =
-            (record.levels[level_index], record.risks_at(level_index), &record.losses);
+        let confidence = record.levels[level_index];
+        let risks = record.risks_at(level_index);
+        let losses = &record.losses;
         let breaches: Vec<usize> =
             (0..risks.len()).filter(|&index| risks[index].is_breached_by(losses[index])).collect();
         let depth = |&index: &usize| match record.tail_probabilities.get(index) {

@@ -100,7 +100,8 @@ fn others(analysis: &Analysis, estimator: TailEstimator, summary: &FitSummary) -
 
 /// The measures at the confidence level with this index.
 pub(in crate::report) fn risk(analysis: &Analysis, index: usize) -> FootnotedTable {
-    let (show, level) = (amount(analysis), analysis.requested.levels[index]);
+    let show = amount(analysis);
+    let level = analysis.requested.levels[index];
     let interval = format!("{} interval", analysis.interval.percent());
     let header = ["estimator", "VaR", &interval, "ES", &interval, "method", "top share", "PML"];
     let mut table = FootnotedTable::new(format!("VaR and ES at {}", level.percent()), &header, 1);

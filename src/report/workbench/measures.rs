@@ -53,7 +53,8 @@ pub(in crate::report) fn deductibles(analysis: &Analysis) -> Vec<FootnotedTable>
 pub(in crate::report) fn layers(analysis: &Analysis) -> Vec<FootnotedTable> {
     let show = amount(analysis);
     let level = analysis.requested.levels.last().map(|level| level.percent()).unwrap_or_default();
-    let (var, es) = (format!("VaR {level}"), format!("ES {level}"));
+    let var = format!("VaR {level}");
+    let es = format!("ES {level}");
     let mut tables = Vec::new();
     for (index, layer) in analysis.requested.layers.iter().enumerate() {
         let title = format!(

@@ -34,12 +34,12 @@ fn p_value(value: f64, least: f64) -> String {
 }
 
 pub(in crate::report) fn findings(analysis: &Analysis) -> Vec<String> {
-    let (sample, tests, show) = (&analysis.sample, &analysis.tests, amount(analysis));
+    let sample = &analysis.sample;
+    let tests = &analysis.tests;
+    let show = amount(analysis);
     let verdict = |value: f64, least: f64| {
-        let (word, sign) = (
-            if value < 0.05 { "rejected" } else { "not rejected" },
-            if value > least { "= " } else { "" },
-        );
+        let word = if value < 0.05 { "rejected" } else { "not rejected" };
+        let sign = if value > least { "= " } else { "" };
         format!("{word}, p {sign}{}", p_value(value, least))
     };
     let mut lines = vec![
@@ -91,8 +91,10 @@ pub(in crate::report) fn findings(analysis: &Analysis) -> Vec<String> {
 }
 
 pub(in crate::report) fn candidates(analysis: &Analysis) -> Option<FootnotedTable> {
-    let (show, level) = (amount(analysis), analysis.requested.levels.last()?.percent());
-    let (var, es) = (format!("VaR {level}"), format!("ES {level}"));
+    let show = amount(analysis);
+    let level = analysis.requested.levels.last()?.percent();
+    let var = format!("VaR {level}");
+    let es = format!("ES {level}");
     let mut table = FootnotedTable::new(
         "The GPD at each candidate threshold",
         &["threshold", "above", "share", "ξ", &var, &es, "p-value", ""],

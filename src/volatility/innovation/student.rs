@@ -99,7 +99,9 @@ impl<L: Lanes> DensitySums<L> for Sums<L> {
 /// Adds the terms in ν, and changes that variable to 1/ν.
 fn add_terms(cost: &mut ValueGradHess, degrees: f64, count: f64, totals: Totals) {
     let Totals { log_kernels, squares, squares_by_degrees } = totals;
-    let (spread, upper, lower) = (degrees - 2.0, 0.5 * (degrees + 1.0), 0.5 * degrees);
+    let spread = degrees - 2.0;
+    let upper = 0.5 * (degrees + 1.0);
+    let lower = 0.5 * degrees;
     let constant = libm::lgamma(lower) - libm::lgamma(upper) + 0.5 * libm::log(PI * spread);
     let constant_slope = 0.5 * (digamma(lower) - digamma(upper) + 1.0 / spread);
     let constant_curvature = 0.25 * (trigamma(lower) - trigamma(upper)) - 0.5 / (spread * spread);

@@ -53,12 +53,15 @@ impl<F: Form, I: Innovation> Kernel for Evaluation<'_, F, I> {
     fn run<L: Lanes>(self, zero: L) -> ValueGradHess {
         let mut density = I::Sums::<L>::new(zero, self.point);
         let recursion = VectorRecursion::new(zero, self.sample, self.point);
-        let (mut state, one) = (recursion.start::<F>(), zero.splat(1.0));
+        let mut state = recursion.start::<F>();
+        let one = zero.splat(1.0);
         let mut sums = Sums::new(zero);
         let mut log_states = LogSum::ZERO;
 
-        let (full_rows, rows) = (self.sample.first_padded_row(), self.sample.returns.len());
-        let (mut row, block) = (0, block_rows(self.point[OMEGA]));
+        let full_rows = self.sample.first_padded_row();
+        let rows = self.sample.returns.len();
+        let mut row = 0;
+        let block = block_rows(self.point[OMEGA]);
         while row < rows {
             if row < full_rows {
                 let end = full_rows.min(row + block);
@@ -74,7 +77,8 @@ impl<F: Form, I: Innovation> Kernel for Evaluation<'_, F, I> {
                 }
             } else {
                 // Every term has a factor 1/s, so zeroing that removes the lane of padding.
-                let (shock, keep) = (recursion.shock::<F>(row), zero.load([1.0, 1.0, 1.0, 0.0]));
+                let shock = recursion.shock::<F>(row);
+                let keep = zero.load([1.0, 1.0, 1.0, 0.0]);
                 let padded = keep * state.value + (one - keep);
                 sums.add::<F, I>(&mut density, &state, shock, padded, keep / state.value);
                 recursion.advance::<F>(&mut state, shock);

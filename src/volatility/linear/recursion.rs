@@ -124,7 +124,8 @@ impl<'a, L: Lanes> VectorRecursion<'a, L> {
     /// The state at the first row of each stretch.
     #[inline(always)]
     pub(super) fn start<F: Form>(&self) -> State<L> {
-        let (zero, rows) = (self.zero, self.sample.returns.len());
+        let zero = self.zero;
+        let rows = self.sample.returns.len();
         let mut from_zero =
             State { value: zero, first: [zero; 5], with_beta: [zero; 5], with_mean: [zero; 5] };
         for row in 0..rows {
@@ -132,7 +133,8 @@ impl<'a, L: Lanes> VectorRecursion<'a, L> {
         }
 
         // βⁿ and its first two derivatives.
-        let (beta, length) = (self.point[BETA], rows as f64);
+        let beta = self.point[BETA];
+        let length = rows as f64;
         let power = whole_power(beta, rows - 2);
         let decay = zero.splat(power * beta * beta);
         let decay_slope = zero.splat(length * power * beta);
@@ -143,7 +145,8 @@ impl<'a, L: Lanes> VectorRecursion<'a, L> {
         let mut start = from_zero;
         start.value = stretch_starts(initial_state.value, decay, from_zero.value);
         for_each_parameter!(F, index => {
-            let (mut first, mut with_beta) = (from_zero.first[index], from_zero.with_beta[index]);
+            let mut first = from_zero.first[index];
+            let mut with_beta = from_zero.with_beta[index];
             if index == BETA {
                 first = first + decay_slope * start.value;
             }
@@ -188,7 +191,8 @@ impl<'a, L: Lanes> VectorRecursion<'a, L> {
 /// The start of each stretch, when one ends at `decay` times its start plus `gained`.
 #[inline(always)]
 fn stretch_starts<L: Lanes>(initial_state: f64, decay: L, gained: L) -> L {
-    let (factor, amounts) = (decay.store()[0], gained.store());
+    let factor = decay.store()[0];
+    let amounts = gained.store();
     let second = factor * initial_state + amounts[0];
     let third = factor * second + amounts[1];
     decay.load([initial_state, second, third, factor * third + amounts[2]])

@@ -48,7 +48,8 @@ impl<F: Form> Kernel for Standardization<'_, F> {
         let (second, rest) = rest.split_at_mut(rows);
         let (third, fourth) = rest.split_at_mut(rows);
 
-        let (sign, floor) = (zero.splat(self.sign), zero.splat(self.floor));
+        let sign = zero.splat(self.sign);
+        let floor = zero.splat(self.floor);
         let recursion = VectorRecursion::new(zero, self.sample, self.point);
         let mut state = recursion.start::<F>();
         let next_row = self.sample.first_padded_row();

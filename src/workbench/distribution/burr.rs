@@ -25,7 +25,8 @@ impl Distribution for Burr {
         if self.shape >= 1.0 {
             return f64::INFINITY;
         }
-        let (power, end) = (-1.0 / self.tau, 1.0 / (1.0 + libm::pow(deductible, -self.tau)));
+        let power = -1.0 / self.tau;
+        let end = 1.0 / (1.0 + libm::pow(deductible, -self.tau));
         power
             * beta::checked_beta_inc(power * (1.0 / self.shape - 1.0), power, end)
                 .unwrap_or(f64::NAN)

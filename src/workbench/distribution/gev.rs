@@ -38,7 +38,8 @@ impl Distribution for Gev {
             return f64::INFINITY;
         }
         let rate = libm::exp(-self.depth(deductible)) / self.block_size;
-        let (mut term, mut sum) = (-1.0, 0.0);
+        let mut term = -1.0;
+        let mut sum = 0.0;
         for order in (1..30).map(f64::from) {
             term *= -rate / order;
             sum += term / (order - self.shape);

@@ -17,7 +17,8 @@ pub(crate) struct Merton {
 
 impl Merton {
     pub(crate) fn new(calm: Normal, jump_rate: f64, jump_deviation: f64) -> Self {
-        let (mut mixture, mut weight) = (Vec::new(), libm::exp(-jump_rate));
+        let mut mixture = Vec::new();
+        let mut weight = libm::exp(-jump_rate);
         for jumps in (0..200).map(f64::from) {
             let deviation = libm::hypot(calm.deviation, jumps.sqrt() * jump_deviation);
             mixture.push((weight, Normal { deviation, ..calm }));

@@ -23,7 +23,8 @@ impl Distribution for Student {
 
     /// s(f(z)(ν + z²)/(ν − 1) − z·S(z)), where z is the deductible in units of the scale s.
     fn stop_loss(&self, deductible: f64) -> f64 {
-        let (z, degrees) = ((deductible - self.location) / self.scale, self.degrees);
+        let z = (deductible - self.location) / self.scale;
+        let degrees = self.degrees;
         if degrees <= 1.0 {
             return f64::INFINITY;
         }

@@ -90,10 +90,10 @@ fn mean_excesses_and_the_log_normal_var_match_their_reference_values() {
 
 #[test]
 fn schmitters_pareto_layer_has_its_published_figures() {
-    let (distribution, layer) =
-        (OverThreshold::whole(1.0, Excess::Pareto(1.0 / 1.2)), "19xs1".parse::<Layer>().unwrap());
-    let (Payment { mean, deviation }, VarEs { var, es }) =
-        (layer.payment(&distribution).unwrap(), layer.risk(&distribution, level(0.95)).unwrap());
+    let distribution = OverThreshold::whole(1.0, Excess::Pareto(1.0 / 1.2));
+    let layer = "19xs1".parse::<Layer>().unwrap();
+    let Payment { mean, deviation } = layer.payment(&distribution).unwrap();
+    let VarEs { var, es } = layer.risk(&distribution, level(0.95)).unwrap();
     let limit = measure::upper_limit(mean, deviation, level(0.95));
     let figures =
         [var, es, mean, deviation * deviation, limit].map(|figure| format!("{figure:.3}"));
@@ -105,7 +105,8 @@ fn schmitters_poisson_distribution_has_its_es_and_upper_limit() {
     // A million counts in the proportions of Poisson(0.2).
     let counts = [818_731, 163_746, 16_375, 1_091, 55, 2];
     let losses: Vec<f64> = (0..6).flat_map(|value| vec![value as f64; counts[value]]).collect();
-    let (moments, sample) = (Moments::of(&losses), SortedLosses::new(losses));
+    let moments = Moments::of(&losses);
+    let sample = SortedLosses::new(losses);
     assert_eq!(var(0.99).of(&&sample), Ok(2.0));
     assert_close(es(0.99).of(&&sample).unwrap(), 2.1208, 1e-4);
     assert_close(
@@ -117,8 +118,8 @@ fn schmitters_poisson_distribution_has_its_es_and_upper_limit() {
 
 #[test]
 fn paretos_distribution_has_its_textbook_top_share_maximum_and_return_period() {
-    let (distribution, sample) =
-        (OverThreshold::whole(1.0, Excess::Pareto(0.5)), SortedLosses::new(vec![3.0, 2.0, 1.5]));
+    let distribution = OverThreshold::whole(1.0, Excess::Pareto(0.5));
+    let sample = SortedLosses::new(vec![3.0, 2.0, 1.5]);
     // a^(1 − ξ), (1 − c^(1/N))^−ξ and x^(1/ξ).
     assert_close(measure::top_share(&distribution, level(0.99), &sample).unwrap(), 0.1, 1e-12);
     let maximum = (1.0 - 0.9_f64.powf(0.02)).powf(-0.5);
@@ -128,7 +129,8 @@ fn paretos_distribution_has_its_textbook_top_share_maximum_and_return_period() {
 
 #[test]
 fn a_measure_that_does_not_exist_says_why() {
-    let (wild, sample) = (gpd(1.0), SortedLosses::new((1..=50).map(f64::from).collect()));
+    let wild = gpd(1.0);
+    let sample = SortedLosses::new((1..=50).map(f64::from).collect());
     let top_share = measure::top_share(&wild, level(0.99), &sample);
     assert_eq!(
         [es(0.99).of(&wild), measure::mean_excess(&wild, 1.0), top_share],

@@ -22,8 +22,8 @@ pub(super) fn fit(tail: SampleTail<'_>, rho: f64) -> Result<Fit<'_>, Unavailable
     let hill = hill::shape(tail.exceedances);
     // The search leaves its terms a and b behind; `epd::Profile` defines them and this cost.
     let cost = move |point: &[f64]| {
-        let (Epd { shape, delta, .. }, (survival, density)) =
-            (at(point), terms.split_at(tail.count()));
+        let Epd { shape, delta, .. } = at(point);
+        let (survival, density) = terms.split_at(tail.count());
         libm::log(shape) + (1.0 + 1.0 / shape) * (hill + mean_log(survival, delta).value)
             - mean_log(density, delta).value
     };

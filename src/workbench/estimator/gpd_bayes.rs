@@ -67,7 +67,8 @@ type Window = [Span; 2];
 /// The distribution at the posterior means of ξ and log β. ES has no posterior mean, since ξ ≥ 1 is possible.
 pub(super) fn fit(tail: SampleTail<'_>, prior: Prior) -> Result<Fit<'_>, Unavailable> {
     let likeliest = gpd_likelihood::likeliest(tail.exceedances)?;
-    let (excesses, count) = (ScaledExcesses::of(&tail, likeliest.scale), tail.count() as f64);
+    let excesses = ScaledExcesses::of(&tail, likeliest.scale);
+    let count = tail.count() as f64;
     let log_scale = |[shape, log_spread]: [f64; 2]| log_spread - libm::log1p(shape);
     let log_density = |point: [f64; 2]| {
         let distance = (point[0] - prior.mean) / prior.deviation;
@@ -119,7 +120,8 @@ pub(super) fn fit(tail: SampleTail<'_>, prior: Prior) -> Result<Fit<'_>, Unavail
 fn grid(window: Window, divisions: usize, log_density: &dyn Fn([f64; 2]) -> f64) -> Vec<Cell> {
     let along = |axis: usize, part: f64| window[axis].lower + part * window[axis].width();
     let cell = |index: usize| {
-        let (row, column) = ((index / divisions) as f64, (index % divisions) as f64);
+        let row = (index / divisions) as f64;
+        let column = (index % divisions) as f64;
         let stagger = (0.5 + row * 0.618_033_988_75).fract();
         let point = [
             along(0, (column + stagger) / divisions as f64),

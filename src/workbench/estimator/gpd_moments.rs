@@ -8,8 +8,8 @@ use crate::workbench::{SampleTail, Unavailable};
 /// ξ = (1 − r)/2 and β = m(1 + r)/2, where m is the excesses' mean and r is m² over their unbiased
 /// variance. So ξ never reaches ½, whatever the truth.
 pub(super) fn fit(tail: SampleTail<'_>) -> Result<Fit<'_>, Unavailable> {
-    let (Moments { mean, variance, .. }, count) =
-        (Moments::of(&tail.excesses()), tail.count() as f64);
+    let Moments { mean, variance, .. } = Moments::of(&tail.excesses());
+    let count = tail.count() as f64;
     let ratio = mean * mean / (variance * count / (count - 1.0));
     let gpd = Gpd { shape: 0.5 * (1.0 - ratio), scale: 0.5 * mean * (1.0 + ratio) };
     Fit::of_gpd(

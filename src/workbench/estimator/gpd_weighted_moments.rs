@@ -9,7 +9,8 @@ use crate::workbench::{SampleTail, Unavailable};
 /// reaches 1, whatever the truth.
 pub(super) fn fit(tail: SampleTail<'_>) -> Result<Fit<'_>, Unavailable> {
     let count = tail.count() as f64;
-    let (mut plain, mut weighted) = (0.0, 0.0);
+    let mut plain = 0.0;
+    let mut weighted = 0.0;
     for (before, excess) in tail.excesses().into_iter().enumerate() {
         plain += excess / count;
         weighted += excess * before as f64 / ((count - 1.0) * count);

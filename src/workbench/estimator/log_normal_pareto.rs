@@ -18,7 +18,9 @@ pub(super) fn fit<'a>(sample: &SortedLosses, tail: SampleTail<'_>) -> Result<Fit
     if body.variance < 1e-20 {
         return Err(Unavailable::Ties);
     }
-    let (threshold, share, shape) = (tail.threshold(), tail.share(), hill::shape(tail.exceedances));
+    let threshold = tail.threshold();
+    let share = tail.share();
+    let shape = hill::shape(tail.exceedances);
     let body_cost = move |point: &[f64]| {
         let survival = LogNormal(distribution_at(body, point)).survival(threshold);
         (1.0 - share) * standard_cost(point) - share * libm::log(survival)

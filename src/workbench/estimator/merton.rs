@@ -13,7 +13,8 @@ const GREATEST_JUMP_RATE: f64 = 5.0;
 
 pub(super) fn fit<'a>(sample: &SortedLosses) -> Result<Fit<'a>, Unavailable> {
     let grouped = Grouped::of(sample)?;
-    let (centre, unit) = (grouped.centre, grouped.unit);
+    let centre = grouped.centre;
+    let unit = grouped.unit;
     // The likelihood can have a maximum with rare large jumps and another with frequent small ones.
     let log_spread = 0.5 * libm::log(grouped.mean_of(|value| value * value));
     let starts = [[0.0, -0.4, -3.0, log_spread + 1.2], [0.0, -0.8, 0.0, log_spread - 0.3]];

@@ -12,7 +12,8 @@ const MOST_DEGREES: f64 = 500.0;
 
 pub(super) fn fit<'a>(sample: &SortedLosses) -> Result<Fit<'a>, Unavailable> {
     let grouped = Grouped::of(sample)?;
-    let (centre, unit) = (grouped.centre, grouped.unit);
+    let centre = grouped.centre;
+    let unit = grouped.unit;
     let degrees_at = |point: &[f64]| libm::exp(point[2]).clamp(FEWEST_DEGREES, MOST_DEGREES);
     let at = move |point: &[f64]| Student {
         location: centre + unit * point[0],
@@ -20,7 +21,8 @@ pub(super) fn fit<'a>(sample: &SortedLosses) -> Result<Fit<'a>, Unavailable> {
         degrees: degrees_at(point),
     };
     let cost = move |point: &[f64]| {
-        let (degrees, variance) = (degrees_at(point), libm::exp(2.0 * point[1]));
+        let degrees = degrees_at(point);
+        let variance = libm::exp(2.0 * point[1]);
         let kernel = |value: f64| {
             libm::log1p((value - point[0]) * (value - point[0]) / (variance * degrees))
         };

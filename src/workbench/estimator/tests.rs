@@ -135,7 +135,8 @@ fn no_estimator_depends_on_the_unit() {
 
 #[test]
 fn an_estimator_that_does_not_apply_says_why() {
-    let (returns, claims) = (TestSample::returns(), TestSample::claims());
+    let returns = TestSample::returns();
+    let claims = TestSample::claims();
     let sorted = TestSample::new(
         claims
             .sequence

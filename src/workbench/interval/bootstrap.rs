@@ -94,7 +94,8 @@ fn resample(losses: &[f64], random: &mut Random) -> Vec<f64> {
 /// The ranks that the jackknife leaves out, and how many ranks each stands for. Neighbours have
 /// nearly the same influence, except at the two ends, where every loss is taken by itself.
 pub(super) fn strata(count: usize) -> Vec<(usize, f64)> {
-    let (mut strata, mut start) = (Vec::new(), 0);
+    let mut strata = Vec::new();
+    let mut start = 0;
     while start < count {
         let size = (start.min(count - start) / 10).max(1);
         strata.push((start + size / 2, size as f64));
@@ -149,7 +150,8 @@ impl Resampled {
 
     /// The resamples' standard deviation. It is the estimate's own, so nothing divides it by √B.
     fn standard_error(&self) -> Figure {
-        let (moments, count) = (Moments::of(&self.values), self.values.len() as f64);
+        let moments = Moments::of(&self.values);
+        let count = self.values.len() as f64;
         let error = (moments.variance * count / (count - 1.0)).sqrt();
         if error.is_finite() { Ok(error) } else { Err(Unavailable::NoUpperEnd) }
     }

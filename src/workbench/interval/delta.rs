@@ -63,7 +63,8 @@ impl Sensitivity {
         fitted: &dyn Distribution,
         measure: impl Fn(&dyn Distribution) -> Figure,
     ) -> Figure {
-        let (estimate, mut length) = (measure(fitted)?, 0.0);
+        let estimate = measure(fitted)?;
+        let mut length = 0.0;
         for distribution in &self.0 {
             let nudged = measure(&**distribution).map_err(|_| Unavailable::Irregular)?;
             length = libm::hypot(length, nudged - estimate);

@@ -73,7 +73,8 @@ impl ConfidenceRegion {
 
     /// Walks out from the maximum to where the allowance is used up, and says whether it was.
     fn edge(&self, centre: f64, direction: f64) -> Result<(f64, bool), Unavailable> {
-        let (mut inside, mut stride) = (centre, 1.0 / self.count.sqrt());
+        let mut inside = centre;
+        let mut stride = 1.0 / self.count.sqrt();
         for _ in 0..200 {
             let next = inside + direction * stride;
             let slice = self.slice(next);
@@ -85,13 +86,15 @@ impl ConfidenceRegion {
             if slice.ratio * slice.scale < -1.0 || next < -30.0 {
                 return Ok((next, false));
             }
-            (inside, stride) = (next, (1.5 * stride).min(0.5));
+            inside = next;
+            stride = (1.5 * stride).min(0.5);
         }
         Err(Unavailable::NoConvergence)
     }
 
     fn share_loss(&self, share: f64) -> f64 {
-        let (fitted, others) = (self.count / self.sample_size, self.sample_size - self.count);
+        let fitted = self.count / self.sample_size;
+        let others = self.sample_size - self.count;
         let below =
             if others > 0.0 { others * libm::log((1.0 - fitted) / (1.0 - share)) } else { 0.0 };
         self.count * libm::log(fitted / share) + below
@@ -131,7 +134,8 @@ impl ConfidenceRegion {
 
     /// The same at one τ, where what is left of the allowance is shared between β and p. VaR and ES rise with both.
     fn furthest_in(&self, slice: Slice, quantity: Quantity, side: f64) -> f64 {
-        let (left, fitted) = (slice.left.max(0.0), self.count / self.sample_size);
+        let left = slice.left.max(0.0);
+        let fitted = self.count / self.sample_size;
         let value = |share: f64, loss: f64, direction: f64| {
             let scale = slice.scale * libm::exp(log_stretch(loss / self.count, direction));
             let distribution = Gpd { shape: slice.ratio * scale, scale: scale * self.unit };

@@ -13,10 +13,8 @@ fn interval(
     method: Method,
     resamples: usize,
 ) -> Interval {
-    let (fit, bootstrap) = (
-        estimator.fit(input).unwrap(),
-        Bootstrap::new(input, &[estimator], &[quantity], resamples, 1),
-    );
+    let fit = estimator.fit(input).unwrap();
+    let bootstrap = Bootstrap::new(input, &[estimator], &[quantity], resamples, 1);
     let all = Inference::new(estimator, &fit, input, level(0.9))
         .intervals(quantity, bootstrap.of(estimator, quantity));
     all.into_iter().find_map(|(given, interval)| (given == method).then_some(interval)).unwrap()
@@ -49,7 +47,8 @@ fn the_gpds_profile_and_delta_intervals_agree_with_scipy() {
 
 #[test]
 fn standard_errors_agree_with_scipy() {
-    let (claims, returns) = (TestSample::claims(), TestSample::returns());
+    let claims = TestSample::claims();
+    let returns = TestSample::returns();
     for (estimator, test_sample, expected) in [
         (TailEstimator::Gpd, &claims, &[0.107_692, 0.179_506][..]),
         (TailEstimator::EpdEstimatedRho, &claims, &[0.066_641, 0.115_586]),

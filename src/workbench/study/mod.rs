@@ -118,8 +118,8 @@ impl Design {
     fn replicate(&self, counts: &[usize], mut random: Random) -> Vec<Vec<Trial>> {
         let sequence: Vec<f64> =
             (0..self.sample_size).map(|_| self.population.distribution.draw(&mut random)).collect();
-        let (sample, seed) =
-            (SortedLosses::new(sequence.clone()), random.below(u32::MAX as usize) as u64);
+        let sample = SortedLosses::new(sequence.clone());
+        let seed = random.below(u32::MAX as usize) as u64;
         let estimated_rho = estimate_rho_for(&self.estimators, &sample);
         let whole_sample = EstimatorInput {
             sample: &sample,

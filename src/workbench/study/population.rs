@@ -76,8 +76,8 @@ impl Population {
                 Box::new(OverThreshold::whole(1.0, Excess::Pareto(take("shape", 0.5, 0.01, 3.0)?)))
             }
             Family::Epd => {
-                let (shape, tau) =
-                    (take("shape", 0.5, 0.01, 3.0)?, take("tau", -1.0, -20.0, -0.05)?);
+                let shape = take("shape", 0.5, 0.01, 3.0)?;
+                let tau = take("tau", -1.0, -20.0, -0.05)?;
                 let delta = take("delta", 0.5, 0.999 * (1.0 / tau).max(-1.0), 1000.0)?;
                 Box::new(OverThreshold::whole(1.0, Excess::Epd(Epd { shape, delta, tau })))
             }
