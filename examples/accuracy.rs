@@ -74,8 +74,8 @@ fn main() -> Outcome<()> {
         let (median, better, worst) = changes(1001..usize::MAX);
         let (early, early_better, _) = changes(251..1001);
         let passes = |test: fn(&[bool]) -> f64| {
-            let breaches = scores.iter().map(|scores| {
-                scores.range(1001..).map(|(_, score)| score.is_breach).collect::<Vec<_>>()
+            let breaches = scores.iter().map(|series| {
+                series.range(1001..).map(|(_, score)| score.is_breach).collect::<Vec<_>>()
             });
             breaches.filter(|breaches| !breaches.is_empty() && test(breaches) < CRITICAL).count()
         };

@@ -14,7 +14,8 @@ const UNITS: [(&str, i64); 5] = [
     ("ms", 1_000_000),
 ];
 
-/// A length of time up to ten years, written as a whole number and a unit: `500ms`, `30s`, `5m`, `1h`, `90d`.
+/// A length of time up to ten years, written as a whole number and a unit: `500ms`, `30s`, `5m`,
+/// `1h`, `90d`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Duration(i64);
 

@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-/// The text with null for each bare `NaN` or `Infinity`, which Python writes but JSON lacks. As null
-/// they cost one tick, and not the whole batch.
+/// The text with null for each bare `NaN` or `Infinity`, which Python writes but JSON lacks. As
+/// null they cost one tick, and not the whole batch.
 pub(crate) fn without_bare_non_numbers(text: &str) -> Cow<'_, str> {
     if !text.contains("NaN") && !text.contains("Infinity") {
         return text.into();

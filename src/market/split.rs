@@ -6,8 +6,8 @@ use std::str::FromStr;
 
 use jiff::civil::Date;
 
-/// A share split. From `date` on, each share has become `ratio` shares: `2024-06-10=10`, or `2024-06-10=1:8` for a
-/// reverse split.
+/// A share split. From `date` on, each share has become `ratio` shares: `2024-06-10=10`, or
+/// `2024-06-10=1:8` for a reverse split.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Split {
     pub(super) date: Date,

@@ -15,7 +15,7 @@ pub(crate) const NANOSECONDS_PER_DAY: i64 = 86_400 * NANOSECONDS_PER_SECOND;
 /// The years 1700 to 2250, which leave room for arithmetic in 64 bits of nanoseconds.
 const SUPPORTED_SECONDS: std::ops::Range<i64> = -8_520_336_000..8_867_491_200;
 
-/// A date, a moment, or the place of a row in an undated file.
+/// A date, a moment, or the number of a row in an undated file.
 ///
 /// It parses from ISO 8601 (`2024-03-01`, `2024-03-01 09:30:00`, `2024-03-01T09:30:00-05:00`) and
 /// from Unix time in seconds to nanoseconds, and prints as RFC 3339 or as a bare date.
@@ -34,7 +34,7 @@ pub struct Time {
 /// How much a [`Time`] says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum TimeForm {
-    /// Only a place in a sequence, which comes before every real time.
+    /// Only a number in a sequence, which comes before every real time.
     Row,
     /// A whole day.
     Date,
@@ -115,7 +115,8 @@ impl Time {
         self.form
     }
 
-    /// Nanoseconds since 1970, unless this is only a row's place. A time without a zone counts as UTC.
+    /// Nanoseconds since 1970, unless this is only a row's number. A time without a zone counts as
+    /// UTC.
     pub fn unix_nanoseconds(self) -> Option<i64> {
         (self.form != TimeForm::Row).then_some(self.nanoseconds)
     }

@@ -80,10 +80,11 @@ pub(crate) struct Minimum {
     pub outcome: Outcome,
 }
 
-/// The predicted gain at which a search has converged. For a log-likelihood it is a step of about 0.001 standard errors.
-/// It is taken unseen, which leaves an error near the square of that.
+/// The predicted gain at which a search has converged. For a log-likelihood it is a step of about
+/// 0.001 standard errors. It is taken unseen, which leaves an error near the square of that.
 const CONVERGED_GAIN: f64 = 1e-6;
-/// The same where the Hessian had to be altered, since steps are then too short and converge only linearly.
+/// The same where the Hessian had to be altered, since steps are then too short and converge only
+/// linearly.
 const CONVERGED_GAIN_IF_ALTERED: f64 = 1e-9;
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 const MOST_BACKTRACKS: usize = 12;

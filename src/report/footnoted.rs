@@ -61,16 +61,18 @@ pub(super) fn paragraph(prose: &str) -> String {
     for word in prose.split(' ') {
         let length = word.chars().count() + 1;
         if used + length > WIDTH {
-            wrapped = wrapped + "\n   ";
+            wrapped += "\n   ";
             used = 3;
         }
-        wrapped = wrapped + " " + word;
-        used = used + length;
+        wrapped.push(' ');
+        wrapped += word;
+        used += length;
     }
     wrapped + "\n"
 }
 
-/// A clause with a capital and a full stop. A Greek symbol keeps its case, which is part of its meaning.
+/// A clause with a capital and a full stop. A Greek symbol keeps its case, which is part of its
+/// meaning.
 pub(super) fn sentence(clause: &str) -> String {
     let mut letters = clause.chars();
     letters

@@ -12,8 +12,9 @@ use crate::numeric::scalar::{self, Curve};
 
 const LARGEST_DELTA: f64 = 1e6;
 
-/// The EPD, in which a loss of y times the threshold is exceeded with probability S(y) = [y(1 + δ − δy^τ)]^(−1/ξ),
-/// for ξ > 0, τ < 0 and δ > max(−1, 1/τ). With δ = 0 it is Pareto's distribution.
+/// The EPD, in which a loss of y times the threshold is exceeded with probability
+/// S(y) = [y(1 + δ − δy^τ)]^(−1/ξ), for ξ > 0, τ < 0 and δ > max(−1, 1/τ). With δ = 0 it is
+/// Pareto's distribution.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Epd {
     pub shape: f64,

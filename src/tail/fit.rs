@@ -64,7 +64,8 @@ pub struct TailFit(pub(crate) TailDistribution);
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename = "Law")]
 pub(crate) enum TailDistribution {
-    /// The normal distribution or Student's t, with the search that found it, to start the next from.
+    /// The normal distribution or Student's t, with the search that found it, to start the next
+    /// from.
     Symmetric(Symmetric, Option<Box<Estimator>>),
     Empirical(Empirical),
     OverThreshold(OverThresholdFit),
@@ -157,7 +158,8 @@ fn fit_symmetric(
 }
 
 impl TailFit {
-    /// The normal distribution or Student's t with unit variance, as a filter's likelihood assumes it.
+    /// The normal distribution or Student's t with unit variance, as a filter's likelihood assumes
+    /// it.
     pub(crate) fn standard(degrees: Option<f64>) -> Self {
         Self(TailDistribution::Symmetric(Symmetric { deviation: 1.0, degrees }, None))
     }

@@ -8,7 +8,8 @@ use super::exceedances::Exceedances;
 use super::log_moments::mean_log;
 use crate::numeric::scalar::{self, Curve};
 
-/// The GPD, in which an excess y is exceeded with probability (1 + ξy/β)^(−1/ξ), for a shape ξ and a scale β.
+/// The GPD, in which an excess y is exceeded with probability (1 + ξy/β)^(−1/ξ), for a shape ξ and
+/// a scale β.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Gpd {
     pub shape: f64,

@@ -7,7 +7,8 @@ use crate::numeric::distribution::{
     normal_density, normal_upper_quantile, t_density, t_upper_quantile,
 };
 
-/// A distribution with this standard deviation: Student's t if it has degrees of freedom, else normal.
+/// A distribution with this standard deviation: Student's t if it has degrees of freedom, else
+/// normal.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Symmetric {
     pub deviation: f64,
@@ -15,8 +16,8 @@ pub(crate) struct Symmetric {
 }
 
 impl Symmetric {
-    /// The quantile q at tail probability a, and the mean beyond it: φ(q)/a for the normal distribution,
-    /// and f(q)(ν + q²)/((ν − 1)a) for Student's t, before scaling.
+    /// The quantile q at tail probability a, and the mean beyond it: φ(q)/a for the normal
+    /// distribution, and f(q)(ν + q²)/((ν − 1)a) for Student's t, before scaling.
     pub(crate) fn measures(self, probability: f64) -> VarEs {
         let Some(degrees) = self.degrees else {
             let quantile = normal_upper_quantile(probability);

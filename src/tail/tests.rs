@@ -63,18 +63,19 @@ proptest! {
 
     #[test]
     fn epd_measures_agree_with_its_survival_function(
-        shape in 0.05..0.85_f64, tau in -5.0..-0.5_f64, stretch in 0.05..4.0_f64, share in 0.001..0.99,
+        shape in 0.05..0.85_f64, tau in -5.0..-0.5_f64, stretch in 0.05..4.0_f64,
+        share in 0.001..0.99,
     ) {
-        let distribution = Epd { shape, delta: (stretch - 1.0) * (-1.0 / tau).min(1.0), tau };
-        let log_survival = |x: f64| -(x + (1.0 + distribution.delta - distribution.delta * (tau * x).exp()).ln()) / shape;
-        let start = distribution.quantile(share).ln();
+        let fit = Epd { shape, delta: (stretch - 1.0) * (-1.0 / tau).min(1.0), tau };
+        let log_survival = |x: f64| -(x + (1.0 + fit.delta - fit.delta * (tau * x).exp()).ln()) / shape;
+        let start = fit.quantile(share).ln();
         assert_close(log_survival(start).exp(), share, 1e-9);
         // The midpoint rule in the square root of log(y/y₀).
         let integral: f64 = (0..100_000)
             .map(|step| (f64::from(step) + 0.5) * 1.5e-4)
             .map(|root| (start + root * root + log_survival(start + root * root)).exp() * 3e-4 * root)
             .sum();
-        assert_close(distribution.mean_beyond(start.exp()), start.exp() + integral / share, 1e-6);
+        assert_close(fit.mean_beyond(start.exp()), start.exp() + integral / share, 1e-6);
     }
 
     #[test]
@@ -111,7 +112,8 @@ proptest! {
             .map(|_| 1.0 + (random.uniform().powf(-shape) - 1.0) / (1.0 + delta))
             .collect();
         let exceedances = Exceedances { threshold: 1.0, values: &values };
-        let fit = Epd::fit(exceedances, -hill::shape(exceedances), &(0.0..=9.0), None, &mut Vec::new()).unwrap();
+        let rho = -hill::shape(exceedances);
+        let fit = Epd::fit(exceedances, rho, &(0.0..=9.0), None, &mut Vec::new()).unwrap();
         prop_assert!((fit.shape - shape).abs() < 0.045, "{fit:?}");
         assert_close(fit.shape / (1.0 + fit.delta), shape / (1.0 + delta), 0.05);
     }
@@ -155,9 +157,9 @@ fn the_empirical_tail_weights_its_boundary_point() {
 #[test]
 fn the_gpd_has_no_jump_at_a_shape_of_zero() {
     for shape in [-1e-9, 0.0, 1e-9] {
-        let distribution = Gpd { shape, scale: 2.0 };
-        assert_close(distribution.quantile(0.1), 2.0 * std::f64::consts::LN_10, 1e-8);
-        assert_close(distribution.mean_beyond(3.0), 5.0, 1e-8);
+        let fit = Gpd { shape, scale: 2.0 };
+        assert_close(fit.quantile(0.1), 2.0 * std::f64::consts::LN_10, 1e-8);
+        assert_close(fit.mean_beyond(3.0), 5.0, 1e-8);
     }
     // The likelihood peaks at ξ = 0 exactly when the mean square is twice the squared mean.
     let values = [1.0, 1.0, 1.0, 1.0, 6.0].repeat(4);

@@ -9,8 +9,8 @@ use crate::tail::{Gpd, Risk, Symmetric, VarEs};
 /// Z1 = 1 − mean(L/ES) over the breaches, and Z2 = 1 − Σ(L/ES)/(na) over them.
 ///
 /// The simulation keeps each period's own VaR and ES. Beyond the VaR it draws from a GPD with that
-/// ES, whose shape is that of the Student-t distribution with the forecasts' median ratio of ES to VaR; so
-/// it needs nothing but the forecasts, and serves a desk's own numbers too.
+/// ES, whose shape is that of the Student-t distribution with the forecasts' median ratio of ES to
+/// VaR; so it needs nothing but the forecasts, and serves a desk's own numbers too.
 pub(crate) fn tests(
     breaches: &Breaches,
     risks: &[Risk],
@@ -59,7 +59,8 @@ fn unit_excesses(shape: f64) -> Vec<f64> {
     sums.windows(2).map(|pair| pair[1] - pair[0]).collect()
 }
 
-/// The ξ that the forecasts imply. For a GPD, ES grows 1/(1 − ξ) times as fast as VaR; this reads ξ off a t distribution in the same way.
+/// The ξ that the forecasts imply. For a GPD, ES grows 1/(1 − ξ) times as fast as VaR; this reads ξ
+/// off a t distribution in the same way.
 fn implied_shape(risks: &[Risk]) -> f64 {
     let mut ratios: Vec<f64> = risks.iter().map(|risk| risk.es / risk.var).collect();
     let (_, &mut median, _) = ratios.select_nth_unstable_by(risks.len() / 2, f64::total_cmp);

@@ -18,8 +18,9 @@ pub(crate) enum TrafficLight {
 }
 
 impl TrafficLight {
-    /// The light for a count of breaches. It is yellow once a true model would give at most this many breaches with probability 95%, and
-    /// red from 99.99%. No breach at all is green, however few the forecasts.
+    /// The light for a count of breaches. It is yellow once a true model would give at most this
+    /// many breaches with probability 95%, and red from 99.99%. No breach at all is green, however
+    /// few the forecasts.
     ///
     /// Among a few forecasts, the count that reaches 99.99% is itself common: one breach in one does.
     /// There red also needs a true model to give that many at most one time in a thousand.

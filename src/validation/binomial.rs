@@ -3,8 +3,8 @@
 use super::{Breaches, NO_FORECASTS, TestResult};
 use crate::numeric::distribution::{binomial_cumulative, log_choose};
 
-/// The two-sided test, whose p-value is the probability of all the counts that are no likelier than the one
-/// observed. The statistic is that count.
+/// The two-sided test, whose p-value is the probability of all the counts that are no likelier than
+/// the one observed. The statistic is that count.
 pub(crate) fn test(breaches: &Breaches) -> TestResult {
     let count = breaches.count();
     let trials = breaches.forecasts as u64;

@@ -1,4 +1,5 @@
-//! Where the breaches fell. Breaches are rare, so tests and their simulations work on their indices.
+//! Where the breaches fell. Breaches are rare, so tests and their simulations work on their
+//! indices.
 
 use crate::numeric::random::Random;
 use crate::tail::Confidence;
@@ -18,8 +19,8 @@ impl Breaches {
         confidence: Confidence,
     ) -> Self {
         let forecasts = breached.len();
-        let places = breached.enumerate().filter_map(|(index, breach)| breach.then_some(index));
-        Self { places: places.collect(), forecasts, confidence }
+        let indices = breached.enumerate().filter_map(|(index, breach)| breach.then_some(index));
+        Self { places: indices.collect(), forecasts, confidence }
     }
 
     pub(crate) fn count(&self) -> u64 {

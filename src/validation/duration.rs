@@ -24,11 +24,12 @@ pub(crate) fn test(breaches: &Breaches) -> TestResult {
     })
 }
 
-/// The likelihood ratio. With the scale profiled out, the log-likelihood per whole wait d is, but for a constant,
-/// log b + (b − 1)·mean log d − log Σ dᵇ, where the sum includes the censored waits.
+/// The likelihood ratio. With the scale profiled out, the log-likelihood per whole wait d is, but
+/// for a constant, log b + (b − 1)·mean log d − log Σ dᵇ, where the sum includes the censored
+/// waits.
 fn statistic(breaches: &Breaches) -> f64 {
-    let places = &breaches.places;
-    let waits = || places.windows(2).map(|pair| pair[1] - pair[0]);
+    let indices = &breaches.places;
+    let waits = || indices.windows(2).map(|pair| pair[1] - pair[0]);
     // In a long record most waits repeat, so each length is taken once, with its count.
     let mut counts = vec![0_u32; waits().max().unwrap_or(0) + 1];
     waits().for_each(|wait| counts[wait] += 1);
@@ -38,8 +39,8 @@ fn statistic(breaches: &Breaches) -> f64 {
     let mut log_waits: Vec<(f64, f64)> = counts.into_iter().enumerate().filter_map(tally).collect();
     let whole = waits().len() as f64;
     let mean_log = log_waits.iter().map(|(log_wait, count)| count * log_wait).sum::<f64>() / whole;
-    let before = places.first().map_or(0, |&first| if first > 0 { first + 1 } else { 0 });
-    let after = places.last().map_or(0, |last| breaches.forecasts - 1 - last);
+    let before = indices.first().map_or(0, |&first| if first > 0 { first + 1 } else { 0 });
+    let after = indices.last().map_or(0, |last| breaches.forecasts - 1 - last);
     log_waits.extend([(before, 1), (after, 1)].into_iter().filter_map(tally));
 
     let cost = |shape: f64| {

@@ -32,8 +32,8 @@ pub(crate) fn test(breaches: &Breaches, vars: &[f64]) -> TestResult {
     })
 }
 
-/// The statistic, from sums over the breaches alone: with a constant among the regressors, the lagged indicators span
-/// the same space as the lagged h, and they are zero elsewhere.
+/// The statistic, from sums over the breaches alone: with a constant among the regressors, the
+/// lagged indicators span the same space as the lagged h, and they are zero elsewhere.
 fn statistic(breaches: &Breaches, scaled_vars: &[f64]) -> f64 {
     let probability = breaches.confidence.tail_probability();
     let end = breaches.forecasts;

@@ -17,9 +17,11 @@ use crate::tail::{Confidence, Risk};
 pub(crate) const ALARM: f64 = 100.0;
 /// λ in units of a: the best bets against breach rates of about 1.5, 2.5 and 5 times a.
 const STAKES: [f64; 3] = [0.5, 1.5, 4.0];
-/// The periods within which half of the reserve is staked. Half of all the wealth is staked at once.
+/// The periods within which half of the reserve is staked. Half of all the wealth is staked at
+/// once.
 const RESERVE_HALF_LIFE: f64 = 2000.0;
-/// The cap on wealth. Giving away what lies beyond it keeps the test valid, and lets the alarm end once the model works.
+/// The cap on wealth. Giving away what lies beyond it keeps the test valid, and lets the alarm end
+/// once the model works.
 const LARGEST_WEALTH: f64 = 1e5;
 
 /// The wealth of a gambler who bets that risk is understated.

@@ -23,8 +23,9 @@ impl AndersonDarling {
     /// The smallest p-value that the simulation can give.
     pub(crate) const LEAST_P_VALUE: f64 = 1.0 / (SIMULATIONS + 1) as f64;
 
-    /// Tests the likeliest GPD. Fitting makes the statistic smaller than its tables say, by an amount that depends on ξ. So
-    /// the p-value comes from samples of the fitted distribution, each fitted anew.
+    /// Tests the likeliest GPD. Fitting makes the statistic smaller than its tables say, by an
+    /// amount that depends on ξ. So the p-value comes from samples of the fitted distribution, each
+    /// fitted anew.
     pub(crate) fn of(tail: &SampleTail<'_>, seed: u64) -> Result<Self, Unavailable> {
         let distribution = gpd_likelihood::likeliest(tail.exceedances)?;
         let observed = Unavailable::unless_finite(statistic(tail.exceedances, distribution))?;

@@ -53,7 +53,8 @@ pub(crate) fn quantile(distribution: &dyn Distribution, probability: f64) -> Fig
     }
 }
 
-/// ES = VaR + E max(X − VaR, 0)/a, which holds where the distribution has atoms too (Acerbi and Tasche, 2002).
+/// ES = VaR + E max(X − VaR, 0)/a, which holds where the distribution has atoms too (Acerbi and
+/// Tasche, 2002).
 fn shortfall(distribution: &dyn Distribution, probability: f64) -> Figure {
     let var = quantile(distribution, probability)?;
     Unavailable::unless_finite(var + existing(distribution.stop_loss(var))? / probability)

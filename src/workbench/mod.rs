@@ -1,5 +1,5 @@
-//! One sample's tail under every estimator, and every estimator on a known distribution. Results are data;
-//! `report` shows them.
+//! One sample's tail under every estimator, and every estimator on a known distribution. Results
+//! are data; `report` shows them.
 
 mod analysis;
 pub(crate) mod anderson_darling;

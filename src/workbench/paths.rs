@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::estimator::{EstimatorInput, TailEstimator};
 use super::figures::figures;
-use super::interval::Inference;
+use super::interval::{Inference, Interval};
 use super::measure::Quantity;
 use super::{ThresholdRule, Unavailable};
 use crate::tail::Confidence;
@@ -13,7 +13,8 @@ use crate::tail::Confidence;
 const POINTS: usize = 80;
 const FEWEST_EXCEEDANCES: usize = 10;
 
-/// An estimator's figures at each threshold, the highest first. Thresholds at which the estimator does not apply are left out.
+/// An estimator's figures at each threshold, the highest first. Thresholds at which the estimator
+/// does not apply are left out.
 #[derive(Serialize)]
 pub(crate) struct ThresholdPath(Vec<Point>);
 
@@ -62,8 +63,8 @@ impl ThresholdPath {
                 let value = quantity.of(&*fit.distribution);
                 let interval = inference.profile(quantity).or_else(|| inference.delta(quantity));
                 let absent = value.and(Err(Unavailable::Irregular));
-                let (lower, upper) =
-                    interval.map_or((absent, absent), |ends| (ends.lower, ends.upper));
+                let Interval { lower, upper } =
+                    interval.unwrap_or(Interval { lower: absent, upper: absent });
                 Band { value, lower, upper }
             };
             let at_level = |&confidence: &Confidence| RiskBands {

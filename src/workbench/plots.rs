@@ -155,7 +155,8 @@ fn curve(distribution: &dyn Distribution, count: usize) -> Vec<ReturnLevelPoint>
 }
 
 impl Comparison {
-    /// The comparison at one rank. The rth largest of m losses has a tail probability with the distribution Beta(r, m + 1 − r).
+    /// The comparison at one rank. The rth largest of m losses has a tail probability with the
+    /// distribution Beta(r, m + 1 − r).
     fn of(
         distribution: &dyn Distribution,
         sample: &SortedLosses,
@@ -186,7 +187,8 @@ fn beta_quantile(a: f64, b: f64, share: f64) -> Option<f64> {
     )
 }
 
-/// The points of the maximum-over-sum plot, in which gains count as zero. A ratio that does not fall towards 0 shows a moment that does not exist.
+/// The points of the maximum-over-sum plot, in which gains count as zero. A ratio that does not
+/// fall towards 0 shows a moment that does not exist.
 fn max_over_sum(losses: &[f64]) -> Vec<MaxOverSum> {
     let unit = losses.iter().copied().fold(0.0, f64::max);
     let mut largest = 0.0;

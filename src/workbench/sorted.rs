@@ -97,7 +97,8 @@ impl SampleTail<'_> {
         self.exceedances.values.iter().map(|value| value - self.threshold()).collect()
     }
 
-    /// This tail if its threshold is above zero, for the estimators that work on ratios to the threshold.
+    /// This tail if its threshold is above zero, for the estimators that work on ratios to the
+    /// threshold.
     pub(super) fn positive(self) -> Result<Self, Unavailable> {
         if self.threshold() > 0.0 { Ok(self) } else { Err(Unavailable::ThresholdNotPositive) }
     }

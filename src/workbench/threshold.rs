@@ -12,7 +12,8 @@ use crate::tail::{Confidence, TailSize};
 /// The candidates' shares of the sample, in percent, and then a tenth of each, and so on.
 const LADDER: [f64; 7] = [20.0, 15.0, 10.0, 7.5, 5.0, 4.0, 3.0];
 const FEWEST_EXCEEDANCES: usize = 25;
-/// The p-value at which a candidate is rejected. It is higher than the usual 5%, since a threshold that is too low does more harm than one too high.
+/// The p-value at which a candidate is rejected. It is higher than the usual 5%, since a threshold
+/// that is too low does more harm than one too high.
 const REJECTION_LEVEL: f64 = 0.1;
 /// The number of candidates in a row that must pass, lest the first pass by luck.
 const RUN: usize = 3;
@@ -101,7 +102,8 @@ impl ThresholdChoice {
     }
 }
 
-/// The rule for a tail of this size. Unlike the monitor, whose window grows, this refuses a size that the sample cannot give.
+/// The rule for a tail of this size. Unlike the monitor, whose window grows, this refuses a size
+/// that the sample cannot give.
 pub(super) fn rule_for_size(size: TailSize, count: usize) -> Result<ThresholdRule, WorkbenchError> {
     let is_too_large = matches!(size, TailSize::Count(asked) if asked > count / 2);
     if is_too_large || size.of(count) < TailSize::LEAST {
@@ -168,8 +170,9 @@ impl Candidate {
     }
 }
 
-/// The automatic choice, with its reason. A threshold above the VaR that was asked for is no use, and with so few losses left the test
-/// would pass almost anything. So those candidates only confirm lower ones.
+/// The automatic choice, with its reason. A threshold above the VaR that was asked for is no use,
+/// and with so few losses left the test would pass almost anything. So those candidates only
+/// confirm lower ones.
 fn choose(
     candidates: &[Candidate],
     count: usize,

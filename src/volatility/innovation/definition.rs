@@ -8,7 +8,8 @@ use crate::numeric::matrix::Vector;
 use crate::numeric::newton::{Region, ValueGradHess};
 use crate::volatility::Sample;
 
-/// A distribution with a mean of zero and a variance of one. The kernels are compiled once for each.
+/// A distribution with a mean of zero and a variance of one. The kernels are compiled once for
+/// each.
 pub(in crate::volatility) trait Innovation {
     /// Whether it has degrees of freedom ν to fit.
     const HAS_DEGREES: bool;

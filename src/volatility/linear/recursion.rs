@@ -156,15 +156,16 @@ impl<'a, L: Lanes> VectorRecursion<'a, L> {
             if index == BETA {
                 with_beta = with_beta + feed + decay_curvature * start.value;
             }
-            start.with_beta[index] = stretch_starts(initial_state.with_beta[index], decay, with_beta);
+            start.with_beta[index] =
+                stretch_starts(initial_state.with_beta[index], decay, with_beta);
             start.with_mean[index] =
                 stretch_starts(initial_state.with_mean[index], decay, from_zero.with_mean[index]);
         });
         start
     }
 
-    /// The first state s₁ = ω + (α + γ/2 + β)·v, where v is the mean square of the window's shocks, or its root.
-    /// The long-run state ω/(1 − α − β) would explode as persistence nears 1.
+    /// The first state s₁ = ω + (α + γ/2 + β)·v, where v is the mean square of the window's shocks,
+    /// or its root. The long-run state ω/(1 − α − β) would explode as persistence nears 1.
     #[inline(always)]
     fn initial_state<F: Form>(&self) -> State<f64> {
         let Curve { mut value, mut slope, mut curvature } =
@@ -198,7 +199,8 @@ fn stretch_starts<L: Lanes>(initial_state: f64, decay: L, gained: L) -> L {
     decay.load([initial_state, second, third, factor * third + amounts[2]])
 }
 
-/// A whole power by repeated squaring, since `powi` may round differently from one build to the next.
+/// A whole power by repeated squaring, since `powi` may round differently from one build to the
+/// next.
 fn whole_power(mut base: f64, mut exponent: usize) -> f64 {
     let mut power = 1.0;
     while exponent > 0 {

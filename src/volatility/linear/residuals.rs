@@ -9,8 +9,9 @@ use crate::numeric::matrix::Vector;
 use crate::volatility::{Mean, Sample};
 
 impl LinearForm {
-    /// Writes the residuals, oldest first and multiplied by `sign`, with σ held at `floor` or above.
-    /// Gives the state for the period after the window, in the unit of the returns as they were given.
+    /// Writes the residuals, oldest first and multiplied by `sign`, with σ held at `floor` or
+    /// above. Gives the state for the period after the window, in the unit of the returns as they
+    /// were given.
     pub(in crate::volatility) fn standardize(
         self,
         mean: Mean,

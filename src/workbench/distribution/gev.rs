@@ -1,8 +1,10 @@
-//! The generalised extreme value (GEV) distribution of a block's maximum, as a distribution of one loss.
+//! The generalised extreme value (GEV) distribution of a block's maximum, as a distribution of one
+//! loss.
 
 use super::{Distribution, Domain, Parameters, gpd_depth, gpd_excess};
 
-/// The largest t(x) that the fit speaks for. Only 5% of maxima lie beyond it, so the fit says nothing of lower losses.
+/// The largest t(x) that the fit speaks for. Only 5% of maxima lie beyond it, so the fit says
+/// nothing of lower losses.
 const LARGEST_RATE: f64 = 3.0;
 
 /// The GEV, in which the largest of m losses stays under x with probability exp(−t(x)), where

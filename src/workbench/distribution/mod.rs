@@ -27,7 +27,8 @@ use crate::numeric::random::Random;
 /// Parameters by name.
 pub(crate) type Parameters = Vec<(&'static str, f64)>;
 
-/// The distribution of one loss. The methods answer only inside [`Distribution::domain`]; `measure` checks that before it asks.
+/// The distribution of one loss. The methods answer only inside [`Distribution::domain`]; `measure`
+/// checks that before it asks.
 pub(crate) trait Distribution: Send + Sync {
     /// The probability of a larger loss.
     fn survival(&self, loss: f64) -> f64;
@@ -75,7 +76,8 @@ pub(crate) struct Domain {
     pub lowest: f64,
     /// The tail probability there.
     pub reach: f64,
-    /// A sample's own distribution knows nothing past its largest loss, nor of rarer events than that.
+    /// A sample's own distribution knows nothing past its largest loss, nor of rarer events than
+    /// that.
     pub highest: f64,
     pub rarest: f64,
 }
@@ -100,12 +102,14 @@ fn integral(function: &dyn Fn(f64) -> f64, end: f64) -> f64 {
     (1..=80).map(panel).sum()
 }
 
-/// The excess that a GPD of unit scale passes with probability exp(−x): (exp(ξx) − 1)/ξ, which is smooth through ξ = 0.
+/// The excess that a GPD of unit scale passes with probability exp(−x): (exp(ξx) − 1)/ξ, which is
+/// smooth through ξ = 0.
 pub(super) fn gpd_excess(shape: f64, x: f64) -> f64 {
     if shape == 0.0 { x } else { libm::expm1(shape * x) / shape }
 }
 
-/// The depth −log S(x) of an excess in a GPD of unit scale: log(1 + ξx)/ξ, the inverse of [`gpd_excess`]; infinite past the end of the support.
+/// The depth −log S(x) of an excess in a GPD of unit scale: log(1 + ξx)/ξ, the inverse of
+/// [`gpd_excess`]; infinite past the end of the support.
 pub(super) fn gpd_depth(shape: f64, x: f64) -> f64 {
     if shape == 0.0 { x } else { libm::log1p((shape * x).max(-1.0)) / shape }
 }

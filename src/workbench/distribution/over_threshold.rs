@@ -4,7 +4,8 @@ use super::{Distribution, Domain, Parameters, gpd_depth};
 use crate::tail::{Epd, ExcessDistribution, Gpd};
 use crate::workbench::SampleTail;
 
-/// An [`ExcessDistribution`] in which Pareto's distribution stands apart, since it reports no scale.
+/// An [`ExcessDistribution`] in which Pareto's distribution stands apart, since it reports no
+/// scale.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Excess {
     Gpd(Gpd),

@@ -5,8 +5,8 @@ use super::{Fit, Precision};
 use crate::tail::Gpd;
 use crate::workbench::{SampleTail, Unavailable};
 
-/// ξ = M₁ + g with g = 1 − 1/(2(1 − M₁²/M₂)), where Mⱼ is the mean of logʲ(x/u). The distribution is the GPD
-/// with β = u·M₁(1 − g).
+/// ξ = M₁ + g with g = 1 − 1/(2(1 − M₁²/M₂)), where Mⱼ is the mean of logʲ(x/u). The distribution
+/// is the GPD with β = u·M₁(1 − g).
 pub(super) fn fit(tail: SampleTail<'_>) -> Result<Fit<'_>, Unavailable> {
     let [first, second, _] = log_moments(tail.exceedances);
     let negative_part = 1.0 - 0.5 / (1.0 - first * first / second);

@@ -8,11 +8,13 @@ use crate::workbench::interval::Curvature;
 use crate::workbench::{SortedLosses, Unavailable};
 
 const FEWEST_BLOCKS: usize = 10;
-/// The shortest default block. The maximum of fewer losses is too far from its limiting distribution.
+/// The shortest default block. The maximum of fewer losses is too far from its limiting
+/// distribution.
 const SHORTEST_DEFAULT_BLOCK: usize = 20;
 
-/// Fits the maxima of blocks. By default there are as many blocks as `exceedances`, so that the fit uses as much of the sample
-/// as the others do. The oldest losses are left out if they do not fill a block.
+/// Fits the maxima of blocks. By default there are as many blocks as `exceedances`, so that the fit
+/// uses as much of the sample as the others do. The oldest losses are left out if they do not fill
+/// a block.
 pub(super) fn fit<'a>(
     sequence: &[f64],
     block_size: Option<usize>,
@@ -54,7 +56,8 @@ pub(super) fn fit<'a>(
     Ok(fit.bounded_if(is_on_bound(distribution.shape), SHAPE_BOUND))
 }
 
-/// Whether most steps go one way. Claims often come sorted, as a whole or within each year. In a random order, half the steps rise.
+/// Whether most steps go one way. Claims often come sorted, as a whole or within each year. In a
+/// random order, half the steps rise.
 pub(crate) fn is_largely_sorted(sequence: &[f64]) -> bool {
     let rises = sequence.windows(2).filter(|pair| pair[1] > pair[0]).count() as f64;
     let falls = sequence.windows(2).filter(|pair| pair[1] < pair[0]).count() as f64;

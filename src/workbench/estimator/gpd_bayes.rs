@@ -64,7 +64,8 @@ impl Span {
 
 type Window = [Span; 2];
 
-/// The distribution at the posterior means of ξ and log β. ES has no posterior mean, since ξ ≥ 1 is possible.
+/// The distribution at the posterior means of ξ and log β. ES has no posterior mean, since ξ ≥ 1 is
+/// possible.
 pub(super) fn fit(tail: SampleTail<'_>, prior: Prior) -> Result<Fit<'_>, Unavailable> {
     let likeliest = gpd_likelihood::likeliest(tail.exceedances)?;
     let excesses = ScaledExcesses::of(&tail, likeliest.scale);

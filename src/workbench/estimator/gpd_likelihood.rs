@@ -8,7 +8,8 @@ use crate::workbench::distribution::Excess;
 use crate::workbench::interval::Curvature;
 use crate::workbench::{SampleTail, Unavailable};
 
-/// The range of ξ. Below −½ the likelihood is irregular. The upper end only keeps the numbers finite.
+/// The range of ξ. Below −½ the likelihood is irregular. The upper end only keeps the numbers
+/// finite.
 pub(super) const SHAPES: RangeInclusive<f64> = -0.5..=5.0;
 pub(super) const SHAPE_BOUND: &str = "ξ rests on a bound, so the data ask for a tail beyond it";
 

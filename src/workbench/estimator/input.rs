@@ -29,6 +29,7 @@ pub(crate) struct EstimatorInput<'a> {
     pub sequence: &'a [f64],
     pub threshold_rule: ThresholdRule,
     pub tuning: Tuning,
-    /// ρ, from [`super::estimate_rho_for`]. It rests on the whole sample, so every threshold shares it.
+    /// ρ, from [`super::estimate_rho_for`]. It rests on the whole sample, so every threshold shares
+    /// it.
     pub estimated_rho: Figure,
 }

@@ -8,8 +8,8 @@ use crate::workbench::distribution::{Distribution, LogNormal, LogNormalPareto};
 use crate::workbench::interval::Curvature;
 use crate::workbench::{SampleTail, SortedLosses, Unavailable};
 
-/// Fits the two parts into which the likelihood falls. Hill's estimate is the best ξ, and the body is a log-normal
-/// fit that knows of the larger losses only that they passed the threshold.
+/// Fits the two parts into which the likelihood falls. Hill's estimate is the best ξ, and the body
+/// is a log-normal fit that knows of the larger losses only that they passed the threshold.
 pub(super) fn fit<'a>(sample: &SortedLosses, tail: SampleTail<'_>) -> Result<Fit<'a>, Unavailable> {
     let body = log_moments(&sample.values()[tail.count()..])?;
     if body.count < 2 {

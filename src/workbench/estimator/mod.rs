@@ -104,7 +104,8 @@ impl TailEstimator {
         !matches!(self, Self::Empirical | Self::Normal | Self::Lognormal | Self::Merton)
     }
 
-    /// Whether the bootstrap repeats it. The others need a search that is too slow to repeat a thousand times, or have a posterior.
+    /// Whether the bootstrap repeats it. The others need a search that is too slow to repeat a
+    /// thousand times, or have a posterior.
     pub(crate) fn is_resampled(self) -> bool {
         !matches!(self, Self::GpdBayes | Self::Gev | Self::T | Self::Merton)
     }

@@ -7,8 +7,8 @@ use crate::tail::Gpd;
 use crate::workbench::distribution::{Excess, OverThreshold, gpd_depth, gpd_excess};
 use crate::workbench::{Figure, SampleTail, SortedLosses, Unavailable};
 
-/// ξ = log₂((Xₖ − X₂ₖ)/(X₂ₖ − X₄ₖ)), where Xⱼ is the jth largest loss. The distribution is the GPD through
-/// the three, whose quantiles are those of Dekkers and de Haan (1989).
+/// ξ = log₂((Xₖ − X₂ₖ)/(X₂ₖ − X₄ₖ)), where Xⱼ is the jth largest loss. The distribution is the GPD
+/// through the three, whose quantiles are those of Dekkers and de Haan (1989).
 pub(super) fn fit<'a>(sample: &SortedLosses, tail: SampleTail<'_>) -> Result<Fit<'a>, Unavailable> {
     let count = tail.count();
     if 4 * count > sample.count() {

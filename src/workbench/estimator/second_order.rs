@@ -5,7 +5,8 @@ use std::ops::RangeInclusive;
 use crate::tail::Exceedances;
 use crate::workbench::{Figure, SortedLosses, ThresholdRule, Unavailable};
 
-/// The usable range of ρ. Nearer to 0 the EPD's δ cannot be told from its ξ, and further out it touches only a few losses.
+/// The usable range of ρ. Nearer to 0 the EPD's δ cannot be told from its ξ, and further out it
+/// touches only a few losses.
 const USABLE: RangeInclusive<f64> = -10.0..=-0.1;
 
 /// ρ = −|3(T − 1)/(T − 3)|, where T = (L₁ − L₂)/(L₂ − L₃) and Lⱼ = log(Mⱼ/j!)/j. It needs far more

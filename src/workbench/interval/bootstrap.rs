@@ -104,7 +104,8 @@ pub(super) fn strata(count: usize) -> Vec<(usize, f64)> {
     strata
 }
 
-/// The acceleration Σd³/(6(Σd²)^1.5), where d is the mean of the jackknife's estimates less each of them.
+/// The acceleration Σd³/(6(Σd²)^1.5), where d is the mean of the jackknife's estimates less each of
+/// them.
 fn acceleration(estimates: &[(f64, f64)]) -> Figure {
     let sum = |of: &dyn Fn(f64) -> f64| {
         estimates.iter().map(|&(value, weight)| weight * of(value)).sum::<f64>()

@@ -18,7 +18,8 @@ pub(in crate::workbench) struct Curvature<'a>(Search<'a>);
 pub(super) struct Sensitivity(Vec<Box<dyn Distribution>>);
 
 impl<'a> Curvature<'a> {
-    /// The curvature of `cost`, which is the negative log-likelihood of each of `count` observations, and is least at `best`.
+    /// The curvature of `cost`, which is the negative log-likelihood of each of `count`
+    /// observations, and is least at `best`.
     pub(in crate::workbench) fn new<L: Distribution + 'static>(
         best: Vec<f64>,
         count: usize,
@@ -33,8 +34,8 @@ impl<'a> Curvature<'a> {
         }))
     }
 
-    /// The curvature for a distribution of excesses. The share of losses above the threshold is an estimate too, with a
-    /// binomial error.
+    /// The curvature for a distribution of excesses. The share of losses above the threshold is an
+    /// estimate too, with a binomial error.
     pub(in crate::workbench) fn over_threshold(
         tail: SampleTail<'a>,
         best: Vec<f64>,

@@ -21,7 +21,8 @@ impl Posterior {
     pub(super) fn percentiles(&self, quantity: Quantity, shares: [f64; 2]) -> [Figure; 2] {
         let OverThreshold { threshold, share, .. } = self.tail;
         // The chance of exceeding the threshold is uncertain too. Its logarithm is nearly normal
-        // and independent of the rest, so each cell takes one value from each slice of that distribution.
+        // and independent of the rest, so each cell takes one value from each slice of that
+        // distribution.
         let spread = ((1.0 - share) / (share * self.sample_size as f64)).sqrt();
         let chance = |step: usize| {
             let z = normal_upper_quantile((step as f64 + 0.5) / (SLICES * SLICE_STEPS) as f64);

@@ -15,7 +15,8 @@ use crate::workbench::estimator::gpd_likelihood::{self, ScaledExcesses};
 use crate::workbench::measure::Quantity;
 use crate::workbench::{SampleTail, Unavailable};
 
-/// The number of pieces in which the range of τ is first searched, since ES may be infinite over part of it.
+/// The number of pieces in which the range of τ is first searched, since ES may be infinite over
+/// part of it.
 const PIECES: usize = 8;
 
 /// The parameters whose log-likelihood is within the allowance of the maximum.
@@ -132,7 +133,8 @@ impl ConfidenceRegion {
         ))
     }
 
-    /// The same at one τ, where what is left of the allowance is shared between β and p. VaR and ES rise with both.
+    /// The same at one τ, where what is left of the allowance is shared between β and p. VaR and ES
+    /// rise with both.
     fn furthest_in(&self, slice: Slice, quantity: Quantity, side: f64) -> f64 {
         let left = slice.left.max(0.0);
         let fitted = self.count / self.sample_size;

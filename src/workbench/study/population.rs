@@ -115,7 +115,8 @@ impl Population {
         }
     }
 
-    /// The log-normal distribution and Merton's have tails lighter than any power, for which ξ is 0.
+    /// The log-normal distribution and Merton's have tails lighter than any power, for which ξ is
+    /// 0.
     pub(crate) fn shape(&self) -> f64 {
         self.distribution.shape().unwrap_or(0.0)
     }
