@@ -27,6 +27,11 @@ impl VolatilityModel {
         Self { filter, mean, likelihood, decay: Self::DEFAULT_DECAY }
     }
 
+    /// λ, if the filter reads it.
+    pub(crate) fn decay_in_use(&self) -> Option<f64> {
+        self.filter.definition().has_decay.then_some(self.decay)
+    }
+
     /// The parameters allowed for returns scaled to a mean square of one.
     pub(super) fn region(&self, sample: &Sample) -> Region {
         let mut region = Region::ORIGIN;

@@ -14,7 +14,6 @@ use crate::engine::SettingsError;
 use crate::engine::portfolio::PortfolioDefinitions;
 use crate::engine::settings::{Document, Model, Options, Pattern, SettingsBySymbol};
 use crate::reader::ReadOptions;
-use crate::volatility::Filter;
 use portfolios::{PortfolioTable, Portfolios};
 
 const LARGEST_FILE: u64 = 16 << 20;
@@ -163,10 +162,8 @@ impl Flags {
             models.push(SettingsBySymbol { default, patterns });
         }
         let members = || models.iter().flat_map(|model| &model.default.members);
-        let is_ewma_at = |decay: f64| {
-            members()
-                .any(|own| (own.volatility.filter, own.volatility.decay) == (Filter::Ewma, decay))
-        };
+        let is_ewma_at =
+            |decay: f64| members().any(|member| member.volatility.decay_in_use() == Some(decay));
         let has_window = |window: usize| members().any(|member| member.window == window);
         for (flag, is_used) in [
             ("--window", self.options.window.is_none_or(has_window)),

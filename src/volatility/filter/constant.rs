@@ -10,6 +10,7 @@ pub(super) const DEFINITION: Definition = Definition {
     is_conditional: false,
     has_free_dynamics: false,
     has_kinks: false,
+    has_decay: false,
     has_omega: true,
     set_limits,
     cold_start: constant_start,

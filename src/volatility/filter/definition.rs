@@ -16,6 +16,8 @@ pub(in crate::volatility) struct Definition {
     /// Whether the likelihood has a kink wherever the mean meets a return. Its maximum may be on
     /// one, so a search that fails is continued with the mean pinned.
     pub has_kinks: bool,
+    /// Whether it reads the model's decay λ.
+    pub has_decay: bool,
     /// Whether ω belongs to the model. If not, it is reported and forecast with as zero.
     pub has_omega: bool,
     /// Sets the limits of its parameters, given the model's decay λ. The others stay at zero.

@@ -10,6 +10,7 @@ pub(super) const DEFINITION: Definition = Definition {
     is_conditional: true,
     has_free_dynamics: false,
     has_kinks: false,
+    has_decay: true,
     has_omega: false,
     set_limits,
     cold_start: constant_start,

@@ -12,6 +12,7 @@ pub(super) const DEFINITION: Definition = Definition {
     is_conditional: true,
     has_free_dynamics: true,
     has_kinks: true,
+    has_decay: false,
     has_omega: true,
     set_limits,
     cold_start: |rank| usual_start(rank, mean_shock_term()),
