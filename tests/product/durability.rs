@@ -7,10 +7,10 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use crate::support::daemon::Daemon;
-use crate::support::nats::Nats;
-use crate::support::{Outcome, Scratch, command, eventually, http, tailwatch, tick_csv, wti_rows};
+use crate::support::{Outcome, Scratch, command, http, tailwatch, tick_csv, wti_rows};
 
-fn everything(daemon: &Daemon) -> Value {
+/// All that a restart must keep.
+pub fn everything(daemon: &Daemon) -> Value {
     let [risk, breaches, alerts] = ["risk", "breaches?limit=10000", "alerts?limit=10000"]
         .map(|route| daemon.get(&format!("/api/v1/{route}")).json());
     json!({ "risk": risk, "breaches": breaches, "alerts": alerts, "forecasts": daemon.get("/api/v1/forecasts").body })
@@ -290,60 +290,4 @@ fn forecasts_and_breaches_are_exported_and_kept_only_as_long_as_stated() {
     assert_eq!(daemon.get("/api/v1/forecasts").body.lines().count(), 1);
     daemon.signal("TERM");
     assert_eq!((daemon.exit_code(), files_in(&state)["journal"].len()), (Some(0), 20));
-}
-
-/// Never change this fixture: it is what users of format 1 have on their disks.
-#[test]
-fn a_folder_of_format_1_opens_whole() {
-    let scratch = unpacked("state-format-1.zip");
-    assert_opens_whole(&scratch, "");
-}
-
-#[test]
-#[ignore = "needs nats-server"]
-fn the_streams_of_a_cluster_of_format_1_open_whole() {
-    let nats = Nats::start_in(unpacked("cluster-format-1.zip"), 1, "");
-    assert_opens_whole(&unpacked("cluster-format-1.zip"), &format!("servers = {}", nats.urls()));
-}
-
-fn unpacked(fixture: &str) -> Scratch {
-    let (scratch, archive) =
-        (Scratch::new(), std::fs::File::open(format!("tests/fixtures/{fixture}")));
-    zip::ZipArchive::new(archive.unwrap()).unwrap().extract(scratch.path("")).unwrap();
-    scratch
-}
-
-/// Each fixture was killed with records after its last checkpoint. `more` ends its configuration.
-fn assert_opens_whole(scratch: &Scratch, more: &str) {
-    let config = std::fs::read_to_string(scratch.path("tailwatch.toml")).unwrap() + more;
-    let daemon = Daemon::start(&["run", "--config", &scratch.write("tailwatch.toml", config)]);
-    let expected: Value =
-        serde_json::from_slice(&std::fs::read(scratch.path("expected.json")).unwrap()).unwrap();
-    assert_holds(&everything(&daemon), &expected, "");
-    // Its webhook was down, and so had all of its alerts still to send.
-    let pending = eventually("the sink", || daemon.metric(r#"alerts_pending{sink="webhook"}"#));
-    assert_eq!(pending as usize, expected["alerts"]["alerts"].as_array().unwrap().len());
-}
-
-/// Later versions may add keys, and may round the inputs that they replay differently.
-fn assert_holds(found: &Value, expected: &Value, path: &str) {
-    match (found, expected) {
-        (_, Value::Object(members)) => members
-            .iter()
-            .for_each(|(key, value)| assert_holds(&found[key], value, &format!("{path}/{key}"))),
-        (Value::Array(found), Value::Array(expected)) if found.len() == expected.len() => {
-            found
-                .iter()
-                .zip(expected)
-                .for_each(|(found, expected)| assert_holds(found, expected, path));
-        }
-        (Value::Number(found), Value::Number(expected)) => {
-            let (found, expected) = (found.as_f64().unwrap(), expected.as_f64().unwrap());
-            assert!(
-                (found - expected).abs() <= 1e-4 * expected.abs() + 1e-9,
-                "{path}: {found} is not {expected}"
-            );
-        }
-        _ => assert_eq!(found, expected, "{path}"),
-    }
 }

@@ -14,6 +14,7 @@ mod durability;
 mod feeds;
 mod files;
 mod manual;
+mod migration;
 mod monitoring;
 mod page;
 mod portfolios;

@@ -1,0 +1,268 @@
+//! What earlier releases stored must open whole, and go on as it would have.
+//!
+//! Never change a fixture: it is what users of its format have on their disks. Each was killed with
+//! records after its last checkpoint, and holds its `tailwatch.toml` and, in `expected.json`, what
+//! the release that made it shows after a restart. Its records are kept for ten years from December
+//! 2026, which is the longest `retention`.
+//!
+//! `state-format-1.zip` is a state folder, and `cluster-format-1.zip` one server's JetStream with
+//! two partitions. They hold daily series, hourly bars, a portfolio and a webhook that was down.
+//!
+//! The two `*-format-1-trading.zip` were killed in the middle of a trading day of invented prices.
+//! `continuation.json` has requests that close the open bars, trade, and go on for four days, and
+//! `continued.json` what the release shows then. The checkpoint holds all of the following, and the
+//! three days of records after it end in the same way, with breaches and trades.
+//!
+//! | Series | |
+//! |---|---|
+//! | `BLEND` | `blend`; an open bar with an acknowledged provisional breach; a firing limit |
+//! | `SPLIT` | `garch-t` on log returns; a split in the checkpoint, the replay and the continuation |
+//! | `JUMPY` | `gjr-epd`; a held price, which the replay clears, and one that is confirmed later |
+//! | `SHORT` | `tgarch-hill` for a short position; a firing limit |
+//! | `TOKYO` | `garch-gpd` between two refits; it has begun its next day |
+//! | `EURUSD`, `USDJPY` | `ewma-empirical` and `ewma-normal`; exchange rates |
+//! | `RETURNS` | Returns without prices, and a horizon |
+//! | `FLAT` | Over 20 unchanged prices, which move again in the continuation |
+//! | `SPREAD` | Absolute returns |
+//! | `OLD` | Over 2,600 returns, of which the series keeps 2,500 |
+//! | `HOURLY1`, `HOURLY2` | Hourly bars with trading hours and time-of-day factors |
+//! | `YOUNG` | Still warming up |
+//!
+//! | Portfolio | |
+//! |---|---|
+//! | `traded` | In the open period one member was sold out and one added; an acknowledged limit. The continuation buys back without naming `multiplier` or `fx` |
+//! | `uneven` | One member is in the open period, one has closed it, and one is in the next |
+//! | `hourly` | A member's tick waits for the close of a silent member's bar |
+//! | `old` | Its stressed ES comes from days that `OLD` itself no longer has |
+//! | `posted`, `posted-later` | Made through the API, before and after the checkpoint; the second is warming up |
+//! | `removed`, `removed-later` | Removed with a limit firing, before and after the checkpoint |
+//!
+//! Their webhook went down before the checkpoint, and their Alertmanager after it. `pending` in
+//! `expected.json` says how many alerts each has yet to get.
+
+use std::collections::BTreeSet;
+
+use serde_json::{Value, json};
+
+use crate::durability::everything;
+use crate::support::daemon::Daemon;
+use crate::support::nats::Nats;
+use crate::support::receiver::{OK, Receiver};
+use crate::support::{Scratch, eventually, http};
+
+#[test]
+fn a_folder_of_format_1_opens_whole() {
+    let scratch = unpacked("state-format-1.zip");
+    assert_opens_whole(&scratch, "");
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn the_streams_of_a_cluster_of_format_1_open_whole() {
+    let nats = Nats::start_in(unpacked("cluster-format-1.zip"), 1, "");
+    assert_opens_whole(&unpacked("cluster-format-1.zip"), &format!("servers = {}", nats.urls()));
+}
+
+#[test]
+fn a_folder_of_format_1_goes_on_with_its_trading_day() {
+    assert_goes_on(&TradingDay::in_folder());
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_cluster_of_format_1_goes_on_with_its_trading_day() {
+    assert_goes_on(&TradingDay::in_cluster());
+}
+
+#[test]
+fn a_folder_of_format_1_shows_the_same_after_each_restart() {
+    assert_outlives_restarts(&TradingDay::in_folder());
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_cluster_of_format_1_shows_the_same_after_each_restart() {
+    assert_outlives_restarts(&TradingDay::in_cluster());
+}
+
+#[test]
+fn a_folder_of_format_1_sends_just_its_pending_alerts() {
+    assert_sends_pending_alerts(&TradingDay::in_folder());
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_cluster_of_format_1_sends_just_its_pending_alerts() {
+    assert_sends_pending_alerts(&TradingDay::in_cluster());
+}
+
+fn assert_goes_on(day: &TradingDay) {
+    let daemon = day.start();
+    day.assert_opened_whole(&daemon);
+    day.send_continuation(&daemon);
+    day.assert_continued(&daemon);
+}
+
+fn assert_outlives_restarts(day: &TradingDay) {
+    // The first start may rewrite what is stored, so only the second reads the result.
+    drop(day.start());
+    let mut daemon = day.start();
+    day.assert_opened_whole(&daemon);
+    day.send_continuation(&daemon);
+    daemon.signal("TERM");
+    assert_eq!(daemon.exit_code(), Some(0), "{}", daemon.log());
+    day.assert_continued(&day.start());
+}
+
+fn assert_sends_pending_alerts(day: &TradingDay) {
+    let receiver = Receiver::start(|_, _| OK);
+    let config = std::fs::read_to_string(day.files.path("tailwatch.toml")).unwrap();
+    day.files.write("tailwatch.toml", config.replace("http://127.0.0.1:0/webhook", &receiver.url));
+    let _daemon = day.start();
+
+    let expected = json_in(&day.files, "expected.json");
+    let pending = expected["pending"]["webhook"].as_u64().unwrap() as usize;
+    let alerts = expected["alerts"]["alerts"].as_array().unwrap();
+    let ids = |alerts: &[Value]| -> Vec<Value> {
+        alerts.iter().map(|alert| alert["id"].clone()).collect()
+    };
+    assert_eq!(ids(&receiver.await_alerts(pending)), ids(&alerts[alerts.len() - pending..]));
+}
+
+/// An unpacked `*-format-1-trading.zip`.
+struct TradingDay {
+    files: Scratch,
+    nats: Option<Nats>,
+}
+
+impl TradingDay {
+    fn in_folder() -> Self {
+        Self { files: unpacked("state-format-1-trading.zip"), nats: None }
+    }
+
+    fn in_cluster() -> Self {
+        let fixture = "cluster-format-1-trading.zip";
+        let nats = Nats::start_in(unpacked(fixture), 1, "");
+        let files = unpacked(fixture);
+        let config = std::fs::read_to_string(files.path("tailwatch.toml")).unwrap();
+        files.write("tailwatch.toml", format!("{config}servers = {}", nats.urls()));
+        Self { files, nats: Some(nats) }
+    }
+
+    fn start(&self) -> Daemon {
+        Daemon::start(&["run", "--config", &self.files.path("tailwatch.toml")])
+    }
+
+    fn send_continuation(&self, daemon: &Daemon) {
+        let steps = json_in(&self.files, "continuation.json");
+        for step in steps.as_array().unwrap() {
+            let text = |key: &str| step[key].as_str().unwrap();
+            let header = format!("Content-Type: {}", text("content_type"));
+            let body = text("body").as_bytes();
+            let answer = http::request(&daemon.address, text("request"), &[&header], body).unwrap();
+            assert_eq!(answer.status, 200, "{step}: {}", answer.body);
+        }
+    }
+
+    fn assert_opened_whole(&self, daemon: &Daemon) {
+        let expected = json_in(&self.files, "expected.json");
+        assert_shows(&everything(daemon), &expected);
+        for (sink, count) in expected["pending"].as_object().unwrap() {
+            let sample = format!(r#"alerts_pending{{sink="{sink}"}}"#);
+            let pending = eventually("the sink", || daemon.metric(&sample));
+            assert_eq!(pending, count.as_f64().unwrap(), "{sink}");
+        }
+    }
+
+    fn assert_continued(&self, daemon: &Daemon) {
+        let mut found = everything(daemon);
+        let mut expected = json_in(&self.files, "continued.json");
+        if self.nats.is_some() {
+            sort_by_owner(&mut found);
+            sort_by_owner(&mut expected);
+        }
+        assert_shows(&found, &expected);
+    }
+}
+
+fn assert_shows(found: &Value, expected: &Value) {
+    for part in ["risk", "breaches", "alerts"] {
+        assert_holds(&found[part], &expected[part], part);
+    }
+    assert_holds(&forecast_rows(found), &forecast_rows(expected), "forecasts");
+    // A key too many passes above, but an alert must not become acknowledged either.
+    assert_eq!(acknowledged_ids(found), acknowledged_ids(expected));
+}
+
+/// The CSV's cells, with numbers as numbers so that they too may be rounded differently.
+fn forecast_rows(shown: &Value) -> Value {
+    let cell = |text: &str| text.parse::<f64>().map_or_else(|_| json!(text), Value::from);
+    let lines = shown["forecasts"].as_str().unwrap().lines();
+    lines.map(|line| line.split(',').map(cell).collect::<Value>()).collect()
+}
+
+fn acknowledged_ids(shown: &Value) -> BTreeSet<&str> {
+    let alerts = shown["alerts"]["alerts"].as_array().unwrap().iter();
+    alerts
+        .filter(|alert| !alert["acknowledged_at"].is_null())
+        .map(|alert| alert["id"].as_str().unwrap())
+        .collect()
+}
+
+/// Partitions publish side by side, so new records have an order only within a series or portfolio.
+/// Their numbers also skip those of the repeats that a replay publishes.
+fn sort_by_owner(shown: &mut Value) {
+    for kind in ["breaches", "alerts"] {
+        let records = shown[kind][kind].as_array_mut().unwrap();
+        records.sort_by_key(|record| record["symbol"].to_string());
+        for record in records {
+            record["number"] = Value::Null;
+        }
+    }
+}
+
+fn json_in(scratch: &Scratch, name: &str) -> Value {
+    serde_json::from_slice(&std::fs::read(scratch.path(name)).unwrap()).unwrap()
+}
+
+fn unpacked(fixture: &str) -> Scratch {
+    let scratch = Scratch::new();
+    let archive = std::fs::File::open(format!("tests/fixtures/{fixture}")).unwrap();
+    zip::ZipArchive::new(archive).unwrap().extract(scratch.path("")).unwrap();
+    scratch
+}
+
+/// Each fixture was killed with records after its last checkpoint. `more` ends its configuration.
+fn assert_opens_whole(scratch: &Scratch, more: &str) {
+    let config = std::fs::read_to_string(scratch.path("tailwatch.toml")).unwrap() + more;
+    let daemon = Daemon::start(&["run", "--config", &scratch.write("tailwatch.toml", config)]);
+    let expected = json_in(scratch, "expected.json");
+    assert_holds(&everything(&daemon), &expected, "");
+    // Its webhook was down, and so had all of its alerts still to send.
+    let pending = eventually("the sink", || daemon.metric(r#"alerts_pending{sink="webhook"}"#));
+    assert_eq!(pending as usize, expected["alerts"]["alerts"].as_array().unwrap().len());
+}
+
+/// Later versions may add keys, and may round the inputs that they replay differently.
+fn assert_holds(found: &Value, expected: &Value, path: &str) {
+    match (found, expected) {
+        (_, Value::Object(members)) => members
+            .iter()
+            .for_each(|(key, value)| assert_holds(&found[key], value, &format!("{path}/{key}"))),
+        (Value::Array(found), Value::Array(expected)) if found.len() == expected.len() => {
+            found
+                .iter()
+                .zip(expected)
+                .for_each(|(found, expected)| assert_holds(found, expected, path));
+        }
+        (Value::Number(found), Value::Number(expected)) => {
+            let found = found.as_f64().unwrap();
+            let expected = expected.as_f64().unwrap();
+            assert!(
+                (found - expected).abs() <= 1e-4 * expected.abs() + 1e-9,
+                "{path}: {found} is not {expected}"
+            );
+        }
+        _ => assert_eq!(found, expected, "{path}"),
+    }
+}
