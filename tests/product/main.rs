@@ -15,6 +15,7 @@ mod durability;
 mod feeds;
 mod files;
 mod manual;
+mod migration;
 mod monitoring;
 mod page;
 mod portfolios;
