@@ -6,34 +6,34 @@ use std::path::Path;
 use super::stated_level::level_in;
 use super::{Record, Span};
 use crate::market::Symbol;
-use crate::reader::{self, ColumnRow, Columns, ReadError, ReadOptions, Wanted};
+use crate::reader::{self, ColumnRow, Columns, ReadError, ReadOptions, WantedColumn};
 use crate::tail::{Confidence, Risk};
 
 const OUTCOME: usize = 0;
 const VAR: usize = 1;
 const ES: usize = 2;
 const LEVEL: usize = 3;
-const NUMBERS: [Wanted; 4] = [
-    Wanted {
+const NUMBERS: [WantedColumn; 4] = [
+    WantedColumn {
         names: &["loss", "pnl", "p&l", "losses", "profit", "return", "returns"],
         is_required: true,
     },
-    Wanted { names: &["var", "value at risk"], is_required: true },
-    Wanted { names: &["es", "expected shortfall", "cvar"], is_required: false },
-    Wanted { names: &["confidence"], is_required: false },
+    WantedColumn { names: &["var", "value at risk"], is_required: true },
+    WantedColumn { names: &["es", "expected shortfall", "cvar"], is_required: false },
+    WantedColumn { names: &["confidence"], is_required: false },
 ];
-const TEXTS: [Wanted; 2] = [
-    Wanted { names: &["symbol", "portfolio", "book", "desk", "ticker"], is_required: false },
-    Wanted { names: &["model"], is_required: false },
+const TEXTS: [WantedColumn; 2] = [
+    WantedColumn { names: &["symbol", "portfolio", "book", "desk", "ticker"], is_required: false },
+    WantedColumn { names: &["model"], is_required: false },
 ];
 
 pub(crate) struct External {
-    /// For each symbol, a record for each model.
+    /// A record for each model of each symbol.
     pub series: Vec<Vec<Record>>,
     pub warnings: Vec<String>,
 }
 
-/// `asked` is the level of a file that states none, and else picks one of those that it states.
+/// Reads a file of forecasts. `asked` is the level if the file states none, and else picks one.
 pub(crate) fn read(
     path: &Path,
     options: &ReadOptions,
@@ -43,7 +43,8 @@ pub(crate) fn read(
     let mut columns = reader::read_columns(path, options, &NUMBERS, &TEXTS)?;
     let mut warnings: Vec<String> = columns.skipped.iter().map(ToString::to_string).collect();
     let mut warn = |message: &str| warnings.push(format!("{}: {message}", reader::stem(path)));
-    let (titled, es_titled) = (level_in(&columns.titles[VAR]), level_in(&columns.titles[ES]));
+    let titled = level_in(&columns.titles[VAR]);
+    let es_titled = level_in(&columns.titles[ES]);
     let fixed = titled.or(asked).unwrap_or(Confidence::P99);
     if asked.is_some_and(|asked| asked != fixed) {
         let message =
@@ -54,8 +55,9 @@ pub(crate) fn read(
         if titled.or(asked).is_none() {
             warn("the forecasts are taken to be at 99%; give --confidence if they are not");
         }
-        if let Some(level) = es_titled.filter(|&own| own != fixed) {
-            let (es, var) = (level.percent(), fixed.percent());
+        if let Some(level) = es_titled.filter(|&level| level != fixed) {
+            let es = level.percent();
+            let var = fixed.percent();
             warn(&format!(
                 "the ES at {es} is not judged, since its tests need the VaR at {es} and not {var}"
             ));
@@ -87,7 +89,7 @@ pub(crate) fn read(
     let mut groups: BTreeMap<(&str, &str), Vec<(&ColumnRow, Risk)>> = BTreeMap::new();
     for row in columns.rows.iter().filter(|row| span.contains(row.time, &jiff::tz::TimeZone::UTC)) {
         let risk = risk_in(row, &columns, fixed)?;
-        if columns.found[LEVEL].and(titled).is_some_and(|own| own != risk.confidence) {
+        if columns.found[LEVEL].and(titled).is_some_and(|level| level != risk.confidence) {
             let message =
                 "its confidence is not the one in the name of the VaR column; correct one";
             return Err(columns.fault(row.line, message.to_owned()));
@@ -102,14 +104,15 @@ pub(crate) fn read(
     }
     let mut series: Vec<Vec<Record>> = Vec::new();
     for ((symbol, model), rows) in groups {
-        let own = if symbol.is_empty() {
+        let (first_row, _) = rows[0];
+        let name = if symbol.is_empty() {
             reader::stem(path)
         } else {
             symbol.trim_start_matches('\'').to_owned()
         };
-        let symbol: Symbol = own
+        let symbol: Symbol = name
             .parse()
-            .map_err(|error| columns.fault(rows[0].0.line, format!("{error}; rename it")))?;
+            .map_err(|error| columns.fault(first_row.line, format!("{error}; rename it")))?;
         let record =
             record_of(symbol, if model.is_empty() { "own" } else { model }, rows, &columns)?;
         if record
@@ -133,7 +136,7 @@ pub(crate) fn read(
     Ok(External { series, warnings })
 }
 
-/// `fixed` is the level if there is no column for it.
+/// A row's forecast. `fixed` is the level if there is no column for it.
 fn risk_in(row: &ColumnRow, columns: &Columns, fixed: Confidence) -> Result<Risk, ReadError> {
     let fault = |message: String| columns.fault(row.line, message);
     let var = row.numbers[VAR];
@@ -152,28 +155,28 @@ fn risk_in(row: &ColumnRow, columns: &Columns, fixed: Confidence) -> Result<Risk
     Ok(Risk { confidence: stated.unwrap_or(fixed), var, es })
 }
 
-/// The rows are oldest first, and each period must have one at every level.
+/// The record of one model's rows, which are oldest first. Each period needs one at every level.
 fn record_of(
     symbol: Symbol,
     model: &str,
     mut rows: Vec<(&ColumnRow, Risk)>,
     columns: &Columns,
 ) -> Result<Record, ReadError> {
-    rows.sort_by(|left, right| left.1.confidence.order(&right.1.confidence));
+    rows.sort_by(|(_, left), (_, right)| left.confidence.order(&right.confidence));
     let by_level: Vec<_> =
-        rows.chunk_by(|left, right| left.1.confidence == right.1.confidence).collect();
+        rows.chunk_by(|(_, left), (_, right)| left.confidence == right.confidence).collect();
     let mut record = Record::new(
         symbol,
         model.replace(char::is_control, " "),
-        by_level.iter().map(|rows| rows[0].1.confidence).collect(),
+        by_level.iter().map(|rows| rows[0]).map(|(_, risk)| risk.confidence).collect(),
     );
     record.has_es = columns.found[ES].is_some();
     for index in 0..by_level.iter().map(|rows| rows.len()).max().unwrap_or(0) {
         let period: Vec<_> = by_level.iter().filter_map(|rows| rows.get(index)).collect();
-        let row = period[0].0;
+        let (row, _) = period[0];
         let is_undated = row.time.civil().is_none();
         if period.len() < by_level.len()
-            || !is_undated && period.iter().any(|other| other.0.time != row.time)
+            || !is_undated && period.iter().any(|(other, _)| other.time != row.time)
         {
             return Err(columns.fault(row.line, "this period lacks a row at some level; judge one level at a time with --confidence".to_owned()));
         }
@@ -185,7 +188,7 @@ fn record_of(
             key,
             row.time,
             row.numbers[OUTCOME],
-            &period.iter().map(|entry| entry.1).collect::<Vec<_>>(),
+            &period.iter().map(|(_, risk)| *risk).collect::<Vec<_>>(),
         );
     }
     Ok(record)

@@ -20,7 +20,7 @@ pub(crate) struct Judgement {
     pub confidence: Confidence,
     pub breaches: u64,
     pub expected: f64,
-    /// Over the last 250 forecasts.
+    /// The light over the last 250 forecasts.
     pub traffic_light: Option<TrafficLight>,
     pub fz0: Option<f64>,
     pub quantile_loss: Option<f64>,
@@ -28,25 +28,25 @@ pub(crate) struct Judgement {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<&'static str>,
     pub basel: Option<Basel>,
-    /// Set only for 250 forecasts at 97.5% and 99%.
+    /// The FRTB's limit for a desk, which is set only for 250 forecasts at 97.5% and 99%.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub frtb: Option<DeskLimit>,
     pub sequential: Option<Sequential>,
-    pub tests: Tests,
-    /// Against the other models, if there are any.
+    pub tests: LevelTests,
+    /// Its standing against the other models, if there are any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub comparison: Option<super::comparison::Standing>,
 }
 
 #[derive(Serialize)]
 pub(crate) struct Basel {
-    pub last: Stretch,
-    pub worst: Stretch,
+    pub last: BaselWindow,
+    pub worst: BaselWindow,
 }
 
 /// Up to 250 forecasts in a row.
 #[derive(Serialize)]
-pub(crate) struct Stretch {
+pub(crate) struct BaselWindow {
     pub from: Time,
     pub to: Time,
     pub forecasts: u64,
@@ -65,7 +65,7 @@ pub(crate) struct DeskLimit {
 
 #[derive(Serialize)]
 pub(crate) struct Sequential {
-    /// After the last period.
+    /// The e-value after the last period.
     pub e_value: f64,
     pub failing: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -73,7 +73,7 @@ pub(crate) struct Sequential {
 }
 
 #[derive(Serialize)]
-pub(crate) struct Tests {
+pub(crate) struct LevelTests {
     pub kupiec: TestResult,
     pub binomial: TestResult,
     pub independence: TestResult,
@@ -88,7 +88,7 @@ pub(crate) struct Tests {
     pub sequential: TestResult,
 }
 
-impl Tests {
+impl LevelTests {
     /// Each test with what it asks, and its name.
     pub(crate) fn described(&self) -> [(&'static str, &'static str, TestResult); 12] {
         [
@@ -120,8 +120,9 @@ pub(crate) fn rolling_breaches(risks: &[Risk], losses: &[f64]) -> Vec<u64> {
 
 impl Judgement {
     pub(super) fn of(record: &Record, level: usize) -> Self {
-        let (confidence, risks, losses) =
-            (record.levels[level], record.risks_at(level), &record.losses);
+        let confidence = record.levels[level];
+        let risks = record.risks_at(level);
+        let losses = &record.losses;
         let breaches = Breaches::new(
             risks.iter().zip(losses).map(|(risk, &loss)| risk.is_breached_by(loss)),
             confidence,
@@ -137,7 +138,7 @@ impl Judgement {
             .map(|basel| &basel.last)
             .filter(|last| last.forecasts == basel::SPAN as u64);
         let frtb = full_year.zip(basel::desk_limit(confidence)).map(
-            |(&Stretch { breaches, .. }, limit)| DeskLimit {
+            |(&BaselWindow { breaches, .. }, limit)| DeskLimit {
                 breaches,
                 limit,
                 passed: breaches <= limit,
@@ -164,7 +165,7 @@ impl Judgement {
                 failing: e_value >= sequential::ALARM,
                 first_alarm: first_alarm.map(|place| record.times[place]),
             }),
-            tests: Tests::of(record, &risks, &breaches, has_es, &e_values),
+            tests: LevelTests::of(record, &risks, &breaches, has_es, &e_values),
             comparison: None,
         }
     }
@@ -172,8 +173,9 @@ impl Judgement {
 
 impl Basel {
     fn of(record: &Record, confidence: Confidence, rolling: &[u64]) -> Option<Self> {
-        let (last, length) = (rolling.len().checked_sub(1)?, rolling.len().min(basel::SPAN));
-        let ending_at = |end: usize| Stretch {
+        let last = rolling.len().checked_sub(1)?;
+        let length = rolling.len().min(basel::SPAN);
+        let ending_at = |end: usize| BaselWindow {
             from: record.times[end + 1 - length],
             to: record.times[end],
             forecasts: length as u64,
@@ -186,7 +188,7 @@ impl Basel {
     }
 }
 
-impl Tests {
+impl LevelTests {
     fn of(
         record: &Record,
         risks: &[Risk],
@@ -194,7 +196,8 @@ impl Tests {
         has_es: bool,
         e_values: &[f64],
     ) -> Self {
-        let (places, confidence) = (breaches.places.iter(), breaches.confidence);
+        let places = breaches.places.iter();
+        let confidence = breaches.confidence;
         let no_es = TestResult::absent(NO_ES);
         // Forecasts made elsewhere come without σ, and their ES stands in for it.
         let scale =

@@ -10,7 +10,7 @@ use crate::validation::TestResult;
 use crate::validation::basel::TrafficLight;
 use crate::validation::breaches_in_words;
 
-/// Fewer forecasts than this can fail a model, but cannot pass one.
+/// The fewest forecasts that can pass a model. Fewer can still fail one.
 const FEWEST_TO_PASS: usize = 100;
 const WARNING_SIGNIFICANCE: f64 = 0.02;
 const FAILURE_SIGNIFICANCE: f64 = 0.005;
@@ -53,7 +53,7 @@ pub(crate) enum Gate {
 pub(crate) struct Verdict {
     pub grade: Grade,
     pub summary: &'static str,
-    /// The gravest first.
+    /// The reasons for the grade, the gravest first.
     pub findings: Vec<String>,
 }
 
@@ -67,15 +67,15 @@ impl Verdict {
                 format!("A verdict needs {FEWEST_TO_PASS} forecasts, and this has {forecasts}."),
             ));
         }
-        findings.sort_by_key(|finding| std::cmp::Reverse(finding.0));
-        let grade = findings.first().map_or(Grade::Pass, |finding| finding.0);
+        findings.sort_by_key(|&(grade, _)| std::cmp::Reverse(grade));
+        let grade = findings.first().map_or(Grade::Pass, |&(grade, _)| grade);
         let summary = match grade {
             Grade::Pass => "The losses bear the forecasts out.",
             Grade::Warn => "The forecasts mostly hold, with doubts.",
             Grade::Unknown => "There is too little history to judge.",
             Grade::Fail => "The forecasts understate risk.",
         };
-        Self { grade, summary, findings: findings.into_iter().map(|finding| finding.1).collect() }
+        Self { grade, summary, findings: findings.into_iter().map(|(_, text)| text).collect() }
     }
 }
 
@@ -120,7 +120,9 @@ fn findings(level: &Judgement, level_count: f64) -> Vec<(Grade, String)> {
             TrafficLight::Yellow => Grade::Warn,
             TrafficLight::Red => Grade::Fail,
         };
-        let (light, count, span) = (last.traffic_light.name(), last.breaches, last.forecasts);
+        let light = last.traffic_light.name();
+        let count = last.breaches;
+        let span = last.forecasts;
         find(
             grade,
             format!(

@@ -16,7 +16,7 @@ use crate::engine::settings::{Pattern, SettingsBySymbol};
 use crate::market::Symbol;
 use crate::reader::{self, Dataset, ReadOptions, Warning};
 
-/// Less work than this is over before a progress bar could be read.
+/// The fewest ticks that get a progress bar; fewer are over before it could be read.
 const LONG_WORK: u64 = 20_000;
 const PROGRESS_STEP: u64 = 512;
 const MOST_WARNINGS: usize = 20;
@@ -35,11 +35,11 @@ pub(super) struct Inputs {
 pub(super) fn read(
     paths: &[PathBuf],
     options: &ReadOptions,
-    instruments: &SettingsBySymbol,
+    settings: &SettingsBySymbol,
 ) -> anyhow::Result<Vec<Dataset>> {
     let is_declared = |warning: &Warning| {
         warning.fall.zip(warning.symbol.as_ref()).is_some_and(|((from, to, fall), symbol)| {
-            instruments
+            settings
                 .settings(symbol)
                 .sampling
                 .splits
@@ -51,7 +51,8 @@ pub(super) fn read(
     for dataset in &datasets {
         dataset.skipped.iter().for_each(output::warn);
         // One of each kind comes first, so that a wide file's many gaps cannot hide its one split.
-        let mut ranked: Vec<_> = dataset.warnings.iter().filter(|own| !is_declared(own)).collect();
+        let mut ranked: Vec<_> =
+            dataset.warnings.iter().filter(|warning| !is_declared(warning)).collect();
         if ranked.len() > MOST_WARNINGS {
             let mut seen = BTreeMap::new();
             ranked.sort_by_cached_key(|warning| {
@@ -66,18 +67,19 @@ pub(super) fn read(
             ));
         }
     }
-    warn_of_misspelt_instruments(&datasets, instruments);
+    warn_of_misspelt_patterns(&datasets, settings);
     Ok(datasets)
 }
 
-/// A configuration may well name symbols that these files lack, so only a near miss is told of.
-fn warn_of_misspelt_instruments(datasets: &[Dataset], instruments: &SettingsBySymbol) {
-    let symbols = || datasets.iter().flat_map(|own| &own.series).map(|own| own.symbol.as_str());
+/// Warns of an `[[instrument]]` that nearly names a series. It may well name one that is not here.
+fn warn_of_misspelt_patterns(datasets: &[Dataset], settings: &SettingsBySymbol) {
+    let symbols =
+        || datasets.iter().flat_map(|dataset| &dataset.series).map(|series| series.symbol.as_str());
     let unmatched: Vec<&str> = symbols()
-        .filter(|symbol| !instruments.patterns.iter().any(|own| own.0.0 == *symbol))
+        .filter(|symbol| !settings.patterns.iter().any(|(Pattern(name), _)| name == symbol))
         .collect();
     for (Pattern(name), _) in
-        instruments.patterns.iter().filter(|own| !own.0.0.contains(['*', '?']))
+        settings.patterns.iter().filter(|(Pattern(name), _)| !name.contains(['*', '?']))
     {
         let is_near = |symbol: &&&str| {
             symbol.eq_ignore_ascii_case(name)
@@ -132,7 +134,9 @@ pub(super) fn replay(
     models: &[SettingsBySymbol],
     span: Option<&Span>,
 ) -> anyhow::Result<Vec<Backtest>> {
-    let (mut chains, mut jobs, mut seen) = (continued(datasets), Vec::new(), BTreeMap::new());
+    let mut chains = continued(datasets);
+    let mut jobs = Vec::new();
+    let mut seen = BTreeMap::new();
     chains.retain(|parts| is_wanted(&parts[0].symbol));
     for parts in &chains {
         let symbol = &parts[0].symbol;
@@ -145,8 +149,9 @@ pub(super) fn replay(
         jobs.extend(models.iter().map(|model| (parts, model.settings(symbol.as_str()))));
     }
 
-    let progress =
-        progress_bar(jobs.iter().flat_map(|job| job.0).map(|own| own.extent.count).sum());
+    let progress = progress_bar(
+        jobs.iter().flat_map(|&(parts, _)| parts).map(|series| series.extent.count).sum(),
+    );
     let backtests = jobs.par_iter().with_max_len(1).map(|&(parts, settings)| {
         let rows = counted(parts.iter().flat_map(|series| series.ticks()), &progress)
             .map(|row| row.map(|(tick, line)| (tick, Some(line))));
@@ -164,14 +169,15 @@ pub(super) fn replay(
     Ok(backtests)
 }
 
-/// Runs the books under each model, and warns of what was left out.
+/// Runs the portfolios under each model, and warns of what was left out.
 pub(super) fn replay_portfolios(
     datasets: &[Dataset],
     portfolios: &PortfolioDefinitions,
     models: &[SettingsBySymbol],
     span: Option<&Span>,
 ) -> anyhow::Result<Vec<PortfolioRun>> {
-    let (held, mut members) = (held_by(portfolios), in_order(datasets));
+    let held = held_by(portfolios);
+    let mut members = in_order(datasets);
     members.retain(|parts| held.contains(&parts[0].symbol));
     let ticks: u64 = members.iter().flatten().map(|series| series.extent.count).sum();
     let progress = progress_bar(ticks * models.len() as u64);
@@ -197,7 +203,7 @@ fn counted<T>(rows: impl Iterator<Item = T>, progress: &ProgressBar) -> impl Ite
     })
 }
 
-/// Drawn on stderr, and only if that is a terminal.
+/// A progress bar, which is drawn on stderr, and only if that is a terminal.
 fn progress_bar(total: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{wide_bar} {percent}%, {eta} left");
     match style {

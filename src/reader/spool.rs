@@ -21,7 +21,7 @@ pub(crate) struct Observation {
     pub line: u64,
 }
 
-/// Time forms are stored as an offset in seconds, or as one of these beyond any offset.
+/// The time forms that are stored as numbers beyond any offset. The others are an offset in seconds.
 const FORMS: [TimeForm; 3] = [TimeForm::Row, TimeForm::Date, TimeForm::Local];
 
 impl Observation {
@@ -47,7 +47,7 @@ impl Observation {
         Some(Self { time, value: f64::from_le_bytes(value), line: u64::from_le_bytes(line) })
     }
 
-    /// In a file that runs backwards, rows that share a time do so too.
+    /// The key to sort by. In a file that runs backwards, rows that share a time do so too.
     fn key(&self, is_backwards: bool) -> (i64, u64) {
         (self.time.nanoseconds(), if is_backwards { !self.line } else { self.line })
     }
@@ -78,11 +78,12 @@ impl Spool {
         if series >= self.series.len() {
             self.series.resize_with(series + 1, Spooled::default);
         }
-        let (own, moment) = (&mut self.series[series], observation.time.nanoseconds());
-        if let Some(last) = own.last.replace(moment).filter(|&last| last != moment) {
-            own.steps[usize::from(moment < last)] += 1;
+        let spooled = &mut self.series[series];
+        let moment = observation.time.nanoseconds();
+        if let Some(last) = spooled.last.replace(moment).filter(|&last| last != moment) {
+            spooled.steps[usize::from(moment < last)] += 1;
         }
-        own.held.push(observation);
+        spooled.held.push(observation);
         self.held += 1;
         if self.held >= BUDGET.max(32 * self.series.len()) { self.spill() } else { Ok(()) }
     }
@@ -93,13 +94,13 @@ impl Spool {
             None => self.file.insert(Arc::new(Mutex::new(tempfile::tempfile()?))),
         };
         let mut file = shared.lock().unwrap_or_else(PoisonError::into_inner);
-        let (start, mut bytes) =
-            (file.stream_position()?, Vec::with_capacity(self.held * RECORD_BYTES));
-        for own in self.series.iter_mut().filter(|own| !own.held.is_empty()) {
-            own.sort();
-            own.runs.push((start + bytes.len() as u64, own.held.len()));
-            own.file = Some(Arc::clone(shared));
-            std::mem::take(&mut own.held)
+        let start = file.stream_position()?;
+        let mut bytes = Vec::with_capacity(self.held * RECORD_BYTES);
+        for spooled in self.series.iter_mut().filter(|spooled| !spooled.held.is_empty()) {
+            spooled.sort();
+            spooled.runs.push((start + bytes.len() as u64, spooled.held.len()));
+            spooled.file = Some(Arc::clone(shared));
+            std::mem::take(&mut spooled.held)
                 .iter()
                 .for_each(|observation| observation.encode(&mut bytes));
         }
@@ -107,7 +108,7 @@ impl Spool {
         file.write_all(&bytes)
     }
 
-    /// By the numbers that `push` was given.
+    /// The series, by the numbers that `push` was given.
     pub(super) fn finish(mut self) -> Vec<Spooled> {
         self.series.iter_mut().for_each(Spooled::sort);
         self.series
@@ -123,11 +124,14 @@ impl Spooled {
         self.held.sort_unstable_by_key(|observation| observation.key(is_backwards));
     }
 
-    /// Oldest first.
-    pub(super) fn iter(&self) -> Merge<'_> {
-        let cursors =
-            self.runs.iter().map(|&(position, left)| Cursor { position, left, ready: Vec::new() });
-        Merge {
+    /// The observations, oldest first.
+    pub(super) fn iter(&self) -> OrderedObservations<'_> {
+        let cursors = self.runs.iter().map(|&(position, left)| RunCursor {
+            position,
+            left,
+            ready: Vec::new(),
+        });
+        OrderedObservations {
             spooled: self,
             held: &self.held,
             cursors: cursors.collect(),
@@ -138,39 +142,38 @@ impl Spooled {
     }
 }
 
-struct Cursor {
+struct RunCursor {
     position: u64,
     left: usize,
-    /// Latest first.
+    /// The records that have been read back, latest first.
     ready: Vec<Observation>,
 }
 
-pub(super) struct Merge<'a> {
+pub(super) struct OrderedObservations<'a> {
     spooled: &'a Spooled,
     held: &'a [Observation],
-    cursors: Vec<Cursor>,
+    cursors: Vec<RunCursor>,
     /// The next key of each source but the current one. The source after the cursors is `held`.
     fronts: BinaryHeap<Reverse<((i64, u64), usize)>>,
     current: Option<usize>,
     is_started: bool,
 }
 
-impl Merge<'_> {
+impl OrderedObservations<'_> {
     fn front(&mut self, source: usize) -> io::Result<Option<Observation>> {
         let (Some(cursor), Some(file)) = (self.cursors.get_mut(source), &self.spooled.file) else {
             return Ok(self.held.first().copied());
         };
         if cursor.ready.is_empty() && cursor.left > 0 {
             let count = cursor.left.min(RECORDS_PER_READ);
-            let (mut file, mut bytes) = (
-                file.lock().unwrap_or_else(PoisonError::into_inner),
-                vec![0; count * RECORD_BYTES],
-            );
+            let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut bytes = vec![0; count * RECORD_BYTES];
             file.seek(SeekFrom::Start(cursor.position))?;
             file.read_exact(&mut bytes)?;
-            (cursor.position, cursor.left) =
-                (cursor.position + bytes.len() as u64, cursor.left - count);
-            cursor.ready.extend(bytes.as_chunks().0.iter().rev().filter_map(Observation::decode));
+            cursor.position = cursor.position + bytes.len() as u64;
+            cursor.left = cursor.left - count;
+            let (records, _) = bytes.as_chunks();
+            cursor.ready.extend(records.iter().rev().filter_map(Observation::decode));
         }
         Ok(cursor.ready.last().copied())
     }
@@ -181,20 +184,22 @@ impl Merge<'_> {
         Ok(())
     }
 
-    /// Stays with one source for as long as it leads, which in an ordered file is to its end.
+    /// The next observation. It stays with one source for as long as that leads.
     fn advance(&mut self) -> io::Result<Option<Observation>> {
         if !std::mem::replace(&mut self.is_started, true) {
             (0..=self.cursors.len()).try_for_each(|source| self.queue(source))?;
         }
         loop {
-            let Some(source) = self.current.or_else(|| Some(self.fronts.pop()?.0.1)) else {
+            let Some(source) =
+                self.current.or_else(|| self.fronts.pop().map(|Reverse((_, source))| source))
+            else {
                 return Ok(None);
             };
             let front = self.front(source)?;
             let leads = |front: &Observation| {
                 self.fronts
                     .peek()
-                    .is_none_or(|next| front.key(self.spooled.is_backwards) <= next.0.0)
+                    .is_none_or(|Reverse((key, _))| front.key(self.spooled.is_backwards) <= *key)
             };
             if let Some(front) = front.filter(leads) {
                 match self.cursors.get_mut(source) {
@@ -210,7 +215,7 @@ impl Merge<'_> {
     }
 }
 
-impl Iterator for Merge<'_> {
+impl Iterator for OrderedObservations<'_> {
     type Item = io::Result<Observation>;
 
     fn next(&mut self) -> Option<Self::Item> {
@@ -228,21 +233,22 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(crate::numeric::testing::seeded(50))]
+            #![proptest_config(crate::numeric::testing::seeded(50))]
 
-        #[test]
-        fn spilled_series_come_back_as_a_stable_sort_gives_them(rows in prop::collection::vec((0..3_usize, -200..200_i64), 300..1500)) {
-            let (mut spool, mut expected) = (Spool::default(), vec![Vec::new(); 3]);
-            for ((series, second), line) in rows.into_iter().zip(1..) {
-                let form = [TimeForm::Date, TimeForm::Local, TimeForm::Offset(-3600)][series];
-                let observation = Observation { time: Time::from_parts(second, form).unwrap(), value: line as f64, line };
-                spool.push(series, observation).unwrap();
-                expected[series].push(observation);
-            }
-            for (spooled, mut expected) in spool.finish().into_iter().zip(expected) {
-                expected.sort_by_key(|observation| observation.time.nanoseconds());
-                prop_assert_eq!(spooled.iter().collect::<io::Result<Vec<_>>>().unwrap(), expected);
+            #[test]
+            fn spilled_series_come_back_as_a_stable_sort_gives_them(rows in prop::collection::vec((0..3_usize, -200..200_i64), 300..1500)) {
+    let mut spool = Spool::default();
+    let mut expected = vec![Vec::new(); 3];
+                for ((series, second), line) in rows.into_iter().zip(1..) {
+                    let form = [TimeForm::Date, TimeForm::Local, TimeForm::Offset(-3600)][series];
+                    let observation = Observation { time: Time::from_parts(second, form).unwrap(), value: line as f64, line };
+                    spool.push(series, observation).unwrap();
+                    expected[series].push(observation);
+                }
+                for (spooled, mut expected) in spool.finish().into_iter().zip(expected) {
+                    expected.sort_by_key(|observation| observation.time.nanoseconds());
+                    prop_assert_eq!(spooled.iter().collect::<io::Result<Vec<_>>>().unwrap(), expected);
+                }
             }
         }
-    }
 }

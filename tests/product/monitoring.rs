@@ -24,8 +24,8 @@ fn output_of(command: &mut Command) -> (bool, String) {
 #[test]
 #[ignore = "needs promtool"]
 fn every_rule_is_seen_to_fire_and_says_what_to_do() {
-    let (rules, cases) =
-        (read("config/prometheus/rules.yml"), read("config/prometheus/rules.test.yml"));
+    let rules = read("config/prometheus/rules.yml");
+    let cases = read("config/prometheus/rules.test.yml");
     for rule in rules.split("- alert: ").skip(1) {
         let name = rule.lines().next().unwrap();
         assert!(
@@ -35,8 +35,8 @@ fn every_rule_is_seen_to_fire_and_says_what_to_do() {
     }
     let metrics = read("docs/metrics.md");
     for word in rules
-        .split(|own: char| !own.is_alphanumeric() && own != '_')
-        .filter(|own| own.starts_with("tailwatch_"))
+        .split(|character: char| !character.is_alphanumeric() && character != '_')
+        .filter(|word| word.starts_with("tailwatch_"))
     {
         assert!(metrics.contains(&format!("`{word}`")), "{word}");
     }
@@ -51,7 +51,8 @@ fn every_rule_is_seen_to_fire_and_says_what_to_do() {
 #[test]
 #[ignore = "needs prometheus"]
 fn prometheus_scrapes_the_demo_and_every_panel_has_data() {
-    let (demo, scratch) = (Daemon::start(&["demo"]), Scratch::new());
+    let demo = Daemon::start(&["demo"]);
+    let scratch = Scratch::new();
     let config = read("config/prometheus/prometheus.yml")
         .replace("127.0.0.1:9871", &demo.address)
         .replace("5s", "1s");
@@ -140,6 +141,7 @@ fn the_dashboards_have_the_types_of_grafanas_sdk() {
         let json = read(&format!("dashboards/{name}.json"));
         let (has_passed, output) = check(&json);
         assert!(has_passed, "{name}: {output}");
-        assert!(check(&json.replace("lineWidth", "lineWeight")).1.contains("lineWeight"));
+        let (_, complaint) = check(&json.replace("lineWidth", "lineWeight"));
+        assert!(complaint.contains("lineWeight"));
     }
 }

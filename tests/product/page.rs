@@ -5,20 +5,21 @@ use serde_json::json;
 use crate::support::browser::Browser;
 use crate::support::daemon::Daemon;
 use crate::support::proxy::Proxy;
-use crate::support::{Scratch, command, http, tick_csv, wti_rows};
+use crate::support::{PriceRow, Scratch, command, http, tick_csv, wti_rows};
 
 const MARKUP: &str = "<img src=x onerror=console.error(1)>";
 const QUOTED: &str = r#"A"B\C"#;
 const NAMES: &str =
-    "all('section:last-child table.desk .name').map((own) => own.textContent).join('|')";
+    "all('section:last-child table.desk .name').map((cell) => cell.textContent).join('|')";
 
 /// Three series of 300 days, each twice as volatile as the one before. All end at 100 on one date.
 fn fill(daemon: &Daemon) {
     let rows = wti_rows(300);
-    let last: f64 = rows[299].1.parse().unwrap();
+    let last: f64 = rows[299].price.parse().unwrap();
     for (symbol, power) in [("calm", 0.25), (MARKUP, 0.5), (r#""A""B\C""#, 1.0)] {
-        let scaled = |(date, price): &(String, String)| {
-            (date.clone(), (100.0 * (price.parse::<f64>().unwrap() / last).powf(power)).to_string())
+        let scaled = |row: &PriceRow| PriceRow {
+            time: row.time.clone(),
+            price: (100.0 * (row.price.parse::<f64>().unwrap() / last).powf(power)).to_string(),
         };
         assert_eq!(
             daemon.send(&tick_csv(symbol, &rows.iter().map(scaled).collect::<Vec<_>>()))["accepted"],
@@ -38,8 +39,8 @@ fn a_desk_sorts_drills_down_sees_a_breach_and_outlives_a_restart() {
     page.await_text(&format!("curl http://{}/risk/api/v1/ticks", proxy.address));
     page.evaluate("window.isFirstLoad = true");
     fill(&daemon);
-    let book = json!({ "positions": [{ "symbol": MARKUP, "value": 1e6 }, { "symbol": "calm", "value": -5e5 }] });
-    daemon.submit("PUT /api/v1/portfolios/%3Cb%3Ebook", &book).json();
+    let portfolio = json!({ "positions": [{ "symbol": MARKUP, "value": 1e6 }, { "symbol": "calm", "value": -5e5 }] });
+    daemon.submit("PUT /api/v1/portfolios/%3Cb%3Ebook", &portfolio).json();
     let await_names = |page: &mut Browser, names: &[&str]| {
         page.await_true(&format!("{NAMES} === {}", json!(names.join("|"))))
     };
@@ -98,7 +99,7 @@ fn a_desk_sorts_drills_down_sees_a_breach_and_outlives_a_restart() {
     assert_eq!(page.evaluate("window.isFirstLoad && all('main img').length"), 0);
     // The browser itself notes each request that failed while the daemon was away.
     page.complaints
-        .retain(|own| !(own.contains(r#""source":"network""#) && own.contains("net::ERR_")));
+        .retain(|entry| !(entry.contains(r#""source":"network""#) && entry.contains("net::ERR_")));
     assert_eq!(page.complaints, [""; 0]);
     assert_eq!(daemon.metric(r#"ready{symbol="A\"B\\C"}"#), Some(1.0));
 }
@@ -108,10 +109,8 @@ fn a_desk_sorts_drills_down_sees_a_breach_and_outlives_a_restart() {
 fn the_page_asks_for_each_token_when_it_needs_it() {
     let tokens = [("TAILWATCH_READ_TOKEN", "looking"), ("TAILWATCH_WRITE_TOKEN", "touching")];
     let daemon = Daemon::launch(command().arg("run").envs(tokens)).when_ready();
-    let (headers, ticks) = (
-        ["Authorization: Bearer touching", "Content-Type: text/csv"],
-        "time,symbol,price\n1,SECRET,1\n2,SECRET,-1\n",
-    );
+    let headers = ["Authorization: Bearer touching", "Content-Type: text/csv"];
+    let ticks = "time,symbol,price\n1,SECRET,1\n2,SECRET,-1\n";
     http::request(&daemon.address, "POST /api/v1/ticks", &headers, ticks.as_bytes())
         .unwrap()
         .json();

@@ -1,4 +1,4 @@
-//! Books, horizons and intervals, through the commands and the API.
+//! Portfolios, horizons and intervals, through the commands and the API.
 
 use serde_json::{Value, json};
 
@@ -16,26 +16,25 @@ fn ticks(days: std::ops::Range<usize>) -> String {
         [("A", 0), ("B", 1000), ("C", 2000)].map(|(symbol, lead)| (day, symbol, lead))
     });
     let lines = all.filter(|&(day, symbol, _)| symbol != "B" || day % 20 != 7);
-    let lines = lines
-        .map(|(day, symbol, lead)| format!("{},{symbol},{}\n", rows[day].0, rows[day + lead].1));
+    let lines = lines.map(|(day, symbol, lead)| {
+        format!("{},{symbol},{}\n", rows[day].time, rows[day + lead].price)
+    });
     "time,symbol,price\n".to_owned() + &lines.collect::<String>()
 }
 
 fn run(command: &str, scratch: &Scratch, options: &[&str]) -> crate::support::Outcome {
-    let (prices, positions) =
-        (scratch.write("prices.csv", ticks(0..500)), scratch.write("positions.csv", POSITIONS));
+    let prices = scratch.write("prices.csv", ticks(0..500));
+    let positions = scratch.write("positions.csv", POSITIONS);
     tailwatch(&[&[command, &prices, "--positions", &positions], &QUICK[..], options].concat())
 }
 
 #[test]
-fn a_book_has_the_same_bits_live_after_a_kill_and_in_the_commands() {
+fn a_portfolio_has_the_same_bits_live_after_a_kill_and_in_the_commands() {
     let scratch = Scratch::new();
     run("backtest", &scratch, &["--forecasts", &scratch.path("out.csv")]);
-    let (history, positions, state) = (
-        scratch.write("history.csv", ticks(0..300)),
-        scratch.path("positions.csv"),
-        scratch.path("state"),
-    );
+    let history = scratch.write("history.csv", ticks(0..300));
+    let positions = scratch.path("positions.csv");
+    let state = scratch.path("state");
     let options = [
         &[
             "run",
@@ -53,7 +52,7 @@ fn a_book_has_the_same_bits_live_after_a_kill_and_in_the_commands() {
     .concat();
     // Each is killed, and one in the middle of a day.
     let rest = ticks(300..500);
-    let cut = rest.match_indices(",A,").nth(90).unwrap().0;
+    let (cut, _) = rest.match_indices(",A,").nth(90).unwrap();
     Daemon::start(&options).send(&rest[..cut + rest[cut..].find('\n').unwrap()]);
     Daemon::start(&options).send(&rest);
     let daemon = Daemon::start(&options);
@@ -68,14 +67,14 @@ fn a_book_has_the_same_bits_live_after_a_kill_and_in_the_commands() {
         expected["portfolios"][0]
     );
     assert_eq!(daemon.get("/api/v1/risk/B?interval=0.8").json(), expected["series"][1]);
-    let book = expected["portfolios"][0].take();
+    let portfolio = expected["portfolios"][0].take();
     let labels = r#"portfolio="book",confidence="0.99""#;
     let metric =
         |name: &str, more: &str| daemon.metric(&format!("portfolio_{name}{{{labels}{more}}}"));
-    assert_eq!(metric("value_at_risk", ""), book["horizon"]["one_period"][1]["var"].as_f64());
+    assert_eq!(metric("value_at_risk", ""), portfolio["horizon"]["one_period"][1]["var"].as_f64());
     assert_eq!(
         metric("horizon_expected_shortfall", r#",horizon="5""#),
-        book["risk"][1]["es"].as_f64()
+        portfolio["risk"][1]["es"].as_f64()
     );
     let breaches = daemon.get("/api/v1/breaches?portfolio=book").json();
     assert_eq!(breaches["breaches"].as_array().unwrap().len(), exported.matches(",1\n").count());
@@ -83,7 +82,8 @@ fn a_book_has_the_same_bits_live_after_a_kill_and_in_the_commands() {
 
 #[test]
 fn a_horizon_is_judged_on_blocks_that_do_not_overlap() {
-    let (scratch, rows) = (Scratch::new(), wti_rows(500));
+    let scratch = Scratch::new();
+    let rows = wti_rows(500);
     let prices = scratch.write("prices.csv", ticks(0..500));
     let positions = scratch.write("held.csv", "symbol;value\nA;1.000,0\n");
     for (options, name, size) in
@@ -107,9 +107,11 @@ fn a_horizon_is_judged_on_blocks_that_do_not_overlap() {
         );
         let exported = std::fs::read_to_string(scratch.path("out.csv")).unwrap();
         for (block, line) in exported.lines().filter(|line| line.starts_with(name)).enumerate() {
-            let (cells, start): (Vec<&str>, _) = (line.split(',').collect(), 250 + 40 * block);
-            let [first, last] = [start, start + 40].map(|day| rows[day].1.parse::<f64>().unwrap());
-            assert_eq!(cells[2], rows[start + 1].0);
+            let cells: Vec<&str> = line.split(',').collect();
+            let start = 250 + 40 * block;
+            let [first, last] =
+                [start, start + 40].map(|day| rows[day].price.parse::<f64>().unwrap());
+            assert_eq!(cells[2], rows[start + 1].time);
             assert!(
                 (cells[4].parse::<f64>().unwrap() / size - (1.0 - last / first)).abs() < 1e-9,
                 "{line}"
@@ -128,10 +130,13 @@ fn the_tables_of_a_book_read_well() {
 fn positions_change_live_and_outlive_a_restart_unless_the_configuration_changes() {
     let scratch = Scratch::new();
     let config = |value: u32| {
-        let book = format!(
+        let portfolio = format!(
             "[[portfolio]]\nname = 'book'\nvar_limit = 1e6\npositions = [{{ symbol = 'A', value = {value} }}]"
         );
-        scratch.write("tailwatch.toml", format!("model = 'ewma-gpd'\nstate_dir = 'state'\n{book}"))
+        scratch.write(
+            "tailwatch.toml",
+            format!("model = 'ewma-gpd'\nstate_dir = 'state'\n{portfolio}"),
+        )
     };
     let daemon = Daemon::start(&["run", "--config", &config(1000)]);
     daemon.send(&ticks(0..300));
@@ -250,9 +255,9 @@ fn returns_in_percent_are_neither_compounded_nor_made_money_as_if_they_were_frac
     let positions = scratch.write("held.csv", "symbol,value\nr,1000\n");
     let forecast = |unit: f64, options: &[&str]| {
         let rows = wti_rows(400);
-        let price = |day: usize| rows[day].1.parse::<f64>().unwrap();
+        let price = |day: usize| rows[day].price.parse::<f64>().unwrap();
         let row = |day: usize| {
-            format!("{},{}\n", rows[day].0, unit * (price(day) / price(day - 1) - 1.0))
+            format!("{},{}\n", rows[day].time, unit * (price(day) / price(day - 1) - 1.0))
         };
         let text = "date,return\n".to_owned() + &(1..400).map(row).collect::<String>();
         let arguments = ["forecast", &scratch.write("r.csv", text), "--json", "--horizon", "10"];
@@ -260,30 +265,36 @@ fn returns_in_percent_are_neither_compounded_nor_made_money_as_if_they_were_frac
             tailwatch(&[&arguments[..], &["--positions", &positions], &QUICK, options].concat());
         [all.json()["series"][0].take(), all.json()["portfolios"][0].take()]
     };
-    let (plain, stated) = (forecast(1.0, &[]), forecast(100.0, &["--percent"]));
-    let (impossible, large) = (forecast(100.0, &[]), forecast(7.0, &[]));
-    for own in 0..2 {
-        let var = |forecast: &[Value; 2]| forecast[own]["risk"][1]["var"].as_f64().unwrap();
+    let plain = forecast(1.0, &[]);
+    let stated = forecast(100.0, &["--percent"]);
+    let impossible = forecast(100.0, &[]);
+    let large = forecast(7.0, &[]);
+    for subject in 0..2 {
+        let var = |forecast: &[Value; 2]| forecast[subject]["risk"][1]["var"].as_f64().unwrap();
         assert!((var(&stated) / var(&plain) - 1.0).abs() < 1e-6);
-        assert_eq!((&plain[own]["warnings"], &impossible[own]["risk"]), (&json!([]), &json!([])));
-        assert!(impossible[own]["reason"].to_string().contains("--percent"), "{impossible:?}");
-        assert!(large[own]["warnings"].to_string().contains("--percent"), "{large:?}");
+        assert_eq!(
+            (&plain[subject]["warnings"], &impossible[subject]["risk"]),
+            (&json!([]), &json!([]))
+        );
+        assert!(impossible[subject]["reason"].to_string().contains("--percent"), "{impossible:?}");
+        assert!(large[subject]["warnings"].to_string().contains("--percent"), "{large:?}");
     }
 }
 
 #[test]
 #[ignore = "needs market data"]
-fn real_books_are_breached_on_about_one_day_in_a_hundred() {
+fn real_portfolios_are_breached_on_about_one_day_in_a_hundred() {
     let stocks = ["aapl", "amzn", "bby", "goog", "meta", "rrc", "t", "xom"]
-        .map(|own| (format!("stock_{own}"), 1));
+        .map(|name| (format!("stock_{name}"), 1));
     let indices =
         [("sp500", 4), ("dax", -2), ("ftse100", -2), ("hangseng", 1), ("smi", 1), ("nifty50", -1)];
-    for book in [stocks.to_vec(), indices.map(|(name, size)| (name.to_owned(), size)).to_vec()] {
-        let (scratch, files): (_, Vec<String>) = (
-            Scratch::new(),
-            book.iter().map(|own| market_data(&format!("daily/{}.csv", own.0))).collect(),
-        );
-        let rows: String = book.iter().map(|(name, size)| format!("{name},{size}e6\n")).collect();
+    for portfolio in [stocks.to_vec(), indices.map(|(name, size)| (name.to_owned(), size)).to_vec()]
+    {
+        let scratch = Scratch::new();
+        let files: Vec<String> =
+            portfolio.iter().map(|(name, _)| market_data(&format!("daily/{name}.csv"))).collect();
+        let rows: String =
+            portfolio.iter().map(|(name, size)| format!("{name},{size}e6\n")).collect();
         let positions = scratch.write("book.csv", format!("symbol,value\n{rows}"));
         let mut arguments = vec!["backtest", "--json", "--positions", &positions];
         arguments.extend(files.iter().map(String::as_str));

@@ -84,7 +84,9 @@ fn parse_dressed(cell: &str, decimal: Decimal) -> Option<f64> {
     let first = cell.find(is_body)?;
     let first = if cell[..first].ends_with(decimal.mark()) { first - 1 } else { first };
     let last = cell.rfind(is_body)? + 1;
-    let (before, body, after) = (&cell[..first], &cell[first..last], &cell[last..]);
+    let before = &cell[..first];
+    let body = &cell[first..last];
+    let after = &cell[last..];
     let is_bracketed = before.contains('(') && after.contains(')');
     let minuses =
         [before, after].iter().map(|part| part.matches(['-', '−', '–']).count()).sum::<usize>();
@@ -128,11 +130,12 @@ fn parse_dressed(cell: &str, decimal: Decimal) -> Option<f64> {
 /// The currency that a number is written with, or nothing.
 pub(in crate::reader) fn currency_of(cell: &str) -> String {
     let is_plain = fast_float2::parse::<f64, _>(cell).is_ok();
-    let is_kept = |own: &char| own.is_alphabetic() || is_unit(own.encode_utf8(&mut [0; 4]));
-    cell.chars().filter(|own| !is_plain && is_kept(own)).collect()
+    let is_kept =
+        |character: &char| character.is_alphabetic() || is_unit(character.encode_utf8(&mut [0; 4]));
+    cell.chars().filter(|character| !is_plain && is_kept(character)).collect()
 }
 
-/// Nothing, a percent sign, a currency sign such as `$` or `R$`, or a code such as `USD`.
+/// Whether text is empty, a percent sign, a currency sign such as `R$`, or a code such as `USD`.
 fn is_unit(text: &str) -> bool {
     let is_sign = |character: char| "$€£¥￥₹₩₽₺₪₫฿¢%％元円원".contains(character);
     let letters = text.trim_end_matches(is_sign);
@@ -152,7 +155,7 @@ pub(in crate::reader) fn is_number(cell: &str) -> bool {
 pub(in crate::reader) enum Hint {
     Nothing,
     Certain(Decimal),
-    /// Like `1.234`: this mark is either the decimal one or parts the thousands.
+    /// A number like `1.234`, whose mark is either the decimal one or parts the thousands.
     Either(Decimal),
 }
 

@@ -1,6 +1,6 @@
 //! What a column's numbers look like.
 
-/// Like 0, 1, 2, …, as an index does, or backwards.
+/// Whether cells run 0, 1, 2, …, as an index does, or backwards.
 pub(super) fn counts_rows<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
     let numbers: Option<Vec<i64>> = cells.map(|cell| cell.parse().ok()).collect();
     let steps_by_one = |numbers: Vec<i64>| {
@@ -18,7 +18,7 @@ pub(super) fn is_persistent(values: &[f64]) -> bool {
     steps < 0.5 * spread || steps < 0.1 * values.iter().sum::<f64>()
 }
 
-/// Of both signs, with no memory.
+/// Whether values are of both signs, with no memory.
 pub(in crate::reader) fn looks_like_returns(values: &[f64]) -> bool {
     let is_common =
         |sign: f64| 6 * values.iter().filter(|&&value| sign * value > 0.0).count() > values.len();
@@ -32,17 +32,18 @@ pub(super) fn close_among(columns: &[Vec<f64>]) -> Option<usize> {
     let mostly = |test: &dyn Fn(usize) -> bool| {
         20 * (0..rows).filter(|&row| test(row)).count() >= 19 * rows.max(1)
     };
-    let bounds = |own: usize, sign: f64| {
-        mostly(&|row| columns.iter().all(|other| sign * (columns[own][row] - other[row]) >= 0.0))
+    let bounds = |column: usize, sign: f64| {
+        mostly(&|row| columns.iter().all(|other| sign * (columns[column][row] - other[row]) >= 0.0))
     };
     // In a flat sample every column bounds the others, and the usual order is as good as any.
-    let high = [1, 2, 0, 3].into_iter().find(|&own| bounds(own, 1.0))?;
-    let low = [2, 1, 3, 0].into_iter().find(|&own| own != high && bounds(own, -1.0))?;
+    let high = [1, 2, 0, 3].into_iter().find(|&column| bounds(column, 1.0))?;
+    let low = [2, 1, 3, 0].into_iter().find(|&column| column != high && bounds(column, -1.0))?;
     if !mostly(&|row| columns[high][row] < 1.5 * columns[low][row]) {
         return None;
     }
-    let mut rest = (0..4).filter(|&own| own != high && own != low);
-    let (first, second) = (rest.next()?, rest.next()?);
+    let mut rest = (0..4).filter(|&column| column != high && column != low);
+    let first = rest.next()?;
+    let second = rest.next()?;
     // An open lies near the last close.
     let jumps = |open: usize, close: usize| {
         (1..rows).map(|row| (columns[open][row] - columns[close][row - 1]).abs()).sum::<f64>()

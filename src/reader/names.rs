@@ -17,11 +17,11 @@ pub(super) enum Role {
     Change,
     Time,
     Symbol,
-    /// Known, and not wanted.
+    /// A field that is known, and not wanted.
     Other,
 }
 
-/// Names as [`normalize`] leaves them. Among symbols, the earlier is the better.
+/// Each role's names, as [`normalize`] leaves them. Among symbols, the earlier is the better.
 const NAMES: [(Role, &str); 14] = [
     (
         Role::AdjustedClose,
@@ -63,7 +63,7 @@ const NAMES: [(Role, &str); 14] = [
     ),
 ];
 
-/// Lower case without accents, spaces, punctuation, a leading number or anything in round brackets.
+/// A name in lower case, without accents, spaces, punctuation, a leading number or round brackets.
 fn normalize(name: &str) -> String {
     const ACCENTED: &str = "áàâãäåçéèêëęíìîïıñóòôõöşúùûü";
     const PLAIN: &[u8] = b"aaaaaaceeeeeiiiiinooooosuuuu";
@@ -96,14 +96,14 @@ pub(super) fn ranked_role(name: &str) -> Option<(Role, usize)> {
 }
 
 pub(super) fn role(name: &str) -> Option<Role> {
-    ranked_role(name).map(|found| found.0)
+    ranked_role(name).map(|(role, _)| role)
 }
 
-pub(in crate::reader) fn is_known_name(name: &str) -> bool {
+pub(super) fn is_known_name(name: &str) -> bool {
     role(name).is_some()
 }
 
-pub(in crate::reader) fn is_same_name(left: &str, right: &str) -> bool {
+pub(super) fn is_same_name(left: &str, right: &str) -> bool {
     left.eq_ignore_ascii_case(right)
         || !normalize(left).is_empty() && normalize(left) == normalize(right)
 }
@@ -121,13 +121,13 @@ pub(super) fn split_role(name: &str) -> Option<(Role, &str)> {
         .map(|(word, rest)| (trimmed(word), trimmed(rest)))
         .filter(|(word, rest)| word.len() > 2 && !rest.is_empty());
     // The longest word, so that `Adj Close AAPL` is not the close of `Adj AAPL`.
-    let found = known
+    let (_, role, rest) = known
         .filter_map(|(word, rest)| Some((word.len(), role(word)?, rest)))
-        .max_by_key(|found| found.0)?;
-    Some((found.1, found.2))
+        .max_by_key(|&(length, ..)| length)?;
+    Some((role, rest))
 }
 
-/// Like `DCOILBRENTEU`, `^GSPC` or `EUR=`.
+/// Whether a name is like `DCOILBRENTEU`, `^GSPC` or `EUR=`.
 pub(super) fn is_capital_code(name: &str) -> bool {
     name.chars().any(|character| character.is_ascii_uppercase())
         && name.chars().all(|character| character.is_ascii_graphic() && !character.is_lowercase())
@@ -139,8 +139,8 @@ pub(super) fn says_percent(name: &str) -> bool {
         && !name.contains("pct_change")
 }
 
-/// Interest rates are known by their names, since their values look like any low price.
-pub(in crate::reader) fn suggests_yield(name: &str) -> bool {
+/// Whether a name is that of an interest rate, whose values look like any low price.
+pub(super) fn suggests_yield(name: &str) -> bool {
     let name = name.to_uppercase();
     let is_code = |prefix: &&str| {
         name.strip_prefix(prefix)
