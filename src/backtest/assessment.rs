@@ -5,9 +5,9 @@ use serde::Serialize;
 
 use super::verdict::Verdict;
 use super::{Backtest, End, Gate, Grade, Judgement, Omissions, Record, comparison};
-use crate::engine::Forecast;
-use crate::engine::portfolio::PortfolioForecast;
 use crate::market::{Symbol, Time};
+use crate::portfolio::PortfolioForecast;
+use crate::series::Forecast;
 use crate::validation::basel::TrafficLight;
 
 /// One series under one model. It serialises as one of the `results` that the commands print.

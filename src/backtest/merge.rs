@@ -3,9 +3,9 @@
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
 
-use crate::engine::settings::SettingsBySymbol;
 use crate::market::{NANOSECONDS_PER_DAY, Tick, ValueKind};
 use crate::reader::{Dataset, ReadError, Series};
+use crate::settings::SettingsBySymbol;
 
 const LONGEST_PAUSE: i64 = 7 * NANOSECONDS_PER_DAY;
 

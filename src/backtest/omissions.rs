@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use crate::engine::NoForecast;
 use crate::market::{FromText, Rejection, Split, Tick, Time};
+use crate::model::NoForecast;
 
 #[derive(Default, Serialize)]
 pub(crate) struct Omissions {
@@ -55,6 +55,11 @@ impl Omissions {
 
     pub(crate) fn pass_over(&mut self, split: Split) {
         self.unmet_splits.push(FromText(split));
+    }
+
+    /// These omissions of ticks, with the periods that lacked a forecast in `periods`.
+    pub(super) fn with_periods_of(self, periods: Self) -> Self {
+        Self { without_forecast: periods.without_forecast, ..self }
     }
 
     pub(super) fn lack_forecast(&mut self, cause: NoForecast, time: Time) {

@@ -1,26 +1,41 @@
 //! Forecasts beside the losses that followed them.
 
-use super::ForecastPeriod;
-use crate::engine::{Period, RiskMeasures};
 use crate::market::{Symbol, Time};
+use crate::model::RiskMeasures;
+use crate::monitor::ClosedPeriod;
 use crate::tail::{Confidence, Risk};
 
-/// The columns that only a model run here can fill are empty for forecasts made elsewhere.
+/// A period's loss, with the forecast that was made before it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ForecastPeriod<'a> {
+    /// The period; a bar is named by its start.
+    pub time: Time,
+    /// The loss; a gain is negative.
+    pub loss: f64,
+    /// The forecast standard deviation of the return.
+    pub volatility: f64,
+    /// The forecast VaR and ES at each level.
+    pub risk: &'a [Risk],
+}
+
+/// Forecasts and losses, column by column. The columns that only a model run here can fill
+/// are empty for forecasts made elsewhere.
 pub(crate) struct Record {
     pub symbol: Symbol,
     pub model: String,
-    /// Rising.
+    /// The confidence levels, rising.
     pub levels: Vec<Confidence>,
-    /// If not, each `es` is only a copy of its `var`.
+    /// Whether there is an ES. If not, each `es` is only a copy of its `var`.
     pub has_es: bool,
     pub is_fraction: bool,
     /// How many periods each entry stands for; they do not overlap.
     pub horizon: usize,
-    /// Rising, and equal for the same period under different models.
+    /// What names each period. Keys rise, and are equal for the same period under different models.
     pub keys: Vec<i64>,
     pub times: Vec<Time>,
     pub losses: Vec<f64>,
-    /// For each period in turn, one for each level.
+    /// The risk at each level, for each period in turn.
     pub(super) risks: Vec<Risk>,
     pub volatilities: Vec<f64>,
     pub shapes: Vec<Option<f64>>,
@@ -54,10 +69,15 @@ impl Record {
         self.risks.extend_from_slice(risks);
     }
 
-    pub(super) fn push_forecast(&mut self, key: i64, period: &Period, outlook: &RiskMeasures) {
-        self.push(key, period.time, period.loss, &outlook.risk);
-        self.volatilities.push(outlook.volatility);
-        self.shapes.push(outlook.shape);
+    pub(super) fn push_forecast(
+        &mut self,
+        key: i64,
+        period: &ClosedPeriod,
+        forecast: &RiskMeasures,
+    ) {
+        self.push(key, period.time, period.loss, &forecast.risk);
+        self.volatilities.push(forecast.volatility);
+        self.shapes.push(forecast.shape);
         self.tail_probabilities.push(period.tail_probability.unwrap_or(1.0));
     }
 

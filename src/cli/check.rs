@@ -17,13 +17,13 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
-    let mut setup = arguments.flags.load()?.into_run_config()?;
-    setup.config.state_dir =
-        std::path::absolute(&setup.config.state_dir).context("state_dir is not a usable path")?;
-    setup.check()?;
-    inputs::read(&setup.config.history, &setup.files, &setup.instruments)?;
+    let mut config = arguments.flags.load()?.into_run_config()?;
+    config.daemon.state_dir =
+        std::path::absolute(&config.daemon.state_dir).context("state_dir is not a usable path")?;
+    config.check()?;
+    inputs::read(&config.daemon.history, &config.files, &config.settings)?;
     let resolved =
-        Resolved::new(&setup.instruments, &setup.files, Some(&setup.config), &setup.portfolios);
+        Resolved::new(&config.settings, &config.files, Some(&config.daemon), &config.portfolios);
     if arguments.json {
         output::print_json(&resolved)?;
     } else {

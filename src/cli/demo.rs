@@ -6,10 +6,10 @@ use std::sync::Arc;
 use anyhow::Context;
 
 use super::output;
-use crate::daemon::{self, Address, DaemonConfig, History, RunConfig, RunOptions, Simulation};
-use crate::engine::settings::SettingsBySymbol;
+use crate::daemon::{self, Address, DaemonConfig, RunConfig, RunOptions, Simulation, WarmUp};
 use crate::market::FromText;
 use crate::reader::ReadOptions;
+use crate::settings::SettingsBySymbol;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -28,26 +28,26 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let (simulation, history) = Simulation::with_history(arguments.seed, daemon::now());
     let defaults = DaemonConfig::default();
     let state = tempfile::tempdir().context("cannot make a temporary folder")?;
-    let setup = RunConfig {
-        config: DaemonConfig {
+    let config = RunConfig {
+        daemon: DaemonConfig {
             listen: arguments.listen.unwrap_or(defaults.listen),
             state_dir: state.path().to_owned(),
             allow_unauthenticated: arguments.allow_unauthenticated,
             ..defaults
         },
-        instruments: SettingsBySymbol::uniform(Arc::new(Simulation::SETTINGS.parse()?)),
+        settings: SettingsBySymbol::uniform(Arc::new(Simulation::SETTINGS.parse()?)),
         files: ReadOptions::default(),
         portfolios: Simulation::portfolios(),
     };
-    let plan = RunOptions {
-        setup: setup.clone(),
-        history: History::Ticks(history),
+    let options = RunOptions {
+        config: config.clone(),
+        warm_up: WarmUp::Ticks(history),
         forget: Vec::new(),
         adopts_settings: false,
         simulation: Some(simulation),
-        reload: Box::new(move || Ok(setup.clone())),
+        reload: Box::new(move || Ok(config.clone())),
     };
-    daemon::run(plan, |address| {
+    daemon::run(options, |address| {
         // Serving goes on even if nobody reads this.
         _ = output::print(&format!(
             "Watching twelve simulated instruments and a book of them. Every four seconds stand for a\n\

@@ -8,10 +8,10 @@ use super::config::Flags;
 use super::inputs::{self, Inputs};
 use super::output;
 use crate::backtest::{Backtest, End};
-use crate::engine::Risks;
-use crate::engine::portfolio::held_by;
-use crate::engine::scenario::IntervalLevel;
+use crate::portfolio::Risks;
+use crate::portfolio::held_by;
 use crate::report::forecast::{self, portfolio};
+use crate::revaluation::IntervalLevel;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -40,7 +40,7 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let mut portfolios = Vec::new();
     let mut backtests = inputs::replay(&datasets, |symbol| !held.contains(symbol), model, None)?;
     for run in inputs::replay_portfolios(&datasets, &definitions, model, None)? {
-        series.par_extend(run.members.par_iter().map(|member| member.with_interval(level)));
+        series.par_extend(run.series.par_iter().map(|series| series.with_interval(level)));
         backtests.extend(run.portfolios);
     }
     for Backtest { end, next, .. } in backtests {

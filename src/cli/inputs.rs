@@ -11,10 +11,10 @@ use rayon::prelude::*;
 use super::config::Config;
 use super::output;
 use crate::backtest::{Backtest, PortfolioRun, Span, continued, in_order, merged};
-use crate::engine::portfolio::{PortfolioDefinitions, held_by};
-use crate::engine::settings::{Pattern, SettingsBySymbol};
 use crate::market::Symbol;
+use crate::portfolio::{PortfolioDefinitions, held_by};
 use crate::reader::{self, Dataset, ReadOptions, Warning};
+use crate::settings::{Pattern, SettingsBySymbol};
 
 /// The fewest ticks that get a progress bar; fewer are over before it could be read.
 const LONG_WORK: u64 = 20_000;

@@ -5,9 +5,9 @@ use std::process::ExitCode;
 
 use super::config::Flags;
 use super::{inputs, output};
-use crate::daemon::{self, Address, History, RunConfig, RunOptions, SourceConfig};
-use crate::engine::settings::Pattern;
+use crate::daemon::{self, Address, RunConfig, RunOptions, SourceConfig, WarmUp};
 use crate::market::FromText;
+use crate::settings::Pattern;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -41,25 +41,25 @@ pub(super) struct Arguments {
 }
 
 impl Arguments {
-    fn setup(&self) -> anyhow::Result<RunConfig> {
-        let config = self.flags.load()?;
-        if config.daemon.cluster.is_some() && (config.has_state_dir || self.state_dir.is_some()) {
+    fn config(&self) -> anyhow::Result<RunConfig> {
+        let loaded = self.flags.load()?;
+        if loaded.daemon.cluster.is_some() && (loaded.has_state_dir || self.state_dir.is_some()) {
             output::warn(
                 "state_dir has no effect, since a worker of a [cluster] keeps its state in NATS",
             );
         }
-        let mut setup = config.into_run_config()?;
-        let config = &mut setup.config;
-        config.listen = self.listen.unwrap_or(config.listen);
-        config.allow_unauthenticated |= self.allow_unauthenticated;
+        let mut config = loaded.into_run_config()?;
+        let daemon = &mut config.daemon;
+        daemon.listen = self.listen.unwrap_or(daemon.listen);
+        daemon.allow_unauthenticated |= self.allow_unauthenticated;
         if let Some(folder) = &self.state_dir {
-            config.state_dir.clone_from(folder);
+            daemon.state_dir.clone_from(folder);
         }
         if !self.history.is_empty() {
-            config.history.clone_from(&self.history);
+            daemon.history.clone_from(&self.history);
         }
-        config.source.extend(self.sources.iter().cloned());
-        let mut speeds = config
+        daemon.source.extend(self.sources.iter().cloned());
+        let mut speeds = daemon
             .source
             .iter_mut()
             .filter_map(|source| match source {
@@ -72,24 +72,24 @@ impl Arguments {
             "--speed needs a source like replay:FILE"
         );
         speeds.for_each(|speed| *speed = self.speed.or(*speed));
-        Ok(setup)
+        Ok(config)
     }
 }
 
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
-    let setup = arguments.setup()?;
-    let plan = RunOptions {
-        history: History::Files(inputs::read(
-            &setup.config.history,
-            &setup.files,
-            &setup.instruments,
+    let config = arguments.config()?;
+    let options = RunOptions {
+        warm_up: WarmUp::Files(inputs::read(
+            &config.daemon.history,
+            &config.files,
+            &config.settings,
         )?),
-        setup,
+        config,
         forget: arguments.forget.iter().cloned().map(Pattern).collect(),
         adopts_settings: arguments.adopt_settings,
         simulation: None,
-        reload: Box::new(move || arguments.setup().map_err(|error| format!("{error:#}"))),
+        reload: Box::new(move || arguments.config().map_err(|error| format!("{error:#}"))),
     };
-    daemon::run(plan, |address| output::tell(format_args!("listening on http://{address}/")))?;
+    daemon::run(options, |address| output::tell(format_args!("listening on http://{address}/")))?;
     Ok(ExitCode::SUCCESS)
 }

@@ -8,10 +8,10 @@ use clap::builder::RangedU64ValueParser;
 
 use super::config::Flags;
 use super::{inputs, output, provenance};
-use crate::engine::settings::{Model, Options};
 use crate::market::{BarLength, FromText, Hours, List, ReturnKind, Side, Split, Weekdays, Zone};
 use crate::reader::{Dataset, ReadOptions, Series};
 use crate::report::{html, workbench};
+use crate::settings::{Model, Options};
 use crate::tail::{Confidence, Epd, TailSize};
 use crate::volatility::{Filter, Likelihood, Mean};
 use crate::workbench::estimator::{Prior, Tuning};

@@ -1,13 +1,12 @@
 //! The daemon's own configuration keys.
 
-use std::fmt;
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::Ipv4Addr;
 use std::num::{NonZeroU16, NonZeroUsize};
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use super::address::Address;
 use super::alert::SinkConfig;
 use super::cluster::ClusterConfig;
 use super::secret::SecretSource;
@@ -81,24 +80,5 @@ impl DaemonConfig {
     /// At least a second, since no client could do anything in less.
     pub(super) fn idle_time(&self) -> std::time::Duration {
         self.idle_timeout.0.to_standard().max(std::time::Duration::from_secs(1))
-    }
-}
-
-/// An address to listen on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Address(pub SocketAddr);
-
-impl FromStr for Address {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let address = text.trim().replacen("localhost:", "127.0.0.1:", 1).parse();
-        address.map(Self).map_err(|_| "give an IP address and a port, like 127.0.0.1:9871")
-    }
-}
-
-impl fmt::Display for Address {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(formatter)
     }
 }

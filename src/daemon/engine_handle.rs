@@ -4,43 +4,33 @@ use std::sync::Arc;
 
 use tokio::sync::{mpsc, oneshot};
 
-use super::results::ResultCache;
+use super::query::ResultCache;
 use super::wire::Rows;
-use crate::engine::Engine;
-use crate::engine::portfolio::{Change, ChangeError, PortfolioDefinitions};
-use crate::engine::settings::SettingsBySymbol;
+use crate::engine::{Engine, EngineConfig};
 use crate::market::{Symbol, Tally};
+use crate::portfolio::Change;
+use crate::storage::Receipt;
 
-/// Commands that may wait; beyond that, their senders do.
+/// The commands that may wait; beyond that, their senders do.
 pub(super) const QUEUE_LENGTH: usize = 16;
 
 /// The part of a configuration that can be reloaded, and that a cluster's workers must share.
-pub(super) struct EngineConfig {
-    pub instruments: SettingsBySymbol,
-    pub max_symbols: usize,
-    pub portfolios: PortfolioDefinitions,
-    /// By name.
+pub(super) struct ReloadableConfig {
+    pub engine: EngineConfig,
+    /// The names of the sinks.
     pub sinks: Vec<String>,
 }
 
+/// A look at the engine. Ticks wait meanwhile, so it should only copy what it needs.
+pub(super) type EngineRead = Box<dyn FnOnce(&Engine) + Send>;
+
+/// What the rest of the daemon asks of its log.
 pub(super) enum Command {
-    Ticks {
-        source: Arc<str>,
-        rows: Rows,
-        receipt: oneshot::Sender<Tally>,
-    },
-    Clock,
-    Reconfigure {
-        terms: EngineConfig,
-        answer: oneshot::Sender<Result<(), String>>,
-    },
-    Portfolio {
-        name: Symbol,
-        change: Change,
-        answer: oneshot::Sender<Result<(), ChangeError>>,
-    },
-    /// Ticks wait meanwhile, so it should only copy what it needs.
-    Ask(Box<dyn FnOnce(&Engine) + Send>),
+    Ticks { source: Arc<str>, rows: Rows, receipt: oneshot::Sender<Tally> },
+    ReadClock,
+    Reconfigure { config: ReloadableConfig, answer: oneshot::Sender<Result<(), String>> },
+    ChangePortfolio { name: Symbol, change: Change, receipt: oneshot::Sender<Receipt> },
+    Read(EngineRead),
     Stop,
 }
 
@@ -57,8 +47,8 @@ pub(super) struct EngineHandle {
 }
 
 impl EngineHandle {
-    /// Also puts the source's counters on the board, since `increase()` misses a first step unless
-    /// it has seen the zero.
+    /// A handle for a source, whose counters then show at zero: `increase()` misses a first step
+    /// unless it has seen that.
     pub(super) fn new(
         source: &str,
         queue: &mpsc::Sender<Command>,
@@ -69,35 +59,34 @@ impl EngineHandle {
         Self { source, queue: queue.clone(), results: Arc::clone(results) }
     }
 
-    /// Waits for room in the queue. The receipt comes once the ticks are on disk and on the board.
+    /// Sends ticks once there is room in the queue. The receipt comes when they are durable and show.
     pub(super) async fn send(&self, rows: Rows) -> Result<oneshot::Receiver<Tally>, Stopped> {
         let (receipt, answer) = oneshot::channel();
         let command = Command::Ticks { source: Arc::clone(&self.source), rows, receipt };
         self.queue.send(command).await.map(|()| answer).map_err(|_| Stopped)
     }
 
-    /// For a source that gives no receipts.
+    /// Sends ticks for a source that gives no receipts.
     pub(super) async fn forward(&self, rows: Rows) -> Result<(), Stopped> {
         if rows.is_empty() { Ok(()) } else { self.send(rows).await.map(drop) }
     }
 
-    /// Answers once the change is on disk and on the board.
-    pub(super) async fn change(
-        &self,
-        name: Symbol,
-        change: Change,
-    ) -> Result<Result<(), ChangeError>, Stopped> {
-        let (answer, outcome) = oneshot::channel();
-        self.queue.send(Command::Portfolio { name, change, answer }).await.map_err(|_| Stopped)?;
+    /// Changes a portfolio, and answers once that is durable and shows.
+    pub(super) async fn change(&self, name: Symbol, change: Change) -> Result<Receipt, Stopped> {
+        let (receipt, outcome) = oneshot::channel();
+        self.queue
+            .send(Command::ChangePortfolio { name, change, receipt })
+            .await
+            .map_err(|_| Stopped)?;
         outcome.await.map_err(|_| Stopped)
     }
 
-    pub(super) async fn ask<T: Send + 'static>(
+    pub(super) async fn read<T: Send + 'static>(
         &self,
-        question: impl FnOnce(&Engine) -> T + Send + 'static,
+        read: impl FnOnce(&Engine) -> T + Send + 'static,
     ) -> Result<T, Stopped> {
         let (answer, outcome) = oneshot::channel();
-        let command = Command::Ask(Box::new(move |engine| _ = answer.send(question(engine))));
+        let command = Command::Read(Box::new(move |engine| _ = answer.send(read(engine))));
         self.queue.send(command).await.map_err(|_| Stopped)?;
         outcome.await.map_err(|_| Stopped)
     }

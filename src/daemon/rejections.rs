@@ -2,7 +2,7 @@
 
 use super::throttle::Throttle;
 use super::wire::Rows;
-use crate::engine::Mode;
+use crate::engine::{Input, RejectedTick};
 use crate::market::{Rejection, Tally, Tick};
 
 #[derive(Default)]
@@ -12,8 +12,8 @@ pub(super) struct RejectionLog {
 }
 
 impl RejectionLog {
-    /// The rows that could not be read.
-    pub(super) fn refusals(&mut self, source: &str, rows: &Rows) -> Tally {
+    /// Counts the rows that could not be read.
+    pub(super) fn of_unread(&mut self, source: &str, rows: &Rows) -> Tally {
         for (&reason, quote) in rows.refused.iter().zip(&rows.quotes) {
             self.by_reason[reason as usize]
                 .warn(|| format!("{source}: rejected {quote}: {reason}"));
@@ -23,20 +23,21 @@ impl RejectionLog {
         tally
     }
 
-    /// Ticks, of which the engine has rejected those at these places.
-    pub(super) fn rejections(
+    /// Counts an input's ticks, of which the engine has `rejected` some.
+    pub(super) fn of_input(
         &mut self,
         source: &str,
-        ticks: &[Tick],
-        rejections: &[(usize, Rejection)],
-        mode: Mode,
+        input: &Input,
+        rejected: &[RejectedTick],
     ) -> Tally {
-        let mut tally = Tally::of_counts(&[(ticks.len() - rejections.len()) as u64]);
-        for &(index, reason) in rejections {
+        let ticks = input.ticks();
+        let is_history = matches!(input, Input::History(_));
+        let mut tally = Tally::of_counts(&[(ticks.len() - rejected.len()) as u64]);
+        for &RejectedTick { index, reason } in rejected {
             tally.reject(reason);
             let Tick { symbol, time, value, .. } = &ticks[index];
             // On a restart, the stored state covers the history already.
-            if mode == Mode::Live || !matches!(reason, Rejection::Late | Rejection::Duplicate) {
+            if !is_history || !matches!(reason, Rejection::Late | Rejection::Duplicate) {
                 self.by_reason[reason as usize]
                     .warn(|| format!("{source}: rejected {symbol} {value} at {time:#}: {reason}"));
             } else if reason == Rejection::Late

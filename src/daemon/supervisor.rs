@@ -6,16 +6,19 @@ use std::time::Duration;
 use tokio::sync::{Semaphore, mpsc, oneshot, watch};
 use tokio::task::JoinSet;
 
+use super::address::Address;
 use super::alert::{self, DeliveryTask, Sink};
-use super::backend::{self, Backend, Start};
-use super::compute_pool::ComputePool;
-use super::engine_handle::{Command, EngineConfig, EngineHandle, QUEUE_LENGTH};
-use super::journal::{StorageError, Store};
+use super::backend::{Backend, BackendStart};
+use super::config::DaemonConfig;
+use super::engine_handle::{Command, EngineHandle, QUEUE_LENGTH};
+use super::error::DaemonError;
 use super::listener::Listener;
-use super::results::ResultCache;
+use super::query::{ComputePool, ResultCache};
+use super::run_config::{Resources, RunConfig, RunOptions};
 use super::signals::{Signal, Signals};
 use super::source::Source;
-use super::{Address, DaemonConfig, DaemonError, Prepared, RunConfig, RunOptions, cluster, http};
+use super::{cluster, http, local, runtime};
+use crate::storage::{StorageError, Store};
 
 /// How long requests under way may take once a stop is asked for.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(3);
@@ -27,70 +30,70 @@ struct Supervisor {
     queue: mpsc::Sender<Command>,
     store: Arc<Store>,
     results: Arc<ResultCache>,
-    alerts: watch::Receiver<u64>,
+    last_alert: watch::Receiver<u64>,
     sinks: Vec<Sink>,
     delivers: watch::Receiver<bool>,
-    couriers: JoinSet<Result<(), StorageError>>,
+    deliveries: JoinSet<Result<(), StorageError>>,
 }
 
-impl RunConfig {
-    fn into_terms(self, sinks: &[Sink]) -> (DaemonConfig, EngineConfig) {
-        let Self { config, instruments, portfolios, .. } = self;
-        let (max_symbols, sinks) =
-            (config.max_symbols.get(), sinks.iter().map(|sink| sink.name.clone()).collect());
-        (config, EngineConfig { instruments, max_symbols, portfolios, sinks })
-    }
+/// Runs until SIGTERM or Ctrl-C. `announce` is told the address once it is open.
+pub(crate) fn run(options: RunOptions, announce: impl FnOnce(Address)) -> Result<(), DaemonError> {
+    let runtime = runtime::start()?;
+    let outcome = runtime.block_on(serve(options, announce));
+    // A read of standard input cannot be cancelled, and must not hold up the exit.
+    runtime.shutdown_background();
+    outcome
 }
 
-pub(super) async fn serve(
-    plan: RunOptions,
-    announce: impl FnOnce(Address),
-) -> Result<(), DaemonError> {
+async fn serve(options: RunOptions, announce: impl FnOnce(Address)) -> Result<(), DaemonError> {
     let mut signals = Signals::new()?;
-    let RunOptions { setup, history, forget, adopts_settings, simulation, reload } = plan;
-    let Prepared { access, sinks, mut sources } = setup.prepare()?;
+    let RunOptions { config, warm_up, forget, adopts_settings, simulation, reload } = options;
+    let Resources { access, sinks, mut sources } = config.load_resources()?;
     let is_simulated = simulation.is_some();
     sources.extend(simulation.map(Source::simulated));
-    let (config, terms) = setup.into_terms(&sinks);
-    let (config, results, compute_pool) =
-        (Arc::new(config), Arc::new(ResultCache::default()), ComputePool::new()?);
+    let reloadable = config.reloadable(&sinks);
+    let config = Arc::new(config.daemon);
+    let results = Arc::new(ResultCache::default());
+    let compute_pool = ComputePool::new()?;
 
-    let ((queue, commands), (alert_sender, alerts)) =
-        (mpsc::channel(QUEUE_LENGTH), watch::channel(0));
-    let ((ready_sender, ready), (stop, stopping)) = (watch::channel(false), watch::channel(false));
-    let ((warm_sender, mut warm), engine_handle) =
-        (oneshot::channel(), EngineHandle::new("http", &queue, &results));
-    let start = Start {
-        terms,
-        history,
+    let (queue, commands) = mpsc::channel(QUEUE_LENGTH);
+    let (alert_sender, last_alert) = watch::channel(0);
+    let (ready_sender, ready) = watch::channel(false);
+    let (stop, stopping) = watch::channel(false);
+    let (warmed_up, mut warm) = oneshot::channel();
+    let engine_handle = EngineHandle::new("http", &queue, &results);
+    let start = BackendStart {
+        config: reloadable,
+        warm_up,
         forget,
         adopts_settings,
         commands,
         results: Arc::clone(&results),
         compute_pool: compute_pool.clone(),
-        alerts: alert_sender,
-        warm: warm_sender,
+        last_alert: alert_sender,
+        warmed_up,
         stopping: stopping.clone(),
     };
-    let Backend { store, desk, place, delivers, work } = match &config.cluster {
-        None => backend::embedded(&config, start, engine_handle.clone())?,
-        Some(own) => tokio::select! {
-            backend = cluster::join(own, &config, start) => backend?,
+    let Backend { store, router, description, delivers, work } = match &config.cluster {
+        None => local::open(&config, start, engine_handle.clone())?,
+        Some(cluster) => tokio::select! {
+            backend = cluster::join(cluster, &config, start) => backend?,
             () = async { while !matches!(signals.next().await, Signal::Stop) {} } => return Ok(()),
         },
     };
-    let (listener, mut feeds) = (Listener::open(config.listen.0, &config).await?, Vec::new());
+    let listener = Listener::open(config.listen.0, &config).await?;
+    let mut feeds = Vec::new();
     for source in sources {
         let engine_handle = EngineHandle::new(&source.name, &queue, &results);
         feeds.push(source.open(engine_handle, &config, &access).await?);
     }
-    let router = http::router(http::Shared {
+    let routes = http::router(http::Shared {
         results: Arc::clone(&results),
-        desk,
+        router,
         engine_handle,
         ready,
         stopping: stopping.clone(),
-        alerts: alerts.clone(),
+        alerts: last_alert.clone(),
         store: Arc::clone(&store),
         access: Arc::new(access),
         config: Arc::clone(&config),
@@ -99,7 +102,7 @@ pub(super) async fn serve(
         is_simulated,
     });
     announce(listener.address);
-    let server = tokio::spawn(http::serve(listener, router, config.idle_time(), stopping));
+    let server = tokio::spawn(http::serve(listener, routes, config.idle_time(), stopping));
 
     // Known before the start, which can raise alerts, but idle until the warm-up is saved.
     sinks.iter().try_for_each(|sink| DeliveryTask::register(&sink.name, &store))?;
@@ -108,13 +111,14 @@ pub(super) async fn serve(
         queue,
         store,
         results,
-        alerts,
+        last_alert,
         sinks,
         delivers,
-        couriers: JoinSet::new(),
+        deliveries: JoinSet::new(),
     };
     let mut engine = tokio::spawn(work);
-    let (mut tasks, mut is_ready) = (JoinSet::new(), false);
+    let mut tasks = JoinSet::new();
+    let mut is_ready = false;
     let failure = loop {
         tokio::select! {
             outcome = &mut engine => {
@@ -126,15 +130,15 @@ pub(super) async fn serve(
             warmed = &mut warm, if !is_ready => {
                 is_ready = true;
                 if warmed.is_ok() {
-                    supervisor.renew_couriers().await?;
+                    supervisor.renew_deliveries().await?;
                     feeds.drain(..).for_each(|feed| _ = tasks.spawn(feed));
                     tasks.spawn(keep_time(supervisor.queue.clone()));
                     ready_sender.send_replace(true);
-                    tracing::info!("ready, {place}");
+                    tracing::info!("ready, {description}");
                 }
             }
-            Ok(()) = supervisor.delivers.changed(), if is_ready => supervisor.renew_couriers().await?,
-            Some(outcome) = supervisor.couriers.join_next() => match outcome {
+            Ok(()) = supervisor.delivers.changed(), if is_ready => supervisor.renew_deliveries().await?,
+            Some(outcome) = supervisor.deliveries.join_next() => match outcome {
                 Ok(Ok(())) => {}
                 Ok(Err(error)) => break Some(error.into()),
                 Err(error) => break Some(error.into()),
@@ -153,37 +157,37 @@ pub(super) async fn serve(
     _ = tokio::time::timeout(SHUTDOWN_GRACE, server).await;
     _ = supervisor.queue.send(Command::Stop).await;
     let outcome = engine.await?;
-    supervisor.couriers.shutdown().await;
+    supervisor.deliveries.shutdown().await;
     failure.map_or(outcome, Err)
 }
 
 async fn keep_time(queue: mpsc::Sender<Command>) {
-    while queue.send(Command::Clock).await.is_ok() {
+    while queue.send(Command::ReadClock).await.is_ok() {
         tokio::time::sleep(CLOCK_INTERVAL).await;
     }
 }
 
 impl Supervisor {
-    /// One for each sink, if it is for this process to deliver.
-    async fn renew_couriers(&mut self) -> Result<(), StorageError> {
-        self.couriers.shutdown().await;
+    /// Starts a delivery for each sink, if it is for this process to deliver.
+    async fn renew_deliveries(&mut self) -> Result<(), StorageError> {
+        self.deliveries.shutdown().await;
         let sinks = if *self.delivers.borrow_and_update() { &self.sinks[..] } else { &[] };
         self.results.report(|health| {
             health.sinks.retain(|name, _| sinks.iter().any(|sink| sink.name == *name))
         });
         for sink in sinks {
             let delivery = DeliveryTask::new(sink.clone(), &self.store, &self.results)?;
-            self.couriers.spawn(delivery.run(self.alerts.clone()));
+            self.deliveries.spawn(delivery.run(self.last_alert.clone()));
         }
         Ok(())
     }
 
     /// Puts a new configuration in force whole, or keeps the old one.
-    async fn reload(&mut self, setup: Result<RunConfig, String>) -> Result<(), StorageError> {
+    async fn reload(&mut self, config: Result<RunConfig, String>) -> Result<(), StorageError> {
         let refusal =
-            match setup.and_then(|setup| Ok((alert::prepare(&setup.config.alert)?, setup))) {
+            match config.and_then(|config| Ok((alert::prepare(&config.daemon.alert)?, config))) {
                 Err(cause) => Some(cause),
-                Ok((sinks, setup)) => self.adopt(sinks, setup).await?.err(),
+                Ok((sinks, config)) => self.adopt(sinks, config).await?.err(),
             };
         self.results.report(|health| health.reload_has_failed = refusal.is_some());
         match refusal {
@@ -198,18 +202,22 @@ impl Supervisor {
     async fn adopt(
         &mut self,
         sinks: Vec<Sink>,
-        setup: RunConfig,
+        config: RunConfig,
     ) -> Result<Result<(), String>, StorageError> {
         // A new sink must be known before the new limits raise their alerts.
         sinks.iter().try_for_each(|sink| DeliveryTask::register(&sink.name, &self.store))?;
-        let ((config, terms), (answer, outcome)) = (setup.into_terms(&sinks), oneshot::channel());
-        _ = self.queue.send(Command::Reconfigure { terms, answer }).await;
+        let (answer, outcome) = oneshot::channel();
+        _ = self
+            .queue
+            .send(Command::Reconfigure { config: config.reloadable(&sinks), answer })
+            .await;
         let outcome = outcome.await.unwrap_or_else(|_| Err("the daemon is stopping".to_owned()));
         if outcome.is_ok() {
             self.sinks = sinks;
-            self.renew_couriers().await?;
-            let (alert, max_symbols) = (self.config.alert.clone(), self.config.max_symbols);
-            if (DaemonConfig { alert, max_symbols, ..config }) != *self.config {
+            self.renew_deliveries().await?;
+            let alert = self.config.alert.clone();
+            let max_symbols = self.config.max_symbols;
+            if (DaemonConfig { alert, max_symbols, ..config.daemon }) != *self.config {
                 tracing::warn!(
                     "changes to addresses, sources, tokens, storage and connection limits wait for a restart"
                 );

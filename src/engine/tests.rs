@@ -3,8 +3,12 @@ use proptest::prelude::*;
 use super::*;
 use crate::backtest::Backtest;
 use crate::market::Time;
+use crate::market::{Choice, Rejection, Symbol, Tick};
 use crate::numeric::testing::{assert_close, seeded};
+use crate::series::{Forecast, ForecastState};
+use crate::tail::Tail;
 use crate::volatility::tests::typical_returns;
+use crate::volatility::{Filter, Likelihood, Mean};
 
 pub(super) fn symbol() -> Symbol {
     "A".parse().unwrap()
@@ -30,11 +34,11 @@ fn measures(backtest: &Backtest) -> Vec<f64> {
 /// Every filter and every tail, with means and likelihoods in turn.
 fn every_model() -> Vec<String> {
     let mut models = vec!["model = 'blend'".to_owned()];
-    for filter in ["none", "ewma", "garch", "gjr", "tgarch"] {
-        for tail in ["normal", "t", "empirical", "hill", "gpd", "epd"] {
-            let turn = models.len() + models.len() / 6;
-            let (mean, likelihood) =
-                (["zero", "constant", "ar1"][turn % 3], ["normal", "t"][turn % 2]);
+    for filter in Filter::ALL.iter().map(|filter| filter.name()) {
+        for tail in Tail::ALL.iter().map(|tail| tail.name()) {
+            let turn = models.len() + models.len() / Tail::ALL.len();
+            let mean = Mean::ALL[turn % Mean::ALL.len()].name();
+            let likelihood = Likelihood::ALL[turn % Likelihood::ALL.len()].name();
             models.push(format!("model = '{filter}-{tail}'\nmean = '{mean}'\nlikelihood = '{likelihood}'\nwindow = 260"));
         }
     }
@@ -224,7 +228,7 @@ fn a_failed_fit_keeps_the_last_good_one_and_is_shown() {
     let mut ticks = return_ticks(&typical_returns(400, 1)).into_iter();
     let mut run = |count: usize, then_starved: bool| {
         ticks.by_ref().take(count).for_each(|tick| engine.push(&tick).unwrap());
-        engine.slots[0].series.projection.forecaster.blend.members[0].starve(then_starved);
+        engine.starve(then_starved);
         engine.forecast("A").unwrap()
     };
     let (good, failing, mended) = (run(300, true), run(3, false), run(1, false));
@@ -241,28 +245,20 @@ fn a_failed_fit_keeps_the_last_good_one_and_is_shown() {
 /// The periods that these ticks close, as `time loss`, and the rejections among them.
 fn outcomes(settings: &str, ticks: &[(&str, f64)]) -> Vec<String> {
     let mut engine = Engine::new(format!("returns = 'absolute'\n{settings}").parse().unwrap());
-    let (mut outcomes, mut events) = (Vec::new(), Vec::new());
-    let describe = |event| match event {
-        Event::Closed(period) => format!("{} {}", period.time, period.loss),
-        other => format!("{other:?}"),
+    let tick = |&(time, price): &(&str, f64)| {
+        Input::past_tick(Tick::from_price(symbol(), time.parse().unwrap(), price))
     };
-    for &(time, price) in ticks {
-        let taken = engine.take(
-            &Tick::from_price(symbol(), time.parse().unwrap(), price),
-            Mode::History,
-            &mut events,
-        );
-        outcomes.extend(
-            events
-                .drain(..)
-                .map(describe)
-                .chain(taken.err().map(|reason| reason.name().to_owned())),
-        );
+    let mut outcomes = Vec::new();
+    for input in ticks.iter().map(tick).chain([Input::EndOfData]) {
+        let mut output = Output::default();
+        let rejections = engine.apply(Clock::Unchanged, &input, &mut output).unwrap();
+        outcomes.extend(output.events.into_iter().map(|event| match event {
+            Event::Closed(period) => format!("{} {}", period.time, period.loss),
+            other => format!("{other:?}"),
+        }));
+        outcomes.extend(rejections.iter().map(|rejected| rejected.reason.name().to_owned()));
     }
-    let mut effects = Output { events, ..Output::default() };
-    engine.finish(&mut effects);
-    let events = effects.events;
-    outcomes.into_iter().chain(events.into_iter().map(describe)).collect()
+    outcomes
 }
 
 #[test]

@@ -4,7 +4,6 @@ use std::fmt;
 use std::str::FromStr;
 
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
 
 use super::calendar::Session;
 use super::{Calendar, Duration, Time};
@@ -37,7 +36,7 @@ impl fmt::Display for BarLength {
 }
 
 /// One period, from `start` up to but not including `end`, in nanoseconds since 1970.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Bar {
     /// The start, on the instrument's own clock.
     pub label: Time,

@@ -27,7 +27,7 @@ pub(crate) use json::without_bare_non_numbers;
 pub use rejection::Rejection;
 pub(crate) use rejection::Tally;
 pub(crate) use returns::{ReturnKind, Side};
-pub(crate) use sampler::{Admitted, LARGEST_VALUE, Sampler, Sampling};
+pub(crate) use sampler::{Admitted, LARGEST_VALUE, LatestTick, Sampler, Sampling};
 pub(crate) use split::Split;
 pub use symbol::{Symbol, SymbolError};
 pub use tick::Tick;

@@ -1,6 +1,5 @@
 //! Turns one instrument's ticks into one return per period.
 
-use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use super::{
@@ -40,12 +39,15 @@ impl Sampling {
     pub(crate) fn moment_of(&self, time: Time) -> i64 {
         let date = time.civil().filter(|_| time.form() == TimeForm::Date && self.bar.is_some());
         let session = date.and_then(|reading| self.calendar.session_on(reading.date()));
-        session.map_or_else(|| time.in_zone(&self.calendar.zone).nanoseconds(), |own| own.end - 1)
+        session.map_or_else(
+            || time.in_zone(&self.calendar.zone).nanoseconds(),
+            |session| session.end - 1,
+        )
     }
 }
 
 /// A tick that has passed every check.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Admitted {
     pub time: Time,
     /// Its place in the order of ticks, in nanoseconds.
@@ -56,20 +58,31 @@ pub(crate) struct Admitted {
     pub value: f64,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// A series' open period, and what it must remember of earlier ticks.
+#[derive(Clone, Debug)]
 pub(crate) struct Sampler {
-    latest: Option<(Time, i64)>,
+    pub latest: Option<LatestTick>,
     /// The values taken at the latest moment, by which a batch that is sent again is known.
-    latest_values: SmallVec<[f64; 2]>,
-    open: Option<Bar>,
-    closed_until: i64,
-    adjusted_until: i64,
-    awaits_split: bool,
-    /// The price at the last close, and the latest price.
-    base: Option<f64>,
-    price: Option<f64>,
+    pub latest_values: SmallVec<[f64; 2]>,
+    pub open_bar: Option<Bar>,
+    /// The end of the last bar that closed.
+    pub closed_until: i64,
+    /// The moment up to which splits have been applied.
+    pub adjusted_until: i64,
+    pub awaits_split: bool,
+    pub last_close: Option<f64>,
+    /// The latest price.
+    pub price: Option<f64>,
     /// The return since the last close.
-    running: Option<f64>,
+    pub running_return: Option<f64>,
+}
+
+/// When the latest accepted tick was.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct LatestTick {
+    pub time: Time,
+    /// Its place in the order of ticks, in nanoseconds.
+    pub moment: i64,
 }
 
 impl Sampler {
@@ -77,23 +90,23 @@ impl Sampler {
         Self {
             latest: None,
             latest_values: SmallVec::new(),
-            open: None,
+            open_bar: None,
             closed_until: i64::MIN,
             adjusted_until: i64::MIN,
             awaits_split: false,
-            base: None,
+            last_close: None,
             price: None,
-            running: None,
+            running_return: None,
         }
     }
 
-    /// Checks a tick, which must not be dated after `horizon`, and finds its period. A rejected
+    /// Checks a tick, which must not be dated after `latest_allowed`, and finds its period. A rejected
     /// tick leaves no trace.
     pub(crate) fn admit(
         &mut self,
         tick: &Tick,
         rules: &Sampling,
-        horizon: i64,
+        latest_allowed: i64,
     ) -> Result<Admitted, Rejection> {
         let is_price = tick.kind == ValueKind::Price;
         if tick.value.is_nan() || tick.value.abs() > LARGEST_VALUE {
@@ -106,10 +119,10 @@ impl Sampler {
         // A date has begun somewhere on earth 14 hours before it does in UTC.
         let head_start =
             if time.form() == TimeForm::Date { 14 * NANOSECONDS_PER_DAY / 24 } else { 0 };
-        if time.nanoseconds().saturating_sub(head_start) > horizon {
+        if time.nanoseconds().saturating_sub(head_start) > latest_allowed {
             return Err(Rejection::Future);
         }
-        let (moment, bar) = self.place(time, rules)?;
+        let (moment, bar) = self.locate(time, rules)?;
 
         let latest_moment = self.latest_moment();
         if moment == latest_moment {
@@ -126,13 +139,15 @@ impl Sampler {
             self.latest_values.clear();
         }
         self.latest_values.push(tick.value);
-        self.latest = Some((time, moment));
+        self.latest = Some(LatestTick { time, moment });
         let value = if tick.kind == ValueKind::Loss { 0.0 - tick.value } else { tick.value };
         Ok(Admitted { time, moment, bar, is_price, value })
     }
 
-    fn place(&self, time: Time, rules: &Sampling) -> Result<(i64, Option<Bar>), Rejection> {
-        let (moment, calendar) = (time.nanoseconds(), &rules.calendar);
+    /// A time's moment, and its bar if it has one.
+    fn locate(&self, time: Time, rules: &Sampling) -> Result<(i64, Option<Bar>), Rejection> {
+        let moment = time.nanoseconds();
+        let calendar = &rules.calendar;
         match (time.form(), rules.bar) {
             (TimeForm::Row | TimeForm::Date, Some(length)) if length.intraday().is_some() => {
                 Err(Rejection::NoTimeOfDay)
@@ -150,7 +165,7 @@ impl Sampler {
             }
             (_, None) => Ok((moment, None)),
             (_, Some(length)) => {
-                let open = self.open.filter(|bar| (bar.start..bar.end).contains(&moment));
+                let open = self.open_bar.filter(|bar| (bar.start..bar.end).contains(&moment));
                 let bar = open.or_else(|| Bar::at(moment, length, calendar));
                 Ok((moment, Some(bar.ok_or(Rejection::OutsideHours)?)))
             }
@@ -169,7 +184,7 @@ impl Sampler {
             (since < moment && moment <= tick.moment).then_some((split, moment))
         });
         let (first, moment) = due.clone().next()?;
-        let ratio: f64 = due.map(|own| own.0.ratio).product();
+        let ratio: f64 = due.map(|(split, _)| split.ratio).product();
         let fall = self.price.filter(|_| tick.is_price).map(|last| last / tick.value);
         if fall.is_some_and(|fall| Split::is_belied(ratio, fall)) {
             let is_awaited = tick.moment < moment.saturating_add(NANOSECONDS_PER_DAY);
@@ -179,60 +194,44 @@ impl Sampler {
             return (!std::mem::replace(&mut self.awaits_split, is_awaited)).then_some(first);
         }
         self.awaits_split = false;
-        (self.base, self.price) =
-            (self.base.map(|base| base / ratio), self.price.map(|price| price / ratio));
+        self.last_close = self.last_close.map(|close| close / ratio);
+        self.price = self.price.map(|price| price / ratio);
         None
     }
 
     /// Takes a tick into the open period. An earlier period must have been closed first.
     pub(crate) fn record(&mut self, tick: &Admitted, returns: ReturnKind) {
-        self.open = tick.bar;
+        self.open_bar = tick.bar;
         if tick.is_price {
             self.price = Some(tick.value);
-            self.running = self.base.map(|base| returns.between(base, tick.value)).or(self.running);
+            self.running_return = self
+                .last_close
+                .map(|close| returns.between(close, tick.value))
+                .or(self.running_return);
         } else {
             // A later price must not be measured from before this return.
-            (self.base, self.price) = (None, None);
-            let total = self.running.map_or(tick.value, |sum| returns.compound(sum, tick.value));
-            self.running = Some(total.clamp(-LARGEST_VALUE, LARGEST_VALUE));
+            self.last_close = None;
+            self.price = None;
+            let total =
+                self.running_return.map_or(tick.value, |sum| returns.compound(sum, tick.value));
+            self.running_return = Some(total.clamp(-LARGEST_VALUE, LARGEST_VALUE));
         }
     }
 
-    /// Ends the open period and gives its return. The first price only sets the base, and gives none.
+    /// Ends the open period and gives its return. The first price gives none.
     pub(crate) fn close(&mut self) -> Option<f64> {
-        if let Some(bar) = self.open.take() {
+        if let Some(bar) = self.open_bar.take() {
             self.closed_until = bar.end;
         }
-        self.base = self.price;
-        self.running.take()
-    }
-
-    pub(crate) fn open_bar(&self) -> Option<Bar> {
-        self.open
-    }
-
-    /// The end of the last bar that closed.
-    pub(crate) fn closed_until(&self) -> i64 {
-        self.closed_until
-    }
-
-    pub(crate) fn last_close(&self) -> Option<f64> {
-        self.base
-    }
-
-    pub(crate) fn price(&self) -> Option<f64> {
-        self.price
+        self.last_close = self.price;
+        self.running_return.take()
     }
 
     pub(crate) fn latest_moment(&self) -> i64 {
-        self.latest.map_or(i64::MIN, |latest| latest.1)
-    }
-
-    pub(crate) fn running_return(&self) -> Option<f64> {
-        self.running
+        self.latest.map_or(i64::MIN, |latest| latest.moment)
     }
 
     pub(crate) fn latest_time(&self) -> Option<Time> {
-        self.latest.map(|latest| latest.0)
+        self.latest.map(|latest| latest.time)
     }
 }

@@ -51,6 +51,10 @@ pub(crate) fn sort_descending(values: &mut [f64]) {
     values.sort_unstable_by(|left, right| right.total_cmp(left));
 }
 
+pub(crate) fn root_mean_square(values: &[f64]) -> f64 {
+    (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

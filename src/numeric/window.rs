@@ -20,26 +20,11 @@ impl<T: Copy> Window<T> {
         self.0.get_mut().unwrap_or_else(PoisonError::into_inner).push_overwrite(value)
     }
 
-    fn with_ring<R>(&self, read: impl FnOnce(&mut HeapRb<T>) -> R) -> R {
-        read(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
-    }
-
-    /// Up to `count` of the latest values, oldest first.
-    pub(crate) fn copy_latest(&self, count: usize, values: &mut Vec<T>) {
-        values.clear();
-        self.with_ring(|ring| {
-            let (older, newer) = ring.as_slices();
-            values.extend_from_slice(
-                &older[older.len().saturating_sub(count.saturating_sub(newer.len()))..],
-            );
-            values.extend_from_slice(&newer[newer.len().saturating_sub(count)..]);
-        });
-    }
-}
-
-impl<T: Copy> Default for Window<T> {
-    fn default() -> Self {
-        Self::new(1)
+    /// The values, oldest first.
+    pub(crate) fn to_vec(&self) -> Vec<T> {
+        let mut ring = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let (older, newer) = ring.as_slices();
+        [older, newer].concat()
     }
 }
 
@@ -49,12 +34,9 @@ mod tests {
 
     #[test]
     fn keeps_the_latest_values_in_order() {
-        let (mut window, mut values) = (Window::new(3), Vec::new());
+        let mut window = Window::new(3);
         let pushed_out: Vec<_> = (1..=5).map(|value| window.push(value)).collect();
         assert_eq!(pushed_out, [None, None, None, Some(1), Some(2)]);
-        for (count, expected) in [(1, &[5][..]), (3, &[3, 4, 5]), (9, &[3, 4, 5])] {
-            window.copy_latest(count, &mut values);
-            assert_eq!(values, expected);
-        }
+        assert_eq!(window.to_vec(), [3, 4, 5]);
     }
 }

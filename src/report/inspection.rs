@@ -57,7 +57,7 @@ impl<'a> Summary<'a> {
     fn cells(&self) -> Vec<String> {
         vec![
             self.symbol.to_string(),
-            crate::engine::alert::wire_name(self.kind),
+            crate::monitor::alert::wire_name(self.kind),
             text::count(self.count),
             self.first.time.to_string(),
             self.first.value.to_string(),

@@ -110,7 +110,8 @@ impl Estimator {
         } else if is_due(PROBE_INTERVAL)
             || is_due(WARY_PROBE_INTERVAL) && search.is_prone_to_several_maxima()
         {
-            if let Some(start) = model.cold_start(PROBE_ORDER[self.next_probe]) {
+            if let Some(start) = model.cold_start(PROBE_ORDER[self.next_probe % PROBE_ORDER.len()])
+            {
                 search.optimize(&start);
             }
             self.next_probe = (self.next_probe + 1) % PROBE_ORDER.len();

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::WorkbenchError;
-use crate::backtest::Omissions;
-use crate::engine::settings::SettingsBySymbol;
-use crate::engine::{Engine, Event, LONGEST_CALM, Mode, Output, Settings};
+use crate::backtest::{Omissions, replay_series};
 use crate::market::{LARGEST_VALUE, Rejection, ReturnKind, Side, Symbol, ValueKind};
+use crate::model::{LONGEST_FITTED_RUN, ZeroRun};
 use crate::reader::Series;
+use crate::settings::Settings;
 use crate::volatility::{Estimator, Sample, VolatilityError, VolatilityModel};
 
 /// The sample that is studied.
@@ -84,17 +84,14 @@ impl Losses {
         };
 
         let mut returns = Vec::new();
-        let mut zeros_in_a_row = 0;
+        let mut zero_run = ZeroRun::default();
         for &(loss, factor) in &periods.losses {
-            zeros_in_a_row = if loss == 0.0 { zeros_in_a_row + 1 } else { 0 };
-            returns.extend(
-                (zeros_in_a_row <= LONGEST_CALM).then(|| settings.side.loss(loss) / factor),
-            );
+            returns.extend(zero_run.admits(loss).then(|| settings.side.loss(loss) / factor));
         }
         let left_out = periods.losses.len() - returns.len();
         if left_out > 0 {
             warnings.push(format!(
-                "left out {left_out} zero returns, since the monitor keeps at most {LONGEST_CALM} in a row"
+                "left out {left_out} zero returns, since the monitor keeps at most {LONGEST_FITTED_RUN} in a row"
             ));
         }
         let mut sample = Sample::default();
@@ -150,38 +147,14 @@ impl Periods {
     /// and so fits nothing.
     fn of_ticks(series: &Series, settings: &Settings) -> Result<Self, WorkbenchError> {
         let settings = Arc::new(Settings { min_history: usize::MAX, ..settings.clone() });
-        let mut engine = Engine::with_instruments(SettingsBySymbol::uniform(settings), 1);
-        let mut periods = Self { next_factor: 1.0, ..Self::default() };
-        let mut events = Vec::new();
-        for row in series.ticks() {
-            let (tick, line) = row?;
-            if let Err(reason) = engine.take(&tick, Mode::History, &mut events) {
-                periods.omissions.reject(reason, &tick, Some(line));
-            }
-            periods.absorb(&mut events, &engine);
-        }
-        let mut effects = Output { events, ..Output::default() };
-        engine.finish(&mut effects);
-        let mut events = effects.events;
-        periods.absorb(&mut events, &engine);
-        Ok(periods)
-    }
-
-    fn absorb(&mut self, events: &mut Vec<Event>, engine: &Engine) {
-        if events.is_empty() {
-            return;
-        }
-        for event in events.drain(..) {
-            match event {
-                Event::Closed(period) => self.losses.push((period.loss, self.next_factor)),
-                Event::Dropped { time, price, .. } => self.omissions.drop_jump(time, price),
-                Event::SplitIgnored(_, split) => self.omissions.pass_over(split),
-                _ => {}
-            }
-        }
-        // The tick that closes one bar opens the next, and so has set that bar's factor.
-        let factor =
-            engine.slots().first().and_then(|slot| slot.snapshot().forecast.time_of_day_factor);
-        self.next_factor = factor.unwrap_or(1.0);
+        let mut losses = Vec::new();
+        let mut next_factor = 1.0;
+        let rows = series.ticks().map(|row| row.map(|(tick, line)| (tick, Some(line))));
+        let replayed = replay_series(&settings, rows, |periods, series| {
+            losses.extend(periods.into_iter().map(|period| (period.loss, next_factor)));
+            // The tick that closes one bar opens the next, and so has set that bar's factor.
+            next_factor = series.series.model.time_of_day_factor;
+        })?;
+        Ok(Self { losses, next_factor, omissions: replayed.omissions })
     }
 }

@@ -45,7 +45,8 @@ fn a_hundred_kills_under_load_lose_nothing_and_change_nothing() {
         });
         "time,symbol,price\n".to_owned() + &lines.collect::<String>()
     };
-    let (scratch, batches) = (Scratch::new(), 1200);
+    let scratch = Scratch::new();
+    let batches = 1200;
     let options = [
         "run",
         "--bar",
@@ -62,7 +63,8 @@ fn a_hundred_kills_under_load_lose_nothing_and_change_nothing() {
     let state = scratch.path("state");
     let arguments = [&options[..], &["--state-dir", &state]].concat();
 
-    let (mut acknowledged, mut seed) = (0, 1_u64);
+    let mut acknowledged = 0;
+    let mut seed = 1_u64;
     for kill in 0..100 {
         seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
         let delay = Duration::from_micros((seed >> 33) % 30_000);
@@ -80,7 +82,8 @@ fn a_hundred_kills_under_load_lose_nothing_and_change_nothing() {
                 "lost at kill {kill}"
             );
         }
-        let (address, quota) = (daemon.address.clone(), (12 * (kill + 1)).min(batches));
+        let address = daemon.address.clone();
+        let quota = (12 * (kill + 1)).min(batches);
         std::thread::scope(|scope| {
             scope.spawn(move || {
                 std::thread::sleep(delay);
@@ -102,7 +105,8 @@ fn a_hundred_kills_under_load_lose_nothing_and_change_nothing() {
         });
     }
     assert!(acknowledged > 50, "{acknowledged}");
-    let (survivor, steady) = (Daemon::start(&arguments), Daemon::start(&options));
+    let survivor = Daemon::start(&arguments);
+    let steady = Daemon::start(&options);
     survivor.send(&(acknowledged..batches).map(batch).collect::<String>());
     steady.send(&(0..batches).map(batch).collect::<String>());
     let expected = everything(&steady);
@@ -112,7 +116,8 @@ fn a_hundred_kills_under_load_lose_nothing_and_change_nothing() {
 
 /// A folder whose daemon was killed after two posts, and what it showed then.
 fn killed(scratch: &Scratch) -> (String, Value) {
-    let (state, rows) = (scratch.path("state"), wti_rows(400));
+    let state = scratch.path("state");
+    let rows = wti_rows(400);
     let history = scratch.write("wti.csv", tick_csv("wti", &rows[..300]));
     let daemon = Daemon::start(&["run", "--state-dir", &state, "--history", &history]);
     daemon.send(&tick_csv("wti", &rows[300..350]));
@@ -158,7 +163,7 @@ fn real_damage_is_named_and_nothing_is_destroyed() {
         ("store.redb", flipped("store.redb", b"wti"), "damaged"),
         ("store.redb", sound["store.redb"][..5000].to_vec(), "damaged"),
         ("store.redb", Vec::new(), "damaged"),
-        ("format", b"tailwatch state format 2\n".to_vec(), "upgrade tailwatch"),
+        ("format", b"tailwatch state format 3\n".to_vec(), "upgrade tailwatch"),
     ] {
         scratch.write(&format!("state/{name}"), content);
         let damaged = files_in(&state);
@@ -233,14 +238,14 @@ fn a_new_model_is_refitted_from_the_stored_returns_but_a_new_bar_is_refused() {
 #[test]
 fn corrected_history_needs_forget_and_then_replaces_the_breaches() {
     let scratch = Scratch::new();
-    let (state, history) =
-        (scratch.path("state"), scratch.write("a.csv", tick_csv("A", &wti_rows(600))));
+    let state = scratch.path("state");
+    let history = scratch.write("a.csv", tick_csv("A", &wti_rows(600)));
     let start = |more: &[&str]| {
         Daemon::start(&[&["run", "--state-dir", &state, "--history", &history], more].concat())
     };
     let listed = |daemon: Daemon, key: &str| -> Vec<Value> {
         let page = daemon.get("/api/v1/breaches").json();
-        page["breaches"].as_array().unwrap().iter().map(|own| own[key].clone()).collect()
+        page["breaches"].as_array().unwrap().iter().map(|breach| breach[key].clone()).collect()
     };
     let times = listed(start(&[]), "time");
     start(&[]).await_log("start once with --forget");
@@ -252,8 +257,8 @@ fn corrected_history_needs_forget_and_then_replaces_the_breaches() {
 fn forecasts_and_breaches_are_exported_and_kept_only_as_long_as_stated() {
     let scratch = Scratch::new();
     let (state, shown) = killed(&scratch);
-    let (whole, exported) =
-        (scratch.write("whole.csv", tick_csv("wti", &wti_rows(400))), scratch.path("out.csv"));
+    let whole = scratch.write("whole.csv", tick_csv("wti", &wti_rows(400)));
+    let exported = scratch.path("out.csv");
     tailwatch(&["backtest", &whole, "--forecasts", &exported]);
     let expected = std::fs::read_to_string(exported).unwrap();
     assert_eq!(shown["forecasts"], expected);
@@ -268,7 +273,8 @@ fn forecasts_and_breaches_are_exported_and_kept_only_as_long_as_stated() {
         ])
     };
     let daemon = restart("kept_forecasts = 10");
-    let (mut after, mut breaches) = (json!(0), Vec::new());
+    let mut after = json!(0);
+    let mut breaches = Vec::new();
     while !after.is_null() {
         let page = daemon.get(&format!("/api/v1/breaches?symbol=wti&limit=1&after={after}")).json();
         breaches.push(page["breaches"][0]["time"].as_str().unwrap().to_owned());

@@ -10,10 +10,10 @@ use anyhow::{Context, anyhow, ensure};
 use serde::{Deserialize, Serialize};
 
 use crate::daemon::{DaemonConfig, RunConfig};
-use crate::engine::SettingsError;
-use crate::engine::portfolio::PortfolioDefinitions;
-use crate::engine::settings::{Document, Model, Options, Pattern, SettingsBySymbol};
+use crate::portfolio::PortfolioDefinitions;
 use crate::reader::ReadOptions;
+use crate::settings::SettingsError;
+use crate::settings::{Document, Model, Options, Pattern, SettingsBySymbol};
 use portfolios::{ConfiguredPortfolios, PortfolioTable};
 
 const LARGEST_FILE: u64 = 16 << 20;
@@ -213,9 +213,9 @@ fn has_blend(model: &SettingsBySymbol) -> bool {
 impl Config {
     pub(super) fn into_run_config(self) -> anyhow::Result<RunConfig> {
         Ok(RunConfig {
-            instruments: self.single_model()?.clone(),
+            settings: self.single_model()?.clone(),
             portfolios: self.portfolios.load(&self.files)?.definitions,
-            config: self.daemon,
+            daemon: self.daemon,
             files: self.files,
         })
     }

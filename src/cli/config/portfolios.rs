@@ -8,13 +8,12 @@ use anyhow::{anyhow, ensure};
 use serde::{Deserialize, Serialize};
 
 use crate::cli::output;
-use crate::engine::SettingsError;
-use crate::engine::portfolio::{
-    PortfolioDefinition, PortfolioDefinitions, Position, StatedPosition, check_symbols,
-};
-use crate::engine::settings::Document;
+use crate::instrument::{Position, StatedPosition};
 use crate::market::Symbol;
+use crate::portfolio::{PortfolioDefinition, PortfolioDefinitions, check_symbols};
 use crate::reader::{self, Dataset, ReadOptions};
+use crate::settings::Document;
+use crate::settings::SettingsError;
 
 /// A `[[portfolio]]`.
 #[derive(Serialize, Deserialize)]

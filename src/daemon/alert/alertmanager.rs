@@ -9,8 +9,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use crate::engine::alert::{Alert, AlertStatus, wire_name};
 use crate::market::NANOSECONDS_PER_SECOND;
+use crate::monitor::alert::{Alert, AlertStatus, wire_name};
 
 const MINUTE: i64 = 60 * NANOSECONDS_PER_SECOND;
 /// How long an event stays open, and a condition outlives its last reminder.
@@ -94,7 +94,7 @@ impl Entry {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::engine::alert::{AlertKind, Incident};
+    use crate::monitor::alert::{AlertKind, Incident};
 
     #[test]
     fn a_condition_is_repeated_until_it_ends_and_never_ends_too_soon() {
@@ -104,7 +104,7 @@ mod tests {
             is_portfolio: false,
             kind: AlertKind::StaleFeed,
             confidence: None,
-            occasion: "1",
+            id: "1",
         };
         let alert = |status| {
             [Alert::new(subject, status, "1986-01-02".to_owned(), String::new(), Value::Null)]

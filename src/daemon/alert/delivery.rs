@@ -10,10 +10,10 @@ use tokio::time::{Instant, sleep, sleep_until};
 
 use super::{Sink, alertmanager};
 use crate::daemon::backoff::Backoff;
-use crate::daemon::journal::{EventLog, StorageError, Store};
-use crate::daemon::results::{ResultCache, SinkHealth};
+use crate::daemon::query::{ResultCache, SinkHealth};
 use crate::daemon::throttle::Throttle;
-use crate::engine::alert::Alert;
+use crate::monitor::alert::Alert;
+use crate::storage::{EventLog, StorageError, Store};
 
 const REMINDER_INTERVAL: Duration = Duration::from_secs(60);
 /// After a receiver has refused one alert by itself this often, the others must not wait behind it.

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 pub(super) use sink::Sink;
 
 use super::secret::{Location, SecretSource};
-use crate::engine::alert::{Alert, AlertKind, AlertStatus, Incident, Severity, wire_name};
+use crate::monitor::alert::{Alert, AlertKind, AlertStatus, Incident, Severity, wire_name};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -90,12 +90,12 @@ pub(crate) fn send_test(configs: &[SinkConfig]) -> Result<Vec<TestOutcome>, supe
         is_portfolio: false,
         kind: AlertKind::Test,
         confidence: None,
-        occasion: &time,
+        id: &time,
     };
     let message = "this is a test alert; nothing is wrong".to_owned();
     let alert =
         [Alert::new(subject, AlertStatus::Notice, time.clone(), message, serde_json::Value::Null)];
-    let runtime = super::runtime()?;
+    let runtime = super::runtime::start()?;
     let send = |sink: Sink| {
         let outcome = runtime.block_on(sink.deliver(&alert, &mut alertmanager::Open::default()));
         (sink.name, outcome.map_err(|failure| failure.cause))

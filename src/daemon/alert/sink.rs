@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::{SinkConfig, SinkKind, alertmanager, slack};
 use crate::daemon::secret::{Location, Secret};
 use crate::daemon::tls;
-use crate::engine::alert::{Alert, Severity, wire_name};
+use crate::monitor::alert::{Alert, Severity, wire_name};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(3600);

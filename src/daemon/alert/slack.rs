@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
-use crate::engine::alert::{Alert, wire_name};
+use crate::monitor::alert::{Alert, wire_name};
 
 const MOST_LISTED: usize = 12;
 

@@ -13,16 +13,17 @@ use futures_util::{StreamExt, TryFutureExt};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
-use super::broker::{Broker, PATIENCE, Topic};
+use super::nats::{Nats, PATIENCE, Topic};
 
 const AT_ONCE: usize = 128;
 const POLL: Duration = Duration::from_secs(1);
-/// A consumer may be placed on a server that has just died, and then no answer comes. So further
-/// attempts do not wait for the first to time out. A consumer that is left over expires.
+/// The attempts at a consumer that overlap. One may be placed on a server that has just died, and then
+/// no answer comes, so further attempts do not wait for the first to time out. A consumer that is left over expires.
 const ATTEMPTS: u32 = 6;
 const STAGGER: Duration = Duration::from_millis(300);
 
-pub(super) struct Entry {
+/// A message, as its stream has it.
+pub(super) struct StoredMessage {
     pub sequence: u64,
     /// When the stream's leader took it, in nanoseconds since 1970.
     pub time: i64,
@@ -31,47 +32,42 @@ pub(super) struct Entry {
     pub payload: Bytes,
 }
 
-/// Stops reading when it is dropped.
+/// A reader of one stream, which stops when it is dropped.
 pub(super) struct Cursor {
-    pub entries: mpsc::Receiver<Entry>,
+    pub messages: mpsc::Receiver<StoredMessage>,
     _reader: JoinSet<Option<()>>,
 }
 
 impl Cursor {
-    /// From the first message after `position` that the stream still has, on one subject or on all.
+    /// A cursor from the first message after `position` that the stream still has, on one subject or on all.
     pub(super) fn new(
-        broker: &Arc<Broker>,
+        nats: &Arc<Nats>,
         topic: Topic,
         subject: Option<String>,
         position: u64,
     ) -> Self {
-        let ((sender, entries), mut reader) = (mpsc::channel(AT_ONCE), JoinSet::new());
-        reader.spawn(read(
-            Arc::clone(broker),
-            topic,
-            subject.unwrap_or_default(),
-            position,
-            sender,
-        ));
-        Self { entries, _reader: reader }
+        let (sender, messages) = mpsc::channel(AT_ONCE);
+        let mut reader = JoinSet::new();
+        reader.spawn(read(Arc::clone(nats), topic, subject.unwrap_or_default(), position, sender));
+        Self { messages, _reader: reader }
     }
 
-    /// Waits for at least one.
-    pub(super) async fn next_batch(&mut self) -> Vec<Entry> {
-        let mut entries = Vec::new();
-        self.entries.recv_many(&mut entries, AT_ONCE).await;
-        entries
+    /// The next messages, once there is at least one.
+    pub(super) async fn next_batch(&mut self) -> Vec<StoredMessage> {
+        let mut messages = Vec::new();
+        self.messages.recv_many(&mut messages, AT_ONCE).await;
+        messages
     }
 }
 
 async fn read(
-    broker: Arc<Broker>,
+    nats: Arc<Nats>,
     topic: Topic,
     subject: String,
     mut position: u64,
-    sender: mpsc::Sender<Entry>,
+    sender: mpsc::Sender<StoredMessage>,
 ) -> Option<()> {
-    let stream = broker.stream_name(topic);
+    let stream = nats.stream_name(topic);
     loop {
         let config = pull::Config {
             deliver_policy: DeliverPolicy::ByStartSequence { start_sequence: position + 1 },
@@ -82,14 +78,19 @@ async fn read(
             memory_storage: true,
             ..pull::Config::default()
         };
-        let (context, config, name) = (&broker.context, &config, &stream);
+        let context = &nats.context;
+        let config = &config;
+        let name = &stream;
         let attempt = |number: u32| async move {
             tokio::time::sleep(number * STAGGER).await;
             context.create_consumer_on_stream(config.clone(), name).await
         };
-        let create =
-            || select_ok((0..ATTEMPTS).map(|own| Box::pin(attempt(own)))).map_ok(|own| own.0);
-        let (consumer, mut delivered) = (broker.retry(&format!("read {stream}"), create).await, 0);
+        let create = || {
+            select_ok((0..ATTEMPTS).map(|number| Box::pin(attempt(number))))
+                .map_ok(|(consumer, _)| consumer)
+        };
+        let consumer = nats.retry(&format!("read {stream}"), create).await;
+        let mut delivered = 0;
         'consumer: while let Ok(mut batch) =
             consumer.batch().max_messages(AT_ONCE).expires(POLL).messages().await
         {
@@ -102,12 +103,12 @@ async fn read(
                 delivered += 1;
                 // A number that is left out was sent, and lost on the way.
                 let Some(info) =
-                    message.info().ok().filter(|own| own.consumer_sequence == delivered)
+                    message.info().ok().filter(|info| info.consumer_sequence == delivered)
                 else {
                     break 'consumer;
                 };
-                let (sequence, time) =
-                    (info.stream_sequence, info.published.unix_timestamp_nanos() as i64);
+                let sequence = info.stream_sequence;
+                let time = info.published.unix_timestamp_nanos() as i64;
                 // A server that is behind starts at its own end, which may be before `position`.
                 if sequence > position {
                     position = sequence;
@@ -115,9 +116,12 @@ async fn read(
                         .headers
                         .as_ref()
                         .and_then(|all| all.get(async_nats::header::NATS_MESSAGE_ID));
-                    let id = id.map(|own| own.as_str().to_owned());
-                    let (subject, payload) = (message.message.subject, message.message.payload);
-                    sender.send(Entry { sequence, time, subject, id, payload }).await.ok()?;
+                    let id = id.map(|id| id.as_str().to_owned());
+                    let async_nats::Message { subject, payload, .. } = message.message;
+                    sender
+                        .send(StoredMessage { sequence, time, subject, id, payload })
+                        .await
+                        .ok()?;
                 }
             }
         }

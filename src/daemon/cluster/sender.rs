@@ -1,5 +1,4 @@
-//! Takes this worker's ticks and changes to the partitions' logs. It stands where the pipeline does
-//! in a daemon by itself.
+//! Takes this worker's ticks and changes to the partitions' logs.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -8,174 +7,180 @@ use futures_util::future::join_all;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
-use super::broker::{LARGEST_PAYLOAD, Topic};
-use super::charter::ClusterSettings;
-use super::record::{Receipt, Record, pack};
-use super::{Cluster, ClusterError, Partition};
+use super::error::ClusterError;
+use super::nats::{LARGEST_PAYLOAD, Topic, in_messages};
+use super::settings;
+use super::worker::Worker;
 use crate::daemon::engine_handle::{Command, QUEUE_LENGTH};
-use crate::daemon::question::{EngineQuery, decoded};
+use crate::daemon::query::{ApiError, EngineQuery, decoded};
 use crate::daemon::rejections::RejectionLog;
-use crate::engine::portfolio::{Change, ChangeError, Position};
+use crate::engine::{Input, Partition};
+use crate::instrument::Position;
 use crate::market::{Symbol, Tally, Tick};
+use crate::portfolio::{Change, ChangeError};
+use crate::storage::{ClusterSettings, LogRecord, Receipt, codec};
 
-/// Records that have been stored, and not yet taken.
-type Sent = Vec<(Partition, u64)>;
+/// A record that has been stored in a log, and may not have been applied yet.
+#[derive(Clone, Copy)]
+struct Sent {
+    partition: Partition,
+    position: u64,
+}
 
-/// Runs until it is told to stop.
-pub(super) async fn run(
-    cluster: Arc<Cluster>,
-    mut queue: mpsc::Receiver<Command>,
-) -> Result<(), ClusterError> {
-    let (mut receipts, mut log) = (JoinSet::new(), RejectionLog::default());
+/// Takes commands until it is told to stop.
+pub(super) async fn run(worker: Arc<Worker>, mut queue: mpsc::Receiver<Command>) {
+    let mut awaited_receipts = JoinSet::new();
+    let mut rejections = RejectionLog::default();
     while let Some(command) = queue.recv().await {
-        // A sender may not run further ahead of the partitions than of a pipeline.
-        while receipts.len() >= QUEUE_LENGTH {
-            receipts.join_next().await;
+        // A sender may not run further ahead of the partitions than of a local engine.
+        while awaited_receipts.len() >= QUEUE_LENGTH {
+            awaited_receipts.join_next().await;
         }
+        let worker = Arc::clone(&worker);
         match command {
             Command::Ticks { source, rows, receipt } => {
-                let (mut tally, cluster) = (log.refusals(&source, &rows), Arc::clone(&cluster));
-                let sent = cluster.send(rows.ticks, |tick| &tick.symbol, Record::Ticks).await?;
-                receipts.spawn(async move {
-                    if let Some(own) = cluster.tally(sent).await {
-                        tally.add(&own);
-                        cluster.results.count(&source, &tally);
+                let mut tally = rejections.of_unread(&source, &rows);
+                let sent = worker
+                    .send(rows.ticks, |tick| &tick.symbol, |ticks| Input::Ticks(ticks.into()))
+                    .await;
+                awaited_receipts.spawn(async move {
+                    if let Some(applied) = worker.tally(sent).await {
+                        tally.add(&applied);
+                        worker.results.count(&source, &tally);
                         _ = receipt.send(tally);
                     }
                 });
             }
-            Command::Portfolio { name, change, answer } => {
-                let cluster = Arc::clone(&cluster);
-                receipts.spawn(async move {
-                    _ = cluster.change_portfolio(name, change).await.map(|own| answer.send(own))
+            Command::ChangePortfolio { name, change, receipt } => {
+                awaited_receipts.spawn(async move {
+                    _ = worker
+                        .change_portfolio(name, change)
+                        .await
+                        .map(|outcome| receipt.send(outcome))
                 });
             }
-            Command::Reconfigure { terms, answer } => {
-                let outcome =
-                    async { cluster.adopt(&ClusterSettings::new(&cluster.broker, &terms)?).await };
-                _ = answer.send(outcome.await.map_err(|error| error.to_string()));
+            Command::Reconfigure { config, answer } => {
+                let outcome = worker.adopt(&settings::shared(&worker.nats, &config)).await;
+                _ = answer.send(outcome.map_err(|error| error.to_string()));
             }
             Command::Stop => queue.close(),
-            Command::Clock | Command::Ask(_) => {}
+            Command::ReadClock | Command::Read(_) => {}
         }
     }
-    Ok(())
 }
 
-impl Cluster {
-    /// Each item to the partition of its symbol, in order.
-    async fn send<T: serde::Serialize>(
+impl Worker {
+    /// Sends each item to the partition of its symbol, in order. An item is a tick or just a symbol.
+    async fn send<T>(
         &self,
         items: Vec<T>,
-        symbol: impl Fn(&T) -> &Symbol,
-        wrap: fn(Vec<T>) -> Record,
-    ) -> Result<Sent, ClusterError> {
-        let mut parts = BTreeMap::<Partition, Vec<T>>::new();
+        symbol_of: fn(&T) -> &Symbol,
+        input_of: fn(Vec<T>) -> Input,
+    ) -> Vec<Sent> {
+        let mut by_partition = BTreeMap::<Partition, Vec<T>>::new();
         for item in items {
-            parts.entry(self.partition_of(symbol(&item).as_str())).or_default().push(item);
+            by_partition
+                .entry(self.partition_of(symbol_of(&item).as_str()))
+                .or_default()
+                .push(item);
         }
-        let packed = parts.into_iter().map(|(partition, own)| Ok((partition, pack(own, wrap)?)));
-        let packed = packed
-            .collect::<postcard::Result<Vec<_>>>()
-            .map_err(ClusterError::damaged("a record"))?;
-        Ok(join_all(packed.into_iter().map(|(partition, own)| self.append(partition, own)))
-            .await
-            .concat())
+        let encode = |items| codec::encode_log_record(&LogRecord::Input(input_of(items)));
+        let appends = by_partition.into_iter().map(|(partition, items)| {
+            let messages = in_messages(items, |item| codec::largest_tick_size(symbol_of(item)));
+            self.append(partition, messages.into_iter().map(encode).collect())
+        });
+        join_all(appends.collect::<Vec<_>>()).await.concat()
     }
 
-    async fn append(&self, partition: Partition, messages: Vec<Vec<u8>>) -> Sent {
-        let (subject, mut sent) = (self.broker.subject(Topic::Log(partition)), Vec::new());
+    async fn append(&self, partition: Partition, messages: Vec<Vec<u8>>) -> Vec<Sent> {
+        let subject = self.nats.subject(Topic::Log(partition));
+        let mut sent = Vec::new();
         for message in messages {
-            sent.push((partition, self.broker.publish(&subject, None, message).await));
+            sent.push(Sent {
+                partition,
+                position: self.nats.publish(&subject, None, message).await,
+            });
         }
         sent
     }
 
-    async fn receipts(&self, sent: Sent) -> Vec<Option<Receipt>> {
-        join_all(sent.into_iter().map(|(partition, position)| self.receipt(partition, position)))
-            .await
+    /// Waits until the records have been applied. One that is long past has no receipt.
+    async fn receipts(&self, sent: Vec<Sent>) -> Vec<Option<Receipt>> {
+        join_all(
+            sent.into_iter().map(|Sent { partition, position }| self.receipt(partition, position)),
+        )
+        .await
     }
 
-    async fn tally(&self, sent: Sent) -> Option<Tally> {
+    async fn tally(&self, sent: Vec<Sent>) -> Option<Tally> {
         let mut total = Tally::default();
         for receipt in self.receipts(sent).await {
-            let Receipt::Ticks(counts) = receipt? else { return None };
-            total.add(&Tally::of_counts(&counts));
+            total.add(&receipt?.ok()?);
         }
         Some(total)
     }
 
-    /// Waits until they have been taken.
-    pub(super) async fn send_past(&self, ticks: Vec<Tick>) -> Result<(), ClusterError> {
-        let sent = self.send(ticks, |tick| &tick.symbol, Record::Past).await?;
+    /// Sends ticks of the past, and waits until they have been applied.
+    pub(super) async fn send_history(&self, ticks: Vec<Tick>) {
+        let sent =
+            self.send(ticks, |tick| &tick.symbol, |ticks| Input::History(ticks.into())).await;
         self.results.count(&Arc::from("history"), &self.tally(sent).await.unwrap_or_default());
-        Ok(())
     }
 
-    /// Waits until every partition has taken it.
-    pub(super) async fn broadcast(&self, record: &Record) -> Result<(), ClusterError> {
-        let bytes = postcard::to_stdvec(record).map_err(ClusterError::damaged("a record"))?;
+    /// Sends a record to every partition, and waits until they all have applied it.
+    pub(super) async fn broadcast(&self, record: &LogRecord) {
+        let bytes = codec::encode_log_record(record);
         let sent = join_all(
             self.partitions().map(|partition| self.append(partition, vec![bytes.clone()])),
         )
         .await;
         self.receipts(sent.concat()).await;
-        Ok(())
     }
 
-    /// The series that are new to a book send their tracks first, so that the change finds them there.
-    async fn change_portfolio(
+    /// The symbols of `positions` that a portfolio is not priced by yet.
+    pub(in crate::daemon) async fn symbols_new_to(
         &self,
-        name: Symbol,
-        change: Change,
-    ) -> Option<Result<(), ChangeError>> {
-        let members: BTreeSet<Symbol> = decoded(
-            &self.ask(Partition::Portfolios, EngineQuery::Members(name.clone())).await.ok()?,
-        )
-        .ok()?;
-        let new = change
-            .positions()
+        name: &Symbol,
+        positions: &[Position],
+    ) -> Result<BTreeSet<Symbol>, ApiError> {
+        let held: BTreeSet<Symbol> =
+            decoded(&self.ask(Partition::Portfolios, EngineQuery::Symbols(name.clone())).await?)?;
+        Ok(positions
             .iter()
             .flat_map(Position::symbols)
-            .filter(|own| !members.contains(*own));
-        let new: Vec<Symbol> = new.cloned().collect::<BTreeSet<_>>().into_iter().collect();
-        let record = postcard::to_stdvec(&Record::Portfolio(name, change)).ok()?;
+            .filter(|symbol| !held.contains(*symbol))
+            .cloned()
+            .collect())
+    }
+
+    /// Changes a portfolio. The series that are new to it are exported first, so that the change finds
+    /// them in its engine.
+    async fn change_portfolio(&self, name: Symbol, change: Change) -> Option<Receipt> {
+        let new = self.symbols_new_to(&name, change.positions()).await.ok()?;
+        let record =
+            codec::encode_log_record(&LogRecord::Input(Input::ChangePortfolio { name, change }));
         if record.len() > LARGEST_PAYLOAD {
-            return Some(Err(ChangeError::Invalid(
-                "that is over 900 kB of positions; send them in parts with PATCH".to_owned(),
-            )));
+            let cause = "that is over 900 kB of positions; send them in parts with PATCH";
+            return Some(Err(ChangeError::Invalid(cause.to_owned()).into()));
         }
-        self.receipts(self.send(new, |symbol| symbol, Record::Hold).await.ok()?).await;
-        match self
-            .receipts(self.append(Partition::Portfolios, vec![record]).await)
-            .await
-            .pop()??
-        {
-            Receipt::Portfolio(outcome) => Some(outcome),
-            _ => None,
-        }
+        self.receipts(self.send(Vec::from_iter(new), |symbol| symbol, Input::Export).await).await;
+        self.receipts(self.append(Partition::Portfolios, vec![record]).await).await.pop()?
     }
 
     /// Makes these the settings of the whole cluster, unless a series cannot follow them.
-    pub(super) async fn adopt(&self, charter: &ClusterSettings) -> Result<(), ClusterError> {
-        let current =
-            ClusterSettings::fetch(&self.broker, self.broker.last_sequence(Topic::Settings).await)
-                .await?;
-        if charter.difference(&current)?.is_none() {
+    pub(super) async fn adopt(&self, shared: &ClusterSettings) -> Result<(), ClusterError> {
+        if settings::difference(shared, &settings::fetch_latest(&self.nats).await?).is_none() {
             return Ok(());
         }
-        let instruments =
-            charter.instruments()?.to_json().map_err(ClusterError::damaged("the settings"))?;
-        let answers = join_all(
-            self.partitions().map(|own| self.ask(own, EngineQuery::Accepts(instruments.clone()))),
-        )
-        .await;
-        answers
-            .into_iter()
-            .try_for_each(|own| own.map(drop))
-            .map_err(|refusal| ClusterError::Config(refusal.1))?;
-        self.register(&charter.sinks).await;
-        let number = charter.publish(&self.broker, None).await?;
-        self.broadcast(&Record::Settings(number)).await
+        let check = EngineQuery::CheckSettings(shared.engine.settings.to_json());
+        for answer in
+            join_all(self.partitions().map(|partition| self.ask(partition, check.clone()))).await
+        {
+            answer.map_err(|error| ClusterError::Config(error.message))?;
+        }
+        self.register_sinks(&shared.sinks).await;
+        let number = settings::publish(&self.nats, shared, None).await?;
+        self.broadcast(&LogRecord::Settings(number)).await;
+        Ok(())
     }
 }

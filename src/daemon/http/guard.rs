@@ -30,7 +30,7 @@ pub(super) async fn guard(State(shared): State<Shared>, request: Request, next: 
 
 fn check(shared: &Shared, request: &Request) -> Result<(), ApiError> {
     let text = |name: &str| request.headers().get(name).map(|value| value.to_str().unwrap_or("?"));
-    let forbid = |message: &str| Err(ApiError(StatusCode::FORBIDDEN, message.to_owned()));
+    let forbid = |message: &str| Err(ApiError::new(StatusCode::FORBIDDEN, message.to_owned()));
     let is_listed = |authority: &str| {
         shared
             .config
@@ -75,7 +75,7 @@ fn check(shared: &Shared, request: &Request) -> Result<(), ApiError> {
         return Ok(());
     }
     let which = if right == Right::Read { "read" } else { "write" };
-    Err(ApiError(
+    Err(ApiError::new(
         StatusCode::UNAUTHORIZED,
         format!("send the {which} token as `Authorization: Bearer TOKEN`"),
     ))

@@ -23,14 +23,14 @@ use tokio_stream::wrappers::ReceiverStream;
 
 use super::DaemonConfig;
 use super::access::Access;
-use super::compute_pool::ComputePool;
-use super::desk::QueryRouter;
 use super::engine_handle::{EngineHandle, Stopped};
-use super::journal::Store;
 use super::metrics;
-use super::question::{ApiError, EngineQuery};
-use super::results::ResultCache;
-use super::view::EntityId;
+use crate::daemon::query::ComputePool;
+use crate::daemon::query::ResultCache;
+use crate::daemon::query::{ApiError, EngineQuery};
+use crate::daemon::router::QueryRouter;
+use crate::storage::EntityId;
+use crate::storage::Store;
 pub(super) use server::serve;
 
 /// What every handler can reach.
@@ -38,7 +38,7 @@ pub(super) use server::serve;
 pub(super) struct Shared {
     /// For this process's own counters.
     pub results: Arc<ResultCache>,
-    pub desk: QueryRouter,
+    pub router: QueryRouter,
     pub engine_handle: EngineHandle,
     /// Whether the warm-up is over.
     pub ready: watch::Receiver<bool>,
@@ -94,7 +94,7 @@ pub(super) fn router(shared: Shared) -> Router {
             router.route(path, strict::with_known_parameters(path, methods, &description))
         })
         .fallback(async || {
-            ApiError(StatusCode::NOT_FOUND, "no such route; try /api/v1/risk".to_owned())
+            ApiError::new(StatusCode::NOT_FOUND, "no such route; try /api/v1/risk".to_owned())
         })
         .layer(axum::middleware::map_response(strict::as_json))
         .layer(axum::middleware::from_fn_with_state(shared.clone(), guard::guard))
@@ -103,7 +103,7 @@ pub(super) fn router(shared: Shared) -> Router {
 
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
-        (self.0, Json(serde_json::json!({ "error": self.1 }))).into_response()
+        (self.status(), Json(serde_json::json!({ "error": self.message }))).into_response()
     }
 }
 
@@ -116,18 +116,18 @@ impl Shared {
     /// For a question that is answered with JSON.
     async fn answer(
         mut self,
-        owner: EntityId<'_>,
-        question: EngineQuery,
+        entity: EntityId<'_>,
+        query: EngineQuery,
     ) -> Result<Response, ApiError> {
         self.warmed_up().await?;
-        Ok(json_response(self.desk.ask(owner, question).await?))
+        Ok(json_response(self.router.ask(entity, query).await?))
     }
 
     /// The JSON array of every series or every book, by name.
-    async fn listing(&mut self, question: EngineQuery) -> Result<String, ApiError> {
+    async fn listing(&mut self, query: EngineQuery) -> Result<String, ApiError> {
         self.warmed_up().await?;
         let mut all: Vec<(String, String)> =
-            self.desk.ask_all::<Vec<_>>(question).await?.into_iter().flatten().collect();
+            self.router.ask_all::<Vec<_>>(query).await?.into_iter().flatten().collect();
         all.sort();
         Ok(format!("[{}]", all.iter().map(|own| own.1.as_str()).collect::<Vec<_>>().join(",")))
     }
@@ -166,7 +166,7 @@ async fn off_thread<T: Send + 'static>(
 }
 
 async fn readiness(State(shared): State<Shared>) -> (StatusCode, &'static str) {
-    if shared.desk.is_cut_off() {
+    if shared.router.is_cut_off() {
         (StatusCode::SERVICE_UNAVAILABLE, "no NATS server can be reached\n")
     } else if *shared.ready.borrow() {
         (StatusCode::OK, "ready\n")
@@ -177,9 +177,9 @@ async fn readiness(State(shared): State<Shared>) -> (StatusCode, &'static str) {
 
 async fn scrape(State(mut shared): State<Shared>) -> Result<impl IntoResponse, ApiError> {
     shared.warmed_up().await?;
-    let boards = shared.desk.own_boards();
-    let [series, portfolios] = [ResultCache::all, ResultCache::portfolios]
-        .map(|views| boards.iter().flat_map(|own| views(own)).collect::<Vec<_>>());
+    let boards = shared.router.local_results();
+    let [series, portfolios] = [ResultCache::series, ResultCache::portfolios]
+        .map(|cached| boards.iter().flat_map(|own| cached(own)).collect::<Vec<_>>());
     shared.compute_pool.catch_up(&portfolios, HORIZON_WAIT).await?;
     shared.compute_pool.catch_up(&series, HORIZON_WAIT).await?;
     let text = off_thread(move || metrics::render(&shared.results, &series, &portfolios)).await?;

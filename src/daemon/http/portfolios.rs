@@ -10,12 +10,11 @@ use serde_json::value::RawValue;
 
 use super::risk::Extras;
 use super::{ApiError, Shared, json_response, ticks};
-use crate::daemon::question::EngineQuery;
-use crate::daemon::view::EntityId;
-use crate::engine::portfolio::{
-    Change, LimitChange, PortfolioDefinition, Position, StatedPosition,
-};
+use crate::daemon::query::EngineQuery;
+use crate::instrument::{Position, StatedPosition};
 use crate::market::{Symbol, without_bare_non_numbers};
+use crate::portfolio::{Change, LimitChange, PortfolioDefinition};
+use crate::storage::EntityId;
 
 /// Positions are read one by one, so that a refusal can name the one at fault.
 #[derive(Deserialize)]
@@ -51,7 +50,7 @@ async fn read<T: DeserializeOwned>(
 ) -> Result<T, ApiError> {
     if ticks::media_type(headers) != "application/json" {
         let remedy = "set Content-Type to application/json".to_owned();
-        return Err(ApiError(StatusCode::UNSUPPORTED_MEDIA_TYPE, remedy));
+        return Err(ApiError::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, remedy));
     }
     let (bytes, _turn): (Bytes, _) = ticks::receive_body(shared, body).await?;
     let text =
@@ -90,10 +89,6 @@ fn name_of(text: &str) -> Result<Symbol, ApiError> {
         .map_err(|error| ApiError::invalid(error.to_string().replace("symbol", "name")))
 }
 
-fn portfolio(name: &str) -> EntityId<'_> {
-    EntityId { name, is_portfolio: true }
-}
-
 pub(super) async fn all(State(mut shared): State<Shared>) -> Result<Response, ApiError> {
     Ok(json_response(format!(
         r#"{{"portfolios":{}}}"#,
@@ -106,13 +101,20 @@ pub(super) async fn one(
     Path(name): Path<String>,
     Query(extras): Query<Extras>,
 ) -> Result<Response, ApiError> {
-    shared.answer(portfolio(&name), EngineQuery::Portfolio(name.clone(), extras.interval()?)).await
+    shared
+        .answer(
+            EntityId::portfolio(&name),
+            EngineQuery::Portfolio { name: name.clone(), interval: extras.interval()? },
+        )
+        .await
 }
 
 async fn change(shared: Shared, name: &str, change: Change) -> Result<Response, ApiError> {
     let name = name_of(name)?;
     shared.engine_handle.change(name.clone(), change).await??;
-    shared.answer(portfolio(name.as_str()), EngineQuery::PortfolioInBrief(name.to_string())).await
+    shared
+        .answer(EntityId::portfolio(name.as_str()), EngineQuery::PortfolioInBrief(name.to_string()))
+        .await
 }
 
 pub(super) async fn replace(
@@ -156,7 +158,10 @@ pub(super) async fn what_if(
     body: Body,
 ) -> Result<Response, ApiError> {
     let Trades { trades } = read(&shared, &headers, body).await?;
-    let (own, trades) = (name_of(&name)?, checked(&trades)?);
-    let others = shared.desk.tracks_for(&own, &trades).await?;
-    shared.answer(portfolio(&name), EngineQuery::WhatIf(own, trades, others)).await
+    let symbol = name_of(&name)?;
+    let trades = checked(&trades)?;
+    let elsewhere = shared.router.series_elsewhere(&symbol, &trades).await?;
+    shared
+        .answer(EntityId::portfolio(&name), EngineQuery::WhatIf { name: symbol, trades, elsewhere })
+        .await
 }

@@ -16,11 +16,11 @@ use tokio_stream::wrappers::ReceiverStream;
 
 use super::{ApiError, Shared, event_stream, off_thread};
 use crate::backtest::ForecastPeriod;
-use crate::daemon::desk::QueryRouter;
-use crate::daemon::journal::{EventLog, StorageError, StoredPeriod};
-use crate::daemon::view::EntityId;
+use crate::daemon::router::QueryRouter;
 use crate::market::Time;
 use crate::report::forecasts_csv::ForecastsCsv;
+use crate::storage::EntityId;
+use crate::storage::{EventLog, KeptForecast};
 
 const USUAL_PAGE: usize = 1000;
 const LARGEST_PAGE: usize = 10_000;
@@ -41,8 +41,8 @@ fn count<'de, D: Deserializer<'de>>(source: D) -> Result<Option<NonZeroUsize>, D
 }
 
 impl Selection {
-    pub(super) fn owner(&self) -> Option<EntityId<'_>> {
-        EntityId::either(&self.symbol, &self.portfolio)
+    pub(super) fn entity(&self) -> Option<EntityId<'_>> {
+        EntityId::either(self.symbol.as_deref(), self.portfolio.as_deref())
     }
 }
 
@@ -60,11 +60,11 @@ async fn page(
     selection: Selection,
 ) -> Result<Json<Value>, ApiError> {
     shared.warmed_up().await?;
-    shared.desk.catch_up_records().await;
+    shared.router.catch_up_records().await;
     let limit = selection.limit.map_or(USUAL_PAGE, NonZeroUsize::get).min(LARGEST_PAGE);
     let read = move || {
         let after = selection.after.unwrap_or(0);
-        let mut entries = shared.store.page(kept, after, limit + 1, selection.owner())?;
+        let mut entries = shared.store.page(kept, after, limit + 1, selection.entity())?;
         shared.store.note_acknowledged(&mut entries).map(|()| entries)
     };
     let entries = off_thread(read).await??;
@@ -93,16 +93,16 @@ pub(super) async fn acknowledge(
     Path(number): Path<String>,
 ) -> Result<Json<Value>, ApiError> {
     let unknown =
-        ApiError(StatusCode::NOT_FOUND, format!("no alert with the number {number} is kept"));
+        ApiError::new(StatusCode::NOT_FOUND, format!("no alert with the number {number} is kept"));
     let Ok(number) = number.parse::<u64>() else { return Err(unknown) };
-    shared.desk.catch_up_records().await;
+    shared.router.catch_up_records().await;
     let found = block_in_place(|| {
         shared.store.page::<Value>(EventLog::Alerts, number.saturating_sub(1), 1, None)
     })?;
     let incident =
         found.first().filter(|own| own.0 == number).and_then(|own| own.1["incident"].as_str());
     let incident = incident.ok_or(unknown)?;
-    if let QueryRouter::Cluster(cluster) = &shared.desk {
+    if let QueryRouter::Cluster(cluster) = &shared.router {
         cluster.acknowledge(incident).await;
     }
     let time = block_in_place(|| shared.store.acknowledge(incident, crate::daemon::now()))?;
@@ -117,21 +117,18 @@ pub(super) async fn forecasts(
     Query(selection): Query<Selection>,
 ) -> Result<impl IntoResponse, ApiError> {
     shared.warmed_up().await?;
-    let (owners, (sender, parts)) =
-        (shared.desk.owners(selection.owner()).await?, mpsc::channel(1));
+    let (entities, (sender, parts)) =
+        (shared.router.entities(selection.entity()).await?, mpsc::channel(1));
     tokio::spawn(async move {
         let mut header = Vec::new();
         let written =
             ForecastsCsv::new(&mut header).map_err(Into::into).and_then(ForecastsCsv::finish);
         sender.send(written.map(|()| header)).await.ok()?;
-        for (name, is_portfolio) in owners {
-            let periods = shared
-                .desk
-                .periods(&shared.store, EntityId { name: &name, is_portfolio }, usize::MAX)
-                .await;
+        for entity in entities {
+            let periods = shared.router.forecasts(&shared.store, entity.id(), usize::MAX).await;
             let rows = periods
-                .map_err(|refusal| std::io::Error::other(refusal.1))
-                .and_then(|own| rows_of(&name, own));
+                .map_err(|refusal| std::io::Error::other(refusal.message))
+                .and_then(|own| rows_of(entity.id().name, own));
             sender.send(rows).await.ok()?;
         }
         Some(())
@@ -143,10 +140,10 @@ pub(super) async fn forecasts(
     Ok((headers, Body::from_stream(ReceiverStream::new(parts))))
 }
 
-fn rows_of(name: &str, periods: Vec<StoredPeriod>) -> std::io::Result<Vec<u8>> {
+fn rows_of(name: &str, periods: Vec<KeptForecast>) -> std::io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let mut csv = ForecastsCsv::continuing(&mut bytes);
-    for StoredPeriod { model, time, loss, volatility, risk, .. } in periods {
+    for KeptForecast { model, time, loss, volatility, risk, .. } in periods {
         csv.write(name, &model, ForecastPeriod { time, loss, volatility, risk: &risk })?;
     }
     csv.finish().map(|()| bytes)
@@ -171,17 +168,11 @@ pub(super) async fn events(
             let read = move || store.page::<Value>(EventLog::Alerts, cursor, 500, None);
             for (number, alert) in off_thread(read).await.ok()?.ok()? {
                 cursor = number;
-                if selection.owner().is_none_or(|owner| owner.owns(&alert)) {
+                if selection.entity().is_none_or(|entity| entity.owns(&alert)) {
                     let event = Event::default().event("alert").id(number.to_string());
                     sender.send(event.data(numbered((number, alert)).to_string())).await.ok()?;
                 }
             }
         }
     }))
-}
-
-impl From<StorageError> for ApiError {
-    fn from(error: StorageError) -> Self {
-        Self::fault(error)
-    }
 }

@@ -5,9 +5,9 @@ use axum::response::Response;
 use serde::Deserialize;
 
 use super::{ApiError, Shared, json_response};
-use crate::daemon::question::EngineQuery;
-use crate::daemon::view::EntityId;
-use crate::engine::scenario::IntervalLevel;
+use crate::daemon::query::EngineQuery;
+use crate::revaluation::IntervalLevel;
+use crate::storage::EntityId;
 
 #[derive(Deserialize)]
 pub(super) struct Extras {
@@ -33,6 +33,6 @@ pub(super) async fn one(
     Path(symbol): Path<String>,
     Query(extras): Query<Extras>,
 ) -> Result<Response, ApiError> {
-    let question = EngineQuery::Series(symbol.clone(), extras.interval()?);
-    shared.answer(EntityId { name: &symbol, is_portfolio: false }, question).await
+    let query = EngineQuery::Series { symbol: symbol.clone(), interval: extras.interval()? };
+    shared.answer(EntityId { name: &symbol, is_portfolio: false }, query).await
 }

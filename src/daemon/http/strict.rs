@@ -67,7 +67,7 @@ pub(super) async fn as_json(response: Response) -> Response {
         _ => String::from_utf8_lossy(&bytes)
             .replace("Failed to deserialize query string", "the query is not valid"),
     };
-    let mut refusal = ApiError(parts.status, text).into_response();
+    let mut refusal = ApiError::new(parts.status, text).into_response();
     refusal
         .headers_mut()
         .extend(parts.headers.get(header::ALLOW).map(|own| (header::ALLOW, own.clone())));

@@ -31,7 +31,7 @@ pub(super) async fn receive(
     let (body, _turn) = receive_body(&shared, body).await?;
     let runtime = tokio::runtime::Handle::current();
     let rows = off_thread(move || runtime.block_on(decode(&body, format, symbol))).await?;
-    let rows = rows.map_err(|message| ApiError(StatusCode::BAD_REQUEST, message))?;
+    let rows = rows.map_err(|message| ApiError::new(StatusCode::BAD_REQUEST, message))?;
     Ok(Json(shared.engine_handle.send(rows).await?.await.map_err(|_| Stopped)?))
 }
 
@@ -41,7 +41,7 @@ pub(super) async fn receive_body(
     body: Body,
 ) -> Result<(Bytes, Option<SemaphorePermit<'_>>), ApiError> {
     let too_large = || {
-        ApiError(
+        ApiError::new(
             StatusCode::PAYLOAD_TOO_LARGE,
             "the body is cut off or over 16 MiB; send it in parts".to_owned(),
         )
@@ -55,7 +55,10 @@ pub(super) async fn receive_body(
         tokio::time::timeout(shared.config.idle_time(), axum::body::to_bytes(body, LARGEST_BODY))
             .await;
     let body = body.map_err(|_| {
-        ApiError(StatusCode::REQUEST_TIMEOUT, "the body took longer than idle_timeout".to_owned())
+        ApiError::new(
+            StatusCode::REQUEST_TIMEOUT,
+            "the body took longer than idle_timeout".to_owned(),
+        )
     })?;
     Ok((body.map_err(|_| too_large())?, turn))
 }
@@ -71,7 +74,7 @@ fn format_of(headers: &HeaderMap) -> Result<Format, ApiError> {
         "text/csv" => Ok(Format::Csv),
         "application/x-ndjson" => Ok(Format::JsonLines),
         "application/json" => Ok(Format::Json),
-        _ => Err(ApiError(
+        _ => Err(ApiError::new(
             StatusCode::UNSUPPORTED_MEDIA_TYPE,
             "set Content-Type to text/csv, application/x-ndjson or application/json".to_owned(),
         )),

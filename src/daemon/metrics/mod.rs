@@ -7,8 +7,8 @@ mod risk;
 
 use page::{Page, label};
 
-use super::results::{ResultCache, SinkHealth};
-use super::view::CachedResult;
+use crate::daemon::query::CachedResult;
+use crate::daemon::query::{ResultCache, SinkHealth};
 use crate::market::Rejection;
 
 pub(crate) fn render(

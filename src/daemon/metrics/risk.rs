@@ -3,34 +3,35 @@
 use prometheus::proto::LabelPair;
 
 use super::page::{Page, label};
-use crate::daemon::view::CachedResult;
-use crate::engine::{BacktestSummary, ForecastState};
+use crate::daemon::query::CachedResult;
+use crate::monitor::BacktestSummary;
+use crate::series::ForecastState;
 use crate::tail::Risk;
 
 /// Views that share a prefix to their metrics' names, and the label for their own.
 struct Group<'a> {
     page: &'a mut Page,
-    views: &'a [CachedResult],
+    cached: &'a [CachedResult],
     prefix: &'static str,
     key: &'static str,
 }
 
-pub(super) fn series(page: &mut Page, views: &[CachedResult]) {
-    let mut group = Group { page, views, prefix: "", key: "symbol" };
+pub(super) fn series(page: &mut Page, cached: &[CachedResult]) {
+    let mut group = Group { page, cached, prefix: "", key: "symbol" };
     group.shared();
-    group.each("failed_fits_total", "Refits that did not converge.", |view| {
-        Some(view.forecast().failed_fits as f64)
+    group.each("failed_fits_total", "Refits that did not converge.", |result| {
+        Some(result.forecast().failed_fits as f64)
     });
 }
 
-pub(super) fn portfolios(page: &mut Page, views: &[CachedResult]) {
-    let mut group = Group { page, views, prefix: "portfolio_", key: "portfolio" };
+pub(super) fn portfolios(page: &mut Page, cached: &[CachedResult]) {
+    let mut group = Group { page, cached, prefix: "portfolio_", key: "portfolio" };
     group.shared();
-    group.each("value", "Longs less shorts, at the last close.", |view| {
-        Some(view.portfolio()?.values()?.0)
+    group.each("value", "Longs less shorts, at the last close.", |result| {
+        Some(result.portfolio()?.market_value()?.net)
     });
-    group.each("gross_value", "Longs plus shorts, at the last close.", |view| {
-        Some(view.portfolio()?.values()?.1)
+    group.each("gross_value", "Longs plus shorts, at the last close.", |result| {
+        Some(result.portfolio()?.market_value()?.gross)
     });
 }
 
@@ -41,17 +42,22 @@ impl Group<'_> {
             [("value_at_risk", |risk| risk.var), ("expected_shortfall", |risk| risk.es)];
         for (name, measure) in measures {
             let words = name.replace('_', " ");
-            self.family(name, &format!("The next period's {words}, as a positive loss."), |view| {
-                let risks = view.forecast().risk.iter();
-                risks
-                    .map(|risk| (vec![label("confidence", risk.confidence)], measure(risk)))
-                    .collect()
-            });
+            self.family(
+                name,
+                &format!("The next period's {words}, as a positive loss."),
+                |result| {
+                    let risks = result.forecast().risk.iter();
+                    risks
+                        .map(|risk| (vec![label("confidence", risk.confidence)], measure(risk)))
+                        .collect()
+                },
+            );
             self.family(
                 &format!("horizon_{name}"),
                 &format!("The {words} over several periods."),
-                |view| {
-                    let known = view
+                |result| {
+                    let known = result
+                        .snapshot()
                         .known_over_horizon()
                         .and_then(|own| Some((own.horizon.as_ref()?, own)));
                     let Some((horizon, forecast)) = known else { return Vec::new() };
@@ -65,44 +71,46 @@ impl Group<'_> {
                 },
             );
         }
-        self.each("volatility", "The standard deviation of the next period's loss.", |view| {
-            view.forecast().volatility
+        self.each("volatility", "The standard deviation of the next period's loss.", |result| {
+            result.forecast().volatility
         });
         self.each(
             "running_loss",
             "The loss so far in the open period; without bars, in the last.",
-            |view| view.status.running_loss,
+            |result| result.status.running_loss,
         );
         self.each(
             "var_usage_ratio",
             "The running loss over the highest level's VaR for its period.",
-            |view| view.status.usage,
+            |result| result.status.var_utilisation,
         );
-        self.each("var_limit", "The limit on the highest level's VaR.", |view| view.limits()[0]);
-        self.each("es_limit", "The limit on the highest level's ES.", |view| view.limits()[1]);
-        self.each(
-            "limit_usage_ratio",
-            "The larger of VaR and ES over its limit.",
-            CachedResult::limit_usage,
-        );
-        self.each("ready", "1 if there is a forecast, else 0.", |view| {
-            Some(f64::from(view.forecast().state == ForecastState::Ready))
+        self.each("var_limit", "The limit on the highest level's VaR.", |result| {
+            result.snapshot().limits.var
         });
-        self.each("warnings", "How many warnings the forecast carries.", |view| {
-            Some(view.forecast().warnings.len() as f64)
+        self.each("es_limit", "The limit on the highest level's ES.", |result| {
+            result.snapshot().limits.es
+        });
+        self.each("limit_usage_ratio", "The larger of VaR and ES over its limit.", |result| {
+            result.snapshot().limit_utilisation()
+        });
+        self.each("ready", "1 if there is a forecast, else 0.", |result| {
+            Some(f64::from(result.forecast().state == ForecastState::Ready))
+        });
+        self.each("warnings", "How many warnings the forecast carries.", |result| {
+            Some(result.forecast().warnings.len() as f64)
         });
         self.each(
             "stale",
             "1 while a feed is silent although its market is open, else 0.",
-            |view| Some(f64::from(view.status.is_stale)),
+            |result| Some(f64::from(result.status.is_stale)),
         );
         self.each(
             "last_tick_timestamp_seconds",
             "The time that the last accepted tick gave.",
-            |view| view.status.last_tick?.unix_seconds(),
+            |result| result.status.last_tick?.unix_seconds(),
         );
-        self.each("observations_total", "Periods closed.", |view| {
-            Some(view.forecast().observations as f64)
+        self.each("observations_total", "Periods closed.", |result| {
+            Some(result.forecast().observations as f64)
         });
         self.scores("var_breaches_total", "Closed periods whose loss exceeded the VaR.", |score| {
             Some(score.breaches as f64)
@@ -123,8 +131,8 @@ impl Group<'_> {
         self.scores("model_failing", "1 while the e-value is 100 or more, else 0.", |score| {
             Some(f64::from(score.failing))
         });
-        self.family("model_info", "The model in use.", |view| {
-            vec![(vec![label("model", &view.forecast().model)], 1.0)]
+        self.family("model_info", "The model in use.", |result| {
+            vec![(vec![label("model", &result.forecast().model)], 1.0)]
         });
     }
 
@@ -135,26 +143,26 @@ impl Group<'_> {
         samples: impl Fn(&CachedResult) -> Vec<(Vec<LabelPair>, f64)>,
     ) {
         let key = self.key;
-        let all = self.views.iter().flat_map(|view| {
-            samples(view).into_iter().map(move |(labels, value)| {
-                ([label(key, view.owner().name)].into_iter().chain(labels).collect(), value)
+        let all = self.cached.iter().flat_map(|result| {
+            samples(result).into_iter().map(move |(labels, value)| {
+                ([label(key, result.entity().name)].into_iter().chain(labels).collect(), value)
             })
         });
         self.page.family(&format!("{}{name}", self.prefix), help, all);
     }
 
     fn each(&mut self, name: &str, help: &str, value: impl Fn(&CachedResult) -> Option<f64>) {
-        self.family(name, help, |view| {
-            value(view).map(|own| (Vec::new(), own)).into_iter().collect()
+        self.family(name, help, |result| {
+            value(result).map(|own| (Vec::new(), own)).into_iter().collect()
         });
     }
 
     fn scores(&mut self, name: &str, help: &str, value: fn(&BacktestSummary) -> Option<f64>) {
-        self.family(name, help, |view| {
+        self.family(name, help, |result| {
             let sample = |own: &BacktestSummary| {
                 Some((vec![label("confidence", own.confidence)], value(own)?))
             };
-            view.forecast().backtest.iter().filter_map(sample).collect()
+            result.forecast().backtest.iter().filter_map(sample).collect()
         });
     }
 }

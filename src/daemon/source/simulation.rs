@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use crate::daemon::engine_handle::EngineHandle;
 use crate::daemon::wire::Rows;
-use crate::engine::portfolio::{PortfolioDefinition, PortfolioDefinitions, Position, Size};
+use crate::instrument::{Position, Size};
 use crate::market::{Symbol, Tick, Time};
 use crate::numeric::random::Random;
+use crate::portfolio::{PortfolioDefinition, PortfolioDefinitions};
 
 /// One bar stands for a trading day.
 const BAR_NANOSECONDS: i64 = 4_000_000_000;
@@ -102,7 +103,7 @@ impl Simulation {
 
     pub(crate) fn portfolios() -> PortfolioDefinitions {
         let position = |(symbol, value): (&str, f64)| {
-            Some(Position { symbol: symbol.parse().ok()?, rate: None, size: Size::Value(value) })
+            Some(Position { symbol: symbol.parse().ok()?, fx_rate: None, size: Size::Value(value) })
         };
         let positions = PORTFOLIO.into_iter().filter_map(position).collect();
         let portfolio = PortfolioDefinition {

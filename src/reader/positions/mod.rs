@@ -12,7 +12,7 @@ use super::names::is_same_name;
 use super::rows::{NumberColumn, Row};
 use super::table::SourceTable;
 use super::{Problem, ReadError, ReadOptions, container, folder};
-use crate::engine::portfolio::{Position, StatedPosition};
+use crate::instrument::{Position, StatedPosition};
 use crate::market::{Symbol, SymbolError};
 use misleading::{CURRENCY_REMEDY, SIDE_REMEDY, UnreadColumns};
 
@@ -146,7 +146,7 @@ fn read_table(
             let (name, position) =
                 read_row(row).map_err(|cause| Problem::new(cause).at(row.line))?;
             let value = sizes[2]
-                .filter(|_| position.rate.is_none())
+                .filter(|_| position.fx_rate.is_none())
                 .map_or("", |source| row.cell(source.column));
             (evidence.add(row, &name, &position.symbol, value))
                 .map_err(|cause| Problem::new(cause).at(row.line))?;

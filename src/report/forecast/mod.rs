@@ -3,8 +3,8 @@
 pub(crate) mod portfolio;
 
 use super::text;
-use crate::engine::scenario::{Bounds, Interval};
-use crate::engine::{Forecast, Horizon};
+use crate::revaluation::{Bounds, Interval};
+use crate::series::{Forecast, Horizon};
 use crate::tail::{Confidence, Risk};
 
 /// A loss in percent where it is known to be a share of the price, and else as it is.

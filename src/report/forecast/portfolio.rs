@@ -1,7 +1,7 @@
 //! A portfolio's risk and what drives it, as tables.
 
 use super::{companions, measure_names, measures, span};
-use crate::engine::portfolio::{LevelRisk, PortfolioForecast, PortfolioReport};
+use crate::portfolio::{LevelRisk, PortfolioForecast, PortfolioReport};
 use crate::report::table::Table;
 use crate::report::text;
 use crate::tail::Risk;
@@ -28,10 +28,10 @@ fn table(title: String, header: Vec<String>, rows: Vec<Vec<String>>, note: Strin
 }
 
 pub(in crate::report) fn tables(portfolio: &PortfolioForecast) -> Vec<Table> {
-    let largest = portfolio.statement.risk.last().map_or(0.0, |risk| risk.es);
+    let largest = portfolio.report.risk.last().map_or(0.0, |risk| risk.es);
     let show = |amount: f64| money(amount, largest);
     let mut tables = vec![summary(portfolio, &show)];
-    tables.extend(portfolio.statement.risk.last().map(|risk| contributions(risk, &show)));
+    tables.extend(portfolio.report.risk.last().map(|risk| contributions(risk, &show)));
     if !portfolio.worst_scenarios.is_empty() {
         let rows = portfolio.worst_scenarios.iter().map(|scenario| {
             vec![
@@ -52,7 +52,7 @@ pub(in crate::report) fn tables(portfolio: &PortfolioForecast) -> Vec<Table> {
 }
 
 fn summary(portfolio: &PortfolioForecast, show: &dyn Fn(f64) -> String) -> Table {
-    let PortfolioReport { name, model, risk, horizon, .. } = &portfolio.statement;
+    let PortfolioReport { name, model, risk, horizon, .. } = &portfolio.report;
     let levels: Vec<_> = risk.iter().map(|level| level.confidence).collect();
     let plain =
         |level: &LevelRisk| Risk { confidence: level.confidence, var: level.var, es: level.es };
@@ -76,7 +76,7 @@ fn summary(portfolio: &PortfolioForecast, show: &dyn Fn(f64) -> String) -> Table
     rows.retain(|_| !risk.is_empty());
 
     let PortfolioReport { as_of, value, gross_value, scenarios, reason, warnings, .. } =
-        &portfolio.statement;
+        &portfolio.report;
     let mut notes = Vec::new();
     if let Some((&net, &gross)) = value.as_ref().zip(gross_value.as_ref()) {
         let count = scenarios.map(|count| format!("; {} scenarios", text::count(count as u64)));

@@ -10,11 +10,11 @@ use serde_json::{Value, json};
 
 use crate::daemon::http::records::numbered;
 use crate::daemon::http::{ApiError, Shared, event_stream};
-use crate::daemon::journal::{EventLog, StorageError};
-use crate::daemon::overview::OverviewQuery;
-use crate::daemon::question::{EngineQuery, decoded};
-use crate::daemon::view::EntityId;
+use crate::daemon::query::OverviewQuery;
+use crate::daemon::query::{EngineQuery, decoded};
 use crate::market::Time;
+use crate::storage::EntityId;
+use crate::storage::{EventLog, StorageError};
 
 const INTERVAL: Duration = Duration::from_secs(1);
 /// The latest alerts are searched this far back for those to show.
@@ -39,10 +39,10 @@ pub(super) async fn stream(
 }
 
 async fn frame(shared: &Shared, choice: &OverviewQuery) -> Result<Value, ApiError> {
-    let question = EngineQuery::Rows(choice.clone());
-    let mut frame = choice.combine(match choice.owner() {
-        Some(owner) => vec![decoded(&shared.desk.ask(owner, question).await?)?],
-        None => shared.desk.ask_all(question).await?,
+    let query = EngineQuery::Rows(choice.clone());
+    let mut frame = choice.combine(match choice.entity() {
+        Some(entity) => vec![decoded(&shared.router.ask(entity, query).await?)?],
+        None => shared.router.ask_all(query).await?,
     });
     let health = shared.results.health();
     let down = health.connected.iter().filter(|source| !source.1).map(|source| source.0);
@@ -53,7 +53,7 @@ async fn frame(shared: &Shared, choice: &OverviewQuery) -> Result<Value, ApiErro
     frame["sources_down"] = json!(down.collect::<Vec<_>>());
     frame["sinks_behind"] = json!(stuck.map(|sink| sink.0).collect::<Vec<_>>());
     frame["alerts"] =
-        tokio::task::block_in_place(|| incidents(shared, health.last_alert, choice.owner()))?
+        tokio::task::block_in_place(|| incidents(shared, health.last_alert, choice.entity()))?
             .into();
     Ok(frame)
 }
@@ -63,7 +63,7 @@ async fn frame(shared: &Shared, choice: &OverviewQuery) -> Result<Value, ApiErro
 fn incidents(
     shared: &Shared,
     last: u64,
-    owner: Option<EntityId<'_>>,
+    entity: Option<EntityId<'_>>,
 ) -> Result<Vec<Value>, StorageError> {
     let after = last.saturating_sub(ALERTS_SEARCHED);
     let (mut seen, mut alerts) = (BTreeSet::new(), Vec::<(u64, Value)>::new());
@@ -78,7 +78,7 @@ fn incidents(
     };
     let mut places = BTreeMap::new();
     for entry in
-        shared.store.page::<Value>(EventLog::Alerts, after, usize::MAX, owner)?.into_iter().rev()
+        shared.store.page::<Value>(EventLog::Alerts, after, usize::MAX, entity)?.into_iter().rev()
     {
         if seen.insert(entry.1["incident"].to_string()) {
             let place = loss_of(&entry.1)

@@ -7,15 +7,15 @@ use serde_json::{Value, json};
 
 use crate::daemon::http::records::Selection;
 use crate::daemon::http::{ApiError, Shared};
-use crate::daemon::journal::StoredPeriod;
-use crate::daemon::question::EngineQuery;
-use crate::daemon::view::EntityId;
+use crate::daemon::query::EngineQuery;
+use crate::storage::EntityId;
+use crate::storage::KeptForecast;
 
 /// The rest are in the CSV export.
 const MOST_PERIODS: usize = 10_000;
 
 fn chosen(selection: &Selection) -> Result<EntityId<'_>, ApiError> {
-    selection.owner().ok_or_else(|| ApiError::invalid("name a symbol or a portfolio"))
+    selection.entity().ok_or_else(|| ApiError::invalid("name a symbol or a portfolio"))
 }
 
 /// The latest `limit` kept periods as columns, at the levels of the last.
@@ -25,11 +25,11 @@ pub(super) async fn history(
 ) -> Result<Json<Value>, ApiError> {
     shared.warmed_up().await?;
     let count = selection.limit.map_or(MOST_PERIODS, usize::from).min(MOST_PERIODS);
-    let periods = shared.desk.periods(&shared.store, chosen(&selection)?, count).await?;
+    let periods = shared.router.forecasts(&shared.store, chosen(&selection)?, count).await?;
     let column =
-        |cell: &dyn Fn(&StoredPeriod) -> Value| periods.iter().map(cell).collect::<Vec<_>>();
+        |cell: &dyn Fn(&KeptForecast) -> Value| periods.iter().map(cell).collect::<Vec<_>>();
     let levels = periods.last().into_iter().flat_map(|last| &last.risk).map(|level| {
-        let risk = |own: &StoredPeriod| {
+        let risk = |own: &KeptForecast| {
             own.risk.iter().find(|risk| risk.confidence == level.confidence).copied()
         };
         json!({
@@ -50,6 +50,6 @@ pub(super) async fn tail(
     State(shared): State<Shared>,
     Query(selection): Query<Selection>,
 ) -> Result<Response, ApiError> {
-    let owner = chosen(&selection)?;
-    shared.answer(owner, EngineQuery::Tail(owner.name.to_owned())).await
+    let entity = chosen(&selection)?;
+    shared.answer(entity, EngineQuery::Tail(entity.name.to_owned())).await
 }

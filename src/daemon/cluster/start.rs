@@ -1,0 +1,134 @@
+//! Joins a cluster, and runs a worker's tasks until it stops.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use tokio::sync::watch;
+use tokio::task::{JoinSet, block_in_place};
+
+use super::config::ClusterConfig;
+use super::cursor::Cursor;
+use super::error::ClusterError;
+use super::nats::{Nats, PATIENCE, StreamLimits, Topic};
+use super::worker::{Mirror, Worker};
+use super::{delivery, membership, mirror, sender, settings};
+use crate::daemon::backend::{Backend, BackendStart};
+use crate::daemon::config::DaemonConfig;
+use crate::daemon::error::DaemonError;
+use crate::daemon::router::QueryRouter;
+use crate::engine::Input;
+use crate::market::Tally;
+use crate::portfolio::held_by;
+use crate::storage::{ClusterSettings, LogRecord, Store};
+
+pub(in crate::daemon) async fn join(
+    cluster: &ClusterConfig,
+    config: &DaemonConfig,
+    start: BackendStart,
+) -> Result<Backend, DaemonError> {
+    let limits = StreamLimits {
+        replicas: cluster.replicas.get().into(),
+        retention: config.retention.0.to_standard(),
+        kept_forecasts: config.kept_forecasts,
+    };
+    let nats = Arc::new(Nats::connect(cluster, limits).await?);
+    let to_adopt =
+        settings::join(&nats, settings::shared(&nats, &start.config), start.adopts_settings)
+            .await?;
+    nats.create_streams(limits).await?;
+    settings::migrate(&nats).await?;
+    let worker = Arc::new(Worker {
+        results: Arc::clone(&start.results),
+        served: Mutex::default(),
+        compute_pool: start.compute_pool.clone(),
+        store: Arc::new(Store::in_memory()?),
+        last_alert: start.last_alert.clone(),
+        mirrors: [Topic::Alerts, Topic::Breaches, Topic::Acknowledged]
+            .map(|topic| Mirror { topic, position: watch::Sender::new(0) }),
+        latest_settings: watch::Sender::new(0),
+        checkpoint_every: cluster.checkpoint_every.0.to_standard().max(Duration::from_secs(1)),
+        kept_forecasts: usize::try_from(config.kept_forecasts).unwrap_or(usize::MAX),
+        nats,
+    });
+    worker.results.count(&Arc::from("nats"), &Tally::default());
+    worker.register_sinks(&start.config.sinks).await;
+    let (delivering, delivers) = watch::channel(false);
+    Ok(Backend {
+        store: Arc::clone(&worker.store),
+        router: QueryRouter::Cluster(Arc::clone(&worker)),
+        description: format!("as worker {} of the cluster {}", worker.nats.worker, cluster.name),
+        delivers,
+        work: Box::pin(work(worker, start, to_adopt, delivering)),
+    })
+}
+
+async fn work(
+    worker: Arc<Worker>,
+    start: BackendStart,
+    to_adopt: Option<ClusterSettings>,
+    delivers: watch::Sender<bool>,
+) -> Result<(), DaemonError> {
+    let mut tasks = JoinSet::new();
+    let (joining, mut has_joined) = watch::channel(false);
+    for index in 0..worker.mirrors.len() {
+        tasks.spawn(mirror::follow(Arc::clone(&worker), index));
+    }
+    tasks.spawn(follow_settings(Arc::clone(&worker)));
+    tasks.spawn(membership::share(Arc::clone(&worker), joining));
+    tasks.spawn(delivery::follow(Arc::clone(&worker), delivers));
+
+    let mut stopping = start.stopping.clone();
+    let serving_worker = Arc::clone(&worker);
+    let mut serving = tokio::spawn(async move {
+        _ = has_joined.wait_for(|&has_joined| has_joined).await.map(drop);
+        serve(serving_worker, start, to_adopt).await
+    });
+    // Without NATS what is queued can never be sent, and must not hold up a stop.
+    let giving_up = async {
+        _ = stopping.wait_for(|&is_stopping| is_stopping).await.map(drop);
+        tokio::time::sleep(3 * PATIENCE).await;
+    };
+    let outcome = tokio::select! {
+        outcome = &mut serving => outcome?,
+        Some(outcome) = tasks.join_next() => outcome?.map_err(Into::into),
+        () = giving_up => Ok(()),
+    };
+    serving.abort();
+    tasks.shutdown().await;
+    membership::leave(&worker.nats).await;
+    outcome
+}
+
+/// Sends what the start has for the cluster, and then the worker's commands.
+async fn serve(
+    worker: Arc<Worker>,
+    start: BackendStart,
+    to_adopt: Option<ClusterSettings>,
+) -> Result<(), DaemonError> {
+    let BackendStart { config, warm_up, forget, commands, warmed_up, stopping, .. } = start;
+    if !forget.is_empty() {
+        worker.broadcast(&LogRecord::Input(Input::Forget(forget))).await;
+    }
+    if let Some(settings) = to_adopt {
+        worker.adopt(&settings).await?;
+    }
+    let held = held_by(&config.engine.portfolios);
+    let runtime = tokio::runtime::Handle::current();
+    let send = |ticks| {
+        runtime.block_on(worker.send_history(ticks));
+        Ok::<_, DaemonError>(!*stopping.borrow())
+    };
+    block_in_place(|| warm_up.feed(&config.engine.settings, |symbol| held.contains(symbol), send))?;
+    worker.catch_up_records().await;
+    _ = warmed_up.send(());
+    sender::run(worker, commands).await;
+    Ok(())
+}
+
+async fn follow_settings(worker: Arc<Worker>) -> Result<(), ClusterError> {
+    let mut cursor = Cursor::new(&worker.nats, Topic::Settings, None, 0);
+    while let Some(message) = cursor.messages.recv().await {
+        worker.latest_settings.send_replace(message.sequence);
+    }
+    Ok(())
+}

@@ -1,0 +1,80 @@
+//! One process's part in a cluster.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use tokio::sync::watch;
+
+use super::nats::{Nats, Topic};
+use crate::daemon::query::{ComputePool, ResultCache};
+use crate::engine::Partition;
+use crate::storage::Store;
+
+/// What all of a worker's tasks share.
+pub(in crate::daemon) struct Worker {
+    pub(super) nats: Arc<Nats>,
+    /// The worker's own counters. Each partition has a cache of its own for its series.
+    pub(super) results: Arc<ResultCache>,
+    pub(super) served: Mutex<BTreeMap<Partition, Arc<ResultCache>>>,
+    pub(super) compute_pool: ComputePool,
+    /// A store in memory, with the whole desk's alerts and breaches.
+    pub(super) store: Arc<Store>,
+    pub(super) last_alert: watch::Sender<u64>,
+    pub(super) mirrors: [Mirror; 3],
+    /// The number of the cluster's latest settings.
+    pub(super) latest_settings: watch::Sender<u64>,
+    pub(super) checkpoint_every: Duration,
+    pub(super) kept_forecasts: usize,
+}
+
+/// A stream that is copied into the worker's store, and how far that has come.
+pub(super) struct Mirror {
+    pub topic: Topic,
+    pub position: watch::Sender<u64>,
+}
+
+/// The time for which a partition's results are this worker's to show.
+pub(super) struct ServingGuard<'a> {
+    worker: &'a Worker,
+    partition: Partition,
+    results: Arc<ResultCache>,
+}
+
+impl Drop for ServingGuard<'_> {
+    fn drop(&mut self) {
+        self.worker.served().retain(|partition, results| {
+            *partition != self.partition || !Arc::ptr_eq(results, &self.results)
+        });
+    }
+}
+
+impl Worker {
+    pub(in crate::daemon) fn is_connected(&self) -> bool {
+        self.nats.context.client().connection_state() == async_nats::connection::State::Connected
+    }
+
+    pub(in crate::daemon) fn partitions(&self) -> impl Iterator<Item = Partition> + use<> {
+        Partition::all(self.nats.partitions)
+    }
+
+    pub(in crate::daemon) fn partition_of(&self, symbol: &str) -> Partition {
+        Partition::of(symbol, self.nats.partitions)
+    }
+
+    /// The results of the partitions that this worker has, and is up to date with.
+    pub(in crate::daemon) fn served(
+        &self,
+    ) -> MutexGuard<'_, BTreeMap<Partition, Arc<ResultCache>>> {
+        self.served.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn serve(
+        &self,
+        partition: Partition,
+        results: Arc<ResultCache>,
+    ) -> ServingGuard<'_> {
+        self.served().insert(partition, Arc::clone(&results));
+        ServingGuard { worker: self, partition, results }
+    }
+}

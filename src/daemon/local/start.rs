@@ -1,0 +1,150 @@
+//! From a state folder to a running engine: recovery, the present settings, and the warm-up.
+
+use std::sync::Arc;
+
+use tokio::runtime::Handle;
+use tokio::sync::watch;
+
+use super::log::{LocalLog, Outlets, Sender};
+use crate::daemon::backend::{Backend, BackendStart};
+use crate::daemon::clock::now;
+use crate::daemon::config::DaemonConfig;
+use crate::daemon::engine_handle::EngineHandle;
+use crate::daemon::error::DaemonError;
+use crate::daemon::processor::{Entry, Origin, Processor};
+use crate::daemon::query::QueryHandler;
+use crate::daemon::router::QueryRouter;
+use crate::daemon::warm_up::WarmUp;
+use crate::engine::{Clock, Engine, EngineConfig, Input, Role};
+use crate::market::Tally;
+use crate::settings::{Pattern, SettingsBySymbol};
+use crate::storage::{
+    Folder, Journal, JournalContents, JournalledInput, Retention, StorageError, Store,
+};
+
+/// Opens the state folder and recovers its engine. `engine_handle` leads to the commands of `start`.
+pub(in crate::daemon) fn open(
+    config: &DaemonConfig,
+    start: BackendStart,
+    engine_handle: EngineHandle,
+) -> Result<Backend, DaemonError> {
+    let BackendStart { results, compute_pool, stopping, .. } = start;
+    let folder = Folder::open(&config.state_dir)?;
+    let contents = JournalContents::read(&folder)?;
+    let store = Arc::new(Store::open(&folder)?);
+    store.migrate(&folder)?;
+    let outlets = Outlets {
+        store: Arc::clone(&store),
+        results: Arc::clone(&results),
+        last_alert: start.last_alert,
+        retention: Retention {
+            time: config.retention.0.nanoseconds(),
+            forecasts: config.kept_forecasts,
+        },
+    };
+    let (engine, position) = restore(&store, &start.config.engine.settings)?;
+    let log = LocalLog::new(Journal::open(&folder, &contents, position)?, start.commands, outlets);
+    let mut processor = Processor::new(engine, position, log, Arc::clone(&results));
+    replay(&mut processor, &contents, store.events_through()?)?;
+    folder.mark_format()?;
+
+    let runtime = Handle::current();
+    let run = move || {
+        let _lock = folder;
+        configure(&mut processor, start.config.engine, start.forget)?;
+        runtime.block_on(processor.checkpoint())?;
+        warm_up(&mut processor, start.warm_up, &runtime, &stopping)?;
+        runtime.block_on(processor.checkpoint())?;
+        _ = start.warmed_up.send(());
+        Ok(runtime.block_on(processor.run())?)
+    };
+    let horizons = compute_pool.clone().keep_up(Arc::clone(&results));
+    Ok(Backend {
+        store,
+        router: QueryRouter::Local(QueryHandler { results, engine_handle, compute_pool }),
+        description: format!("with its state in {}", config.state_dir.display()),
+        delivers: watch::Sender::new(true).subscribe(),
+        work: Box::pin(async {
+            tokio::select! {
+                outcome = tokio::task::spawn_blocking(run) => outcome?,
+                () = horizons => Ok(()),
+            }
+        }),
+    })
+}
+
+/// The engine of the last checkpoint and its position, or else a new one.
+fn restore(store: &Store, settings: &SettingsBySymbol) -> Result<(Engine, u64), StorageError> {
+    Ok(match store.restore()? {
+        Some(restored) => (restored.engine, restored.progress.position),
+        None => (Engine::empty(settings.clone(), Role::Whole), 0),
+    })
+}
+
+/// Applies the journal, under the settings of its time. The store has the records of the inputs up to
+/// `stored_through` already.
+fn replay(
+    processor: &mut Processor<LocalLog>,
+    journal: &JournalContents,
+    stored_through: u64,
+) -> Result<(), StorageError> {
+    for journalled in journal.inputs_after(processor.position()) {
+        let JournalledInput { position, clock, input } = journalled?;
+        // What was refused then is refused again.
+        _ = processor.apply(Entry { position, clock, input, origin: None });
+        if position <= stored_through {
+            processor.discard_records();
+        }
+    }
+    Ok(())
+}
+
+/// An input of the start. It is in no journal, so a checkpoint must follow.
+fn unjournalled(processor: &Processor<LocalLog>, clock: Clock, input: Input) -> Entry<Sender> {
+    Entry { position: processor.position(), clock, input, origin: None }
+}
+
+/// Moves from the recovered state to the present settings. If those are refused, nothing is stored.
+fn configure(
+    processor: &mut Processor<LocalLog>,
+    config: EngineConfig,
+    forget: Vec<Pattern>,
+) -> Result<(), DaemonError> {
+    let series_before = processor.engine().all_series().len();
+    processor.apply(unjournalled(processor, Clock::Resumed(now()), Input::Forget(forget)))?;
+    let forgotten = series_before - processor.engine().all_series().len();
+    processor.apply(unjournalled(processor, Clock::Unchanged, Input::Configure(config)))?;
+    if forgotten > 0 {
+        tracing::warn!("forgot {forgotten} series, as --forget asks");
+    }
+    Ok(())
+}
+
+/// Takes in past ticks, until they end or the daemon is `stopping`.
+fn warm_up(
+    processor: &mut Processor<LocalLog>,
+    warm_up: WarmUp,
+    runtime: &Handle,
+    stopping: &watch::Receiver<bool>,
+) -> Result<(), DaemonError> {
+    let settings = processor.engine().settings().clone();
+    let held = processor.engine().portfolios().held_symbols();
+    let take = |ticks: Vec<_>| {
+        let origin = Origin {
+            source: "history".into(),
+            sender: Sender::Source { unread: Tally::default(), receipt: None },
+        };
+        let entry = unjournalled(processor, Clock::Unchanged, Input::History(ticks.into()));
+        processor.apply(Entry { origin: Some(origin), ..entry })?;
+        runtime.block_on(processor.commit())?;
+        Ok::<_, DaemonError>(!*stopping.borrow())
+    };
+    warm_up.feed(&settings, |symbol| held.contains(symbol), take)?;
+    for symbol in held.iter().filter(|symbol| processor.engine().series(symbol.as_str()).is_none())
+    {
+        tracing::warn!(
+            "a portfolio holds {symbol}, which has had no tick; it has no risk figures until then"
+        );
+    }
+    Ok(())
+}

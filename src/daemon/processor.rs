@@ -1,0 +1,197 @@
+//! The one apply loop. It takes inputs from a log, runs the engine, and has what follows stored and
+//! shown. A single process and each partition of a cluster differ only in their [`Log`].
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use tokio::task::block_in_place;
+
+use super::engine_handle::EngineRead;
+use super::query::ResultCache;
+use super::rejections::RejectionLog;
+use crate::engine::{Clock, Engine, Event, Input, Output};
+use crate::market::Tally;
+use crate::storage::{Receipt, Record, Unsaved};
+
+/// Where an engine's inputs come from, and where its records and checkpoints go.
+pub(super) trait Log {
+    /// What it takes to answer the sender of an input.
+    type Sender;
+    type Error;
+
+    /// Waits for the next steps. There are none once the daemon stops.
+    async fn receive(&mut self) -> Result<Vec<Step<Self::Sender>>, Self::Error>;
+
+    /// Makes the inputs up to `position` durable, and then keeps their records.
+    async fn write(&mut self, records: Vec<Record>, position: u64) -> Result<(), Self::Error>;
+
+    /// Answers the senders, now that all that follows from the inputs up to `position` shows.
+    fn acknowledge(
+        &mut self,
+        answers: Vec<Answer<Self::Sender>>,
+        position: u64,
+    ) -> Result<(), Self::Error>;
+
+    /// Whether a checkpoint is due, when the last is so old and the engine has worked so long since.
+    fn needs_checkpoint(&self, age: Duration, work: Duration) -> bool;
+
+    /// Saves a checkpoint of an engine that has come to `position`, and drops the log before that.
+    fn save(
+        &mut self,
+        engine: &Engine,
+        position: u64,
+        unsaved: &Unsaved,
+    ) -> Result<(), Self::Error>;
+}
+
+pub(super) enum Step<Sender> {
+    Apply(Entry<Sender>),
+    Read(EngineRead),
+}
+
+/// An input at its place in the log.
+pub(super) struct Entry<Sender> {
+    pub position: u64,
+    pub clock: Clock,
+    pub input: Input,
+    /// Who sent it, unless nobody waits to hear of it.
+    pub origin: Option<Origin<Sender>>,
+}
+
+pub(super) struct Origin<Sender> {
+    /// The name under which rejected ticks are logged.
+    pub source: Arc<str>,
+    pub sender: Sender,
+}
+
+/// What became of an input, for its sender.
+pub(super) struct Answer<Sender> {
+    pub origin: Origin<Sender>,
+    pub receipt: Receipt,
+}
+
+/// An engine with its log, and all that has followed from inputs and is not yet stored or shown.
+pub(super) struct Processor<L: Log> {
+    engine: Engine,
+    log: L,
+    results: Arc<ResultCache>,
+    /// The position of the last input.
+    position: u64,
+    output: Output,
+    records: Vec<Record>,
+    answers: Vec<Answer<L::Sender>>,
+    /// Whether series have been dropped since the results were last shown, and so have new indices.
+    has_forgotten: bool,
+    unsaved: Unsaved,
+    /// The engine's working time since the last checkpoint, which a replay would take again.
+    work: Duration,
+    last_checkpoint: Instant,
+    rejections: RejectionLog,
+}
+
+impl<L: Log> Processor<L> {
+    /// Goes on from an engine as its checkpoint at `position` has it.
+    pub(super) fn new(engine: Engine, position: u64, log: L, results: Arc<ResultCache>) -> Self {
+        Self {
+            unsaved: Unsaved::nothing(&engine),
+            engine,
+            log,
+            results,
+            position,
+            output: Output::default(),
+            records: Vec::new(),
+            answers: Vec::new(),
+            has_forgotten: false,
+            work: Duration::ZERO,
+            last_checkpoint: Instant::now(),
+            rejections: RejectionLog::default(),
+        }
+    }
+
+    pub(super) fn engine(&self) -> &Engine {
+        &self.engine
+    }
+
+    pub(super) fn position(&self) -> u64 {
+        self.position
+    }
+
+    /// Runs until the log has no more steps. All the steps that come together share one write.
+    pub(super) async fn run(mut self) -> Result<(), L::Error> {
+        loop {
+            let steps = self.log.receive().await?;
+            if steps.is_empty() {
+                return self.checkpoint().await;
+            }
+            for step in steps {
+                match step {
+                    Step::Apply(entry) => _ = block_in_place(|| self.apply(entry)),
+                    Step::Read(read) => {
+                        self.commit().await?;
+                        block_in_place(|| read(&self.engine));
+                    }
+                }
+            }
+            self.commit().await?;
+            if self.log.needs_checkpoint(self.last_checkpoint.elapsed(), self.work) {
+                self.checkpoint().await?;
+            }
+        }
+    }
+
+    /// Applies one input. Nobody sees what comes of it before the next [`commit`](Self::commit).
+    pub(super) fn apply(
+        &mut self,
+        Entry { position, clock, input, origin }: Entry<L::Sender>,
+    ) -> Receipt {
+        let started = Instant::now();
+        let outcome = self.engine.apply(clock, &input, &mut self.output);
+        self.work += started.elapsed();
+        self.position = position;
+
+        let events = &mut self.output.events;
+        self.has_forgotten |= events.iter().any(|event| matches!(event, Event::SeriesForgotten(_)));
+        self.unsaved.note_events(events);
+        self.records.extend(Record::of_events(
+            events.drain(..),
+            position,
+            self.engine.now().unwrap_or(0),
+        ));
+        let Some(origin) = origin else { return outcome.map(|_| Tally::default()) };
+        let receipt =
+            outcome.map(|rejected| self.rejections.of_input(&origin.source, &input, &rejected));
+        self.answers.push(Answer { origin, receipt: receipt.clone() });
+        receipt
+    }
+
+    /// Drops the records so far, which a replay has made and the log has already.
+    pub(super) fn discard_records(&mut self) {
+        self.records.clear();
+    }
+
+    /// Makes the inputs so far safe, and only then lets anyone see what came of them.
+    pub(super) async fn commit(&mut self) -> Result<(), L::Error> {
+        let output = std::mem::take(&mut self.output);
+        let has_changes =
+            !output.changed_series.is_empty() || !output.changed_portfolios.is_empty();
+        if has_changes || !self.records.is_empty() || !self.answers.is_empty() {
+            self.log.write(std::mem::take(&mut self.records), self.position).await?;
+            if std::mem::take(&mut self.has_forgotten) {
+                block_in_place(|| self.results.publish_all(&self.engine));
+            } else {
+                block_in_place(|| self.results.publish(&self.engine, &output));
+            }
+            self.unsaved.note_changes(&output);
+        }
+        self.log.acknowledge(std::mem::take(&mut self.answers), self.position)
+    }
+
+    pub(super) async fn checkpoint(&mut self) -> Result<(), L::Error> {
+        self.commit().await?;
+        block_in_place(|| self.log.save(&self.engine, self.position, &self.unsaved))?;
+        self.unsaved = Unsaved::nothing(&self.engine);
+        self.work = Duration::ZERO;
+        self.last_checkpoint = Instant::now();
+        Ok(())
+    }
+}

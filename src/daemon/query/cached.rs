@@ -1,0 +1,48 @@
+//! A series or a portfolio, as readers see it.
+
+use std::sync::Arc;
+
+use crate::monitor::LiveStatus;
+use crate::portfolio::PortfolioSnapshot;
+use crate::series::{Forecast, Snapshot};
+use crate::storage::EntityId;
+
+/// The latest snapshot of a series or a portfolio, and where it has stood since.
+#[derive(Clone)]
+pub(crate) struct CachedResult {
+    pub(super) subject: Subject,
+    pub status: LiveStatus,
+}
+
+#[derive(Clone)]
+pub(super) enum Subject {
+    Series(Arc<Snapshot>),
+    Portfolio(Arc<PortfolioSnapshot>),
+}
+
+impl CachedResult {
+    pub(crate) fn snapshot(&self) -> &Snapshot {
+        match &self.subject {
+            Subject::Series(series) => series,
+            Subject::Portfolio(portfolio) => &portfolio.common,
+        }
+    }
+
+    pub(crate) fn portfolio(&self) -> Option<&PortfolioSnapshot> {
+        if let Subject::Portfolio(portfolio) = &self.subject { Some(portfolio) } else { None }
+    }
+
+    /// The forecast for one period.
+    pub(crate) fn forecast(&self) -> &Forecast {
+        &self.snapshot().forecast
+    }
+
+    pub(crate) fn entity(&self) -> EntityId<'_> {
+        EntityId { name: self.forecast().symbol.as_str(), is_portfolio: self.portfolio().is_some() }
+    }
+
+    /// Whether the forecast for the whole horizon has yet to be simulated.
+    pub(super) fn needs_simulation(&self) -> bool {
+        self.snapshot().known_over_horizon().is_none()
+    }
+}

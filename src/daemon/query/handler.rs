@@ -1,0 +1,252 @@
+//! Queries of one engine. They and their responses are data, so that in a cluster they can go to
+//! whichever worker has the series.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::api_error::ApiError;
+use super::cached::CachedResult;
+use super::compute_pool::ComputePool;
+use super::overview::OverviewQuery;
+use super::results::ResultCache;
+use crate::daemon::engine_handle::{EngineHandle, Stopped};
+use crate::engine::Engine;
+use crate::instrument::Position;
+use crate::market::Symbol;
+use crate::portfolio::{ChangeError, Comparison, PortfolioSnapshot};
+use crate::revaluation::IntervalLevel;
+use crate::settings::SettingsBySymbol;
+use crate::storage::{EntityId, codec};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) enum EngineQuery {
+    // These are answered with JSON for the client.
+    Series {
+        symbol: String,
+        interval: Option<IntervalLevel>,
+    },
+    Portfolio {
+        name: String,
+        interval: Option<IntervalLevel>,
+    },
+    PortfolioInBrief(String),
+    /// Trades to price. `elsewhere` holds the answers to [`SeriesState`](Self::SeriesState) for those of
+    /// their series that are in other engines.
+    WhatIf {
+        name: Symbol,
+        trades: Vec<Position>,
+        elsewhere: Vec<Vec<u8>>,
+    },
+    Tail(String),
+    // The answers to these are [`decoded`].
+    /// The name and the JSON of each series.
+    AllSeries,
+    AllPortfolios,
+    Rows(OverviewQuery),
+    /// Every [`Entity`], or just this one if it exists.
+    Entities(Option<Entity>),
+    /// A series as a portfolio would take it on, encoded, if it is known.
+    SeriesState(Symbol),
+    /// The symbols that a portfolio is priced by.
+    Symbols(Symbol),
+    /// A check, which fails if a series could not follow these settings. They are JSON.
+    CheckSettings(String),
+}
+
+/// The bytes of an answer, or why there is none.
+pub(crate) type QueryResponse = Result<Vec<u8>, ApiError>;
+
+/// A series or a portfolio, by name. Series sort first.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Entity {
+    is_portfolio: bool,
+    name: String,
+}
+
+impl Entity {
+    pub(crate) fn of(EntityId { is_portfolio, name }: EntityId<'_>) -> Self {
+        Self { is_portfolio, name: name.to_owned() }
+    }
+
+    pub(crate) fn id(&self) -> EntityId<'_> {
+        EntityId { is_portfolio: self.is_portfolio, name: &self.name }
+    }
+}
+
+fn as_json(value: &impl Serialize) -> QueryResponse {
+    serde_json::to_vec(value).map_err(ApiError::fault)
+}
+
+fn encoded(value: &impl Serialize) -> QueryResponse {
+    postcard::to_stdvec(value).map_err(ApiError::fault)
+}
+
+pub(crate) fn decoded<T: DeserializeOwned>(answer: &[u8]) -> Result<T, ApiError> {
+    postcard::from_bytes(answer).map_err(ApiError::fault)
+}
+
+/// What answers for one engine: a whole daemon's, or a partition's.
+#[derive(Clone)]
+pub(in crate::daemon) struct QueryHandler {
+    pub results: Arc<ResultCache>,
+    pub engine_handle: EngineHandle,
+    pub compute_pool: ComputePool,
+}
+
+impl QueryHandler {
+    fn cached(&self, entity: EntityId<'_>) -> Result<CachedResult, ApiError> {
+        self.results.get(entity).ok_or_else(|| ApiError::unknown(entity))
+    }
+
+    pub(in crate::daemon) async fn answer(&self, query: EngineQuery) -> QueryResponse {
+        let is_bootstrap = matches!(
+            query,
+            EngineQuery::Series { interval: Some(_), .. }
+                | EngineQuery::Portfolio { interval: Some(_), .. }
+        );
+        let _turn =
+            if is_bootstrap { Some(self.compute_pool.bootstraps.lock().await) } else { None };
+        match query {
+            EngineQuery::Series { symbol, interval } => self.series(symbol, interval).await,
+            EngineQuery::Portfolio { name, interval } => {
+                self.portfolio(&name, move |portfolio| as_json(&portfolio.with_interval(interval)))
+                    .await
+            }
+            EngineQuery::PortfolioInBrief(name) => {
+                self.portfolio(&name, |portfolio| as_json(&portfolio.brief())).await
+            }
+            EngineQuery::WhatIf { name, trades, elsewhere } => {
+                self.what_if(name, trades, &elsewhere).await
+            }
+            EngineQuery::Tail(symbol) => {
+                self.cached(EntityId::series(&symbol))?;
+                let plot = move |engine: &Engine| {
+                    engine.series(&symbol).and_then(|entry| entry.series.tail_plot(&entry.settings))
+                };
+                as_json(&self.engine_handle.read(plot).await?)
+            }
+            EngineQuery::AllSeries => {
+                self.each(self.results.series(), |result| {
+                    serde_json::to_string(result.snapshot().over_horizon())
+                })
+                .await
+            }
+            EngineQuery::AllPortfolios => {
+                let describe = |result: &CachedResult| {
+                    serde_json::to_string(&result.portfolio().map(PortfolioSnapshot::full))
+                };
+                self.each(self.results.portfolios(), describe).await
+            }
+            EngineQuery::Rows(query) => {
+                let results = Arc::clone(&self.results);
+                tokio::task::spawn_blocking(move || encoded(&query.rows_of(&results)))
+                    .await
+                    .map_err(|_| Stopped)?
+            }
+            EngineQuery::Entities(only) => {
+                let results = match only {
+                    Some(entity) => vec![self.cached(entity.id())?],
+                    None => [self.results.series(), self.results.portfolios()].concat(),
+                };
+                encoded(&Vec::from_iter(results.iter().map(|result| Entity::of(result.entity()))))
+            }
+            EngineQuery::SeriesState(symbol) => {
+                let state = self
+                    .engine_handle
+                    .read(move |engine| engine.series(symbol.as_str()).map(|entry| entry.state()));
+                encoded(&state.await?.as_ref().map(codec::encode_series_state))
+            }
+            EngineQuery::Symbols(name) => {
+                let symbols = move |engine: &Engine| -> Vec<Symbol> {
+                    let portfolio = engine.portfolios().get(name.as_str());
+                    portfolio
+                        .into_iter()
+                        .flat_map(|portfolio| portfolio.symbols().cloned())
+                        .collect()
+                };
+                encoded(&self.engine_handle.read(symbols).await?)
+            }
+            EngineQuery::CheckSettings(json) => {
+                let settings = SettingsBySymbol::from_json(&json).map_err(ApiError::invalid)?;
+                let outcome =
+                    self.engine_handle.read(move |engine| engine.check_settings(&settings)).await?;
+                encoded(&outcome.map_err(ApiError::invalid)?)
+            }
+        }
+    }
+
+    async fn each(
+        &self,
+        results: Vec<CachedResult>,
+        describe: fn(&CachedResult) -> serde_json::Result<String>,
+    ) -> QueryResponse {
+        let work = move || {
+            let all =
+                results.par_iter().map(|result| Ok((result.entity().name, describe(result)?)));
+            encoded(&all.collect::<serde_json::Result<Vec<_>>>().map_err(ApiError::fault)?)
+        };
+        self.compute_pool.run(work).await?
+    }
+
+    async fn series(&self, symbol: String, interval: Option<IntervalLevel>) -> QueryResponse {
+        let result = self.cached(EntityId::series(&symbol))?;
+        if interval.is_some() {
+            let snapshot = self
+                .engine_handle
+                .read(move |engine| Some(engine.series(&symbol)?.snapshot_for_interval()))
+                .await?;
+            return self
+                .compute_pool
+                .run(move || as_json(&snapshot.map(|snapshot| snapshot.with_interval(interval))))
+                .await?;
+        }
+        match result.snapshot().known_over_horizon() {
+            Some(forecast) => as_json(forecast),
+            None => {
+                self.compute_pool.run(move || as_json(result.snapshot().over_horizon())).await?
+            }
+        }
+    }
+
+    async fn portfolio(
+        &self,
+        name: &str,
+        describe: impl FnOnce(&PortfolioSnapshot) -> QueryResponse + Send + 'static,
+    ) -> QueryResponse {
+        let result = self.cached(EntityId::portfolio(name))?;
+        let work =
+            move || describe(result.portfolio().ok_or_else(|| ApiError::unknown(result.entity()))?);
+        self.compute_pool.run(work).await?
+    }
+
+    async fn what_if(
+        &self,
+        name: Symbol,
+        trades: Vec<Position>,
+        elsewhere: &[Vec<u8>],
+    ) -> QueryResponse {
+        let missing = ChangeError::NoSuchPortfolio(name.clone());
+        let elsewhere = elsewhere.iter().map(|bytes| codec::decode_series_state(bytes));
+        let elsewhere = elsewhere.collect::<Result<_, _>>().map_err(ApiError::fault)?;
+        let what_if = self
+            .engine_handle
+            .read(move |engine| engine.what_if(&name, &trades, elsewhere))
+            .await??;
+        let compare = move || {
+            let Comparison { before, after } = what_if.compare().ok_or(missing)?;
+            let before = before.brief();
+            let after = after.brief();
+            let changes = before.risk.iter().zip(&after.risk).map(|(old, new)| {
+                json!({ "confidence": new.confidence, "var": new.var - old.var, "es": new.es - old.es })
+            });
+            as_json(
+                &json!({ "change": changes.collect::<Vec<_>>(), "before": before, "after": after }),
+            )
+        };
+        self.compute_pool.run(compare).await?
+    }
+}

@@ -1,0 +1,15 @@
+//! What readers can ask of one engine, and the cached results that answer most of it.
+
+mod api_error;
+mod cached;
+mod compute_pool;
+mod handler;
+mod overview;
+mod results;
+
+pub(super) use api_error::ApiError;
+pub(super) use cached::CachedResult;
+pub(super) use compute_pool::ComputePool;
+pub(super) use handler::{EngineQuery, Entity, QueryHandler, QueryResponse, decoded};
+pub(super) use overview::OverviewQuery;
+pub(super) use results::{ResultCache, SinkHealth};

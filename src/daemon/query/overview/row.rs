@@ -1,0 +1,136 @@
+//! A series or a book, as one row of the page.
+
+use serde::Serialize;
+
+use crate::daemon::query::cached::CachedResult;
+use crate::market::Time;
+use crate::monitor::LossAndVar;
+use crate::series::ForecastState;
+use crate::tail::Risk;
+use crate::validation::basel::TrafficLight;
+
+/// The most pressing first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Flag {
+    Breach,
+    OverLimit,
+    /// In the period that has just closed.
+    Breached,
+    Near,
+    NearLimit,
+    NoForecast,
+    Stale,
+    Failing,
+    RedLight,
+    Warning,
+    WarmingUp,
+}
+
+/// The three questions that the overview answers.
+#[derive(Clone, Copy, PartialEq, Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum RowFilter {
+    Breach,
+    Near,
+    Doubt,
+}
+
+impl Flag {
+    pub(super) fn concern(self) -> RowFilter {
+        match self {
+            Self::Breach | Self::OverLimit | Self::Breached => RowFilter::Breach,
+            Self::Near | Self::NearLimit => RowFilter::Near,
+            _ => RowFilter::Doubt,
+        }
+    }
+
+    pub(super) fn all_of(result: &CachedResult) -> impl Iterator<Item = Self> + use<> {
+        let (forecast, near) = (result.forecast(), result.snapshot().settings.alerts.near_var);
+        let [usage, last, limit] = [
+            result.status.var_utilisation,
+            result.status.last_var_utilisation,
+            result.snapshot().limit_utilisation(),
+        ]
+        .map(|own| own.unwrap_or(0.0));
+        let flags = [
+            (Self::Breach, usage > 1.0),
+            (Self::OverLimit, limit > 1.0),
+            (Self::Breached, last > 1.0 && usage <= 1.0),
+            (Self::Near, usage > near && usage <= 1.0),
+            (Self::NearLimit, limit > near && limit <= 1.0),
+            (Self::NoForecast, forecast.state == ForecastState::Degenerate),
+            (Self::Stale, result.status.is_stale),
+            (Self::Failing, forecast.backtest.iter().any(|score| score.failing)),
+            (Self::RedLight, light_of(result) == Some(TrafficLight::Red)),
+            (Self::Warning, !forecast.warnings.is_empty()),
+            (Self::WarmingUp, forecast.state == ForecastState::WarmingUp),
+        ];
+        flags.into_iter().filter_map(|(flag, holds)| holds.then_some(flag))
+    }
+}
+
+/// At the highest level, as all of a row is.
+pub(super) fn light_of(result: &CachedResult) -> Option<TrafficLight> {
+    result.forecast().backtest.last()?.traffic_light
+}
+
+#[derive(Serialize)]
+pub(super) struct Row<'a> {
+    name: &'a str,
+    is_portfolio: bool,
+    flags: Vec<Flag>,
+    /// Why there is no forecast, and its warnings.
+    notes: Vec<&'a str>,
+    /// `money`, `fraction` or `return`.
+    unit: &'static str,
+    bar: Option<String>,
+    risk: Option<Risk>,
+    volatility: Option<f64>,
+    running_loss: Option<f64>,
+    usage: Option<f64>,
+    limits: [Option<f64>; 2],
+    light: Option<TrafficLight>,
+    last_tick: Option<Time>,
+    /// In seconds, by the daemon's clock.
+    age: Option<f64>,
+    /// Loss and VaR. The last is the open period's, so that a VaR that has just jumped shows.
+    spark: Vec<LossAndVar>,
+    revision: u64,
+}
+
+impl<'a> Row<'a> {
+    pub(super) fn of(result: &'a CachedResult, now: i64) -> Self {
+        let (forecast, entity, status) = (result.forecast(), result.entity(), result.status);
+        Self {
+            name: entity.name,
+            is_portfolio: entity.is_portfolio,
+            flags: Flag::all_of(result).collect(),
+            notes: forecast.reason.iter().chain(&forecast.warnings).map(String::as_str).collect(),
+            unit: match (entity.is_portfolio, forecast.is_fraction) {
+                (true, _) => "money",
+                (_, true) => "fraction",
+                _ => "return",
+            },
+            bar: result.snapshot().settings.sampling.bar.map(|length| length.to_string()),
+            risk: forecast.risk.last().copied(),
+            volatility: forecast.volatility,
+            running_loss: status.running_loss,
+            usage: status.var_utilisation,
+            limits: [result.snapshot().limits.var, result.snapshot().limits.es],
+            light: light_of(result),
+            last_tick: status.last_tick,
+            age: status.last_tick.and_then(Time::unix_seconds).map(|then| now as f64 / 1e9 - then),
+            spark: result
+                .snapshot()
+                .recent
+                .iter()
+                .copied()
+                .chain(
+                    forecast.risk.last().map(|risk| LossAndVar { loss: 0.0, var: risk.var as f32 }),
+                )
+                .collect(),
+            revision: status.revision,
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! The engine's latest results, for readers who must never hold it up.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use rayon::prelude::*;
+
+use super::cached::{CachedResult, Subject};
+use crate::engine::{Engine, Output, SeriesEntry};
+use crate::market::{Symbol, Tally};
+use crate::storage::EntityId;
+
+/// How the daemon itself is doing.
+#[derive(Clone, Default)]
+pub(crate) struct DaemonHealth {
+    pub sinks: BTreeMap<String, SinkHealth>,
+    /// Whether each source that connects or opens something has done so.
+    pub connected: BTreeMap<Arc<str>, bool>,
+    pub last_alert: u64,
+    /// The size of the journal, which a cluster has not.
+    pub journal_bytes: Option<u64>,
+    /// The number of a cluster's workers.
+    pub workers: Option<usize>,
+    pub reload_has_failed: bool,
+}
+
+/// How the delivery to one sink is doing.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct SinkHealth {
+    /// The last alert that it is done with.
+    pub cursor: u64,
+    pub delivered: u64,
+    pub dropped: u64,
+    pub failures: u64,
+    /// Whether the last attempt failed.
+    pub is_failing: bool,
+}
+
+/// The latest result of each series and portfolio, and the daemon's counters. Readers copy what they
+/// need under the lock, which costs a pointer per series, and work on that.
+#[derive(Default)]
+pub(crate) struct ResultCache(Mutex<Contents>);
+
+#[derive(Default)]
+struct Contents {
+    results: Results,
+    tallies: BTreeMap<Arc<str>, Tally>,
+    health: DaemonHealth,
+}
+
+#[derive(Default)]
+struct Results {
+    /// The series, in the engine's order.
+    series: Vec<CachedResult>,
+    indices: BTreeMap<Symbol, usize>,
+    portfolios: BTreeMap<Symbol, CachedResult>,
+}
+
+impl ResultCache {
+    fn lock(&self) -> MutexGuard<'_, Contents> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Shows what has changed.
+    pub(in crate::daemon) fn publish(&self, engine: &Engine, output: &Output) {
+        self.publish_series(engine.all_series(), output.changed_series.iter());
+        output.changed_portfolios.iter().for_each(|name| self.publish_portfolio(engine, name));
+    }
+
+    /// Shows all of an engine, in place of all that it showed.
+    pub(in crate::daemon) fn publish_all(&self, engine: &Engine) {
+        let fresh = Self::default();
+        fresh.publish_series(engine.all_series(), 0..engine.all_series().len());
+        engine
+            .portfolios()
+            .all()
+            .iter()
+            .for_each(|portfolio| fresh.publish_portfolio(engine, &portfolio.name));
+        std::mem::swap(&mut self.lock().results, &mut fresh.lock().results);
+    }
+
+    /// Shows the series at these indices, which must be rising and include every new one.
+    fn publish_series(&self, series: &[SeriesEntry], indices: impl Iterator<Item = usize>) {
+        let mut renewed = Vec::new();
+        let mut contents = self.lock();
+        for index in indices {
+            let status = series[index].status();
+            match contents.results.series.get_mut(index) {
+                Some(result) if result.status.revision == status.revision => result.status = status,
+                _ => renewed.push((index, status)),
+            }
+        }
+        drop(contents);
+        let renewed = renewed.into_par_iter().with_min_len(64).map(|(index, status)| {
+            (
+                index,
+                CachedResult {
+                    subject: Subject::Series(Arc::new(series[index].snapshot())),
+                    status,
+                },
+            )
+        });
+        let renewed: Vec<_> = renewed.collect();
+        let results = &mut self.lock().results;
+        for (index, result) in renewed {
+            if let Some(old) = results.series.get_mut(index) {
+                *old = result;
+            } else {
+                results.indices.insert(result.forecast().symbol.clone(), index);
+                results.series.push(result);
+            }
+        }
+    }
+
+    fn publish_portfolio(&self, engine: &Engine, name: &Symbol) {
+        let old = self.get(EntityId::portfolio(name.as_str()));
+        let result = engine.portfolios().get(name.as_str()).and_then(|portfolio| {
+            let status = portfolio.status();
+            let subject = match old.filter(|old| old.status.revision == status.revision) {
+                Some(old) => old.subject,
+                None => Subject::Portfolio(Arc::new(portfolio.snapshot(engine.settings())?)),
+            };
+            Some(CachedResult { subject, status })
+        });
+        match result {
+            Some(result) => self.lock().results.portfolios.insert(name.clone(), result),
+            None => self.lock().results.portfolios.remove(name),
+        };
+    }
+
+    /// Adds to a source's count of ticks.
+    pub(in crate::daemon) fn count(&self, source: &Arc<str>, tally: &Tally) {
+        self.lock().tallies.entry(Arc::clone(source)).or_default().add(tally);
+    }
+
+    pub(in crate::daemon) fn report(&self, change: impl FnOnce(&mut DaemonHealth)) {
+        change(&mut self.lock().health);
+    }
+
+    pub(crate) fn health(&self) -> DaemonHealth {
+        self.lock().health.clone()
+    }
+
+    /// Every series, by symbol.
+    pub(crate) fn series(&self) -> Vec<CachedResult> {
+        let results = &self.lock().results;
+        results.indices.values().map(|&index| results.series[index].clone()).collect()
+    }
+
+    /// Every portfolio, by name.
+    pub(crate) fn portfolios(&self) -> Vec<CachedResult> {
+        self.lock().results.portfolios.values().cloned().collect()
+    }
+
+    pub(crate) fn get(
+        &self,
+        EntityId { name, is_portfolio }: EntityId<'_>,
+    ) -> Option<CachedResult> {
+        let results = &self.lock().results;
+        if is_portfolio {
+            results.portfolios.get(name).cloned()
+        } else {
+            results.indices.get(name).map(|&index| results.series[index].clone())
+        }
+    }
+
+    /// The results whose horizon has yet to be simulated.
+    pub(super) fn needing_simulation(&self) -> Vec<CachedResult> {
+        let results = &self.lock().results;
+        let all = results.portfolios.values().chain(&results.series);
+        all.filter(|result| result.needs_simulation()).cloned().collect()
+    }
+
+    pub(crate) fn tallies(&self) -> BTreeMap<Arc<str>, Tally> {
+        self.lock().tallies.clone()
+    }
+}

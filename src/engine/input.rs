@@ -1,0 +1,103 @@
+//! All that can go into the engine.
+
+use smallvec::SmallVec;
+
+use super::message::NumberedMessage;
+use super::partition::Partition;
+use crate::market::{NANOSECONDS_PER_SECOND, Symbol, Tick};
+use crate::portfolio::{Change, ChangeError, PortfolioDefinitions};
+use crate::settings::{Pattern, SettingsBySymbol};
+
+/// The longest step of the clock in which the daemon is taken to have been watching. It reads the
+/// clock several times a second.
+const LONGEST_STEP: i64 = 3 * NANOSECONDS_PER_SECOND;
+
+/// Ticks in the order in which they came. A single one needs no memory of its own.
+pub(crate) type Ticks = SmallVec<[Tick; 1]>;
+
+/// One entry of the log that the engine is a function of.
+#[derive(Clone, Debug)]
+pub(crate) enum Input {
+    /// Ticks that are happening now.
+    Ticks(Ticks),
+    /// Ticks of the past, in the order of their moments. They alert nobody.
+    History(Ticks),
+    /// Time has passed: bars may close, and feeds go stale.
+    TimePassed,
+    /// No tick follows, as at the end of a file, so every open period closes.
+    EndOfData,
+    Configure(EngineConfig),
+    ChangePortfolio {
+        name: Symbol,
+        change: Change,
+    },
+    /// Drops the series that match.
+    Forget(Vec<Pattern>),
+    /// A portfolio in another engine is about to take on these series.
+    Export(Vec<Symbol>),
+    /// What a partition of series has to tell the portfolios.
+    Messages {
+        from: Partition,
+        messages: Vec<NumberedMessage>,
+    },
+}
+
+impl Input {
+    /// One tick of the past.
+    pub(crate) fn past_tick(tick: Tick) -> Self {
+        Self::History(Ticks::from_buf([tick]))
+    }
+
+    /// An input with which only the clock moves.
+    pub(crate) fn nothing() -> Self {
+        Self::Ticks(Ticks::new())
+    }
+
+    pub(crate) fn ticks(&self) -> &[Tick] {
+        if let Self::Ticks(ticks) | Self::History(ticks) = self { ticks } else { &[] }
+    }
+}
+
+/// The time at which an input is applied, in nanoseconds since 1970.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Clock {
+    /// The time of the last input, and none at all in a backtest.
+    Unchanged,
+    Running(i64),
+    /// The time after a gap in which nothing was watched. That gap is no silence of any feed's.
+    Resumed(i64),
+}
+
+impl Clock {
+    /// The clock at `time`, when it was last read at `previous`. A long step is a stop or a stall, and
+    /// a step back is another machine's clock or a correction.
+    pub(crate) fn after(previous: i64, time: i64) -> Self {
+        let step = time.saturating_sub(previous);
+        if (0..=LONGEST_STEP).contains(&step) { Self::Running(time) } else { Self::Resumed(time) }
+    }
+}
+
+/// The part of a configuration that the engine follows.
+#[derive(Clone, Debug)]
+pub(crate) struct EngineConfig {
+    pub settings: SettingsBySymbol,
+    pub max_symbols: usize,
+    pub portfolios: PortfolioDefinitions,
+}
+
+/// Why an input was refused. It has then changed nothing.
+#[derive(Clone, Debug, thiserror::Error)]
+pub(crate) enum InputError {
+    #[error(transparent)]
+    Change(#[from] ChangeError),
+    #[error(transparent)]
+    Settings(#[from] IncompatibleSettings),
+}
+
+/// New settings under which a series' kept returns would mean something else.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error(
+    "`bar` or `returns` has changed for {0}, so its stored returns no longer apply; \
+     change it back, or start once with --forget '{0}' (or '*') to begin that series anew"
+)]
+pub(crate) struct IncompatibleSettings(pub Symbol);

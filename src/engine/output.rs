@@ -1,0 +1,72 @@
+//! All that can come out of the engine.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::dirty_set::DirtySet;
+use super::message::PartitionMessage;
+use crate::market::{Rejection, Split, Symbol, Time};
+use crate::monitor::alert::Alert;
+use crate::monitor::{ClosedPeriod, MonitorEvent};
+use crate::portfolio::{PortfolioEvent, PortfolioRisk};
+
+/// What inputs have led to.
+#[derive(Default)]
+pub(crate) struct Output {
+    pub events: Vec<Event>,
+    /// The indices of the series that have changed.
+    pub changed_series: DirtySet,
+    /// The names of the portfolios that have changed or are gone.
+    pub changed_portfolios: BTreeSet<Symbol>,
+}
+
+/// Something that has happened, as data.
+#[derive(Debug)]
+pub(crate) enum Event {
+    Closed(ClosedPeriod),
+    Alert(Box<Alert>),
+    /// A suspect price was held back, and the next tick did not confirm it.
+    JumpDropped {
+        symbol: Symbol,
+        time: Time,
+        price: f64,
+    },
+    /// A declared split was passed over, since the price did not follow it.
+    SplitIgnored {
+        symbol: Symbol,
+        split: Split,
+    },
+    /// The new risk of the portfolio that has just closed a period, if that was asked for.
+    PortfolioRisk(Arc<PortfolioRisk>),
+    PortfolioRemoved(Symbol),
+    /// A series was dropped, so those after it have other indices now.
+    SeriesForgotten(Symbol),
+    /// A message for the engine that has a cluster's portfolios.
+    ToPortfolios(PartitionMessage),
+}
+
+/// A tick that was not taken, by its index in the input.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct RejectedTick {
+    pub index: usize,
+    pub reason: Rejection,
+}
+
+impl From<MonitorEvent> for Event {
+    fn from(event: MonitorEvent) -> Self {
+        match event {
+            MonitorEvent::Closed(period) => Self::Closed(period),
+            MonitorEvent::Alert(alert) => Self::Alert(alert),
+        }
+    }
+}
+
+impl From<PortfolioEvent> for Event {
+    fn from(event: PortfolioEvent) -> Self {
+        match event {
+            PortfolioEvent::Monitor(event) => event.into(),
+            PortfolioEvent::Risk(risk) => Self::PortfolioRisk(risk),
+            PortfolioEvent::Removed(name) => Self::PortfolioRemoved(name),
+        }
+    }
+}

@@ -1,0 +1,34 @@
+//! One closed period of one series.
+
+/// What was seen of a period, and the return that the model made of it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct ObservedBar {
+    /// The period's name among those of other series, in nanoseconds since 1970.
+    pub period: i64,
+    pub close: Observation,
+    pub range: Option<PriceRange>,
+    /// The return as the filters took it in: adjusted for splits, and divided by its time-of-day
+    /// factor. A first price has none, nor has a period deep in a run of unchanged prices.
+    pub model_return: Option<f64>,
+}
+
+/// The value with which a period closed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Observation {
+    /// The last price, not adjusted for anything.
+    Price(f64),
+    /// The period's return, where the feed gives no prices.
+    Return(f64),
+    /// A price that was worked back from later returns, since stored format 1 kept no closes. It is
+    /// adjusted for later splits, and its last digits may be off.
+    RebuiltPrice(f64),
+    /// A close that stored format 1 did not keep, and that cannot be worked back.
+    Unknown,
+}
+
+/// The highest and the lowest price of a period.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct PriceRange {
+    pub high: f64,
+    pub low: f64,
+}

@@ -1,0 +1,15 @@
+//! A series' bars as they were observed, in chunks that the series, portfolios and readers share.
+
+mod bar;
+mod chunk;
+mod observations;
+mod periods;
+mod shared;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use bar::{Observation, ObservedBar, PriceRange};
+pub(crate) use chunk::{CHUNK_BARS, Chunk};
+pub(crate) use observations::Observations;
+pub(crate) use periods::Periods;
+pub(crate) use shared::{History, HistorySpan};

@@ -1,0 +1,144 @@
+//! What a portfolio holds, as users state it.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::market::{FromText, Symbol, SymbolError};
+
+/// The largest size of a number in a position. Products of larger ones could overflow.
+const LARGEST_AMOUNT: f64 = 1e18;
+
+/// How much is held; negative if short.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Size {
+    /// Contracts, and the units of the instrument in each if that is stated.
+    Quantity { count: f64, multiplier: Option<f64> },
+    /// Money in the instrument's own currency, made up to this again at each close.
+    Value(f64),
+}
+
+/// The series whose price is what one unit of a position's currency is worth in the portfolio's.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct FxRate {
+    pub symbol: Symbol,
+    /// Whether the series gives it the other way round, which is written `1/USDJPY`.
+    pub is_inverse: bool,
+}
+
+impl FromStr for FxRate {
+    type Err = SymbolError;
+
+    fn from_str(text: &str) -> Result<Self, SymbolError> {
+        let inverse = text.trim().strip_prefix("1/");
+        Ok(Self { symbol: inverse.unwrap_or(text).parse()?, is_inverse: inverse.is_some() })
+    }
+}
+
+impl fmt::Display for FxRate {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{}{}", if self.is_inverse { "1/" } else { "" }, self.symbol)
+    }
+}
+
+/// An amount of one instrument.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Position {
+    pub symbol: Symbol,
+    pub fx_rate: Option<FxRate>,
+    pub size: Size,
+}
+
+/// A position as it is written in a file, a configuration or a request.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct StatedPosition {
+    pub symbol: Symbol,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub quantity: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub multiplier: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub value: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fx: Option<FromText<FxRate>>,
+}
+
+impl StatedPosition {
+    pub(crate) fn checked(self) -> Result<Position, String> {
+        let Self { symbol, quantity, multiplier, value, fx } = self;
+        for (name, number) in [("quantity", quantity), ("multiplier", multiplier), ("value", value)]
+        {
+            if let Some(number) =
+                number.filter(|number| number.is_nan() || number.abs() > LARGEST_AMOUNT)
+            {
+                return Err(format!(
+                    "the {name} of {symbol} is {number:e}; give a finite number within ±1e18"
+                ));
+            }
+        }
+        let size = match (quantity, multiplier, value) {
+            (Some(_), Some(..=0.0), None) => {
+                Err("a multiplier above 0; make the quantity negative to be short")
+            }
+            (Some(count), _, None) => Ok(Size::Quantity { count, multiplier }),
+            (None, None | Some(1.0), Some(value)) => Ok(Size::Value(value)),
+            (None, _, Some(_)) => Err("a quantity for its multiplier; a value needs none"),
+            (Some(_), _, Some(_)) => Err("a quantity or a value, not both"),
+            (None, _, None) => Err("a quantity or a value"),
+        };
+        let size = size.map_err(|need| format!("{symbol} needs {need}"))?;
+        Ok(Position { symbol, fx_rate: fx.map(|fx_rate| fx_rate.0), size })
+    }
+}
+
+impl Position {
+    pub(crate) fn stated(&self) -> StatedPosition {
+        let stated = StatedPosition {
+            symbol: self.symbol.clone(),
+            quantity: None,
+            multiplier: None,
+            value: None,
+            fx: self.fx_rate.clone().map(FromText),
+        };
+        match self.size {
+            Size::Quantity { count, multiplier } => {
+                StatedPosition { quantity: Some(count), multiplier, ..stated }
+            }
+            Size::Value(value) => StatedPosition { value: Some(value), ..stated },
+        }
+    }
+
+    /// The series that it is priced by.
+    pub(crate) fn symbols(&self) -> impl Iterator<Item = &Symbol> {
+        [&self.symbol].into_iter().chain(self.fx_rate.as_ref().map(|fx_rate| &fx_rate.symbol))
+    }
+
+    /// This position, with the multiplier and the FX rate of those `held` where it states none.
+    pub(crate) fn completed_like(&self, held: &[&Self]) -> Result<Self, String> {
+        let mut position = self.clone();
+        position.fx_rate = position.fx_rate.or_else(|| held.last()?.fx_rate.clone());
+        if let Size::Quantity { multiplier: stated @ None, .. } = &mut position.size
+            && !self.is_closed()
+        {
+            let mut multipliers = held.iter().filter_map(|earlier| match earlier.size {
+                Size::Quantity { multiplier, .. } => Some(multiplier),
+                Size::Value(_) => None,
+            });
+            *stated = multipliers.next().flatten();
+            if multipliers.any(|other| other.unwrap_or(1.0) != stated.unwrap_or(1.0)) {
+                return Err(format!("{} is held with several multipliers; state one", self.symbol));
+            }
+        }
+        Ok(position)
+    }
+
+    pub(crate) fn is_closed(&self) -> bool {
+        matches!(self.size, Size::Quantity { count: 0.0, .. } | Size::Value(0.0))
+    }
+
+    pub(crate) fn is_quantity(&self) -> bool {
+        matches!(self.size, Size::Quantity { .. })
+    }
+}

@@ -1,0 +1,189 @@
+//! One filter with its tail, refitted as the window slides.
+
+use std::cell::RefCell;
+
+use super::no_forecast::NoForecast;
+use crate::numeric::order::largest_size;
+use crate::settings::{LEARNING_LEVEL, MemberSettings, Settings};
+use crate::tail::{Confidence, Risk, Tail, TailError, TailFit, TailScratch};
+use crate::volatility::{Estimator, Likelihood, Sample, VolatilityFit};
+
+/// Memory that every series on a thread reuses. It carries nothing from one fit to the next.
+#[derive(Default)]
+struct Scratch {
+    sample: Sample,
+    residuals: Vec<f64>,
+    tail: TailScratch,
+}
+
+thread_local! {
+    static SCRATCH: RefCell<Scratch> = RefCell::default();
+}
+
+/// The model of McNeil and Frey (2000): loss = μ + σ·z, with a tail fitted to past values of z.
+#[derive(Clone, Debug)]
+pub(crate) struct Member {
+    pub estimator: Estimator,
+    pub fit: Result<MemberFit, NoForecast>,
+    pub periods_since_fit: usize,
+    pub failed_fits: u64,
+    /// How many of the latest fits failed in a row, leaving an older one in use.
+    pub failing_for: u64,
+}
+
+/// A member's fit to one window.
+#[derive(Clone, Debug)]
+pub(crate) struct MemberFit {
+    pub volatility: VolatilityFit,
+    pub tail: TailFit,
+    /// The risk of z at each level.
+    pub residual_risks: Vec<Risk>,
+    /// The same at the level where a blend learns its weights.
+    pub residual_learning_risk: Option<Risk>,
+    /// The size of the largest return that the fit has seen.
+    pub largest_move: f64,
+}
+
+/// What turns a residual z into the next loss, which is `mean` + `volatility`·z.
+struct Scaling {
+    mean: f64,
+    volatility: f64,
+}
+
+impl MemberFit {
+    fn scaling(&self, settings: &Settings) -> Scaling {
+        Scaling {
+            mean: settings.side.loss(self.volatility.expected_return()),
+            volatility: self.volatility.volatility(),
+        }
+    }
+
+    pub(super) fn risks(&self, settings: &Settings) -> impl Iterator<Item = Risk> {
+        let Scaling { mean, volatility } = self.scaling(settings);
+        self.residual_risks.iter().map(move |risk| self.capped(risk.transformed(mean, volatility)))
+    }
+
+    pub(super) fn learning_risk(&self, settings: &Settings) -> Option<Risk> {
+        let Scaling { mean, volatility } = self.scaling(settings);
+        self.residual_learning_risk.map(|risk| self.capped(risk.transformed(mean, volatility)))
+    }
+
+    /// The most that a measure may be: Schmitter's (2005) upper limit
+    /// sd·√((1 − a)/a) for a standard deviation of half the largest
+    /// move, and no less than three such moves. Only a peg that wakes up reaches it: residuals from
+    /// when σ was tiny are then multiplied by a σ that is large.
+    fn ceiling(&self, confidence: Confidence) -> f64 {
+        self.largest_move
+            * (0.5 * (confidence.level() / confidence.tail_probability()).sqrt()).max(3.0)
+    }
+
+    fn capped(&self, risk: Risk) -> Risk {
+        let ceiling = self.ceiling(risk.confidence);
+        Risk { var: risk.var.min(ceiling), es: risk.es.min(ceiling), ..risk }
+    }
+
+    pub(super) fn is_capped(&self, settings: &Settings) -> bool {
+        self.risks(settings).any(|risk| risk.es == self.ceiling(risk.confidence))
+    }
+
+    /// The next loss that is exceeded with this probability.
+    pub(super) fn quantile(&self, probability: f64, settings: &Settings) -> f64 {
+        let Scaling { mean, volatility } = self.scaling(settings);
+        mean + volatility * self.tail.quantile(probability)
+    }
+}
+
+impl Member {
+    pub(super) fn new(settings: &MemberSettings) -> Self {
+        Self {
+            estimator: Estimator::new(settings.volatility),
+            fit: Err(NoForecast::WarmingUp),
+            periods_since_fit: 0,
+            failed_fits: 0,
+            failing_for: 0,
+        }
+    }
+
+    /// Takes in the last of `returns`, and refits to them if that is due.
+    pub(super) fn update(&mut self, returns: &[f64], spec: &MemberSettings, settings: &Settings) {
+        self.periods_since_fit += 1;
+        if self.fit.is_err() || self.periods_since_fit >= settings.refit_every {
+            let window = &returns[returns.len().saturating_sub(spec.window)..];
+            let fit =
+                SCRATCH.with_borrow_mut(|scratch| self.refit(window, spec, settings, scratch));
+            let has_failed = fit.as_ref().is_err_and(|reason| *reason == NoForecast::FitFailed);
+            self.failed_fits += u64::from(has_failed);
+            self.failing_for = if has_failed { self.failing_for + 1 } else { 0 };
+            if !has_failed || self.fit.is_err() {
+                self.fit = fit;
+                self.periods_since_fit = 0;
+                return;
+            }
+        }
+        if let (Ok(fit), Some(&latest)) = (&mut self.fit, returns.last()) {
+            fit.volatility.advance(latest);
+            fit.largest_move = fit.largest_move.max(latest.abs());
+        }
+    }
+
+    fn refit(
+        &mut self,
+        window: &[f64],
+        spec: &MemberSettings,
+        settings: &Settings,
+        Scratch { sample, residuals, tail }: &mut Scratch,
+    ) -> Result<MemberFit, NoForecast> {
+        sample.load(window, spec.volatility.mean)?;
+        let volatility = self.estimator.fit(sample, settings.side.loss(1.0), residuals)?;
+        let tail = match (spec.tail.tail, spec.volatility.likelihood) {
+            (Tail::Normal, _) => TailFit::standard(None),
+            (Tail::StudentT, Likelihood::StudentT) => {
+                TailFit::standard(volatility.degrees_of_freedom())
+            }
+            (Tail::StudentT | Tail::Empirical | Tail::Hill | Tail::Gpd | Tail::Epd, _) => {
+                spec.tail.fit(residuals, self.fit.as_ref().ok().map(|fit| &fit.tail), tail)?
+            }
+        };
+        if matches!(spec.tail.tail, Tail::Normal | Tail::StudentT)
+            && has_collapsed(&tail, residuals)?
+        {
+            return Err(NoForecast::Collapsed);
+        }
+        let residual_risks = settings.levels.iter().map(|&level| tail.risk(level));
+        let residual_learning_risk =
+            (settings.members.len() > 1).then(|| tail.risk(LEARNING_LEVEL)).transpose()?;
+        Ok(MemberFit {
+            volatility,
+            residual_risks: residual_risks.collect::<Result<_, _>>()?,
+            residual_learning_risk,
+            tail,
+            largest_move: largest_size(window),
+        })
+    }
+
+    /// The fit, if it gives a positive VaR at every level.
+    pub(super) fn usable_fit(&self, settings: &Settings) -> Result<&MemberFit, NoForecast> {
+        let fit = self.fit.as_ref().map_err(|&reason| reason)?;
+        // A VaR that is all rounding error is zero too.
+        let least = 1e-9 * fit.volatility.volatility();
+        let mut risks = fit.risks(settings).chain(fit.learning_risk(settings));
+        if risks.all(|risk| risk.var > least && risk.es.is_finite()) {
+            Ok(fit)
+        } else {
+            Err(NoForecast::NoLosses)
+        }
+    }
+
+    #[cfg(test)]
+    pub(crate) fn starve(&mut self, starved: bool) {
+        self.estimator.starve(starved);
+    }
+}
+
+/// Whether a distribution's 99% quantile is under a third of the residuals' own. With mostly zero returns,
+/// Student's likelihood is greatest at a scale of nothing.
+fn has_collapsed(tail: &TailFit, residuals: &[f64]) -> Result<bool, TailError> {
+    let bound = 3.0 * tail.risk(Confidence::P99)?.var;
+    let beyond = residuals.iter().filter(|&&residual| residual > bound).count();
+    Ok(beyond > 2 + residuals.len() / 100)
+}

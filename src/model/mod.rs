@@ -1,0 +1,21 @@
+//! History in, risk measures out: the members of a blend, their weights, and the time of day.
+
+mod blend;
+mod measures;
+mod member;
+mod no_forecast;
+mod seasonality;
+mod series_model;
+mod summary;
+mod tail_plot;
+mod zero_run;
+
+pub(crate) use blend::{Blend, WeightedFilter, probability_beyond};
+pub(crate) use measures::RiskMeasures;
+pub(crate) use member::{Member, MemberFit};
+pub(crate) use no_forecast::NoForecast;
+pub(crate) use seasonality::{DecayingMean, Gap, IntradaySeasonality, TimeSlot};
+pub(crate) use series_model::{ReturnCounts, SeriesModel};
+pub(crate) use summary::{FitSummary, MemberForecast};
+pub(crate) use tail_plot::TailPlot;
+pub(crate) use zero_run::{LONGEST_FITTED_RUN, ZeroRun};

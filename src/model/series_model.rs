@@ -1,0 +1,191 @@
+//! From a series' closed periods to a forecast of the next.
+
+use std::cell::RefCell;
+
+use super::blend::Blend;
+use super::measures::RiskMeasures;
+use super::no_forecast::NoForecast;
+use super::seasonality::{IntradaySeasonality, TimeSlot};
+use super::zero_run::ZeroRun;
+use crate::history::{History, Observation, ObservedBar};
+use crate::market::Bar;
+use crate::settings::Settings;
+
+/// The returns that are enough to start again, where a run of zeros has used up the warm-up.
+const RETURNS_TO_RESTART: usize = 100;
+
+thread_local! {
+    static WINDOW: RefCell<Vec<f64>> = RefCell::default();
+}
+
+/// A blend, fitted to a series' returns after their time-of-day factors are divided out.
+#[repr(C)]
+pub(crate) struct SeriesModel {
+    /// The forecast for the open period or else the next, with its time-of-day factor applied.
+    pub forecast: Result<RiskMeasures, NoForecast>,
+    pub time_of_day_factor: f64,
+    /// The slot of the bar that the forecast is for, if bars get a time-of-day factor.
+    pub time_slot: Option<TimeSlot>,
+    pub counts: ReturnCounts,
+    pub blend: Blend,
+    pub seasonality: IntradaySeasonality,
+}
+
+/// How many returns a model has met.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct ReturnCounts {
+    /// The returns since the start.
+    pub observations: u64,
+    /// How many of the history's latest returns the model may use. A portfolio has more of them
+    /// kept, which must not change a forecast.
+    pub kept: usize,
+    pub zero_run: ZeroRun,
+}
+
+impl SeriesModel {
+    pub(crate) fn new(settings: &Settings) -> Self {
+        Self {
+            forecast: Err(NoForecast::WarmingUp),
+            time_of_day_factor: 1.0,
+            time_slot: None,
+            counts: ReturnCounts::default(),
+            blend: Blend::new(settings),
+            seasonality: IntradaySeasonality::default(),
+        }
+    }
+
+    /// The forecast probability of a larger loss, if this one breaches the lowest level.
+    pub(crate) fn tail_probability(&self, loss: f64, settings: &Settings) -> Option<f64> {
+        self.forecast.as_ref().ok()?.risk.first().filter(|risk| risk.is_breached_by(loss))?;
+        Some(self.blend.tail_probability(loss / self.time_of_day_factor, settings))
+    }
+
+    /// Counts a period that has closed, and gives the bar that the history is to keep of it.
+    pub(crate) fn count(
+        &mut self,
+        period: i64,
+        close: Observation,
+        period_return: Option<f64>,
+        settings: &Settings,
+    ) -> Option<ObservedBar> {
+        let counts = &mut self.counts;
+        counts.observations += u64::from(period_return.is_some());
+        let model_return = period_return
+            .map(|period_return| period_return / self.time_of_day_factor)
+            .filter(|&model_return| counts.zero_run.admits(model_return));
+        if model_return.is_some() {
+            counts.kept = settings.kept_returns().min(counts.kept + 1);
+        }
+        let is_recorded = period_return.is_none() || counts.zero_run.is_recorded();
+        is_recorded.then_some(ObservedBar { period, close, range: None, model_return })
+    }
+
+    /// Makes the next forecast, once a period's return is counted and its bar is in the history.
+    pub(crate) fn update(&mut self, period_return: f64, history: &History, settings: &Settings) {
+        let ReturnCounts { observations, kept, zero_run } = self.counts;
+        let window = kept.min(settings.longest_window());
+        let least = RETURNS_TO_RESTART.min(settings.min_history).min(settings.longest_window());
+        if zero_run.is_fitted() && observations >= settings.min_history as u64 && window >= least {
+            WINDOW.with_borrow_mut(|returns| {
+                history.copy_latest_returns(window, returns);
+                self.blend.update(returns, settings);
+            });
+        }
+        if let Some((slot, length)) = self.time_slot.take().zip(seasonal_bar_length(settings)) {
+            self.seasonality.learn(slot, period_return, length);
+        }
+        self.time_of_day_factor = 1.0;
+        self.forecast = self.unscaled_forecast(settings);
+    }
+
+    fn unscaled_forecast(&self, settings: &Settings) -> Result<RiskMeasures, NoForecast> {
+        let ReturnCounts { observations, zero_run, .. } = self.counts;
+        if observations < settings.min_history as u64 {
+            return Err(NoForecast::WarmingUp);
+        }
+        if zero_run.is_frozen(observations) {
+            return Err(NoForecast::Flat);
+        }
+        match self.blend.measures(settings) {
+            Err(NoForecast::WarmingUp) => Err(NoForecast::NoLosses),
+            forecast => forecast,
+        }
+    }
+
+    /// Fits the forecast to a bar's time of day and to the gap before it. This uses the bar's time
+    /// alone, never its prices. Says whether anything changed.
+    pub(crate) fn set_next_bar(
+        &mut self,
+        bar: Bar,
+        previous_end: i64,
+        settings: &Settings,
+    ) -> bool {
+        let time_slot = time_slot_of(bar, previous_end, settings);
+        if time_slot == self.time_slot {
+            return false;
+        }
+        let factor = time_slot.map_or(1.0, |slot| self.seasonality.factor(slot));
+        self.time_slot = time_slot;
+        self.time_of_day_factor = factor;
+        self.forecast = self.unscaled_forecast(settings).map(|measures| measures.scaled(factor));
+        true
+    }
+
+    pub(crate) fn time_of_day_factor_of(
+        &self,
+        bar: Bar,
+        previous_end: i64,
+        settings: &Settings,
+    ) -> f64 {
+        time_slot_of(bar, previous_end, settings).map_or(1.0, |slot| self.seasonality.factor(slot))
+    }
+
+    /// Fits the model of `settings` to the kept returns, one period after another. `on_period` is
+    /// given each forecast that is made on the way, with the loss that followed it.
+    pub(crate) fn refit(
+        &mut self,
+        history: &History,
+        settings: &Settings,
+        mut on_period: impl FnMut(&RiskMeasures, f64),
+    ) {
+        let mut returns = history.latest_returns(self.counts.kept);
+        returns.resize(returns.len() + self.counts.zero_run.unfitted() as usize, 0.0);
+        let mut refitted = Self::new(settings);
+        let mut replayed = History::default();
+        for &period_return in &returns {
+            if let Ok(measures) = &refitted.forecast {
+                on_period(measures, settings.side.loss(period_return));
+            }
+            if let Some(bar) =
+                refitted.count(0, Observation::Unknown, Some(period_return), settings)
+            {
+                replayed.push(bar, settings.kept_returns());
+            }
+            refitted.update(period_return, &replayed, settings);
+        }
+        let observations = self.counts.observations.max(returns.len() as u64);
+        self.counts = ReturnCounts { observations, ..refitted.counts };
+        self.forecast = refitted.forecast.map(|measures| measures.scaled(self.time_of_day_factor));
+        self.blend = refitted.blend;
+    }
+
+    /// What should make a reader trust the forecast less.
+    pub(crate) fn warnings(&self, settings: &Settings) -> Vec<String> {
+        let mut warnings = self.blend.warnings(settings);
+        if self.counts.zero_run.is_long() {
+            let count = self.counts.zero_run.length;
+            warnings.push(format!("nothing has moved for {count} periods; if the feed is stale, the risk is understated"));
+        }
+        warnings
+    }
+}
+
+/// The length of the bars in nanoseconds, if they get a time-of-day factor.
+fn seasonal_bar_length(settings: &Settings) -> Option<i64> {
+    settings.seasonal_bar?.intraday()
+}
+
+fn time_slot_of(bar: Bar, previous_end: i64, settings: &Settings) -> Option<TimeSlot> {
+    let length = seasonal_bar_length(settings)?;
+    Some(TimeSlot::of(bar, previous_end, length, &settings.sampling.calendar))
+}

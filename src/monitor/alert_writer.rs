@@ -1,0 +1,165 @@
+//! Puts alerts into words.
+
+use serde_json::{Value, json};
+
+use super::alert::{Alert, AlertKind, AlertStatus, Incident};
+use super::event::{EventSink, MonitorEvent};
+use crate::market::{Split, Symbol, Time, with_commas};
+use crate::tail::{Confidence, Risk};
+
+/// The series or portfolio that alerts are about, as it is at one moment.
+pub(crate) struct AlertSubject {
+    pub symbol: Symbol,
+    pub is_portfolio: bool,
+    /// The time of its latest tick.
+    pub time: Time,
+    /// The number of its closed periods, which tells apart the incidents of those that share a time.
+    pub periods: u64,
+    /// Whether its amounts are fractions of a price, and so are shown in percent.
+    pub is_fraction: bool,
+}
+
+/// A kind of alert, at one level if it has levels.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct AlertKey {
+    pub kind: AlertKind,
+    pub confidence: Option<Confidence>,
+}
+
+impl AlertKey {
+    pub(super) fn of(kind: AlertKind) -> Self {
+        Self { kind, confidence: None }
+    }
+
+    pub(super) fn at(kind: AlertKind, confidence: Confidence) -> Self {
+        Self { kind, confidence: Some(confidence) }
+    }
+}
+
+/// What an alert says.
+pub(super) struct AlertText {
+    pub message: String,
+    /// A JSON object of the numbers behind the message.
+    pub evidence: Value,
+}
+
+/// Words one subject's alerts, and puts them among the events.
+pub(crate) struct AlertWriter<'a> {
+    pub subject: AlertSubject,
+    pub events: &'a mut dyn EventSink,
+}
+
+impl AlertWriter<'_> {
+    pub(super) fn alert(
+        &self,
+        key: AlertKey,
+        incident_id: &str,
+        status: AlertStatus,
+        text: AlertText,
+    ) -> Alert {
+        let incident = Incident {
+            symbol: &self.subject.symbol,
+            is_portfolio: self.subject.is_portfolio,
+            kind: key.kind,
+            confidence: key.confidence,
+            id: incident_id,
+        };
+        Alert::new(incident, status, self.subject.time.to_string(), text.message, text.evidence)
+    }
+
+    pub(super) fn emit(&mut self, alert: Alert) {
+        self.events.emit(MonitorEvent::Alert(Box::new(alert)));
+    }
+
+    pub(super) fn raise(
+        &mut self,
+        key: AlertKey,
+        incident_id: &str,
+        status: AlertStatus,
+        text: AlertText,
+    ) {
+        self.emit(self.alert(key, incident_id, status, text));
+    }
+
+    /// The id of an incident in the period at `time`.
+    pub(super) fn incident_id(&self, time: Time) -> String {
+        format!("{time}#{}", self.subject.periods)
+    }
+
+    /// A loss or a limit as people read it.
+    pub(super) fn amount(&self, value: f64) -> String {
+        let AlertSubject { is_portfolio, is_fraction, .. } = self.subject;
+        if is_portfolio && (1000.0..1e18).contains(&value.abs()) {
+            let sign = if value < 0.0 { "-" } else { "" };
+            return format!("{sign}{}", with_commas(value.abs().round() as u64));
+        }
+        let shown = if is_fraction { 100.0 * value } else { value };
+        let rounded: f64 = format!("{shown:.3e}").parse().unwrap_or(shown);
+        format!("{rounded}{}", if is_fraction { "%" } else { "" })
+    }
+
+    pub(super) fn breach(
+        &mut self,
+        kind: AlertKind,
+        status: AlertStatus,
+        period: Time,
+        loss: f64,
+        risk: Risk,
+    ) {
+        let level = risk.confidence.percent();
+        let bound = if kind == AlertKind::EsBreach {
+            format!("{level} ES of {}", self.amount(risk.es))
+        } else {
+            format!("{level} VaR of {}", self.amount(risk.var))
+        };
+        let shown = self.amount(loss);
+        let message = match status {
+            AlertStatus::Provisional => format!("the running loss of {shown} is above the {bound}"),
+            AlertStatus::Confirmed => {
+                format!("the period closed with a loss of {shown}, above the {bound}")
+            }
+            AlertStatus::Cleared => {
+                format!("the period closed with a loss of {shown}, back within the {bound}")
+            }
+            _ => format!("the running loss of {shown} is nearing the {bound}"),
+        };
+        let evidence = json!({ "period": period, "loss": loss, "var": risk.var, "es": risk.es });
+        let key = AlertKey::at(kind, risk.confidence);
+        self.raise(key, &self.incident_id(period), status, AlertText { message, evidence });
+    }
+
+    /// Tells of a declared split that the price did not follow.
+    pub(crate) fn ignored_split(&mut self, split: Split, price: f64) {
+        let evidence = json!({ "value": price, "split": split.to_string() });
+        let text = AlertText { message: split.unmet(), evidence };
+        self.raise(
+            AlertKey::of(AlertKind::SuspectPrice),
+            &split.to_string(),
+            AlertStatus::Notice,
+            text,
+        );
+    }
+
+    /// Tells of a price that has jumped from the `previous` one. The incident is named by the price's
+    /// own time and value, since its period may close before it is judged.
+    pub(crate) fn suspect_price(
+        &mut self,
+        status: AlertStatus,
+        time: Time,
+        price: f64,
+        previous: Option<f64>,
+    ) {
+        let outcome = match status {
+            AlertStatus::Provisional => "is suspect, and is held until the next tick",
+            AlertStatus::Confirmed => "was confirmed by the next tick, and is used",
+            AlertStatus::Cleared => "was not confirmed by the next tick, and is left out",
+            _ => "is suspect, but is used; if this is a split, declare it under `splits`",
+        };
+        let from = previous.map(|previous| format!(" from {previous}")).unwrap_or_default();
+        let text = AlertText {
+            message: format!("the move{from} to {price} {outcome}"),
+            evidence: json!({ "value": price, "previous": previous }),
+        };
+        self.raise(AlertKey::of(AlertKind::SuspectPrice), &format!("{time}@{price}"), status, text);
+    }
+}

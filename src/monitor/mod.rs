@@ -1,0 +1,18 @@
+//! Settles periods, keeps the running backtest and raises alerts, for series and portfolios alike.
+
+pub(crate) mod alert;
+mod alert_state;
+mod alert_writer;
+mod event;
+mod recent_losses;
+mod running_backtest;
+mod settlement;
+mod status;
+
+pub(crate) use alert_state::{AlertState, FiringAlert, Health, LightAtLevel};
+pub(crate) use alert_writer::{AlertKey, AlertSubject, AlertWriter};
+pub(crate) use event::{ClosedPeriod, MonitorEvent};
+pub(crate) use recent_losses::{LossAndVar, RecentLosses};
+pub(crate) use running_backtest::{BacktestSummary, RunningBacktest};
+pub(crate) use settlement::Monitor;
+pub(crate) use status::LiveStatus;

@@ -1,0 +1,56 @@
+//! The latest periods' losses against the highest level's VaR.
+
+use serde::Serialize;
+
+use crate::model::RiskMeasures;
+use crate::numeric::window::Window;
+
+const PERIODS: usize = 59;
+
+/// One point of a sparkline. Its JSON is `[loss, var]`.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(into = "[f32; 2]")]
+pub(crate) struct LossAndVar {
+    pub loss: f32,
+    pub var: f32,
+}
+
+impl From<LossAndVar> for [f32; 2] {
+    fn from(point: LossAndVar) -> Self {
+        [point.loss, point.var]
+    }
+}
+
+/// The latest periods that had a forecast.
+pub(crate) struct RecentLosses {
+    points: Box<Window<LossAndVar>>,
+    /// The last period's loss as a share of its VaR.
+    pub last_var_utilisation: Option<f64>,
+}
+
+impl RecentLosses {
+    /// A record that starts with these points, oldest first.
+    pub(crate) fn new(earlier: &[LossAndVar], last_var_utilisation: Option<f64>) -> Self {
+        let mut points = Box::new(Window::new(PERIODS));
+        earlier.iter().for_each(|&point| _ = points.push(point));
+        Self { points, last_var_utilisation }
+    }
+
+    pub(super) fn record(&mut self, forecast: Option<&RiskMeasures>, loss: f64) {
+        self.last_var_utilisation = forecast.and_then(|measures| measures.var_utilisation(loss));
+        if let Some(risk) = forecast.and_then(|measures| measures.risk.last()) {
+            self.points.push(LossAndVar { loss: loss as f32, var: risk.var as f32 });
+        }
+    }
+
+    /// The points, oldest first.
+    pub(crate) fn points(&self) -> Vec<LossAndVar> {
+        self.points.to_vec()
+    }
+}
+
+impl Clone for RecentLosses {
+    fn clone(&self) -> Self {
+        Self::new(&self.points(), self.last_var_utilisation)
+    }
+}

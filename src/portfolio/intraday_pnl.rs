@@ -1,0 +1,95 @@
+//! The P&L of the open period, kept up at a cost per tick that does not grow with the portfolio.
+
+use super::factor::FactorState;
+use crate::instrument::{Conversion, Exposure, FactorMove, converted_pnl, unit_value};
+use crate::market::Time;
+
+/// The units in one of money. Sums of whole units are exact, so they do not drift as terms come and
+/// go, and are the same after a restart.
+const UNITS: f64 = (1_u64 << 40) as f64;
+
+/// The exposures' P&L, summed in their own currencies and converted once for each.
+#[derive(Clone)]
+pub(super) struct IntradayPnl {
+    currencies: Vec<Currency>,
+    /// The exposure to each factor, unless that only serves as an FX rate.
+    holdings: Vec<Option<Holding>>,
+}
+
+/// The exposures that share a conversion. Amounts are in the portfolio's currency at the last close.
+#[derive(Clone)]
+struct Currency {
+    conversion: Option<Conversion>,
+    value: f64,
+    local_pnl_units: i128,
+    appreciation: f64,
+}
+
+#[derive(Clone, Copy)]
+struct Holding {
+    currency: usize,
+    amount: f64,
+    local_pnl_units: i128,
+}
+
+impl IntradayPnl {
+    /// The P&L of `exposures` up to the end of `period`.
+    pub(super) fn new(
+        exposures: &[Exposure],
+        factors: &[FactorState],
+        period: Option<Time>,
+    ) -> Self {
+        let mut currencies = Vec::<Currency>::new();
+        let mut holdings = vec![None; factors.len()];
+        for exposure in exposures {
+            let conversion = exposure.factors.conversion;
+            let known = currencies.iter().position(|currency| currency.conversion == conversion);
+            let currency = known.unwrap_or_else(|| {
+                currencies.push(Currency {
+                    conversion,
+                    value: 0.0,
+                    local_pnl_units: 0,
+                    appreciation: 0.0,
+                });
+                currencies.len() - 1
+            });
+            let snapshot = factors[exposure.factors.price].settled_snapshot();
+            currencies[currency].value += exposure.amount * snapshot.map_or(0.0, unit_value);
+            holdings[exposure.factors.price] =
+                Some(Holding { currency, amount: exposure.amount, local_pnl_units: 0 });
+        }
+        let mut pnl = Self { currencies, holdings };
+        factors.iter().enumerate().for_each(|(index, factor)| pnl.update(index, factor, period));
+        pnl
+    }
+
+    /// Takes in the move, up to the end of `period`, of the factor at `index`.
+    pub(super) fn update(&mut self, index: usize, factor: &FactorState, period: Option<Time>) {
+        let Some(from) = factor.settled_snapshot() else { return };
+        let factor_move = FactorMove { from, by: factor.return_until(period) };
+        if let Some(holding) = &mut self.holdings[index] {
+            let units = (UNITS * holding.amount * factor_move.local_pnl()) as i128;
+            let sum = &mut self.currencies[holding.currency].local_pnl_units;
+            *sum = sum.wrapping_sub(holding.local_pnl_units).wrapping_add(units);
+            holding.local_pnl_units = units;
+        }
+        for currency in &mut self.currencies {
+            if let Some(conversion) =
+                currency.conversion.filter(|conversion| conversion.fx_rate == index)
+            {
+                currency.appreciation = conversion.appreciation(factor_move);
+            }
+        }
+    }
+
+    pub(super) fn total(&self) -> f64 {
+        let converted = |currency: &Currency| {
+            converted_pnl(
+                currency.value,
+                currency.local_pnl_units as f64 / UNITS,
+                currency.appreciation,
+            )
+        };
+        self.currencies.iter().map(converted).sum()
+    }
+}

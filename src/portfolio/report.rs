@@ -1,0 +1,87 @@
+//! A portfolio's risk, as the JSON shows it. Amounts are money.
+
+use serde::Serialize;
+
+use crate::instrument::StatedPosition;
+use crate::market::{Symbol, Time};
+use crate::monitor::BacktestSummary;
+use crate::revaluation::{Interval, Stress};
+use crate::series::{Forecast, ForecastState, Horizon};
+use crate::tail::Confidence;
+
+/// What `forecast --json` prints and `/api/v1/risk` serves.
+#[derive(Serialize)]
+pub(crate) struct Risks<'a> {
+    pub series: Vec<&'a Forecast>,
+    pub portfolios: Vec<&'a PortfolioForecast>,
+}
+
+/// One of the `portfolios` that the commands print.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct PortfolioForecast {
+    #[serde(flatten)]
+    pub report: PortfolioReport,
+    pub worst_scenarios: Vec<WorstScenario>,
+    pub positions: Vec<StatedPosition>,
+    pub backtest: Vec<BacktestSummary>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub interval: Option<Interval>,
+}
+
+/// A portfolio's risk and what drives it.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct PortfolioReport {
+    pub name: Symbol,
+    pub state: ForecastState,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    pub model: String,
+    pub as_of: Option<Time>,
+    pub observations: u64,
+    /// Longs less shorts, and longs plus shorts.
+    pub value: Option<f64>,
+    pub gross_value: Option<f64>,
+    pub volatility: Option<f64>,
+    pub scenarios: Option<usize>,
+    pub risk: Vec<LevelRisk>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub horizon: Option<Horizon>,
+    pub var_limit: Option<f64>,
+    pub es_limit: Option<f64>,
+    pub warnings: Vec<String>,
+}
+
+/// The risk at one confidence level.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct LevelRisk {
+    pub confidence: Confidence,
+    pub var: f64,
+    pub es: f64,
+    /// The positions' standalone ES, summed, less the portfolio's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub diversification_benefit: Option<f64>,
+    /// The stressed ES, which is for one period whatever the horizon.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stressed: Option<Stress>,
+    pub contributions: Vec<Contribution>,
+}
+
+/// One instrument's part of the ES.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Contribution {
+    pub symbol: Symbol,
+    pub value: f64,
+    pub es: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub standalone_es: Option<f64>,
+}
+
+/// The loss in a past period, at today's volatilities.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct WorstScenario {
+    pub time: Time,
+    pub loss: f64,
+    /// The position that loses most, and its loss.
+    pub symbol: Symbol,
+    pub symbol_loss: f64,
+}

@@ -1,0 +1,19 @@
+//! From scenarios and exposures to VaR and ES, for a portfolio or for one series.
+//!
+//! Each exposure is revalued in each scenario, and a tail is fitted to the summed losses. That is done
+//! once for each member of the blend, whose measures are then averaged as a series' own are.
+
+mod horizon;
+mod interval;
+mod loss_distribution;
+mod pnl_matrix;
+mod scenario_risk;
+mod simulation;
+mod stress;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use interval::{Bounds, Interval, IntervalLevel};
+pub(crate) use scenario_risk::ScenarioRisk;
+pub(crate) use simulation::{NextPeriod, Simulation};
+pub(crate) use stress::Stress;

@@ -1,0 +1,130 @@
+//! Each exposure's P&L in each scenario, and the losses that they sum to.
+
+use std::sync::{Arc, OnceLock};
+
+use crate::instrument::Exposure;
+use crate::numeric::lanes::{Kernel, Lanes, dispatch};
+use crate::tail::{Confidence, TailRequest};
+
+/// The P&L of one unit of exposure in each scenario.
+pub(super) struct PnlVector {
+    /// The P&L less the drift. Single precision halves the memory that repricing has to read.
+    pub gains: Vec<f32>,
+    /// The expected P&L.
+    pub drift: f64,
+    /// The ES at each level of a long unit by itself, and of a short one.
+    pub long_es: OnceLock<Option<Vec<f64>>>,
+    pub short_es: OnceLock<Option<Vec<f64>>>,
+}
+
+/// The P&L of every exposure, under one member of the blend.
+pub(super) struct PnlMatrix {
+    pub weight: f64,
+    pub tail_request: TailRequest,
+    /// The vector of each exposure.
+    pub vectors: Vec<Arc<PnlVector>>,
+    /// The rows that count as scenarios.
+    pub rows: Vec<usize>,
+}
+
+/// The loss in each scenario, as the expected loss and the rest.
+pub(super) struct ScenarioLosses {
+    pub unexpected: Vec<f64>,
+    pub expected: f64,
+}
+
+impl PnlVector {
+    pub(super) fn new(gains: Vec<f32>, drift: f64) -> Self {
+        Self { gains, drift, long_es: OnceLock::new(), short_es: OnceLock::new() }
+    }
+}
+
+impl PnlMatrix {
+    pub(super) fn losses(&self, exposures: &[Exposure]) -> ScenarioLosses {
+        let by_row = dispatch(Summation { vectors: &self.vectors, exposures });
+        let drifts = self
+            .vectors
+            .iter()
+            .zip(exposures)
+            .map(|(vector, exposure)| exposure.amount * vector.drift);
+        ScenarioLosses {
+            unexpected: self.rows.iter().map(|&row| by_row[row]).collect(),
+            expected: 0.0 - drifts.sum::<f64>(),
+        }
+    }
+
+    /// For each of the rising levels, each exposure's mean loss less its drift over exactly the worst
+    /// share of scenarios. These are Euler's shares of the empirical ES, and sum to it.
+    pub(super) fn tail_means(
+        &self,
+        exposures: &[Exposure],
+        losses: &[f64],
+        levels: &[Confidence],
+    ) -> Vec<Vec<f64>> {
+        let masses: Vec<f64> =
+            levels.iter().map(|level| level.tail_probability() * losses.len() as f64).collect();
+        let worst = worst_first(losses, masses.first().map_or(0, |mass| mass.ceil() as usize));
+        let rows: Vec<usize> = worst.into_iter().map(|scenario| self.rows[scenario]).collect();
+        let mut means = vec![Vec::with_capacity(exposures.len()); levels.len()];
+        let mut gains = Vec::new();
+        for (vector, exposure) in self.vectors.iter().zip(exposures) {
+            // Fetched by themselves, the scattered values need not wait for each other.
+            gains.clear();
+            gains.extend(rows.iter().map(|&row| vector.gains[row]));
+            for (means, &mass) in means.iter_mut().zip(&masses) {
+                let whole: f64 =
+                    gains.iter().take(mass as usize).map(|&gain| f64::from(gain)).sum();
+                let part =
+                    gains.get(mass as usize).map_or(0.0, |&gain| mass.fract() * f64::from(gain));
+                means.push(0.0 - exposure.amount * (whole + part) / mass);
+            }
+        }
+        means
+    }
+}
+
+/// The indices of the `count` largest losses, largest first.
+pub(super) fn worst_first(losses: &[f64], count: usize) -> Vec<usize> {
+    let order = |left: &usize, right: &usize| {
+        losses[*right].total_cmp(&losses[*left]).then(left.cmp(right))
+    };
+    let mut indices: Vec<usize> = (0..losses.len()).collect();
+    if count < indices.len() {
+        indices.select_nth_unstable_by(count, order);
+        indices.truncate(count);
+    }
+    indices.sort_unstable_by(order);
+    indices
+}
+
+/// The sum of the exposures' losses in each row. It is a kernel only so that the compiler may use the
+/// widest instructions on its loops.
+struct Summation<'a> {
+    vectors: &'a [Arc<PnlVector>],
+    exposures: &'a [Exposure],
+}
+
+impl Kernel for Summation<'_> {
+    type Output = Vec<f64>;
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, _: L) -> Vec<f64> {
+        let length = self.vectors.first().map_or(0, |vector| vector.gains.len());
+        let mut losses = vec![0.0; length];
+        let (vectors, other_vectors) = self.vectors.as_chunks::<4>();
+        let (exposures, other_exposures) = self.exposures.as_chunks::<4>();
+        for (vectors, exposures) in vectors.iter().zip(exposures) {
+            let gains = [0, 1, 2, 3].map(|index| &vectors[index].gains[..length]);
+            for (row, loss) in losses.iter_mut().enumerate() {
+                let term = |index: usize| exposures[index].amount * f64::from(gains[index][row]);
+                *loss -= (term(0) + term(1)) + (term(2) + term(3));
+            }
+        }
+        for (vector, exposure) in other_vectors.iter().zip(other_exposures) {
+            for (loss, &gain) in losses.iter_mut().zip(&vector.gains) {
+                *loss -= exposure.amount * f64::from(gain);
+            }
+        }
+        losses
+    }
+}

@@ -1,0 +1,117 @@
+//! VaR and ES from P&L matrices, and what each exposure contributes.
+
+use rayon::prelude::*;
+
+use super::loss_distribution::{LossDistribution, blended};
+use super::pnl_matrix::{PnlMatrix, ScenarioLosses};
+use crate::instrument::Exposure;
+use crate::model::{RiskMeasures, probability_beyond};
+use crate::scenario::ScenarioError;
+use crate::tail::Confidence;
+
+/// The share of the exposures' own volatilities below which a loss is a perfect hedge's rounding error.
+const ROUNDING: f64 = 1e-7;
+
+/// The blended measures, with each member's P&L matrix and loss distribution.
+pub(crate) struct ScenarioRisk {
+    pub measures: RiskMeasures,
+    pub(super) matrices: Vec<PnlMatrix>,
+    distributions: Vec<LossDistribution>,
+}
+
+/// The least number of members that is worth a thread of its own.
+fn members_per_thread(exposures: &[Exposure]) -> usize {
+    if exposures.len() < 64 { usize::MAX } else { 1 }
+}
+
+impl ScenarioRisk {
+    /// Fits each matrix's losses. `gross_volatility` is the sum of the exposures' own volatilities.
+    pub(super) fn new(
+        matrices: Vec<PnlMatrix>,
+        exposures: &[Exposure],
+        levels: &[Confidence],
+        gross_volatility: f64,
+    ) -> Result<Self, ScenarioError> {
+        let noise = ROUNDING * gross_volatility;
+        let fit = |matrix: &PnlMatrix| {
+            LossDistribution::fit(matrix.losses(exposures), &matrix.tail_request, levels, noise)
+        };
+        let fits: Vec<_> =
+            matrices.par_iter().with_min_len(members_per_thread(exposures)).map(fit).collect();
+        let distributions: Vec<LossDistribution> = fits.into_iter().collect::<Result<_, _>>()?;
+        let measures = blended(matrices.iter().map(|matrix| matrix.weight), &distributions, levels);
+        Ok(Self { measures, matrices, distributions })
+    }
+
+    pub(crate) fn is_riskless(&self) -> bool {
+        self.distributions.iter().all(|distribution| distribution.tail.is_none())
+    }
+
+    /// The forecast probability of a larger loss, if this one breaches the lowest level.
+    pub(crate) fn tail_probability(&self, loss: f64) -> Option<f64> {
+        let lowest = self.measures.risk.first().filter(|risk| risk.is_breached_by(loss))?;
+        let quantile = |probability: f64| {
+            let weighted = |(matrix, LossDistribution { losses, tail, .. }): (&PnlMatrix, &_)| {
+                Some(matrix.weight * (losses.expected + tail.as_ref()?.quantile(probability)))
+            };
+            self.matrices.iter().zip(&self.distributions).filter_map(weighted).sum()
+        };
+        Some(probability_beyond(&quantile, loss, lowest.confidence))
+    }
+
+    /// For each level, each exposure's part of the ES: its share of the losses in the worst scenarios,
+    /// scaled so that the parts sum to the fitted ES.
+    pub(crate) fn contributions(&self, exposures: &[Exposure]) -> Vec<Vec<f64>> {
+        let levels: Vec<_> = self.measures.levels().collect();
+        let members = self.matrices.par_iter().zip(&self.distributions);
+        let tail_means: Vec<_> = members
+            .with_min_len(members_per_thread(exposures))
+            .map(|(matrix, distribution)| {
+                matrix.tail_means(exposures, &distribution.losses.unexpected, &levels)
+            })
+            .collect();
+        let mut parts = vec![vec![0.0; exposures.len()]; levels.len()];
+        for ((matrix, distribution), means) in
+            self.matrices.iter().zip(&self.distributions).zip(tail_means)
+        {
+            if distribution.tail.is_none() {
+                continue;
+            }
+            for ((parts, means), risk) in parts.iter_mut().zip(means).zip(&distribution.risk) {
+                let scale = (risk.es - distribution.losses.expected) / means.iter().sum::<f64>();
+                for (index, part) in parts.iter_mut().enumerate() {
+                    let expected_gain = exposures[index].amount * matrix.vectors[index].drift;
+                    *part += matrix.weight * (scale * means[index] - expected_gain);
+                }
+            }
+        }
+        parts
+    }
+
+    /// The ES that the exposure at `index` would have by itself, at the level at `level_index`.
+    pub(crate) fn standalone_es(
+        &self,
+        index: usize,
+        amount: f64,
+        level_index: usize,
+    ) -> Option<f64> {
+        let sign = -amount.signum();
+        let weighted = |matrix: &PnlMatrix| {
+            let vector = &matrix.vectors[index];
+            let known = if sign > 0.0 { &vector.short_es } else { &vector.long_es };
+            let unit_es = known.get_or_init(|| {
+                let unexpected = matrix.rows.iter().map(|&row| sign * f64::from(vector.gains[row]));
+                let losses = ScenarioLosses {
+                    unexpected: unexpected.collect(),
+                    expected: sign * vector.drift,
+                };
+                let levels: Vec<_> = self.measures.levels().collect();
+                let alone =
+                    LossDistribution::fit(losses, &matrix.tail_request, &levels, 0.0).ok()?;
+                Some(alone.risk.iter().map(|risk| risk.es).collect())
+            });
+            Some(matrix.weight * amount.abs() * unit_es.as_ref()?[level_index])
+        };
+        self.matrices.iter().map(weighted).sum()
+    }
+}

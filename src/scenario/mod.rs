@@ -1,0 +1,19 @@
+//! Joint shocks to risk factors, by filtered historical simulation (Barone-Adesi, Giannopoulos and
+//! Vosper, 1999). Nothing here knows of a position.
+//!
+//! A risk factor is a series. A scenario is a past period, in which each factor has the residual that
+//! it had then, times its volatility of today. There is one set of them for each member of the blend.
+
+mod dates;
+mod factor;
+mod paths;
+mod residuals;
+mod set;
+
+pub(crate) use dates::ScenarioDates;
+pub(crate) use factor::{
+    FactorHistory, FactorSnapshot, LIKE_PERCENT, LONGEST_RECORD, PeriodNames, TAKEN_AS_FRACTIONS,
+};
+pub(crate) use paths::PathRequest;
+pub(crate) use residuals::{Residuals, Shocks};
+pub(crate) use set::{ScenarioError, ScenarioSet};

@@ -1,0 +1,76 @@
+//! Prices that jump too far to be believed at once.
+
+use super::state::Series;
+use super::step::{SeriesContext, SeriesEvent};
+use crate::market::Admitted;
+use crate::monitor::alert::AlertStatus;
+use crate::settings::Settings;
+
+/// The ratio of two prices that is suspect, before there is a volatility to measure by.
+const SUSPECT_RATIO: f64 = 1.9;
+
+impl Series {
+    /// Tells of a suspect tick, and says whether it is held back until the next.
+    #[inline]
+    pub(super) fn holds_back(&mut self, tick: &Admitted, context: &mut SeriesContext<'_>) -> bool {
+        if !self.is_suspect(tick, context.settings) {
+            return false;
+        }
+        let is_held_back = context.settings.feed.hold_jumps && tick.is_price;
+        if let Some(writer) = &mut self.alert_writer(context) {
+            let status = if is_held_back { AlertStatus::Provisional } else { AlertStatus::Notice };
+            writer.suspect_price(status, tick.time, tick.value, self.sampler.price);
+        }
+        self.pending_jump = is_held_back.then(|| Box::new(*tick));
+        is_held_back
+    }
+
+    #[inline]
+    fn is_suspect(&self, tick: &Admitted, settings: &Settings) -> bool {
+        let returns = settings.sampling.returns;
+        let previous = self.sampler.price.filter(|_| tick.is_price);
+        let change = if tick.is_price {
+            previous.map(|previous| returns.between(previous, tick.value))
+        } else {
+            Some(tick.value)
+        };
+        match &self.model.forecast {
+            Ok(forecast) => change.is_some_and(|change| {
+                change.abs() > settings.feed.jump_sigmas * forecast.volatility
+            }),
+            Err(_) => {
+                returns.is_relative()
+                    && previous.is_some_and(|previous| {
+                        previous.max(tick.value) > SUSPECT_RATIO * previous.min(tick.value)
+                    })
+            }
+        }
+    }
+
+    /// Says whether a `jump` is confirmed, which it is if the `next` price is nearer to it than to the
+    /// one before, and tells of the outcome.
+    pub(super) fn resolve_jump(
+        &self,
+        jump: &Admitted,
+        next: Option<&Admitted>,
+        context: &mut SeriesContext<'_>,
+    ) -> bool {
+        let previous = self.sampler.price;
+        let is_confirmed = next.zip(previous).is_some_and(|(next, previous)| {
+            next.is_price && (next.value - jump.value).abs() < (next.value - previous).abs()
+        });
+        if let Some(writer) = &mut self.alert_writer(context) {
+            let status = if is_confirmed { AlertStatus::Confirmed } else { AlertStatus::Cleared };
+            writer.suspect_price(status, jump.time, jump.value, previous);
+        }
+        if !is_confirmed {
+            let symbol = self.symbol.clone();
+            context.events.push(SeriesEvent::JumpDropped {
+                symbol,
+                time: jump.time,
+                price: jump.value,
+            });
+        }
+        is_confirmed
+    }
+}

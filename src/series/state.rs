@@ -1,0 +1,99 @@
+//! All that a series remembers.
+
+use super::step::{Mode, SeriesContext};
+use crate::history::History;
+use crate::market::{Admitted, Sampler, Symbol, Time};
+use crate::model::SeriesModel;
+use crate::monitor::alert::AlertKind;
+use crate::monitor::{AlertSubject, AlertWriter, Monitor};
+use crate::scenario::LONGEST_RECORD;
+use crate::settings::Settings;
+
+/// One symbol's open period, history, model and monitor.
+///
+/// All that a tick inside a bar reads comes first, up to the model's forecast.
+#[repr(C)]
+pub(crate) struct Series {
+    pub sampler: Sampler,
+    /// The clock when the latest tick came.
+    pub arrived: Option<i64>,
+    /// Whether the latest tick was live; a period made of history alone alerts nobody.
+    pub is_live: bool,
+    pub has_only_prices: bool,
+    /// A suspect price that waits for the next.
+    pub pending_jump: Option<Box<Admitted>>,
+    pub monitor: Monitor,
+    pub model: SeriesModel,
+    pub symbol: Symbol,
+    pub history: History,
+    /// The last closed period, by its start on the series' own clock.
+    pub as_of: Option<Time>,
+    /// The same period, as other series name it.
+    pub period: Option<Time>,
+    pub last_return: Option<f64>,
+    /// A count that rises whenever the model or the history may have changed.
+    pub revision: u64,
+}
+
+/// The number of returns that are kept of a series that a portfolio holds.
+pub(crate) fn held_returns(settings: &Settings) -> usize {
+    settings.kept_returns().max(LONGEST_RECORD)
+}
+
+impl Series {
+    pub(crate) fn new(symbol: Symbol, settings: &Settings) -> Self {
+        Self {
+            sampler: Sampler::new(),
+            arrived: None,
+            is_live: false,
+            has_only_prices: true,
+            pending_jump: None,
+            monitor: Monitor::new(&settings.levels),
+            model: SeriesModel::new(settings),
+            symbol,
+            history: History::default(),
+            as_of: None,
+            period: None,
+            last_return: None,
+            revision: 0,
+        }
+    }
+
+    /// The end of the open bar.
+    pub(crate) fn open_until(&self) -> Option<i64> {
+        self.sampler.open_bar.map(|bar| bar.end)
+    }
+
+    /// Lets time in which the daemon did not run count for nothing.
+    pub(crate) fn skip_time(&mut self, downtime: i64) {
+        self.arrived = self.arrived.map(|arrived| arrived.saturating_add(downtime));
+    }
+
+    pub(super) fn is_stale(&self) -> bool {
+        self.monitor.alerts.is_firing(AlertKind::StaleFeed)
+    }
+
+    /// Whether its returns are known to be fractions of a price.
+    pub(super) fn is_fraction(&self, settings: &Settings) -> bool {
+        self.has_only_prices && settings.sampling.returns.is_relative()
+    }
+
+    /// The series as its alerts name it, unless this is history.
+    pub(super) fn alert_subject(&self, context: &SeriesContext<'_>) -> Option<AlertSubject> {
+        Some(AlertSubject {
+            time: self.sampler.latest_time().filter(|_| context.mode == Mode::Live)?,
+            symbol: self.symbol.clone(),
+            is_portfolio: false,
+            periods: self.model.counts.observations,
+            is_fraction: self.is_fraction(context.settings),
+        })
+    }
+
+    /// What words its alerts, unless this is history.
+    pub(super) fn alert_writer<'a>(
+        &self,
+        context: &'a mut SeriesContext<'_>,
+    ) -> Option<AlertWriter<'a>> {
+        Some(AlertWriter { subject: self.alert_subject(context)?, events: context.events })
+    }
+}

@@ -1,0 +1,37 @@
+//! What a series is given for one step, and what it gives back.
+
+use super::update::SeriesUpdate;
+use crate::market::{Split, Symbol, Time};
+use crate::monitor::MonitorEvent;
+use crate::settings::Settings;
+
+/// Whether ticks are happening now. The numbers are the same either way; only live ones alert.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mode {
+    Live,
+    History,
+}
+
+/// All that a series needs from the engine for one step.
+pub(crate) struct SeriesContext<'a> {
+    pub settings: &'a Settings,
+    /// The engine's clock, which a backtest has not.
+    pub now: Option<i64>,
+    pub mode: Mode,
+    /// Whether a portfolio holds the series, and so needs its updates.
+    pub is_held: bool,
+    pub events: &'a mut Vec<SeriesEvent>,
+}
+
+pub(crate) enum SeriesEvent {
+    Monitor(MonitorEvent),
+    JumpDropped { symbol: Symbol, time: Time, price: f64 },
+    SplitIgnored { symbol: Symbol, split: Split },
+    Update(SeriesUpdate),
+}
+
+impl From<MonitorEvent> for SeriesEvent {
+    fn from(event: MonitorEvent) -> Self {
+        Self::Monitor(event)
+    }
+}

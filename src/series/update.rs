@@ -1,0 +1,121 @@
+//! What a series tells the portfolios that hold it.
+
+use std::sync::Arc;
+
+use crate::history::{History, ObservedBar};
+use crate::market::{Symbol, Time};
+use crate::scenario::{FactorHistory, FactorSnapshot};
+
+/// One change of a series. `H` is the history that comes with a close.
+#[derive(Clone, Debug)]
+pub(crate) struct SeriesUpdate<H = History> {
+    pub symbol: Symbol,
+    /// The time of the series' latest tick.
+    pub time: Time,
+    /// Its place among the updates of other series: that tick's, or the end of a bar that has closed.
+    pub moment: i64,
+    pub is_live: bool,
+    pub change: SeriesChange<H>,
+}
+
+/// An update for another engine. That keeps the history itself, from the bar in each close.
+pub(crate) type RemoteUpdate = SeriesUpdate<()>;
+
+#[derive(Clone, Debug)]
+pub(crate) enum SeriesChange<H = History> {
+    RunningReturn(RunningReturn),
+    /// New time-of-day factors, from the period that is opening on.
+    TimeOfDayFactors(Vec<f64>),
+    Closed(Arc<PeriodClose<H>>),
+    Stale(bool),
+}
+
+/// The return so far in an open period.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RunningReturn {
+    pub period: Time,
+    pub value: f64,
+}
+
+/// The close of one of a series' periods.
+#[derive(Clone, Debug)]
+pub(crate) struct PeriodClose<H = History> {
+    /// The period's return. A first price has none.
+    pub period_return: Option<f64>,
+    /// Whether the period was a bar, and not a single tick.
+    pub was_bar: bool,
+    /// What the history gained, if anything.
+    pub bar: Option<ObservedBar>,
+    pub snapshot: Arc<FactorSnapshot>,
+    /// The series' history up to this close.
+    pub history: H,
+}
+
+/// A series as it is now, from which a portfolio can follow its updates.
+#[derive(Clone, Debug)]
+pub(crate) struct SeriesState {
+    pub symbol: Symbol,
+    /// The series as of its last close, if it has had one.
+    pub last_close: Option<FactorHistory>,
+    pub running: Option<RunningReturn>,
+    pub is_stale: bool,
+}
+
+impl SeriesState {
+    pub(crate) fn before_any_tick(symbol: Symbol) -> Self {
+        Self { symbol, last_close: None, running: None, is_stale: false }
+    }
+
+    /// Keeps up with a change of the series. The bar of a close is left to `add_bar`.
+    pub(crate) fn follow<H>(
+        &mut self,
+        change: &SeriesChange<H>,
+        add_bar: impl FnOnce(&mut History, ObservedBar),
+    ) {
+        match change {
+            &SeriesChange::RunningReturn(running) => self.running = Some(running),
+            &SeriesChange::Stale(is_stale) => self.is_stale = is_stale,
+            SeriesChange::TimeOfDayFactors(factors) => {
+                if let Some(close) = &mut self.last_close {
+                    Arc::make_mut(&mut close.snapshot).time_of_day_factors.clone_from(factors);
+                }
+            }
+            SeriesChange::Closed(close) => {
+                let mut history =
+                    self.last_close.take().map_or_else(History::default, |last| last.history);
+                if let Some(bar) = close.bar {
+                    add_bar(&mut history, bar);
+                }
+                self.last_close =
+                    Some(FactorHistory { history, snapshot: Arc::clone(&close.snapshot) });
+                self.running = None;
+            }
+        }
+    }
+}
+
+impl<H> PeriodClose<H> {
+    pub(crate) fn with_history<Other>(&self, history: Other) -> PeriodClose<Other> {
+        let Self { period_return, was_bar, bar, .. } = *self;
+        PeriodClose { period_return, was_bar, bar, snapshot: Arc::clone(&self.snapshot), history }
+    }
+}
+
+impl<H> SeriesUpdate<H> {
+    /// This update, with the history that `history_of` gives if it is a close.
+    pub(crate) fn with_history<Other>(
+        self,
+        history_of: impl FnOnce() -> Other,
+    ) -> SeriesUpdate<Other> {
+        let Self { symbol, time, moment, is_live, change } = self;
+        let change = match change {
+            SeriesChange::RunningReturn(running) => SeriesChange::RunningReturn(running),
+            SeriesChange::TimeOfDayFactors(factors) => SeriesChange::TimeOfDayFactors(factors),
+            SeriesChange::Stale(is_stale) => SeriesChange::Stale(is_stale),
+            SeriesChange::Closed(close) => {
+                SeriesChange::Closed(Arc::new(close.with_history(history_of())))
+            }
+        };
+        SeriesUpdate { symbol, time, moment, is_live, change }
+    }
+}

@@ -1,0 +1,186 @@
+//! Between working structs and stored types, field by field.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::error::DecodeError;
+use crate::market::Symbol;
+use crate::settings::{Pattern, SettingsBySymbol};
+use crate::tail::Confidence;
+
+/// A stored type that can be made of the working type `W`.
+pub(super) trait Capture<W> {
+    fn capture(working: &W) -> Self;
+}
+
+/// A stored type of which the working type `W` can be made.
+pub(super) trait Restore<W> {
+    fn restore(self) -> Result<W, DecodeError>;
+}
+
+/// The stored form of a working value.
+pub(super) fn capture<S: Capture<W>, W>(working: &W) -> S {
+    S::capture(working)
+}
+
+macro_rules! stored_as_they_are {
+    ($($plain:ty),*) => {$(
+        impl Capture<$plain> for $plain {
+            fn capture(working: &$plain) -> Self {
+                Clone::clone(working)
+            }
+        }
+
+        impl Restore<$plain> for $plain {
+            fn restore(self) -> Result<$plain, DecodeError> {
+                Ok(self)
+            }
+        }
+    )*};
+}
+stored_as_they_are!(bool, u16, u32, u64, usize, i64, f32, f64, String, [u64; 4], [f64; 6]);
+
+/// Stores each collection of `W` as a `Vec`.
+macro_rules! stored_as_lists {
+    ($($collection:ty $(where $bound:path)?),*) => {$(
+        impl<S: Capture<W>, W> Capture<$collection> for Vec<S> {
+            fn capture(working: &$collection) -> Self {
+                working.iter().map(S::capture).collect()
+            }
+        }
+
+        impl<S: Restore<W>, W $(: $bound)?> Restore<$collection> for Vec<S> {
+            fn restore(self) -> Result<$collection, DecodeError> {
+                self.into_iter().map(S::restore).collect()
+            }
+        }
+    )*};
+}
+stored_as_lists!(Vec<W>, VecDeque<W>, SmallVec<[W; 1]>, SmallVec<[W; 2]>, BTreeSet<W> where Ord);
+
+/// Stores each pointer to `W` as a `Box`.
+macro_rules! stored_as_boxes {
+    ($($pointer:ident),*) => {$(
+        impl<S: Capture<W>, W> Capture<$pointer<W>> for Box<S> {
+            fn capture(working: &$pointer<W>) -> Self {
+                Box::new(S::capture(working))
+            }
+        }
+
+        impl<S: Restore<W>, W> Restore<$pointer<W>> for Box<S> {
+            fn restore(self) -> Result<$pointer<W>, DecodeError> {
+                S::restore(*self).map($pointer::new)
+            }
+        }
+    )*};
+}
+stored_as_boxes!(Box, Arc);
+
+impl<S: Capture<W>, W> Capture<Option<W>> for Option<S> {
+    fn capture(working: &Option<W>) -> Self {
+        working.as_ref().map(S::capture)
+    }
+}
+
+impl<S: Restore<W>, W> Restore<Option<W>> for Option<S> {
+    fn restore(self) -> Result<Option<W>, DecodeError> {
+        self.map(S::restore).transpose()
+    }
+}
+
+impl<S: Capture<W>, W, StoredError: Capture<E>, E> Capture<Result<W, E>>
+    for Result<S, StoredError>
+{
+    fn capture(working: &Result<W, E>) -> Self {
+        working.as_ref().map(S::capture).map_err(StoredError::capture)
+    }
+}
+
+impl<S: Restore<W>, W, StoredError: Restore<E>, E> Restore<Result<W, E>>
+    for Result<S, StoredError>
+{
+    fn restore(self) -> Result<Result<W, E>, DecodeError> {
+        match self {
+            Ok(value) => value.restore().map(Ok),
+            Err(error) => error.restore().map(Err),
+        }
+    }
+}
+
+impl<StoredKey: Capture<K>, K, S: Capture<W>, W> Capture<BTreeMap<K, W>> for Vec<(StoredKey, S)> {
+    fn capture(working: &BTreeMap<K, W>) -> Self {
+        working.iter().map(|(key, value)| (capture(key), capture(value))).collect()
+    }
+}
+
+impl<StoredKey: Restore<K>, K: Ord, S: Restore<W>, W> Restore<BTreeMap<K, W>>
+    for Vec<(StoredKey, S)>
+{
+    fn restore(self) -> Result<BTreeMap<K, W>, DecodeError> {
+        self.into_iter().map(|(key, value)| Ok((key.restore()?, value.restore()?))).collect()
+    }
+}
+
+impl<S: Capture<W>, W> Capture<[W; 3]> for [S; 3] {
+    fn capture(working: &[W; 3]) -> Self {
+        working.each_ref().map(S::capture)
+    }
+}
+
+impl<S: Restore<W>, W> Restore<[W; 3]> for [S; 3] {
+    fn restore(self) -> Result<[W; 3], DecodeError> {
+        let [first, second, third] = self.map(S::restore);
+        Ok([first?, second?, third?])
+    }
+}
+
+impl Capture<Symbol> for String {
+    fn capture(symbol: &Symbol) -> Self {
+        symbol.as_str().to_owned()
+    }
+}
+
+impl Restore<Symbol> for String {
+    fn restore(self) -> Result<Symbol, DecodeError> {
+        self.parse().map_err(DecodeError::invalid)
+    }
+}
+
+impl Capture<Pattern> for String {
+    fn capture(Pattern(text): &Pattern) -> Self {
+        text.clone()
+    }
+}
+
+impl Restore<Pattern> for String {
+    fn restore(self) -> Result<Pattern, DecodeError> {
+        Ok(Pattern(self))
+    }
+}
+
+impl Capture<Confidence> for f64 {
+    fn capture(confidence: &Confidence) -> Self {
+        confidence.level()
+    }
+}
+
+impl Restore<Confidence> for f64 {
+    fn restore(self) -> Result<Confidence, DecodeError> {
+        Confidence::new(self).map_err(DecodeError::invalid)
+    }
+}
+
+/// Settings are stored as JSON under the keys that users write, which never change.
+impl Capture<SettingsBySymbol> for String {
+    fn capture(settings: &SettingsBySymbol) -> Self {
+        settings.to_json()
+    }
+}
+
+impl Restore<SettingsBySymbol> for String {
+    fn restore(self) -> Result<SettingsBySymbol, DecodeError> {
+        SettingsBySymbol::from_json(&self).map_err(DecodeError::invalid)
+    }
+}

@@ -1,0 +1,27 @@
+//! What is stored, in a state folder or in JetStream: its formats, and the way from one to the next.
+//!
+//! Stored types are not the working structs. [`format2`] is written, and [`format1`] only read.
+
+pub(crate) mod checkpoint;
+mod cluster;
+pub(crate) mod codec;
+mod convert;
+mod error;
+mod folder;
+mod format1;
+mod format2;
+mod journal;
+mod record;
+mod store;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use checkpoint::Unsaved;
+pub(crate) use cluster::{
+    ClusterSettings, ForecastEntry, KeptReceipt, LogProgress, LogRecord, Receipt, Restored,
+};
+pub(crate) use error::{DecodeError, FORMAT, StorageError};
+pub(crate) use folder::Folder;
+pub(crate) use journal::{Journal, JournalContents, JournalledInput};
+pub(crate) use record::{EntityId, KeptForecast, Record, RecordKind};
+pub(crate) use store::{EventLog, MirroredRecord, Retention, Store};

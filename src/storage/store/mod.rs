@@ -1,0 +1,10 @@
+//! The database beside the journal: the checkpoint, and the forecasts, breaches and alerts that are kept.
+
+mod checkpoint;
+mod database;
+mod migration;
+mod queries;
+mod records;
+
+pub(crate) use database::{EventLog, Store};
+pub(crate) use records::{MirroredRecord, Retention};

@@ -1,0 +1,125 @@
+//! What readers and sinks ask of the store, and note in it.
+
+use redb::ReadableTable;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+
+use super::database::{ACKNOWLEDGED, EventLog, FORECASTS, SINKS, Store};
+use crate::market::Time;
+use crate::storage::codec::decode_forecast;
+use crate::storage::error::StorageError;
+use crate::storage::record::{EntityId, KeptForecast};
+
+impl Store {
+    /// The number of a log's oldest entry, or 0.
+    pub(crate) fn first(&self, log: EventLog) -> Result<u64, StorageError> {
+        self.read(|transaction| {
+            Ok(transaction
+                .open_table(log.table())?
+                .first()?
+                .map_or(0, |(number, _)| number.value()))
+        })
+    }
+
+    /// The number of a log's latest entry, or 0.
+    pub(crate) fn last(&self, log: EventLog) -> Result<u64, StorageError> {
+        self.read(|transaction| {
+            Ok(transaction.open_table(log.table())?.last()?.map_or(0, |(number, _)| number.value()))
+        })
+    }
+
+    /// Up to `limit` of a log's entries after the one numbered `after`, of one entity or of all.
+    pub(crate) fn page<T: DeserializeOwned>(
+        &self,
+        log: EventLog,
+        after: u64,
+        limit: usize,
+        entity: Option<EntityId<'_>>,
+    ) -> Result<Vec<(u64, T)>, StorageError> {
+        self.read(|transaction| {
+            let table = transaction.open_table(log.table())?;
+            let mut page = Vec::new();
+            for entry in table.range(after.saturating_add(1)..)? {
+                if page.len() == limit {
+                    break;
+                }
+                let (number, bytes) = entry?;
+                let (_, record): (i64, Value) = serde_json::from_slice(bytes.value())?;
+                if !record.is_null() && entity.is_none_or(|entity| entity.owns(&record)) {
+                    page.push((number.value(), serde_json::from_value(record)?));
+                }
+            }
+            Ok(page)
+        })
+    }
+
+    /// Up to `count` of the latest kept forecasts, oldest first.
+    pub(crate) fn forecasts(
+        &self,
+        entity: EntityId<'_>,
+        count: usize,
+    ) -> Result<Vec<KeptForecast>, StorageError> {
+        self.read(|transaction| {
+            let table = transaction.open_table(FORECASTS)?;
+            let key = entity.key();
+            let mut forecasts = Vec::new();
+            for entry in table.range((&*key, 0)..(&*key, u64::MAX))?.rev().take(count) {
+                let (_, bytes) = entry?;
+                forecasts.push(decode_forecast(bytes.value())?);
+            }
+            forecasts.reverse();
+            Ok(forecasts)
+        })
+    }
+
+    /// Keeps the first time that is given for an incident, and gives it.
+    pub(crate) fn acknowledge(&self, incident: &str, now: i64) -> Result<i64, StorageError> {
+        self.write_durably(|transaction| {
+            let mut table = transaction.open_table(ACKNOWLEDGED)?;
+            let earlier = table.get(incident)?.map(|bytes| serde_json::from_slice(bytes.value()));
+            let time = earlier.transpose()?.unwrap_or(now);
+            table.insert(incident, &serde_json::to_vec(&time)?[..])?;
+            Ok(time)
+        })
+    }
+
+    /// Adds `acknowledged_at` to those of the alerts whose incident has been.
+    pub(crate) fn note_acknowledged(
+        &self,
+        alerts: &mut [(u64, Value)],
+    ) -> Result<(), StorageError> {
+        self.read(|transaction| {
+            let table = transaction.open_table(ACKNOWLEDGED)?;
+            for (_, alert) in alerts {
+                if let Some(bytes) = table.get(alert["incident"].as_str().unwrap_or_default())? {
+                    let time = Time::from_unix_nanoseconds(serde_json::from_slice(bytes.value())?);
+                    alert["acknowledged_at"] = json!(time.ok());
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// How far a sink has come, if it is known.
+    pub(crate) fn progress<T: DeserializeOwned>(
+        &self,
+        sink: &str,
+    ) -> Result<Option<T>, StorageError> {
+        self.read(|transaction| {
+            let table = transaction.open_table(SINKS)?;
+            Ok(table.get(sink)?.map(|bytes| serde_json::from_slice(bytes.value())).transpose()?)
+        })
+    }
+
+    pub(crate) fn save_progress(
+        &self,
+        sink: &str,
+        progress: &impl Serialize,
+    ) -> Result<(), StorageError> {
+        self.write_durably(|transaction| {
+            transaction.open_table(SINKS)?.insert(sink, &serde_json::to_vec(progress)?[..])?;
+            Ok(())
+        })
+    }
+}
