@@ -101,3 +101,18 @@ pub(crate) enum InputError {
      change it back, or start once with --forget '{0}' (or '*') to begin that series anew"
 )]
 pub(crate) struct IncompatibleSettings(pub Symbol);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_step_or_a_step_back_is_a_gap() {
+        let second = NANOSECONDS_PER_SECOND;
+        let after_ten = |seconds: i64| Clock::after(10 * second, seconds * second);
+        assert_eq!(after_ten(10), Clock::Running(10 * second));
+        assert_eq!(after_ten(13), Clock::Running(13 * second));
+        assert_eq!(after_ten(14), Clock::Resumed(14 * second));
+        assert_eq!(after_ten(9), Clock::Resumed(9 * second));
+    }
+}

@@ -6,7 +6,7 @@ mod observations;
 mod periods;
 mod shared;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 
 pub(crate) use bar::{Observation, ObservedBar, PriceRange};
 pub(crate) use chunk::{CHUNK_BARS, Chunk};

@@ -18,7 +18,7 @@ fn any_close() -> impl Strategy<Value = Observation> {
 }
 
 /// Long stretches of regular bars with returns, as in life, and some of every other kind.
-fn any_bars() -> impl Strategy<Value = Vec<ObservedBar>> {
+pub(crate) fn any_bars() -> impl Strategy<Value = Vec<ObservedBar>> {
     let step = prop_oneof![300 => Just(60_i64), 1 => 0..500_i64];
     let model_return = prop::option::weighted(0.997, -1.0..1.0);
     let range = prop::option::weighted(0.01, (0.0..9.0_f64, 0.0..9.0_f64));
@@ -33,7 +33,7 @@ fn any_bars() -> impl Strategy<Value = Vec<ObservedBar>> {
     })
 }
 
-fn history_of(bars: &[ObservedBar], kept_returns: usize) -> History {
+pub(crate) fn history_of(bars: &[ObservedBar], kept_returns: usize) -> History {
     let mut history = History::default();
     bars.iter().for_each(|&bar| history.push(bar, kept_returns));
     history

@@ -294,6 +294,27 @@ fn other_settings_are_refused_unless_the_whole_cluster_adopts_them() {
 
 #[test]
 #[ignore = "needs nats-server"]
+fn a_replay_across_a_change_of_model_keeps_each_forecast_under_its_model() {
+    let nats = Nats::start(1, "");
+    let scratch = Scratch::new();
+    let config = one_worker(&nats, &scratch, MODEL);
+    let killed = Daemon::start(&["run", "--config", &config]);
+    killed.send(&ticks(0..100));
+    one_worker(&nats, &scratch, &MODEL.replace("gjr-gpd", "ewma-gpd"));
+    killed.signal("HUP");
+    eventually("the new model in every partition", || {
+        (!killed.get("/api/v1/risk").body.contains("gjr-gpd")).then_some(())
+    });
+    killed.send(&ticks(100..120));
+    let before = killed.get("/api/v1/forecasts?symbol=X").body;
+    assert_eq!(before.matches("ewma-gpd").count(), 2 * 20, "{before}");
+    drop(killed);
+    let successor = Daemon::start(&["run", "--config", &config]);
+    assert_eq!(successor.get("/api/v1/forecasts?symbol=X").body, before);
+}
+
+#[test]
+#[ignore = "needs nats-server"]
 fn a_log_that_was_purged_past_its_checkpoint_stops_the_worker() {
     let nats = Nats::start(1, "");
     let scratch = Scratch::new();

@@ -41,6 +41,7 @@
 //! `expected.json` says how many alerts each has yet to get.
 
 use std::collections::BTreeSet;
+use std::time::Instant;
 
 use serde_json::{Value, json};
 
@@ -48,7 +49,7 @@ use crate::durability::everything;
 use crate::support::daemon::Daemon;
 use crate::support::nats::Nats;
 use crate::support::receiver::{OK, Receiver};
-use crate::support::{Scratch, eventually, http};
+use crate::support::{Scratch, command, eventually, http};
 
 #[test]
 fn a_folder_of_format_1_opens_whole() {
@@ -94,6 +95,42 @@ fn a_folder_of_format_1_sends_just_its_pending_alerts() {
 #[ignore = "needs nats-server"]
 fn a_cluster_of_format_1_sends_just_its_pending_alerts() {
     assert_sends_pending_alerts(&TradingDay::in_cluster());
+}
+
+#[test]
+fn a_kill_during_the_migration_of_a_folder_loses_nothing() {
+    assert_outlives_kills(TradingDay::in_folder, 20);
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_kill_during_the_migration_of_a_cluster_loses_nothing() {
+    assert_outlives_kills(TradingDay::in_cluster, 6);
+}
+
+/// This is what a kill leaves between the folder's new mark and the store's commit.
+#[test]
+fn a_folder_that_is_marked_but_not_yet_migrated_opens_whole() {
+    let day = TradingDay::in_folder();
+    let marked = day.files.write("state/format", "tailwatch state format 2\n");
+    assert!(std::path::Path::new(&marked).with_file_name("lock").exists());
+    assert_goes_on(&day);
+}
+
+/// Kills first starts at even steps through the time that a whole one takes.
+fn assert_outlives_kills(unpack: fn() -> TradingDay, kills: u32) {
+    let day = unpack();
+    let began = Instant::now();
+    drop(day.start());
+    let step = began.elapsed() / kills;
+    for kill in 1..=kills {
+        let day = unpack();
+        let config = day.files.path("tailwatch.toml");
+        let killed = Daemon::launch(command().args(["run", "--config", &config]));
+        std::thread::sleep(step * kill);
+        drop(killed);
+        day.assert_opened_whole(&day.start());
+    }
 }
 
 fn assert_goes_on(day: &TradingDay) {

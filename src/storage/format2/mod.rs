@@ -18,6 +18,8 @@ pub(super) use cluster::{
     ClusterSettings, EngineHeader, ForecastEntry, KeptForecast, NumberedMessage, Receipt,
 };
 pub(super) use encoding::{append, decode};
+#[cfg(test)]
+pub(super) use history::PriceRange;
 pub(super) use history::{Chunk, Histories};
 pub(super) use input::{JournalEntry, LogRecord};
 pub(super) use model::ModelCache;
