@@ -1,4 +1,4 @@
-//! Several series' ticks as one stream in time order, as a book needs them.
+//! Several series' ticks as one stream in time order, as a portfolio needs them.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
@@ -19,7 +19,8 @@ pub(crate) fn in_order(datasets: &[Dataset]) -> Vec<Vec<&Series>> {
 /// The series in their order, each with those of its symbol that carry on from it, as yearly files do.
 pub(crate) fn continued(datasets: &[Dataset]) -> Vec<Vec<&Series>> {
     let carries_on = |earlier: &&Series, later: &&Series| {
-        let (end, start) = (earlier.extent.last.time, later.extent.first.time);
+        let end = earlier.extent.last.time;
+        let start = later.extent.first.time;
         let pause = start.nanoseconds().saturating_sub(end.nanoseconds());
         // Another vendor's prices, or unadjusted ones, would make up a move where the two meet.
         let ratio = later.extent.first.value / earlier.extent.last.value;
@@ -41,24 +42,26 @@ pub(crate) fn continued(datasets: &[Dataset]) -> Vec<Vec<&Series>> {
 /// Each tick comes with its line. `symbols` is a part of what [`in_order`] gives.
 pub(crate) fn merged<'a>(
     symbols: &'a [Vec<&'a Series>],
-    instruments: &'a SettingsBySymbol,
+    settings: &'a SettingsBySymbol,
 ) -> impl Iterator<Item = Result<(Tick, u64), ReadError>> + 'a {
     let stream = |parts: &'a Vec<&'a Series>| {
-        let sampling = &instruments.settings(parts[0].symbol.as_str()).sampling;
+        let sampling = &settings.settings(parts[0].symbol.as_str()).sampling;
         (sampling, parts.iter().flat_map(|series| series.ticks()).peekable())
     };
     let mut streams: Vec<_> = symbols.iter().map(stream).collect();
-    let (mut waiting, mut unplaced) = (BinaryHeap::new(), (0..streams.len()).collect::<Vec<_>>());
+    let mut waiting = BinaryHeap::new();
+    let mut unplaced = (0..streams.len()).collect::<Vec<_>>();
     std::iter::from_fn(move || {
         for place in unplaced.drain(..) {
             let (sampling, ticks) = &mut streams[place];
-            let moment = ticks
-                .peek()
-                .map(|row| row.as_ref().map_or(i64::MIN, |row| sampling.moment_of(row.0.time)));
+            let moment = ticks.peek().map(|row| {
+                row.as_ref().map_or(i64::MIN, |(tick, _)| sampling.moment_of(tick.time))
+            });
             waiting.extend(moment.map(|moment| Reverse((moment, place))));
         }
         let Reverse((_, place)) = waiting.pop()?;
         unplaced.push(place);
-        streams[place].1.next()
+        let (_, ticks) = &mut streams[place];
+        ticks.next()
     })
 }

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::config::Flags;
 use super::output;
-use crate::daemon;
+use crate::daemon::{self, TestOutcome};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -23,14 +23,16 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let config = Flags { config: Some(arguments.config), ..Flags::default() }.load()?;
     let outcomes = daemon::send_test(&config.daemon.alert)?;
     if arguments.json {
-        let sinks = outcomes.iter().map(|(name, outcome)| json!({ "name": name, "delivered": outcome.is_ok(), "reason": outcome.as_ref().err() }));
+        let sinks = outcomes.iter().map(|TestOutcome { sink, delivery }| {
+json!({ "name": sink, "delivered": delivery.is_ok(), "reason": delivery.as_ref().err() })
+});
         output::print_json(&json!({ "sinks": sinks.collect::<Vec<_>>() }))?;
     } else {
-        let lines = outcomes.iter().map(|(name, outcome)| match outcome {
-            Ok(()) => format!("{name}: delivered\n"),
-            Err(cause) => format!("{name}: FAILED: {cause}\n"),
+        let lines = outcomes.iter().map(|TestOutcome { sink, delivery }| match delivery {
+            Ok(()) => format!("{sink}: delivered\n"),
+            Err(cause) => format!("{sink}: FAILED: {cause}\n"),
         });
         output::print(&lines.collect::<String>())?;
     }
-    Ok(ExitCode::from(u8::from(outcomes.iter().any(|(_, outcome)| outcome.is_err()))))
+    Ok(ExitCode::from(u8::from(outcomes.iter().any(|outcome| outcome.delivery.is_err()))))
 }

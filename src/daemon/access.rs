@@ -25,10 +25,8 @@ impl Access {
                 .map(|_| SecretSource::Environment { env: variable.to_owned() });
             source.clone().or(usual).map(|source| source.read()).transpose()
         };
-        let (read, write) = (
-            token(&config.read_token, "TAILWATCH_READ_TOKEN")?,
-            token(&config.write_token, "TAILWATCH_WRITE_TOKEN")?,
-        );
+        let read = token(&config.read_token, "TAILWATCH_READ_TOKEN")?;
+        let write = token(&config.write_token, "TAILWATCH_WRITE_TOKEN")?;
         if read
             .as_ref()
             .zip(write.as_ref())

@@ -30,7 +30,7 @@ mod warm_up;
 mod wire;
 
 pub(crate) use address::Address;
-pub(crate) use alert::send_test;
+pub(crate) use alert::{TestOutcome, send_test};
 pub(crate) use clock::now;
 pub(crate) use config::DaemonConfig;
 pub(crate) use error::DaemonError;

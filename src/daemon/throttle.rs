@@ -27,7 +27,8 @@ impl Throttle {
 
     fn admit(&mut self, now: Instant) -> Option<u64> {
         if self.since.is_none_or(|since| now - since >= INTERVAL) {
-            (self.since, self.written) = (Some(now), 0);
+            self.since = Some(now);
+            self.written = 0;
         }
         if self.written == BURST {
             self.suppressed += 1;
@@ -44,7 +45,8 @@ mod tests {
 
     #[test]
     fn a_flood_is_cut_short_and_counted() {
-        let (mut throttle, start) = (Throttle::default(), Instant::now());
+        let mut throttle = Throttle::default();
+        let start = Instant::now();
         assert_eq!((0..100).filter_map(|_| throttle.admit(start)).count(), 5);
         assert_eq!(throttle.admit(start + INTERVAL), Some(95));
     }

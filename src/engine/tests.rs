@@ -69,7 +69,8 @@ proptest! {
         let mut crashed = returns.clone();
         crashed[day] = -0.1;
         for model in every_model() {
-            let (calm, crashed) = (measures(&backtest(&model, &returns)), measures(&backtest(&model, &crashed)));
+            let calm = measures(&backtest(&model, &returns));
+            let crashed = measures(&backtest(&model, &crashed));
             let (before, after) = crashed.split_at(4 * (day + 1 - 250));
             prop_assert_eq!(before, &calm[..before.len()]);
             prop_assert_ne!(after, &calm[before.len()..]);
@@ -231,7 +232,9 @@ fn a_failed_fit_keeps_the_last_good_one_and_is_shown() {
         engine.starve(then_starved);
         engine.forecast("A").unwrap()
     };
-    let (good, failing, mended) = (run(300, true), run(3, false), run(1, false));
+    let good = run(300, true);
+    let failing = run(3, false);
+    let mended = run(1, false);
     assert_eq!(
         (failing.state, failing.failed_fits, &failing.fit),
         (ForecastState::Ready, 3, &good.fit)

@@ -170,8 +170,8 @@ impl OrderedObservations<'_> {
             let mut bytes = vec![0; count * RECORD_BYTES];
             file.seek(SeekFrom::Start(cursor.position))?;
             file.read_exact(&mut bytes)?;
-            cursor.position = cursor.position + bytes.len() as u64;
-            cursor.left = cursor.left - count;
+            cursor.position += bytes.len() as u64;
+            cursor.left -= count;
             let (records, _) = bytes.as_chunks();
             cursor.ready.extend(records.iter().rev().filter_map(Observation::decode));
         }

@@ -29,14 +29,18 @@ fn ten_periods_match_a_brute_force_simulation() {
         [("", 1.0, false), ("side = 'short'\nreturns = 'log'", -1.0, true)]
     {
         let settings = format!("model = 'gjr-gpd'\nhorizon = 10\n{options}");
-        let (found, mut random) = (forecast(&settings, &returns, None), Random::new(2));
+        let found = forecast(&settings, &returns, None);
+        let mut random = Random::new(2);
         let first = forecast("model = 'gjr-gpd'", &returns, None);
         let fit = first.fit.unwrap();
         let mut path = || {
-            let (mut variance, mut wealth, mut sum) = (first.volatility.unwrap().powi(2), 1.0, 0.0);
+            let mut variance = first.volatility.unwrap().powi(2);
+            let mut wealth = 1.0;
+            let mut sum = 0.0;
             for _ in 0..10 {
                 let value = variance.sqrt() * random.standard_t(6.0);
-                (wealth, sum) = (wealth * (1.0 + value), sum + value);
+                wealth *= 1.0 + value;
+                sum += value;
                 let response = fit.alpha + if value < 0.0 { fit.gamma } else { 0.0 };
                 variance = fit.omega + response * value * value + fit.beta * variance;
             }
@@ -73,22 +77,23 @@ fn independent_normal_returns_obey_the_square_root_of_time() {
 fn intervals_hold_the_true_measures_about_as_often_as_they_say() {
     let parameters = [2e-6, 0.08, 0.0, 0.9];
     // VaR and ES at 97.5% of t with 8 degrees, scaled to unit variance.
-    let unit = [2.306_004, 2.969_907].map(|own| own * 0.75_f64.sqrt());
+    let unit = [2.306_004, 2.969_907].map(|measure| measure * 0.75_f64.sqrt());
     let holds = |seed: u64| {
         let returns = simulate(parameters, 8.0, 1000, seed);
-        let variance =
-            returns.iter().fold(1e-4, |variance, own| 2e-6 + 0.08 * own * own + 0.9 * variance);
+        let variance = returns
+            .iter()
+            .fold(1e-4, |variance, change| 2e-6 + 0.08 * change * change + 0.9 * variance);
         let bounds =
             forecast("model = 'garch-gpd'", &returns, Some("0.9")).interval.unwrap().risk[0];
-        let holds = |own: super::Bounds, unit: f64| {
-            u32::from((own.lower..=own.upper).contains(&(unit * variance.sqrt())))
+        let holds = |bounds: super::Bounds, unit: f64| {
+            u32::from((bounds.lower..=bounds.upper).contains(&(unit * variance.sqrt())))
         };
         [holds(bounds.var, unit[0]), holds(bounds.es, unit[1])]
     };
     let all: Vec<[u32; 2]> = (0..150).into_par_iter().map(holds).collect();
     for measure in 0..2 {
         // 135 are expected, with a standard deviation of 3.7.
-        let count: u32 = all.iter().map(|own| own[measure]).sum();
+        let count: u32 = all.iter().map(|covered| covered[measure]).sum();
         assert!((124..=146).contains(&count), "{count}");
     }
 }

@@ -24,4 +24,4 @@ pub(crate) use error::{DecodeError, FORMAT, StorageError};
 pub(crate) use folder::Folder;
 pub(crate) use journal::{Journal, JournalContents, JournalledInput};
 pub(crate) use record::{EntityId, KeptForecast, Record, RecordKind};
-pub(crate) use store::{EventLog, MirroredRecord, Retention, Store};
+pub(crate) use store::{EventLog, MirroredRecord, Numbered, Retention, Store};

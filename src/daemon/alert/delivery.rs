@@ -8,7 +8,8 @@ use tokio::sync::watch;
 use tokio::task::block_in_place;
 use tokio::time::{Instant, sleep, sleep_until};
 
-use super::{Sink, alertmanager};
+use super::alertmanager;
+use super::sink::Sink;
 use crate::daemon::backoff::Backoff;
 use crate::daemon::query::{ResultCache, SinkHealth};
 use crate::daemon::throttle::Throttle;
@@ -77,8 +78,10 @@ impl DeliveryTask {
         mut latest: watch::Receiver<u64>,
     ) -> Result<(), StorageError> {
         let (most, pause) = self.sink.pace();
-        let (mut backoff, mut log, mut limit, mut refusals) =
-            (Backoff::default(), Throttle::default(), most, 0);
+        let mut backoff = Backoff::default();
+        let mut log = Throttle::default();
+        let mut limit = most;
+        let mut refusals = 0;
         let mut reminder = Instant::now();
         loop {
             let cursor = self.progress.cursor;
@@ -92,13 +95,11 @@ impl DeliveryTask {
             } else {
                 block_in_place(|| self.store.page::<Alert>(EventLog::Alerts, cursor, limit, None))?
             };
-            let (first, last) = page
-                .first()
-                .zip(page.last())
-                .map_or((cursor + 1, cursor), |(first, last)| (first.0, last.0));
+            let first = page.first().map_or(cursor + 1, |entry| entry.number);
+            let last = page.last().map_or(cursor, |entry| entry.number);
             let alerts: Vec<Alert> = page
                 .into_iter()
-                .map(|entry| entry.1)
+                .map(|entry| entry.record)
                 .filter(|alert| self.sink.wants(alert))
                 .collect();
 
@@ -113,7 +114,8 @@ impl DeliveryTask {
             match outcome {
                 Ok(()) => {
                     self.report(|health| health.delivered += count);
-                    (self.progress.open, limit) = (open, most.min(2 * limit));
+                    self.progress.open = open;
+                    limit = most.min(2 * limit);
                 }
                 Err(failure) => {
                     self.report(|health| health.failures += 1);
@@ -138,7 +140,9 @@ impl DeliveryTask {
             if is_reminder {
                 reminder = Instant::now() + REMINDER_INTERVAL;
             }
-            (self.progress.cursor, backoff, refusals) = (last, Backoff::default(), 0);
+            self.progress.cursor = last;
+            backoff = Backoff::default();
+            refusals = 0;
             block_in_place(|| self.save())?;
             sleep(pause).await;
         }

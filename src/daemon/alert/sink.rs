@@ -7,7 +7,8 @@ use reqwest::header::{CONTENT_TYPE, RETRY_AFTER};
 use reqwest::{Client, StatusCode, Url};
 use serde_json::{Value, json};
 
-use super::{SinkConfig, SinkKind, alertmanager, slack};
+use super::config::{SinkConfig, SinkKind};
+use super::{alertmanager, slack};
 use crate::daemon::secret::{Location, Secret};
 use crate::daemon::tls;
 use crate::monitor::alert::{Alert, Severity, wire_name};

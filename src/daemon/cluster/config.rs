@@ -108,7 +108,7 @@ impl ClusterConfig {
             .ping_interval(std::time::Duration::from_secs(2))
             .require_tls(
                 tls_files().next().is_some()
-                    || self.servers.iter().any(|own| own.starts_with("tls")),
+                    || self.servers.iter().any(|server| server.starts_with("tls")),
             );
         if let Some((user, password)) = self.user.clone().zip(self.password.as_ref()) {
             options = options.user_and_password(user, password.read()?.expose().to_owned());

@@ -1,4 +1,4 @@
-//! Books: their risk, changes to them, and trades that are only priced.
+//! Portfolios: their risk, changes to them, and trades that are only priced.
 
 use axum::body::{Body, Bytes};
 use axum::extract::{Path, Query, State};
@@ -8,8 +8,11 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
+use super::response::json_response;
 use super::risk::Extras;
-use super::{ApiError, Shared, json_response, ticks};
+use super::state::Shared;
+use super::ticks;
+use crate::daemon::query::ApiError;
 use crate::daemon::query::EngineQuery;
 use crate::instrument::{Position, StatedPosition};
 use crate::market::{Symbol, without_bare_non_numbers};
@@ -67,8 +70,8 @@ fn checked(positions: &[Box<RawValue>]) -> Result<Vec<Position>, ApiError> {
     let check = |(text, number): (&str, usize)| {
         let stated = serde_json::from_str::<StatedPosition>(text).map_err(|error| {
             let named = serde_json::from_str::<Named>(text);
-            let name =
-                named.map_or_else(|_| format!("position {number}"), |own| own.symbol.to_string());
+            let name = named
+                .map_or_else(|_| format!("position {number}"), |named| named.symbol.to_string());
             let cause = error.to_string();
             format!(
                 "{name}: {}",
@@ -81,7 +84,7 @@ fn checked(positions: &[Box<RawValue>]) -> Result<Vec<Position>, ApiError> {
         });
         stated.and_then(StatedPosition::checked).map_err(ApiError::invalid)
     };
-    positions.iter().map(|own| own.get()).zip(1..).map(check).collect()
+    positions.iter().map(|text| text.get()).zip(1..).map(check).collect()
 }
 
 fn name_of(text: &str) -> Result<Symbol, ApiError> {

@@ -14,13 +14,15 @@ use tokio::sync::mpsc;
 use tokio::task::block_in_place;
 use tokio_stream::wrappers::ReceiverStream;
 
-use super::{ApiError, Shared, event_stream, off_thread};
+use super::response::{event_stream, off_thread};
+use super::state::Shared;
 use crate::backtest::ForecastPeriod;
+use crate::daemon::query::ApiError;
 use crate::daemon::router::QueryRouter;
 use crate::market::Time;
 use crate::report::forecasts_csv::ForecastsCsv;
 use crate::storage::EntityId;
-use crate::storage::{EventLog, KeptForecast};
+use crate::storage::{EventLog, KeptForecast, Numbered};
 
 const USUAL_PAGE: usize = 1000;
 const LARGEST_PAGE: usize = 10_000;
@@ -46,11 +48,11 @@ impl Selection {
     }
 }
 
-pub(super) fn numbered((number, mut entry): (u64, Value)) -> Value {
-    entry
+pub(super) fn numbered(Numbered { number, mut record }: Numbered<Value>) -> Value {
+    record
         .as_object_mut()
         .map(|members| members.shift_insert(0, "number".to_owned(), number.into()));
-    entry
+    record
 }
 
 async fn page(
@@ -68,7 +70,7 @@ async fn page(
         shared.store.note_acknowledged(&mut entries).map(|()| entries)
     };
     let entries = off_thread(read).await??;
-    let next = (entries.len() > limit).then(|| entries[limit - 1].0);
+    let next = (entries.len() > limit).then(|| entries[limit - 1].number);
     let entries: Vec<Value> = entries.into_iter().take(limit).map(numbered).collect();
     Ok(Json(json!({ name: entries, "next": next })))
 }
@@ -99,8 +101,10 @@ pub(super) async fn acknowledge(
     let found = block_in_place(|| {
         shared.store.page::<Value>(EventLog::Alerts, number.saturating_sub(1), 1, None)
     })?;
-    let incident =
-        found.first().filter(|own| own.0 == number).and_then(|own| own.1["incident"].as_str());
+    let incident = found
+        .first()
+        .filter(|alert| alert.number == number)
+        .and_then(|alert| alert.record["incident"].as_str());
     let incident = incident.ok_or(unknown)?;
     if let QueryRouter::Cluster(cluster) = &shared.router {
         cluster.acknowledge(incident).await;
@@ -117,8 +121,8 @@ pub(super) async fn forecasts(
     Query(selection): Query<Selection>,
 ) -> Result<impl IntoResponse, ApiError> {
     shared.warmed_up().await?;
-    let (entities, (sender, parts)) =
-        (shared.router.entities(selection.entity()).await?, mpsc::channel(1));
+    let entities = shared.router.entities(selection.entity()).await?;
+    let (sender, parts) = mpsc::channel(1);
     tokio::spawn(async move {
         let mut header = Vec::new();
         let written =
@@ -128,7 +132,7 @@ pub(super) async fn forecasts(
             let periods = shared.router.forecasts(&shared.store, entity.id(), usize::MAX).await;
             let rows = periods
                 .map_err(|refusal| std::io::Error::other(refusal.message))
-                .and_then(|own| rows_of(entity.id().name, own));
+                .and_then(|periods| rows_of(entity.id().name, periods));
             sender.send(rows).await.ok()?;
         }
         Some(())
@@ -166,11 +170,11 @@ pub(super) async fn events(
             shared.alerts.wait_for(|&last| last > cursor).await.map(drop).ok()?;
             let store = shared.store.clone();
             let read = move || store.page::<Value>(EventLog::Alerts, cursor, 500, None);
-            for (number, alert) in off_thread(read).await.ok()?.ok()? {
-                cursor = number;
-                if selection.entity().is_none_or(|entity| entity.owns(&alert)) {
-                    let event = Event::default().event("alert").id(number.to_string());
-                    sender.send(event.data(numbered((number, alert)).to_string())).await.ok()?;
+            for alert in off_thread(read).await.ok()?.ok()? {
+                cursor = alert.number;
+                if selection.entity().is_none_or(|entity| entity.owns(&alert.record)) {
+                    let event = Event::default().event("alert").id(cursor.to_string());
+                    sender.send(event.data(numbered(alert).to_string())).await.ok()?;
                 }
             }
         }

@@ -4,7 +4,9 @@ use axum::extract::{Path, Query, State};
 use axum::response::Response;
 use serde::Deserialize;
 
-use super::{ApiError, Shared, json_response};
+use super::response::json_response;
+use super::state::Shared;
+use crate::daemon::query::ApiError;
 use crate::daemon::query::EngineQuery;
 use crate::revaluation::IntervalLevel;
 use crate::storage::EntityId;
@@ -21,10 +23,8 @@ impl Extras {
 }
 
 pub(super) async fn all(State(mut shared): State<Shared>) -> Result<Response, ApiError> {
-    let (series, portfolios) = (
-        shared.listing(EngineQuery::AllSeries).await?,
-        shared.listing(EngineQuery::AllPortfolios).await?,
-    );
+    let series = shared.listing(EngineQuery::AllSeries).await?;
+    let portfolios = shared.listing(EngineQuery::AllPortfolios).await?;
     Ok(json_response(format!(r#"{{"series":{series},"portfolios":{portfolios}}}"#)))
 }
 

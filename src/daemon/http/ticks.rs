@@ -7,8 +7,10 @@ use axum::http::{HeaderMap, StatusCode, header};
 use serde::Deserialize;
 use tokio::sync::SemaphorePermit;
 
-use super::{ApiError, Shared, off_thread};
+use super::response::off_thread;
+use super::state::Shared;
 use crate::daemon::engine_handle::Stopped;
+use crate::daemon::query::ApiError;
 use crate::daemon::wire::{Format, decode};
 use crate::market::{Symbol, Tally};
 

@@ -1,4 +1,4 @@
-//! The Prometheus exposition, built afresh from the board for each scrape.
+//! The Prometheus exposition, built afresh from the result cache for each scrape.
 //!
 //! A number that is not known is left out: one NaN would spoil every `sum()` over it.
 
@@ -48,7 +48,10 @@ pub(crate) fn render(
         page.family(
             name,
             help,
-            health.sinks.iter().map(|(sink, own)| (vec![label("sink", sink)], value(own) as f64)),
+            health
+                .sinks
+                .iter()
+                .map(|(sink, state)| (vec![label("sink", sink)], value(state) as f64)),
         );
     };
     per_sink("alerts_pending", "Alerts that wait for delivery.", &|sink| {

@@ -18,7 +18,7 @@ impl Page {
         samples: impl Iterator<Item = (Vec<LabelPair>, f64)>,
     ) {
         let is_counter = name.ends_with("_total");
-        let metrics = samples.filter(|sample| sample.1.is_finite()).map(|(labels, value)| {
+        let metrics = samples.filter(|(_, value)| value.is_finite()).map(|(labels, value)| {
             let mut metric = Metric::from_label(labels);
             if is_counter {
                 let mut counter = Counter::default();

@@ -1,4 +1,4 @@
-//! The metrics of series and of books.
+//! The metrics of series and of portfolios.
 
 use prometheus::proto::LabelPair;
 
@@ -59,7 +59,7 @@ impl Group<'_> {
                     let known = result
                         .snapshot()
                         .known_over_horizon()
-                        .and_then(|own| Some((own.horizon.as_ref()?, own)));
+                        .and_then(|forecast| Some((forecast.horizon.as_ref()?, forecast)));
                     let Some((horizon, forecast)) = known else { return Vec::new() };
                     let labels = |risk: &Risk| {
                         vec![
@@ -153,14 +153,14 @@ impl Group<'_> {
 
     fn each(&mut self, name: &str, help: &str, value: impl Fn(&CachedResult) -> Option<f64>) {
         self.family(name, help, |result| {
-            value(result).map(|own| (Vec::new(), own)).into_iter().collect()
+            value(result).map(|value| (Vec::new(), value)).into_iter().collect()
         });
     }
 
     fn scores(&mut self, name: &str, help: &str, value: fn(&BacktestSummary) -> Option<f64>) {
         self.family(name, help, |result| {
-            let sample = |own: &BacktestSummary| {
-                Some((vec![label("confidence", own.confidence)], value(own)?))
+            let sample = |score: &BacktestSummary| {
+                Some((vec![label("confidence", score.confidence)], value(score)?))
             };
             result.forecast().backtest.iter().filter_map(sample).collect()
         });

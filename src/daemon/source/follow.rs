@@ -21,7 +21,8 @@ const FINGERPRINT: usize = 256;
 pub(super) async fn run(path: PathBuf, mut decoder: Decoder, engine_handle: EngineHandle) {
     let mut last_error = None;
     loop {
-        let (mut lines, mut rows) = (LineSplitter::default(), Rows::default());
+        let mut lines = LineSplitter::default();
+        let mut rows = Rows::default();
         let outcome = match File::open(&path).await {
             Ok(file) => {
                 engine_handle.set_up(true);
@@ -60,8 +61,11 @@ async fn follow(
     decoder: &mut Decoder,
     engine_handle: &EngineHandle,
 ) -> io::Result<&'static str> {
-    let own = identity(&file.metadata().await?);
-    let (mut position, mut recent, mut chunk, mut is_replaced) = (0, Vec::new(), Vec::new(), false);
+    let opened = identity(&file.metadata().await?);
+    let mut position = 0;
+    let mut recent = Vec::new();
+    let mut chunk = Vec::new();
+    let mut is_replaced = false;
     loop {
         chunk.clear();
         file.seek(SeekFrom::Start(position - recent.len() as u64)).await?;
@@ -74,7 +78,7 @@ async fn follow(
             // One more pass after the replacement is seen picks up the old file's last lines.
             is_replaced = tokio::fs::metadata(path)
                 .await
-                .is_ok_and(|now| identity(&now) != own && now.len() > 0);
+                .is_ok_and(|now| identity(&now) != opened && now.len() > 0);
             tokio::time::sleep(POLL).await;
             continue;
         }

@@ -87,7 +87,8 @@ impl Source {
         config: &DaemonConfig,
         access: &Access,
     ) -> Result<BoxFuture<'static, ()>, DaemonError> {
-        let (Self { name, kind, symbol }, idle) = (self, config.idle_time());
+        let Self { name, kind, symbol } = self;
+        let idle = config.idle_time();
         Ok(match kind {
             Kind::Stdin => Box::pin(async move {
                 match stream::forward(

@@ -30,7 +30,8 @@ async fn play(
     let mut streams: Vec<_> =
         dataset.series.iter().map(|series| series.ticks().peekable()).collect();
     let firsts = dataset.series.iter().map(|series| series.extent.first.time.nanoseconds());
-    let (origin, started) = (firsts.clone().min().unwrap_or(0), Instant::now());
+    let origin = firsts.clone().min().unwrap_or(0);
+    let started = Instant::now();
     let mut fronts: BinaryHeap<_> = firsts.zip(0..).map(Reverse).collect();
     let mut rows = Rows::default();
     while let Some(Reverse((moment, index))) = fronts.pop() {

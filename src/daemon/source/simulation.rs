@@ -132,8 +132,8 @@ impl Simulation {
         let mut ticks = Vec::with_capacity(self.instruments.len());
         for instrument in &mut self.instruments {
             let Instrument { correlation, variance, .. } = *instrument;
-            let own = (1.0 - correlation * correlation).sqrt() * shock(&mut self.random);
-            let change = variance.sqrt() * (correlation * market + own);
+            let specific = (1.0 - correlation * correlation).sqrt() * shock(&mut self.random);
+            let change = variance.sqrt() * (correlation * market + specific);
             instrument.moved += change;
             instrument.price *= libm::exp(instrument.usual_volatility * change);
             ticks.push(Tick::from_price(instrument.symbol.clone(), time, instrument.price));

@@ -21,12 +21,14 @@ pub(super) async fn forward(
     engine_handle: &EngineHandle,
     idle: Option<Duration>,
 ) -> io::Result<()> {
-    let (mut lines, mut chunk) = (LineSplitter::default(), vec![0; CHUNK]);
+    let mut lines = LineSplitter::default();
+    let mut chunk = vec![0; CHUNK];
     loop {
         let outcome = tokio::time::timeout(idle.unwrap_or(Duration::MAX), stream.read(&mut chunk))
             .await
             .unwrap_or_else(|elapsed| Err(elapsed.into()));
-        let (length, mut rows) = (*outcome.as_ref().unwrap_or(&0), Rows::default());
+        let length = *outcome.as_ref().unwrap_or(&0);
+        let mut rows = Rows::default();
         lines.extend(&chunk[..length]);
         match (length == 0).then(|| lines.take_unfinished()).flatten() {
             Some(last) if idle.is_some() && !last.starts_with(b"{") => rows.refuse_cut_off(&last),

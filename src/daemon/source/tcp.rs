@@ -24,11 +24,14 @@ pub(super) async fn serve(
     access: Access,
     idle: Duration,
 ) {
-    let (mut connections, mut log) = (JoinSet::new(), Throttle::default());
+    let mut connections = JoinSet::new();
+    let mut log = Throttle::default();
     loop {
         tokio::select! {
             (mut stream, place) = listener.admit(b"error: too many connections\n") => {
-                let (engine_handle, decoder, access) = (engine_handle.clone(), Decoder::new(symbol.clone()), access.clone());
+                let engine_handle = engine_handle.clone();
+                let decoder = Decoder::new(symbol.clone());
+                let access = access.clone();
                 connections.spawn(async move {
                     let outcome = receive(&mut stream, decoder, &engine_handle, &access, idle).await;
                     if let Err(cause) = &outcome {
@@ -56,7 +59,8 @@ async fn receive(
         }
         _ => error.to_string(),
     };
-    let (mut stream, mut first) = (BufReader::new(stream), Vec::new());
+    let mut stream = BufReader::new(stream);
+    let mut first = Vec::new();
     let mut start = (&mut stream).take(LONGEST_FIRST_LINE);
     tokio::time::timeout(idle, start.read_until(b'\n', &mut first))
         .await

@@ -92,7 +92,8 @@ impl Feed {
         engine_handle: EngineHandle,
         idle: Duration,
     ) {
-        let (mut backoff, mut log) = (Backoff::default(), Throttle::default());
+        let mut backoff = Backoff::default();
+        let mut log = Throttle::default();
         loop {
             engine_handle.set_up(false);
             let started = Instant::now();
@@ -137,7 +138,9 @@ impl Feed {
         engine_handle.set_up(true);
         tracing::info!("{}: connected", engine_handle.source);
 
-        let (mut rows, mut has_pinged, mut unquoted) = (Rows::default(), false, 3);
+        let mut rows = Rows::default();
+        let mut has_pinged = false;
+        let mut unquoted = 3;
         loop {
             // What has arrived together goes on together.
             let ready = socket.next().now_or_never();

@@ -29,7 +29,8 @@ pub(crate) async fn decode(
     format: Format,
     symbol: Option<Symbol>,
 ) -> Result<Rows, String> {
-    let (mut decoder, mut rows) = (Decoder::new(symbol), Rows::default());
+    let mut decoder = Decoder::new(symbol);
+    let mut rows = Rows::default();
     if format == Format::Json {
         let text = std::str::from_utf8(body).map_err(|_| "the body is not UTF-8 text")?;
         let outcome = decoder.read_document(text, &mut rows);

@@ -42,7 +42,8 @@ impl LineSplitter {
 
     pub(crate) fn next(&mut self) -> Option<Line<'_>> {
         loop {
-            let (start, rest) = (self.start, &self.buffer[self.start..]);
+            let start = self.start;
+            let rest = &self.buffer[self.start..];
             let Some(length) = memchr::memchr2(b'\n', b'\r', rest) else {
                 let is_newly_too_long = !self.skipping && rest.len() > LONGEST_LINE;
                 self.skipping |= is_newly_too_long;

@@ -1,10 +1,12 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::market::{Rejection, Tick};
 
 fn decode(chunks: &[&[u8]]) -> Rows {
-    let (mut decoder, mut lines, mut rows) =
-        (Decoder::new(None), LineSplitter::default(), Rows::default());
+    let mut decoder = Decoder::new(None);
+    let mut lines = LineSplitter::default();
+    let mut rows = Rows::default();
     tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(async {
         for chunk in chunks {
             lines.extend(chunk);

@@ -8,7 +8,7 @@ const LIVE: &str = "model = 'ewma-normal'\nreturns = 'absolute'\nbar = '1m'\ntim
 /// has a VaR of 2.33 and an ES of 2.67. Both stand at 100 at `NOW`.
 fn live_desk(held: &str) -> Desk {
     let history = (0..300).rev().flat_map(|back| {
-        ["A", "B"].map(|own| tick(own, -21 - 60 * back, 100.0 + (back % 2) as f64))
+        ["A", "B"].map(|symbol| tick(symbol, -21 - 60 * back, 100.0 + (back % 2) as f64))
     });
     let mut desk = Desk::new(LIVE, held, &history.collect::<Vec<_>>());
     desk.0.apply(Clock::Unchanged, Input::EndOfData);
@@ -81,7 +81,9 @@ fn a_limit_fires_on_the_trade_that_breaks_it_and_is_resolved_when_the_portfolio_
 
 #[test]
 fn the_past_gives_a_portfolio_the_periods_that_the_clock_gave_it_live() {
-    let (mut random, mut levels, mut ticks) = (Random::new(17), [100.0; 3], Vec::new());
+    let mut random = Random::new(17);
+    let mut levels = [100.0; 3];
+    let mut ticks = Vec::new();
     for second in (0..30_000).step_by(20).filter(|second| second % 10_000 < 7000) {
         // The last is so thinly traded that it has no tick in many bars.
         for ((symbol, level), chance) in
@@ -91,9 +93,10 @@ fn the_past_gives_a_portfolio_the_periods_that_the_clock_gave_it_live() {
             ticks.extend((random.uniform() < chance).then(|| tick(symbol, second + 5, *level)));
         }
     }
-    let (settings, held) =
-        ("model = 'garch-gpd'\nmin_history = 100\nbar = '1m'", "A quantity=3; B quantity=-1 fx=C");
-    let (past, mut present) = (Desk::new(settings, held, &ticks), Desk::new(settings, held, &[]));
+    let settings = "model = 'garch-gpd'\nmin_history = 100\nbar = '1m'";
+    let held = "A quantity=3; B quantity=-1 fx=C";
+    let past = Desk::new(settings, held, &ticks);
+    let mut present = Desk::new(settings, held, &[]);
     // Faster than the clock, a silent member's bar closes only with its next tick.
     let mut hurried = Desk::new(settings, held, &[]);
     for batch in ticks.chunks(7) {
@@ -117,7 +120,7 @@ fn set(desk: &mut Desk, held: &str) -> Vec<String> {
 /// The losses of the last periods.
 fn losses<const COUNT: usize>(desk: &Desk) -> [f64; COUNT] {
     let periods = desk.periods();
-    std::array::from_fn(|own| (periods[periods.len() - COUNT + own].loss * 1e6).round() / 1e6)
+    std::array::from_fn(|index| (periods[periods.len() - COUNT + index].loss * 1e6).round() / 1e6)
 }
 
 #[test]
@@ -150,7 +153,7 @@ fn a_trade_in_a_member_that_has_begun_the_next_period_counts_there() {
         desk.prices(41, &[("A", 90.0)]);
         set(&mut desk, then);
         desk.prices(42, &[("A", 89.0)]);
-        [50, 110].into_iter().for_each(|own| _ = desk.pass_time(NOW + own * SECOND));
+        [50, 110].into_iter().for_each(|seconds| _ = desk.pass_time(NOW + seconds * SECOND));
         assert_eq!(losses(&desk), expected, "{held}");
         assert!(desk.periods().last().unwrap().forecast.as_ref().unwrap().risk[0].var > 20.0);
     }
@@ -185,7 +188,8 @@ fn a_late_close_is_judged_by_a_forecast_that_has_not_seen_it() {
         desk.ticks(NOW, &ticks);
         (losses(&desk), desk.periods().last().unwrap().forecast.clone().unwrap())
     };
-    let (slight, crash) = (outcome(0.999), outcome(0.8));
+    let slight = outcome(0.999);
+    let crash = outcome(0.8);
     assert_eq!((slight.0, crash.0), ([1.0], [200.0]));
     assert_eq!(slight.1, crash.1);
 }
@@ -214,7 +218,7 @@ fn a_change_keeps_the_multiplier_and_currency_that_it_does_not_state() {
 }
 
 fn last_var(desk: &Desk) -> Result<f64, NoForecast> {
-    desk.periods().last().unwrap().forecast.clone().map(|own| own.risk[0].var)
+    desk.periods().last().unwrap().forecast.clone().map(|forecast| forecast.risk[0].var)
 }
 
 fn run_out(desk: &mut Desk) {

@@ -14,11 +14,11 @@ fn one_position_has_the_risk_of_its_series() {
         {
             let mut desk =
                 Desk::new(&format!("model = '{model}'\nmin_history = 690\n{extra}"), "", &ticks);
-            let own = desk.0.engine.forecast("A").unwrap().risk;
-            let expected: Vec<f64> = own
+            let series_risk = desk.0.engine.forecast("A").unwrap().risk;
+            let expected: Vec<f64> = series_risk
                 .iter()
                 .flat_map(|risk| [risk.var, risk.es])
-                .map(|own| 500.0 * price * own)
+                .map(|measure| 500.0 * price * measure)
                 .collect();
             let portfolio = desk.hold(&format!("A quantity={} multiplier=50", 10.0 * sign));
             assert_all_close(
@@ -51,7 +51,8 @@ fn log_and_absolute_returns_become_money() {
 
 #[test]
 fn a_hedge_has_no_risk_and_doubling_doubles_it() {
-    let (first, second) = (typical_returns(300, 3), typical_returns(300, 4));
+    let first = typical_returns(300, 3);
+    let second = typical_returns(300, 4);
     let ticks = in_time_order(&[prices("A", &first), prices("TWIN", &first), prices("B", &second)]);
     let mut desk = Desk::new("", "A value=1e6; TWIN value=-1e6", &ticks);
     assert!(desk.periods().iter().all(|period| period.forecast.is_err() && period.loss == 0.0));
@@ -59,10 +60,10 @@ fn a_hedge_has_no_risk_and_doubling_doubles_it() {
     assert_eq!(measures(&desk.hold("A quantity=7; A quantity=-7")), [0.0; 4]);
 
     let single = desk.hold("A value=1e6; B quantity=-4000");
-    let doubled: Vec<f64> = measures(&single).iter().map(|own| 2.0 * own).collect();
+    let doubled: Vec<f64> = measures(&single).iter().map(|measure| 2.0 * measure).collect();
     assert_all_close(&measures(&desk.hold("A value=2e6; B quantity=-8000")), &doubled, 1e-12);
     for risk in &single.report.risk {
-        assert_close(risk.contributions.iter().map(|own| own.es).sum(), risk.es, 1e-9);
+        assert_close(risk.contributions.iter().map(|part| part.es).sum(), risk.es, 1e-9);
         assert!(risk.diversification_benefit.unwrap() > 0.1 * risk.es);
     }
 }
@@ -71,8 +72,10 @@ fn a_hedge_has_no_risk_and_doubling_doubles_it() {
 /// a position's share of the ES is wᵢ(Σw)ᵢ/w′Σw.
 #[test]
 fn gaussian_and_t_portfolios_match_their_closed_forms() {
-    let (weights, scales, correlation, count) =
-        ([3e6, -1e6, 2e6], [0.01, 0.02, 0.015], 0.5_f64, 300_000);
+    let weights = [3e6, -1e6, 2e6];
+    let scales = [0.01, 0.02, 0.015];
+    let correlation = 0.5_f64;
+    let count = 300_000;
     let covariance =
         |i: usize, j: usize| scales[i] * scales[j] * if i == j { 1.0 } else { correlation };
     let pulls =
@@ -80,13 +83,15 @@ fn gaussian_and_t_portfolios_match_their_closed_forms() {
     let variance: f64 = pulls.iter().sum();
     // VaR and ES at 97.5% and 99% of the normal law, and of t with 5 degrees scaled by √(3/5).
     let normal = [1.959_964, 2.337_803, 2.326_348, 2.665_214];
-    let student = [2.570_582, 3.521_577, 3.364_930, 4.452_429].map(|own| own * 0.6_f64.sqrt());
+    let student =
+        [2.570_582, 3.521_577, 3.364_930, 4.452_429].map(|measure| measure * 0.6_f64.sqrt());
     for (unit, is_student) in [(normal, false), (student, true)] {
-        let (mut random, mut ticks) = (Random::new(5), Vec::new());
+        let mut random = Random::new(5);
+        let mut ticks = Vec::new();
         for row in 1..=count {
             let chi_square: f64 = (0..5).map(|_| random.normal().powi(2)).sum();
-            let (mixing, common) =
-                (if is_student { (3.0 / chi_square).sqrt() } else { 1.0 }, random.normal());
+            let mixing = if is_student { (3.0 / chi_square).sqrt() } else { 1.0 };
+            let common = random.normal();
             for (symbol, scale) in ["A", "B", "C"].into_iter().zip(scales) {
                 let draw =
                     correlation.sqrt() * common + (1.0 - correlation).sqrt() * random.normal();
@@ -95,18 +100,23 @@ fn gaussian_and_t_portfolios_match_their_closed_forms() {
         }
         let mut desk = Desk::new(&format!("model = 'none-gpd'\nmin_history = {count}"), "", &ticks);
         let portfolio = desk.hold("A value=3e6; B value=-1e6; C value=2e6");
-        assert_all_close(&measures(&portfolio), &unit.map(|own| own * variance.sqrt()), 0.03);
+        assert_all_close(
+            &measures(&portfolio),
+            &unit.map(|measure| measure * variance.sqrt()),
+            0.03,
+        );
         let risk = &portfolio.report.risk[0];
-        for (own, pull) in risk.contributions.iter().zip(pulls) {
-            assert!((own.es / risk.es - pull / variance).abs() < 0.02, "{own:?}");
+        for (part, pull) in risk.contributions.iter().zip(pulls) {
+            assert!((part.es / risk.es - pull / variance).abs() < 0.02, "{part:?}");
         }
     }
 }
 
 #[test]
 fn a_foreign_position_gains_and_risks_through_its_currency() {
-    let (stock, rate) = (typical_returns(300, 6), typical_returns(300, 7));
-    let inverse: Vec<f64> = rate.iter().map(|own| 1.0 / (1.0 + own) - 1.0).collect();
+    let stock = typical_returns(300, 6);
+    let rate = typical_returns(300, 7);
+    let inverse: Vec<f64> = rate.iter().map(|change| 1.0 / (1.0 + change) - 1.0).collect();
     let series = [prices("A", &stock), prices("FX", &rate), prices("XF", &inverse)];
     let converted = |day: usize| 10.0 * series[0][day].value * series[1][day].value;
     let settings = "model = 'none-empirical'\nconfidence = 0.99";
@@ -130,7 +140,7 @@ fn a_foreign_position_gains_and_risks_through_its_currency() {
 #[test]
 fn stressed_es_is_that_of_the_worst_250_periods() {
     let mut returns = typical_returns(3200, 8);
-    returns[300..500].iter_mut().for_each(|own| *own *= 4.0);
+    returns[300..500].iter_mut().for_each(|change| *change *= 4.0);
     let desk = Desk::new(
         "model = 'ewma-normal'\nconfidence = 0.98",
         "A value=-100",
@@ -159,11 +169,13 @@ fn with_holidays() -> [Vec<Tick>; 2] {
 
 #[test]
 fn a_member_on_holiday_keeps_its_price_and_no_forecast_sees_its_period() {
-    let (series, held) = (with_holidays(), "A quantity=3; B quantity=-2");
+    let series = with_holidays();
+    let held = "A quantity=3; B quantity=-2";
     let desk = Desk::new(QUICK, held, &in_time_order(&series));
     let value_on = |time: i64| {
-        let price =
-            |own: &[Tick]| own.iter().rfind(|tick| tick.time.nanoseconds() <= time).unwrap().value;
+        let price = |ticks: &[Tick]| {
+            ticks.iter().rfind(|tick| tick.time.nanoseconds() <= time).unwrap().value
+        };
         3.0 * price(&series[0]) - 2.0 * price(&series[1])
     };
     let periods = desk.periods();
@@ -182,8 +194,9 @@ fn a_member_on_holiday_keeps_its_price_and_no_forecast_sees_its_period() {
         for (changed, period) in Desk::new(QUICK, held, &ticks).periods().iter().zip(&periods) {
             let day = period.time.nanoseconds() / DAY;
             // A day on which the larger member rests shows its forecast only after a breach.
-            let is_thin =
-                [changed, period].iter().any(|own| own.forecast == Err(NoForecast::LowCoverage));
+            let is_thin = [changed, period]
+                .iter()
+                .any(|period| period.forecast == Err(NoForecast::LowCoverage));
             assert!(
                 is_thin
                     || day == crash + 1
@@ -196,7 +209,8 @@ fn a_member_on_holiday_keeps_its_price_and_no_forecast_sees_its_period() {
 
 #[test]
 fn the_forecast_does_not_depend_on_which_came_first() {
-    let (series, held) = (with_holidays(), "A quantity=3; B value=-200");
+    let series = with_holidays();
+    let held = "A quantity=3; B value=-200";
     let expected = measures(&Desk::new(QUICK, held, &in_time_order(&series)).shown());
     assert_eq!(measures(&Desk::new(QUICK, held, &series.concat()).shown()), expected);
     let mut desk = Desk::new(QUICK, "", &series.concat());
@@ -261,7 +275,8 @@ fn a_portfolio_that_cannot_be_priced_whole_names_the_member_and_shows_no_risk() 
 
 #[test]
 fn weekends_of_a_small_member_are_judged_only_if_they_breach() {
-    let (mut stock, mut coin) = (prices("A", &typical_returns(700, 11)), typical_returns(700, 12));
+    let mut stock = prices("A", &typical_returns(700, 11));
+    let mut coin = typical_returns(700, 12);
     stock.retain(|tick| tick.time.nanoseconds() / DAY % 7 < 5);
     // Day 698 is a Saturday.
     coin[697] = -0.9;

@@ -7,4 +7,5 @@ mod queries;
 mod records;
 
 pub(crate) use database::{EventLog, Store};
+pub(crate) use queries::Numbered;
 pub(crate) use records::{MirroredRecord, Retention};

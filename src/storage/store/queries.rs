@@ -11,6 +11,12 @@ use crate::storage::codec::decode_forecast;
 use crate::storage::error::StorageError;
 use crate::storage::record::{EntityId, KeptForecast};
 
+/// A breach or an alert, with its place in its log.
+pub(crate) struct Numbered<T> {
+    pub number: u64,
+    pub record: T,
+}
+
 impl Store {
     /// The number of a log's oldest entry, or 0.
     pub(crate) fn first(&self, log: EventLog) -> Result<u64, StorageError> {
@@ -36,7 +42,7 @@ impl Store {
         after: u64,
         limit: usize,
         entity: Option<EntityId<'_>>,
-    ) -> Result<Vec<(u64, T)>, StorageError> {
+    ) -> Result<Vec<Numbered<T>>, StorageError> {
         self.read(|transaction| {
             let table = transaction.open_table(log.table())?;
             let mut page = Vec::new();
@@ -47,7 +53,10 @@ impl Store {
                 let (number, bytes) = entry?;
                 let (_, record): (i64, Value) = serde_json::from_slice(bytes.value())?;
                 if !record.is_null() && entity.is_none_or(|entity| entity.owns(&record)) {
-                    page.push((number.value(), serde_json::from_value(record)?));
+                    page.push(Numbered {
+                        number: number.value(),
+                        record: serde_json::from_value(record)?,
+                    });
                 }
             }
             Ok(page)
@@ -87,11 +96,11 @@ impl Store {
     /// Adds `acknowledged_at` to those of the alerts whose incident has been.
     pub(crate) fn note_acknowledged(
         &self,
-        alerts: &mut [(u64, Value)],
+        alerts: &mut [Numbered<Value>],
     ) -> Result<(), StorageError> {
         self.read(|transaction| {
             let table = transaction.open_table(ACKNOWLEDGED)?;
-            for (_, alert) in alerts {
+            for Numbered { record: alert, .. } in alerts {
                 if let Some(bytes) = table.get(alert["incident"].as_str().unwrap_or_default())? {
                     let time = Time::from_unix_nanoseconds(serde_json::from_slice(bytes.value())?);
                     alert["acknowledged_at"] = json!(time.ok());

@@ -1,4 +1,4 @@
-//! The data behind the charts of one series or book.
+//! The data behind the charts of one series or portfolio.
 
 use axum::Json;
 use axum::extract::{Query, State};
@@ -6,7 +6,8 @@ use axum::response::Response;
 use serde_json::{Value, json};
 
 use crate::daemon::http::records::Selection;
-use crate::daemon::http::{ApiError, Shared};
+use crate::daemon::http::state::Shared;
+use crate::daemon::query::ApiError;
 use crate::daemon::query::EngineQuery;
 use crate::storage::EntityId;
 use crate::storage::KeptForecast;
@@ -29,19 +30,19 @@ pub(super) async fn history(
     let column =
         |cell: &dyn Fn(&KeptForecast) -> Value| periods.iter().map(cell).collect::<Vec<_>>();
     let levels = periods.last().into_iter().flat_map(|last| &last.risk).map(|level| {
-        let risk = |own: &KeptForecast| {
-            own.risk.iter().find(|risk| risk.confidence == level.confidence).copied()
+        let risk = |period: &KeptForecast| {
+            period.risk.iter().find(|risk| risk.confidence == level.confidence).copied()
         };
         json!({
             "confidence": level.confidence,
-            "var": column(&|own| json!(risk(own).map(|risk| risk.var))),
-            "es": column(&|own| json!(risk(own).map(|risk| risk.es))),
+            "var": column(&|period| json!(risk(period).map(|risk| risk.var))),
+            "es": column(&|period| json!(risk(period).map(|risk| risk.es))),
         })
     });
     Ok(Json(json!({
-        "times": column(&|own| json!(own.time)),
-        "losses": column(&|own| json!(own.loss)),
-        "volatilities": column(&|own| json!(own.volatility)),
+        "times": column(&|period| json!(period.time)),
+        "losses": column(&|period| json!(period.loss)),
+        "volatilities": column(&|period| json!(period.volatility)),
         "levels": levels.collect::<Vec<_>>(),
     })))
 }

@@ -1,7 +1,7 @@
 //! The page at `/`, and the routes that only it uses. Those may change from one version to the next.
 
-mod desk;
 mod detail;
+mod overview;
 
 use std::sync::LazyLock;
 
@@ -11,7 +11,7 @@ use axum::routing::{MethodRouter, get};
 use base64::Engine as _;
 use sha2::{Digest, Sha256};
 
-use super::Shared;
+use super::state::Shared;
 use crate::report::html::{STYLE, WIDGETS, plotly_script};
 
 const SCRIPTS: [&str; 6] = [
@@ -30,7 +30,7 @@ pub(super) fn routes() -> [(&'static str, MethodRouter<Shared>); 4] {
     ];
     [
         ("/page/plotly.js", get(async move || (headers, plotly_script()))),
-        ("/page/desk", get(desk::stream)),
+        ("/page/desk", get(overview::stream)),
         ("/page/history", get(detail::history)),
         ("/page/tail", get(detail::tail)),
     ]
@@ -38,7 +38,11 @@ pub(super) fn routes() -> [(&'static str, MethodRouter<Shared>); 4] {
 
 /// All but the charts' library is in the one document, which so works under any path prefix.
 pub(super) async fn document() -> impl IntoResponse {
-    static DOCUMENT: LazyLock<(String, String)> = LazyLock::new(|| {
+    struct Document {
+        policy: String,
+        html: String,
+    }
+    static DOCUMENT: LazyLock<Document> = LazyLock::new(|| {
         // A browser hashes the script with its line ends made plain.
         let script = SCRIPTS.join("\n").replace('\r', "");
         let hash = base64::engine::general_purpose::STANDARD.encode(Sha256::digest(&script));
@@ -47,10 +51,9 @@ pub(super) async fn document() -> impl IntoResponse {
              img-src data: blob:; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'self'"
         );
         let style = [STYLE, include_str!("page.css")].concat();
-        (
-            policy,
-            include_str!("page.html").replace("/*style*/", &style).replace("/*script*/", &script),
-        )
+        let html =
+            include_str!("page.html").replace("/*style*/", &style).replace("/*script*/", &script);
+        Document { policy, html }
     });
-    ([(header::CONTENT_SECURITY_POLICY, DOCUMENT.0.as_str())], Html(DOCUMENT.1.as_str()))
+    ([(header::CONTENT_SECURITY_POLICY, DOCUMENT.policy.as_str())], Html(DOCUMENT.html.as_str()))
 }

@@ -16,7 +16,7 @@ const ROWS: usize = 50;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct OverviewQuery {
-    /// One series or one book, in place of all.
+    /// One series or one portfolio, in place of all.
     symbol: Option<String>,
     portfolio: Option<String>,
     #[serde(default)]
@@ -76,8 +76,36 @@ pub(crate) struct Rows {
 struct Listing {
     all: usize,
     matching: usize,
-    /// As many as could come into view: each one's key, name and JSON.
-    first: Vec<(Option<f64>, String, String)>,
+    /// As many as could come into view.
+    first: Vec<ListedRow>,
+}
+
+impl Listing {
+    fn add(&mut self, other: Self) {
+        self.all += other.all;
+        self.matching += other.matching;
+        self.first.extend(other.first);
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct ListedRow {
+    /// In the column that is sorted by.
+    value: Option<f64>,
+    name: String,
+    json: String,
+}
+
+impl ListedRow {
+    fn key(&self) -> SortKey<'_> {
+        SortKey { value: self.value, name: &self.name }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct SortKey<'a> {
+    value: Option<f64>,
+    name: &'a str,
 }
 
 fn has(result: &CachedResult, concern: RowFilter) -> bool {
@@ -90,10 +118,11 @@ impl OverviewQuery {
     }
 
     /// Unknown values come last, whichever way the rest are sorted.
-    fn order(&self, left: (Option<f64>, &str), right: (Option<f64>, &str)) -> Ordering {
-        let order =
-            right.0.partial_cmp(&left.0).unwrap_or(Ordering::Equal).then(left.1.cmp(right.1));
-        if self.reverse && left.0.is_some() && right.0.is_some() { order.reverse() } else { order }
+    fn order(&self, left: SortKey<'_>, right: SortKey<'_>) -> Ordering {
+        let by_value = right.value.partial_cmp(&left.value).unwrap_or(Ordering::Equal);
+        let order = by_value.then(left.name.cmp(right.name));
+        let are_known = left.value.is_some() && right.value.is_some();
+        if self.reverse && are_known { order.reverse() } else { order }
     }
 
     pub(crate) fn rows_of(&self, results: &ResultCache) -> Rows {
@@ -103,7 +132,8 @@ impl OverviewQuery {
                 ..Rows::default()
             };
         }
-        let (series, portfolios) = (results.series(), results.portfolios());
+        let series = results.series();
+        let portfolios = results.portfolios();
         let count = |concern| {
             series.iter().chain(&portfolios).filter(|result| has(result, concern)).count()
         };
@@ -115,22 +145,24 @@ impl OverviewQuery {
     }
 
     fn list(&self, cached: &[CachedResult], count: usize) -> Listing {
-        let (search, now) = (self.search.trim().to_lowercase(), crate::daemon::now());
+        let search = self.search.trim().to_lowercase();
+        let now = crate::daemon::now();
         let is_wanted = |result: &&CachedResult| {
             self.only.is_none_or(|concern| has(result, concern))
                 && (search.is_empty() || result.entity().name.to_lowercase().contains(&search))
         };
-        let mut keyed: Vec<_> =
-            cached.iter().filter(is_wanted).map(|result| (self.sort.key(result), result)).collect();
-        keyed.sort_by(|left, right| {
-            self.order((left.0, left.1.entity().name), (right.0, right.1.entity().name))
-        });
-        let row = |&(key, result): &(Option<f64>, &CachedResult)| {
-            (
-                key,
-                result.entity().name.to_owned(),
-                serde_json::to_string(&Row::of(result, now)).unwrap_or_default(),
-            )
+        let mut keyed: Vec<_> = cached
+            .iter()
+            .filter(is_wanted)
+            .map(|result| {
+                (SortKey { value: self.sort.key(result), name: result.entity().name }, result)
+            })
+            .collect();
+        keyed.sort_by(|(left, _), (right, _)| self.order(*left, *right));
+        let row = |(key, result): &(SortKey<'_>, &CachedResult)| ListedRow {
+            value: key.value,
+            name: key.name.to_owned(),
+            json: serde_json::to_string(&Row::of(result, now)).unwrap_or_default(),
         };
         Listing {
             all: cached.len(),
@@ -143,22 +175,18 @@ impl OverviewQuery {
     pub(crate) fn combine(&self, parts: Vec<Rows>) -> Value {
         let mut whole = Rows::default();
         for part in parts {
-            whole.concerns.iter_mut().zip(part.concerns).for_each(|(sum, own)| *sum += own);
-            for (sum, own) in
-                [(&mut whole.series, part.series), (&mut whole.portfolios, part.portfolios)]
-            {
-                (sum.all, sum.matching) = (sum.all + own.all, sum.matching + own.matching);
-                sum.first.extend(own.first);
-            }
+            whole.concerns.iter_mut().zip(part.concerns).for_each(|(sum, count)| *sum += count);
+            whole.series.add(part.series);
+            whole.portfolios.add(part.portfolios);
         }
         let Rows { concerns: [breach, near, doubt], series, portfolios } = whole;
         let page = self.page.min(series.matching.saturating_sub(1) / ROWS);
-        let in_view = |mut rows: Vec<(Option<f64>, String, String)>, page: usize| -> Vec<Value> {
-            rows.sort_by(|left, right| self.order((left.0, &left.1), (right.0, &right.1)));
+        let in_view = |mut rows: Vec<ListedRow>, page: usize| -> Vec<Value> {
+            rows.sort_by(|left, right| self.order(left.key(), right.key()));
             rows.iter()
                 .skip(page * ROWS)
                 .take(ROWS)
-                .filter_map(|row| serde_json::from_str(&row.2).ok())
+                .filter_map(|row| serde_json::from_str(&row.json).ok())
                 .collect()
         };
         if self.entity().is_some() {

@@ -1,4 +1,4 @@
-//! A series or a book, as one row of the page.
+//! A series or a portfolio, as one row of the page.
 
 use serde::Serialize;
 
@@ -46,13 +46,11 @@ impl Flag {
     }
 
     pub(super) fn all_of(result: &CachedResult) -> impl Iterator<Item = Self> + use<> {
-        let (forecast, near) = (result.forecast(), result.snapshot().settings.alerts.near_var);
-        let [usage, last, limit] = [
-            result.status.var_utilisation,
-            result.status.last_var_utilisation,
-            result.snapshot().limit_utilisation(),
-        ]
-        .map(|own| own.unwrap_or(0.0));
+        let forecast = result.forecast();
+        let near = result.snapshot().settings.alerts.near_var;
+        let usage = result.status.var_utilisation.unwrap_or(0.0);
+        let last = result.status.last_var_utilisation.unwrap_or(0.0);
+        let limit = result.snapshot().limit_utilisation().unwrap_or(0.0);
         let flags = [
             (Self::Breach, usage > 1.0),
             (Self::OverLimit, limit > 1.0),
@@ -101,7 +99,9 @@ pub(super) struct Row<'a> {
 
 impl<'a> Row<'a> {
     pub(super) fn of(result: &'a CachedResult, now: i64) -> Self {
-        let (forecast, entity, status) = (result.forecast(), result.entity(), result.status);
+        let forecast = result.forecast();
+        let entity = result.entity();
+        let status = result.status;
         Self {
             name: entity.name,
             is_portfolio: entity.is_portfolio,

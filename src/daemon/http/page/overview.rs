@@ -9,12 +9,14 @@ use axum::response::sse::Event;
 use serde_json::{Value, json};
 
 use crate::daemon::http::records::numbered;
-use crate::daemon::http::{ApiError, Shared, event_stream};
+use crate::daemon::http::response::event_stream;
+use crate::daemon::http::state::Shared;
+use crate::daemon::query::ApiError;
 use crate::daemon::query::OverviewQuery;
 use crate::daemon::query::{EngineQuery, decoded};
 use crate::market::Time;
 use crate::storage::EntityId;
-use crate::storage::{EventLog, StorageError};
+use crate::storage::{EventLog, Numbered, StorageError};
 
 const INTERVAL: Duration = Duration::from_secs(1);
 /// The latest alerts are searched this far back for those to show.
@@ -45,13 +47,13 @@ async fn frame(shared: &Shared, choice: &OverviewQuery) -> Result<Value, ApiErro
         None => shared.router.ask_all(query).await?,
     });
     let health = shared.results.health();
-    let down = health.connected.iter().filter(|source| !source.1).map(|source| source.0);
+    let down = health.connected.iter().filter_map(|(source, is_up)| (!is_up).then_some(source));
     let stuck =
-        health.sinks.iter().filter(|sink| sink.1.is_failing && sink.1.cursor < health.last_alert);
+        health.sinks.iter().filter(|(_, sink)| sink.is_failing && sink.cursor < health.last_alert);
     frame["now"] = json!(Time::from_unix_nanoseconds(crate::daemon::now()).ok());
     frame["is_simulated"] = shared.is_simulated.into();
     frame["sources_down"] = json!(down.collect::<Vec<_>>());
-    frame["sinks_behind"] = json!(stuck.map(|sink| sink.0).collect::<Vec<_>>());
+    frame["sinks_behind"] = json!(stuck.map(|(name, _)| name).collect::<Vec<_>>());
     frame["alerts"] =
         tokio::task::block_in_place(|| incidents(shared, health.last_alert, choice.entity()))?
             .into();
@@ -66,7 +68,8 @@ fn incidents(
     entity: Option<EntityId<'_>>,
 ) -> Result<Vec<Value>, StorageError> {
     let after = last.saturating_sub(ALERTS_SEARCHED);
-    let (mut seen, mut alerts) = (BTreeSet::new(), Vec::<(u64, Value)>::new());
+    let mut seen = BTreeSet::new();
+    let mut alerts = Vec::<Numbered<Value>>::new();
     let gravity = |alert: &Value| {
         let kind =
             ["near_var", "var_breach", "es_breach"].iter().position(|kind| alert["kind"] == *kind);
@@ -76,15 +79,15 @@ fn incidents(
         let period = alert["evidence"].get("period")?;
         Some([&alert["symbol"], &alert["portfolio"], period].map(Value::to_string))
     };
-    let mut places = BTreeMap::new();
+    let mut place_of_loss = BTreeMap::new();
     for entry in
         shared.store.page::<Value>(EventLog::Alerts, after, usize::MAX, entity)?.into_iter().rev()
     {
-        if seen.insert(entry.1["incident"].to_string()) {
-            let place = loss_of(&entry.1)
-                .map_or(alerts.len(), |loss| *places.entry(loss).or_insert(alerts.len()));
+        if seen.insert(entry.record["incident"].to_string()) {
+            let place = loss_of(&entry.record)
+                .map_or(alerts.len(), |loss| *place_of_loss.entry(loss).or_insert(alerts.len()));
             match alerts.get_mut(place) {
-                Some(shown) if gravity(&entry.1) > gravity(&shown.1) => *shown = entry,
+                Some(shown) if gravity(&entry.record) > gravity(&shown.record) => *shown = entry,
                 Some(_) => {}
                 None => alerts.push(entry),
             }
