@@ -8,10 +8,18 @@
 //! - [`VolatilityModel::fit`] and [`Tail::fit`] are the two fits by themselves.
 //!
 //! VaR and ES are positive losses, in the unit of the returns.
+//!
+//! The default feature `cli` builds the `tailwatch` command, with its daemon and its file formats.
+//! A library user can leave it out with `default-features = false`, and then needs no C compiler.
+
+// Much of the engine is reached only from the command. The build with it finds what is truly unused.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod backtest;
 mod catch_panic;
+#[cfg(feature = "cli")]
 mod cli;
+#[cfg(feature = "cli")]
 mod daemon;
 mod engine;
 mod history;
@@ -21,19 +29,24 @@ mod model;
 mod monitor;
 mod numeric;
 mod portfolio;
+#[cfg(feature = "cli")]
 mod reader;
+#[cfg(feature = "cli")]
 mod report;
 mod revaluation;
 mod scenario;
 mod series;
 mod settings;
+#[cfg(feature = "cli")]
 mod storage;
 mod tail;
 mod validation;
 mod volatility;
+#[cfg(feature = "cli")]
 mod workbench;
 
 pub use backtest::{Backtest, ForecastPeriod};
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use engine::Engine;

@@ -2,9 +2,11 @@
 
 mod assessment;
 mod comparison;
+#[cfg(feature = "cli")]
 pub(crate) mod external;
 mod horizon;
 mod judgement;
+#[cfg(feature = "cli")]
 mod merge;
 mod omissions;
 mod portfolios;
@@ -17,6 +19,7 @@ mod verdict;
 
 pub(crate) use assessment::Assessment;
 pub(crate) use judgement::{BaselWindow, Judgement, rolling_breaches};
+#[cfg(feature = "cli")]
 pub(crate) use merge::{continued, in_order, merged};
 pub(crate) use omissions::Omissions;
 pub(crate) use portfolios::PortfolioRun;

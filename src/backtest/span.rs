@@ -9,13 +9,14 @@ use jiff::tz::TimeZone;
 use crate::market::{Time, TimeError, TimeForm};
 
 /// Both ends are inside it. Earlier periods still feed the model.
-#[derive(Clone, Debug, Default, clap::Args)]
+#[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "cli", derive(clap::Args))]
 pub(crate) struct Span {
     /// Judge from this year, date or time on; in an undated file, from this row
-    #[arg(long, value_name = "TIME")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "TIME"))]
     pub from: Option<Bound>,
     /// Judge up to and including this one
-    #[arg(long, value_name = "TIME")]
+    #[cfg_attr(feature = "cli", arg(long, value_name = "TIME"))]
     pub to: Option<Bound>,
 }
 

@@ -37,7 +37,8 @@ impl Grade {
 }
 
 /// What makes a command exit with status 1. A result with too few forecasts trips every gate.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Gate {
     /// The verdict is FAIL
     Fail,

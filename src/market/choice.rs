@@ -30,7 +30,7 @@ macro_rules! choices {
 }
 pub(crate) use choices;
 
-#[cfg(test)]
+#[cfg(all(test, feature = "cli"))]
 mod tests {
     use std::fmt::Debug;
 

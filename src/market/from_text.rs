@@ -101,12 +101,16 @@ impl<T: Display> Display for List<T> {
 /// Declares options that are each a flag and a TOML key and may be left out, with the method that
 /// layers one set over another.
 macro_rules! options {
-    ($group:ident, $heading:literal; $($(#[$attribute:meta])* $name:ident: $kind:ty,)*) => {
-        #[derive(Clone, Debug, Default, PartialEq, clap::Args, Serialize, Deserialize)]
-        #[command(next_help_heading = $heading)]
+    ($group:ident, $heading:literal; $($(#[doc = $help:literal])* $(#[arg($($flag:tt)*)])? $name:ident: $kind:ty,)*) => {
+        #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+        #[cfg_attr(feature = "cli", derive(clap::Args), command(next_help_heading = $heading))]
         #[serde(default, deny_unknown_fields)]
         pub(crate) struct $group {
-            $($(#[$attribute])* #[arg(long)] pub $name: Option<$kind>,)*
+            $(
+                $(#[doc = $help])*
+                #[cfg_attr(feature = "cli", arg(long, $($($flag)*)?))]
+                pub $name: Option<$kind>,
+            )*
         }
 
         impl $group {

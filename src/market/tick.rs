@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::{Symbol, Time};
 
 /// What a series' numbers are.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum ValueKind {
     Price,

@@ -8,7 +8,8 @@ use crate::market::choices;
 use crate::volatility::{Estimator, Filter, Likelihood, Mean, Sample, VolatilityModel};
 
 /// The distribution of the largest losses.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Tail {
@@ -16,7 +17,7 @@ pub enum Tail {
     Normal,
     /// Student's t, centred on zero.
     #[serde(rename = "t")]
-    #[value(name = "t")]
+    #[cfg_attr(feature = "cli", value(name = "t"))]
     StudentT,
     /// The sample itself.
     Empirical,

@@ -13,7 +13,8 @@ use serde::{Deserialize, Serialize};
 use crate::market::choices;
 
 /// How volatility follows the shock e, which is the return less its mean.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Filter {

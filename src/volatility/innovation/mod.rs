@@ -10,7 +10,8 @@ use serde::{Deserialize, Serialize};
 use crate::market::choices;
 
 /// The distribution of the residuals under which a filter is fitted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Likelihood {
@@ -18,7 +19,7 @@ pub enum Likelihood {
     Normal,
     /// Student's t, with fitted degrees of freedom.
     #[serde(rename = "t")]
-    #[value(name = "t")]
+    #[cfg_attr(feature = "cli", value(name = "t"))]
     StudentT,
 }
 
