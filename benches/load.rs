@@ -22,11 +22,16 @@ const SETTINGS: &str = "bar = '1m'\nmin_history = 2500\ngrace = '1h'\nstale_afte
 const CLOSES: usize = 30;
 const MINUTE: u64 = 60_000;
 
+#[derive(Clone, Copy)]
+struct Series {
+    price: f64,
+    variance: f64,
+}
+
 /// GARCH prices with heavy tails, and the connection that they go down.
 struct Market {
     stream: TcpStream,
-    /// Each series' price and variance.
-    series: Vec<(f64, f64)>,
+    series: Vec<Series>,
     noise: u64,
     /// In milliseconds.
     time: u64,
@@ -43,10 +48,10 @@ impl Market {
 
     fn next_bar(&mut self) -> String {
         self.time = (self.time / MINUTE + 1) * MINUTE;
-        for (price, variance) in &mut self.series {
+        for Series { price, variance } in &mut self.series {
             self.noise = self.noise.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
             let uniform = ((self.noise >> 12) as f64 + 0.5) / (1_u64 << 52) as f64;
-            // The logistic law, scaled to unit variance.
+            // The logistic distribution, scaled to unit variance.
             let change = variance.sqrt() * 0.551_329 * (uniform / (1.0 - uniform)).ln();
             *variance = 2e-8 + 0.08 * change * change + 0.9 * *variance;
             *price *= 1.0 + change;
@@ -59,7 +64,7 @@ impl Market {
         let mut text = String::new();
         for number in (0..among).cycle().take(count) {
             self.time += u64::from(number == 0);
-            _ = writeln!(text, "{},S{number},{:.4}", self.time, self.series[number].0);
+            _ = writeln!(text, "{},S{number},{:.4}", self.time, self.series[number].price);
         }
         text
     }
@@ -103,8 +108,8 @@ fn timed<T>(work: impl FnOnce() -> Outcome<T>) -> Outcome<f64> {
 fn bare_loop(text: &str) -> Outcome<()> {
     let listener = TcpListener::bind("127.0.0.1:0")?;
     let mut sender = TcpStream::connect(listener.local_addr()?)?;
-    let (mut reader, mut line) =
-        (BufReader::with_capacity(256 << 10, listener.accept()?.0), String::new());
+    let mut reader = BufReader::with_capacity(256 << 10, listener.accept()?.0);
+    let mut line = String::new();
     std::thread::scope(|scope| {
         scope.spawn(move || sender.write_all(text.as_bytes()));
         while reader.read_line(&mut line)? > 0 {
@@ -140,9 +145,10 @@ fn closes(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
         };
         let seconds: Outcome<Vec<f64>> = (0..CLOSES).map(&mut close).collect();
         is_over.store(true, Ordering::Relaxed);
-        let (mut seconds, [scrape, post]) =
-            (seconds?, [scrapes, posts].map(|own| own.join().unwrap_or(f64::NAN)));
-        let (usual, worst) = (quantile(&mut seconds, 0.5), quantile(&mut seconds, 1.0));
+        let mut seconds = seconds?;
+        let [scrape, post] = [scrapes, posts].map(|thread| thread.join().unwrap_or(f64::NAN));
+        let usual = quantile(&mut seconds, 0.5);
+        let worst = quantile(&mut seconds, 1.0);
         println!("all close together: {usual:.2} s, at worst {worst:.2} s");
         println!(
             "  meanwhile, at worst: a scrape {scrape:.2} s, another tick's receipt {post:.2} s"
@@ -153,8 +159,10 @@ fn closes(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
 
 fn ingest(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
     let count = 1000 * market.series.len();
-    let (text, before) = (market.ticks(count, market.series.len()), daemon.accepted()?);
-    let (seconds, bare) = (market.send(daemon, &text)?, timed(|| bare_loop(&text))?);
+    let text = market.ticks(count, market.series.len());
+    let before = daemon.accepted()?;
+    let seconds = market.send(daemon, &text)?;
+    let bare = timed(|| bare_loop(&text))?;
     if daemon.accepted()? != before + count as u64 + 1 {
         return Err("some ticks were rejected".into());
     }
@@ -170,7 +178,8 @@ fn ingest(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
 
 /// A hundred ticks every millisecond, and a fall of 2% in another series every ten.
 fn latency(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
-    let (half, mut events) = (market.series.len() / 2, TcpStream::connect(&daemon.http)?);
+    let half = market.series.len() / 2;
+    let mut events = TcpStream::connect(&daemon.http)?;
     let falls = half.min(1000);
     events.set_read_timeout(Some(Duration::from_secs(30)))?;
     events.write_all(b"GET /api/v1/events HTTP/1.0\r\n\r\n")?;
@@ -186,13 +195,14 @@ fn latency(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
     });
     let background = market.ticks(1000 * falls, half);
     let background: Vec<&str> = background.split_inclusive('\n').collect();
-    let (started, mut sent) = (Instant::now(), Vec::new());
+    let started = Instant::now();
+    let mut sent = Vec::new();
     for (turn, burst) in background.chunks(100).enumerate() {
         let mut text = burst.concat();
         std::thread::sleep(Duration::from_millis(turn as u64).saturating_sub(started.elapsed()));
         if turn % 10 == 0 {
             let number = half + turn / 10;
-            writeln!(text, "{},S{number},{:.4}", market.time, 0.98 * market.series[number].0)?;
+            writeln!(text, "{},S{number},{:.4}", market.time, 0.98 * market.series[number].price)?;
             sent.push((number, Instant::now()));
         }
         market.stream.write_all(text.as_bytes())?;
@@ -214,7 +224,7 @@ fn latency(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
     Ok(())
 }
 
-fn books(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
+fn portfolios(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
     let position =
         |number: usize, size: usize| format!(r#"{{"symbol": "S{number}", "quantity": {size}}}"#);
     let count = 100 * market.series.len();
@@ -249,10 +259,11 @@ fn main() -> Outcome<()> {
     let folder = tempfile::tempdir()?;
     let server = std::env::args().find(|argument| argument.starts_with("nats://127.0.0.1:"));
     let cluster =
-        server.as_ref().map(|own| format!("[cluster]\nservers = ['{own}']\nreplicas = 1"));
+        server.as_ref().map(|server| format!("[cluster]\nservers = ['{server}']\nreplicas = 1"));
     let settings = format!("{SETTINGS}\n{}", cluster.unwrap_or_default());
     let mut daemon = Daemon::start(folder.path(), &settings)?;
-    let (stream, series) = (TcpStream::connect(&daemon.tcp)?, vec![(100.0, 1e-6); count]);
+    let stream = TcpStream::connect(&daemon.tcp)?;
+    let series = vec![Series { price: 100.0, variance: 1e-6 }; count];
     let mut market = Market {
         stream,
         series,
@@ -287,5 +298,5 @@ fn main() -> Outcome<()> {
     daemon.wait_for("/api/v1/portfolios")?;
     println!("restart after a kill: {:.1} s", started.elapsed().as_secs_f64());
     market.connect(&daemon)?;
-    books(&daemon, &mut market)
+    portfolios(&daemon, &mut market)
 }

@@ -11,10 +11,10 @@ use rayon::prelude::*;
 use super::config::Config;
 use super::output;
 use crate::backtest::{Backtest, PortfolioRun, Span, continued, in_order, merged};
-use crate::engine::portfolio::{PortfolioDefinitions, held_by};
-use crate::engine::settings::{Pattern, SettingsBySymbol};
 use crate::market::Symbol;
+use crate::portfolio::{PortfolioDefinitions, held_by};
 use crate::reader::{self, Dataset, ReadOptions, Series, Warning, WarningKind};
+use crate::settings::{Pattern, SettingsBySymbol};
 use crate::volatility::Likelihood;
 
 /// The fewest ticks that get a progress bar; fewer are over before it could be read.
@@ -41,11 +41,12 @@ pub(super) fn read(
     settings: &SettingsBySymbol,
 ) -> anyhow::Result<Vec<Dataset>> {
     let is_declared = |warning: &Warning| {
-        let has_bar = |symbol: &String| settings.settings(symbol).sampling.bar.is_some();
-        warning.kind == WarningKind::NoBar && warning.symbol.as_ref().is_some_and(has_bar)
-            || warning.fall.zip(warning.symbol.as_ref()).is_some_and(|(fall, symbol)| {
-                settings.settings(symbol).sampling.splits.iter().any(|split| split.explains(fall))
-            })
+        let Some(symbol) = &warning.symbol else { return false };
+        let sampling = &settings.settings(symbol).sampling;
+        let is_split =
+            |(from, to, fall)| sampling.splits.iter().any(|split| split.explains(from..=to, fall));
+        warning.kind == WarningKind::NoBar && sampling.bar.is_some()
+            || warning.fall.is_some_and(is_split)
     };
     let datasets = read_quietly(paths, options)?;
     for dataset in &datasets {

@@ -2,14 +2,16 @@
 
 use std::borrow::Cow;
 
-/// Python writes `NaN` and `Infinity`, which are not JSON. As null they cost one tick, and not the
-/// whole batch.
+/// The text with null for each bare `NaN` or `Infinity`, which Python writes but JSON lacks. As
+/// null they cost one tick, and not the whole batch.
 pub(crate) fn without_bare_non_numbers(text: &str) -> Cow<'_, str> {
     if !text.contains("NaN") && !text.contains("Infinity") {
         return text.into();
     }
     let mut mended = String::with_capacity(text.len());
-    let (mut rest, mut in_string, mut escaped) = (text, false, false);
+    let mut rest = text;
+    let mut in_string = false;
+    let mut escaped = false;
     while let Some(character) = rest.chars().next() {
         let word = ["NaN", "Infinity", "-Infinity"]
             .into_iter()

@@ -2,8 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::choices;
+
 /// How the move from one price to the next is measured.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum ReturnKind {
     /// new/old − 1
@@ -13,6 +16,8 @@ pub(crate) enum ReturnKind {
     /// new − old, for prices that can reach zero or below
     Absolute,
 }
+
+choices!(ReturnKind { Simple => "simple", Log => "log", Absolute => "absolute" });
 
 impl ReturnKind {
     pub(crate) fn between(self, old: f64, new: f64) -> f64 {
@@ -48,12 +53,15 @@ impl ReturnKind {
 }
 
 /// Whether a fall or a rise is the loss.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Side {
     Long,
     Short,
 }
+
+choices!(Side { Long => "long", Short => "short" });
 
 impl Side {
     pub(crate) fn loss(self, period_return: f64) -> f64 {

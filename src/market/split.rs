@@ -1,21 +1,20 @@
 //! Declared share splits.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use jiff::civil::Date;
 
-use super::{Sampling, Time, TimeForm};
-
-/// From `date` on, each share has become `ratio` shares: `2024-06-10=10`, or `2024-06-10=1:8` for a
-/// reverse split.
+/// A share split. From `date` on, each share has become `ratio` shares: `2024-06-10=10`, or
+/// `2024-06-10=1:8` for a reverse split.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Split {
-    date: Date,
+    pub(super) date: Date,
     pub ratio: f64,
 }
 
-/// A price that is within this factor of what a split should make it has split.
+/// The factor within which a price must lie of what a split should make it, to count as split.
 const USUAL_MOVE: f64 = 1.25;
 
 impl Split {
@@ -26,39 +25,14 @@ impl Split {
     }
 
     /// Whether it is the cause of such a fall between two dates.
-    pub(crate) fn explains(self, (from, to, fall): (Date, Date, f64)) -> bool {
-        (from..=to).contains(&self.date)
-            && (1.0 / USUAL_MOVE..USUAL_MOVE).contains(&(fall / self.ratio))
+    pub(crate) fn explains(self, dates: RangeInclusive<Date>, fall: f64) -> bool {
+        dates.contains(&self.date) && (1.0 / USUAL_MOVE..USUAL_MOVE).contains(&(fall / self.ratio))
     }
 
     pub(crate) fn unmet(self) -> String {
         format!(
             "the split {self} is not applied, since the price did not move by it; check its date, and give it under [[instrument]] if it is for one series"
         )
-    }
-
-    /// From the date of a period to its own.
-    pub(crate) fn days_after(self, period: Time, rules: &Sampling) -> Option<i32> {
-        let date = if period.form() == TimeForm::Date {
-            period.civil()?.date()
-        } else {
-            let moment = jiff::Timestamp::from_nanosecond(period.nanoseconds().into()).ok()?;
-            rules.calendar.zone.to_datetime(moment).date()
-        };
-        Some(self.date.since(date).ok()?.get_days())
-    }
-
-    /// The first moment of prices on the new basis, for a series whose times are of this form.
-    pub(super) fn moment(self, form: TimeForm, rules: &Sampling) -> Option<i64> {
-        if form == TimeForm::Date && rules.bar.is_none() {
-            return Time::date(self.date).ok().map(Time::nanoseconds);
-        }
-        let midnight = || {
-            Time::local(self.date.at(0, 0, 0, 0))
-                .ok()
-                .map(|time| time.in_zone(&rules.calendar.zone).nanoseconds())
-        };
-        rules.calendar.session_on(self.date).map(|session| session.start).or_else(midnight)
     }
 }
 

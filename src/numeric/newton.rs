@@ -1,11 +1,13 @@
 //! Newton's method inside a box with one further linear limit.
 
+use std::ops::RangeInclusive;
+
 use super::matrix::{CAPACITY, Cholesky, Matrix, Vector, dot, moved};
 use super::quadratic_program::{self, Limit};
 
 /// A function's value and its first two derivatives at one point.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Expansion {
+pub(crate) struct ValueGradHess {
     pub value: f64,
     pub gradient: Vector,
     pub hessian: Matrix,
@@ -16,11 +18,25 @@ pub(crate) struct Expansion {
 pub(crate) struct Region {
     pub lower: Vector,
     pub upper: Vector,
-    /// Not negative, and zero wherever `lower` is not.
+    /// The linear limit's weights: not negative, and zero wherever `lower` is not.
     pub weights: Vector,
 }
 
 impl Region {
+    /// The region that pins every coordinate at zero.
+    pub(crate) const ORIGIN: Self =
+        Self { lower: [0.0; CAPACITY], upper: [0.0; CAPACITY], weights: [0.0; CAPACITY] };
+
+    /// Sets the bounds of one coordinate.
+    pub(crate) fn allow(&mut self, index: usize, range: RangeInclusive<f64>) {
+        self.lower[index] = *range.start();
+        self.upper[index] = *range.end();
+    }
+
+    pub(crate) fn pin(&mut self, index: usize, value: f64) {
+        self.allow(index, value..=value);
+    }
+
     /// A point of the region near `point`.
     pub(crate) fn nearest(&self, point: &Vector) -> Vector {
         let mut point: Vector =
@@ -64,17 +80,18 @@ pub(crate) struct Minimum {
     pub outcome: Outcome,
 }
 
-/// For a log-likelihood, a predicted gain this small is a step of about 0.001 standard errors.
-/// It is taken unseen, which leaves an error near the square of that.
+/// The predicted gain at which a search has converged. For a log-likelihood it is a step of about
+/// 0.001 standard errors. It is taken unseen, which leaves an error near the square of that.
 const CONVERGED_GAIN: f64 = 1e-6;
-/// Where the Hessian had to be altered, steps are too short and converge only linearly.
+/// The same where the Hessian had to be altered, since steps are then too short and converge only
+/// linearly.
 const CONVERGED_GAIN_IF_ALTERED: f64 = 1e-9;
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 const MOST_BACKTRACKS: usize = 12;
 
 /// Minimises `objective`, calling it at most `most_evaluations` times after the first.
 pub(crate) fn minimize(
-    objective: &mut dyn FnMut(&Vector) -> Expansion,
+    objective: &mut dyn FnMut(&Vector) -> ValueGradHess,
     region: &Region,
     start: &Vector,
     most_evaluations: usize,
@@ -100,7 +117,8 @@ pub(crate) fn minimize(
             let there = objective(&trial);
             let change = there.value - here.value;
             if change <= SUFFICIENT_DECREASE * length * slope {
-                (point, here) = (trial, there);
+                point = trial;
+                here = there;
                 continue 'search;
             }
             // The minimum of the parabola through what is known; `max` also absorbs a NaN.
@@ -120,7 +138,7 @@ struct Step {
 }
 
 impl Step {
-    fn propose(here: &Expansion, region: &Region, point: &Vector) -> Option<Self> {
+    fn propose(here: &ValueGradHess, region: &Region, point: &Vector) -> Option<Self> {
         let (free, size) = region.free();
         // In units that give the Hessian a unit diagonal, one ridge suits every coordinate.
         let mut units = [0.0; CAPACITY];
@@ -195,17 +213,18 @@ mod tests {
     use super::*;
     use crate::numeric::testing::assert_close;
 
-    fn rosenbrock(&[x, y, ..]: &Vector) -> Expansion {
-        let mut expansion = Expansion {
+    fn rosenbrock(&[x, y, ..]: &Vector) -> ValueGradHess {
+        let mut derivatives = ValueGradHess {
             value: (1.0 - x).powi(2) + 100.0 * (y - x * x).powi(2),
             gradient: [0.0; CAPACITY],
             hessian: [[0.0; CAPACITY]; CAPACITY],
         };
-        expansion.gradient[0] = -2.0 * (1.0 - x) - 400.0 * x * (y - x * x);
-        expansion.gradient[1] = 200.0 * (y - x * x);
-        expansion.hessian[0][..2].copy_from_slice(&[2.0 - 400.0 * y + 1200.0 * x * x, -400.0 * x]);
-        expansion.hessian[1][..2].copy_from_slice(&[-400.0 * x, 200.0]);
-        expansion
+        derivatives.gradient[0] = -2.0 * (1.0 - x) - 400.0 * x * (y - x * x);
+        derivatives.gradient[1] = 200.0 * (y - x * x);
+        derivatives.hessian[0][..2]
+            .copy_from_slice(&[2.0 - 400.0 * y + 1200.0 * x * x, -400.0 * x]);
+        derivatives.hessian[1][..2].copy_from_slice(&[-400.0 * x, 200.0]);
+        derivatives
     }
 
     fn plane(upper: [f64; 2], weights: [f64; 2]) -> Region {
@@ -234,9 +253,9 @@ mod tests {
     fn says_when_it_has_not_converged() {
         let region = plane([5.0, 5.0], [0.0, 0.0]);
         assert_eq!(minimize(&mut rosenbrock, &region, &START, 2).outcome, Outcome::Failed);
-        let mut undefined = |point: &Vector| Expansion { value: f64::NAN, ..rosenbrock(point) };
+        let mut undefined = |point: &Vector| ValueGradHess { value: f64::NAN, ..rosenbrock(point) };
         assert_eq!(minimize(&mut undefined, &region, &START, 100).outcome, Outcome::Failed);
-        let mut flat = |point: &Vector| Expansion { value: 1.0, ..rosenbrock(point) };
+        let mut flat = |point: &Vector| ValueGradHess { value: 1.0, ..rosenbrock(point) };
         assert_eq!(minimize(&mut flat, &region, &START, 100).outcome, Outcome::Stalled);
     }
 }

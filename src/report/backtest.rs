@@ -1,5 +1,6 @@
 //! Judged backtests as text: in full for one series, and a line per level for many.
 
+use super::table::Table;
 use super::{forecast, text};
 use crate::backtest::{Assessment, BaselWindow, Grade, Judgement};
 use crate::validation::TestResult;
@@ -10,7 +11,7 @@ const LEGEND: &str =
 const NOT_DAILY: &str =
     "The Basel and FRTB rules are set for daily forecasts of one day, which these are not.\n";
 
-/// Each entry of `series` holds one series' models.
+/// The report for the terminal. Each entry of `series` holds one series' models.
 pub(crate) fn text(series: &[Vec<Assessment<'_>>]) -> String {
     let all: Vec<&Assessment<'_>> = series.iter().flatten().collect();
     let mut sections = vec![verdicts(&all)];
@@ -21,16 +22,21 @@ pub(crate) fn text(series: &[Vec<Assessment<'_>>]) -> String {
     } else {
         sections.push(overview(&all));
     }
-    let next: Vec<_> =
-        all.iter().filter(|own| own.portfolio.is_none()).filter_map(|own| own.next).collect();
+    let next: Vec<_> = all
+        .iter()
+        .filter(|assessment| assessment.portfolio.is_none())
+        .filter_map(|assessment| assessment.next)
+        .collect();
     if !next.is_empty() {
         sections.push(forecast::table(&next));
     }
-    sections.extend(all.iter().filter_map(|own| own.portfolio).map(forecast::portfolio::text));
+    sections.extend(
+        all.iter().filter_map(|assessment| assessment.portfolio).map(forecast::portfolio::text),
+    );
     sections.join("\n")
 }
 
-/// Such as "38 pass, 2 warn, 1 fail".
+/// The count of each grade, such as "38 pass, 2 warn, 1 fail".
 pub(super) fn tally(all: &[&Assessment<'_>]) -> String {
     let counts =
         [Grade::Pass, Grade::Warn, Grade::Fail, Grade::Unknown].into_iter().filter_map(|grade| {
@@ -44,7 +50,7 @@ fn verdicts(all: &[&Assessment<'_>]) -> String {
     let is_long = all.len() > 8;
     let mut text = if is_long { format!("Verdict: {}.\n\n", tally(all)) } else { String::new() };
     for Assessment { symbol, model, verdict, .. } in
-        all.iter().filter(|one| !is_long || one.verdict.grade != Grade::Pass)
+        all.iter().filter(|assessment| !is_long || assessment.verdict.grade != Grade::Pass)
     {
         text += &format!("{}  {symbol}, {model}: {}\n", verdict.grade.name(), verdict.summary);
         for finding in &verdict.findings {
@@ -54,31 +60,14 @@ fn verdicts(all: &[&Assessment<'_>]) -> String {
     text
 }
 
-/// Cells that are shown alike in the terminal and in the HTML report.
-#[derive(serde::Serialize)]
-pub(super) struct Table {
-    pub title: String,
-    pub header: Vec<String>,
-    /// The columns from this one on hold numbers.
-    pub first_number: usize,
-    pub rows: Vec<Vec<String>>,
-    pub note: String,
-}
-
-impl Table {
-    pub(super) fn text(self) -> String {
-        let header: Vec<&str> = self.header.iter().map(String::as_str).collect();
-        let note = self.note.lines().map(|line| format!("  {line}\n")).collect::<String>();
-        if self.rows.is_empty() {
-            return format!("{}\n\n{note}", self.title);
-        }
-        let table = text::table(&header, &(0..self.first_number).collect::<Vec<_>>(), self.rows);
-        format!("{}\n\n{table}{}{note}", self.title, if note.is_empty() { "" } else { "\n" })
-    }
-}
-
 fn details(assessment: &Assessment<'_>) -> String {
     if assessment.forecasts == 0 { String::new() } else { statistics(assessment).text() }
+}
+
+/// A test that gave no result, and why.
+struct MissingResult<'a> {
+    test: &'a str,
+    reason: &'a str,
 }
 
 pub(super) fn statistics(assessment: &Assessment<'_>) -> Table {
@@ -116,20 +105,24 @@ pub(super) fn statistics(assessment: &Assessment<'_>) -> Table {
             if desk.passed { "ok" } else { "exceeded" }
         ))
     });
-    let mut absences = Vec::new();
+    let mut missing = Vec::new();
     for (index, (question, name, _)) in levels[0].tests.described().into_iter().enumerate() {
-        row(question, name, &|level| Some(p_value(level.tests.described()[index].2)));
-        let reason = levels.iter().find_map(|level| level.tests.described()[index].2.reason);
-        absences.extend(reason.map(|reason| (reason, name)));
+        let result_at = |level: &Judgement| {
+            let (_, _, result) = level.tests.described()[index];
+            result
+        };
+        row(question, name, &|level| Some(p_value(result_at(level))));
+        let reason = levels.iter().find_map(|level| result_at(level).reason);
+        missing.extend(reason.map(|reason| MissingResult { test: name, reason }));
     }
     row("Scores, lower is better", "quantile loss", &|level| {
         Some(text::significant(level.quantile_loss?, 4))
     });
     row("", "FZ0", &|level| Some(format!("{:.4}", level.fz0?)));
 
-    let explain = |alike: &[(&str, &str)]| {
-        let names: Vec<&str> = alike.iter().map(|absence| absence.1).collect();
-        format!("No result for {}: {}.\n", names.join(", "), alike[0].0)
+    let explain = |alike: &[MissingResult<'_>]| {
+        let names: Vec<&str> = alike.iter().map(|missing| missing.test).collect();
+        format!("No result for {}: {}.\n", names.join(", "), alike[0].reason)
     };
     let span = assessment.from.zip(assessment.to).map(|(from, to)| format!(" from {from} to {to}"));
     Table {
@@ -145,8 +138,8 @@ pub(super) fn statistics(assessment: &Assessment<'_>) -> Table {
             .collect(),
         first_number: 2,
         rows,
-        note: absences
-            .chunk_by(|left, right| left.0 == right.0)
+        note: missing
+            .chunk_by(|left, right| left.reason == right.reason)
             .map(explain)
             .chain((!assessment.is_daily).then(|| NOT_DAILY.to_owned()))
             .collect(),
@@ -160,8 +153,10 @@ pub(super) fn ranking(models: &[Assessment<'_>]) -> Option<Table> {
         })
     });
     let mut standings: Vec<_> = standings.collect();
-    standings.sort_by(|left, right| left.0.order(&right.0).then(left.1.rank.cmp(&right.1.rank)));
-    let first = standings.first()?.1;
+    standings.sort_by(|(left_level, left, _), (right_level, right, _)| {
+        left_level.order(right_level).then(left.rank.cmp(&right.rank))
+    });
+    let &(_, first, _) = standings.first()?;
     let rows = standings.iter().map(|(confidence, standing, model)| {
         vec![
             confidence.percent(),
@@ -201,7 +196,10 @@ fn overview(all: &[&Assessment<'_>]) -> String {
         "light",
         "FZ0",
     ];
-    let is_ranked = all.iter().flat_map(|one| &one.levels).any(|level| level.comparison.is_some());
+    let is_ranked = all
+        .iter()
+        .flat_map(|assessment| &assessment.levels)
+        .any(|level| level.comparison.is_some());
     header.extend(is_ranked.then_some("rank"));
     let mut rows = Vec::new();
     for assessment in all {

@@ -71,7 +71,7 @@ impl<'a> Summary<'a> {
     fn cells(&self) -> Vec<String> {
         vec![
             self.symbol.to_string(),
-            crate::engine::alert::wire_name(self.kind),
+            crate::monitor::alert::wire_name(self.kind),
             text::count(self.count),
             self.first.time.to_string(),
             self.first.value.to_string(),
@@ -112,9 +112,9 @@ impl<'a> Inspection<'a> {
         let mut sections = Vec::new();
         for decisions in self.decisions.chunk_by(|left, right| left.file == right.file) {
             let file = &decisions[0].file;
-            let rows = decisions
-                .iter()
-                .map(|one| vec![one.topic.to_owned(), one.choice.clone(), one.reason.clone()]);
+            let rows = decisions.iter().map(|decision| {
+                vec![decision.topic.to_owned(), decision.choice.clone(), decision.reason.clone()]
+            });
             sections.push(format!(
                 "{file}\n\n{}",
                 text::table(&["", "read as", "why"], &[0, 1, 2], rows.collect())

@@ -1,14 +1,15 @@
-//! The sample's own tail, with no law fitted.
+//! The sample's own tail, with no distribution fitted.
 
 use serde::{Deserialize, Serialize};
 
 use crate::numeric::order::{select_largest, sort_descending};
 
+/// The largest losses of a sample.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Empirical {
-    /// Largest first.
-    largest: Vec<f64>,
-    sample_size: usize,
+    /// The losses that were kept, largest first.
+    pub largest: Vec<f64>,
+    pub sample_size: usize,
 }
 
 impl Empirical {
@@ -34,7 +35,7 @@ impl Empirical {
     }
 }
 
-/// ⌊a·n⌋, proof against 1 − 0.9 being a little under 0.1.
-pub(super) fn whole_losses(probability: f64, sample_size: usize) -> usize {
+/// The number of whole losses in a tail, ⌊a·n⌋, proof against 1 − 0.9 being a little under 0.1.
+pub(crate) fn whole_losses(probability: f64, sample_size: usize) -> usize {
     (probability * sample_size as f64 * (1.0 + 1e-9)) as usize
 }

@@ -4,16 +4,17 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
+use super::exceedances::Exceedances;
 use super::hill;
 use super::log_moments::mean_log;
-use super::peaks::Peaks;
 use crate::numeric::quadrature;
 use crate::numeric::scalar::{self, Curve};
 
 const LARGEST_DELTA: f64 = 1e6;
 
-/// A loss of y times the threshold is exceeded with probability S(y) = [y(1 + δ − δy^τ)]^(−1/ξ),
-/// for ξ > 0, τ < 0 and δ > max(−1, 1/τ). With δ = 0 it is Pareto's law.
+/// The EPD, in which a loss of y times the threshold is exceeded with probability
+/// S(y) = [y(1 + δ − δy^τ)]^(−1/ξ), for ξ > 0, τ < 0 and δ > max(−1, 1/τ). With δ = 0 it is
+/// Pareto's distribution.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Epd {
     pub shape: f64,
@@ -28,34 +29,37 @@ impl Epd {
     /// Maximum likelihood with τ = ρ/H, where H is Hill's estimate, and ξ in `shapes`.
     ///
     /// Given δ, the best ξ is the mean of log[y(1 + δ − δy^τ)], which leaves a search over δ alone.
-    /// It starts at `previous`, or at Pareto's law. The threshold must be positive.
+    /// It starts at `previous`, or at Pareto's distribution. The threshold must be positive.
     pub(crate) fn fit(
-        peaks: Peaks<'_>,
+        exceedances: Exceedances<'_>,
         rho: f64,
         shapes: &RangeInclusive<f64>,
         previous: Option<Self>,
         buffer: &mut Vec<f64>,
     ) -> Option<Self> {
-        let hill = hill::shape(peaks);
+        let hill = hill::shape(exceedances);
         // An H beyond the bound would take τ towards 0, where δ can stretch the scale without limit.
         let tau = rho / hill.min(*shapes.end());
-        let powers = peaks.values.iter().map(|value| libm::pow(value / peaks.threshold, tau));
+        let powers =
+            exceedances.values.iter().map(|value| libm::pow(value / exceedances.threshold, tau));
         buffer.clear();
         buffer.extend(powers.map(|power| 1.0 - power));
-        for index in 0..peaks.values.len() {
+        for index in 0..exceedances.values.len() {
             buffer.push((1.0 + tau) * buffer[index] - tau);
         }
-        let (survival_terms, density_terms) = buffer.split_at(peaks.values.len());
+        let (survival_terms, density_terms) = buffer.split_at(exceedances.values.len());
         let profile = Profile { hill, survival_terms, density_terms, shapes };
 
-        let range = ((1.0 - 1e-9) * (1.0 / tau).max(-1.0), LARGEST_DELTA);
-        let start = previous.map(|fit| fit.delta).filter(|&delta| delta > range.0).unwrap_or(0.0);
-        let delta = scalar::minimize(&|delta| profile.at(delta).0, range, start)?;
-        Some(Self { shape: profile.at(delta).1, delta, tau })
+        let least_delta = (1.0 - 1e-9) * (1.0 / tau).max(-1.0);
+        let start =
+            previous.map(|fit| fit.delta).filter(|&delta| delta > least_delta).unwrap_or(0.0);
+        let delta =
+            scalar::minimize(&|delta| profile.at(delta).cost, least_delta..=LARGEST_DELTA, start)?;
+        Some(Self { shape: profile.at(delta).shape, delta, tau })
     }
 
-    /// log(1 + δ − δy^τ), from log y.
-    pub(super) fn bend(self, log_ratio: f64) -> f64 {
+    /// The departure from Pareto's distribution, log(1 + δ − δy^τ), from log y.
+    pub(crate) fn bend(self, log_ratio: f64) -> f64 {
         libm::log1p(-self.delta * libm::expm1(self.tau * log_ratio))
     }
 
@@ -64,7 +68,8 @@ impl Epd {
         let target = -self.shape * libm::log(probability);
         // The bend lies between 0 and log(1 + δ); the margin keeps the bracket open at δ = 0.
         let limit = libm::log1p(self.delta);
-        let (lower, upper) = ((target - limit.max(0.0)).max(0.0), target - limit.min(0.0));
+        let lower = (target - limit.max(0.0)).max(0.0);
+        let upper = target - limit.min(0.0);
         let gap = |log_ratio: f64| log_ratio + self.bend(log_ratio) - target;
         scalar::root(&gap, lower * (1.0 - 1e-9), upper + 1e-9).map_or(f64::NAN, libm::exp)
     }
@@ -93,20 +98,26 @@ pub(super) struct Profile<'a> {
     pub shapes: &'a RangeInclusive<f64>,
 }
 
+/// The profile at one δ, and the best ξ there.
+pub(super) struct ProfilePoint {
+    pub cost: Curve,
+    pub shape: f64,
+}
+
 impl Profile<'_> {
-    /// log ξ + (1 + 1/ξ)·M − mean log(1 + δb), where M = H + mean log(1 + δa); and the best ξ.
-    pub(super) fn at(&self, delta: f64) -> (Curve, f64) {
+    /// The cost log ξ + (1 + 1/ξ)·M − mean log(1 + δb), where M = H + mean log(1 + δa).
+    pub(super) fn at(&self, delta: f64) -> ProfilePoint {
         let survival = mean_log(self.survival_terms, delta);
         let density = mean_log(self.density_terms, delta);
         let mean = self.hill + survival.value;
         let shape = mean.max(self.shapes.start().max(1e-6)).min(*self.shapes.end());
         let weight = 1.0 + 1.0 / shape;
         let coupling = if shape == mean { survival.slope / shape } else { 0.0 };
-        let curve = Curve {
+        let cost = Curve {
             value: libm::log(shape) + weight * mean - density.value,
             slope: weight * survival.slope - density.slope,
             curvature: weight * survival.curvature - density.curvature - coupling * coupling,
         };
-        (curve, shape)
+        ProfilePoint { cost, shape }
     }
 }

@@ -45,7 +45,7 @@ impl Confidence {
         self.0.total_cmp(&other.0)
     }
 
-    /// For people: `97.5%`.
+    /// The level for people, such as `97.5%`.
     pub(crate) fn percent(self) -> String {
         format!("{}%", (self.0 * 1e10).round() / 1e8)
     }
@@ -88,6 +88,13 @@ pub struct Risk {
     /// The loss that is exceeded with probability 1 − confidence.
     pub var: f64,
     /// The mean loss in that worst share of periods.
+    pub es: f64,
+}
+
+/// Value at risk and expected shortfall at a tail probability that the caller knows.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct VarEs {
+    pub var: f64,
     pub es: f64,
 }
 

@@ -1,19 +1,21 @@
 use proptest::prelude::*;
 
 use super::epd::Epd;
+use super::exceedances::Exceedances;
 use super::gpd::Gpd;
-use super::peaks::Peaks;
 use super::*;
+use crate::market::Choice;
 use crate::numeric::random::Random;
 use crate::numeric::scalar::Curve;
 use crate::numeric::testing::{assert_close, market_column, seeded};
 
-const TAILS: [Tail; 6] =
-    [Tail::Normal, Tail::StudentT, Tail::Empirical, Tail::Hill, Tail::Gpd, Tail::Epd];
-
 fn t_losses(degrees: f64, count: usize, seed: u64) -> Vec<f64> {
     let mut random = Random::new(seed);
     (0..count).map(|_| random.standard_t(degrees)).collect()
+}
+
+fn threshold_tails() -> impl Iterator<Item = Tail> {
+    Tail::ALL.iter().copied().filter(|tail| tail.has_threshold())
 }
 
 fn risk_at(fit: &TailFit, level: f64) -> Risk {
@@ -21,11 +23,13 @@ fn risk_at(fit: &TailFit, level: f64) -> Risk {
 }
 
 fn parameter(fit: &TailFit, name: &str) -> f64 {
-    fit.parameters().into_iter().find(|parameter| parameter.0 == name).unwrap().1
+    fit.parameters().into_iter().find_map(|(key, value)| (key == name).then_some(value)).unwrap()
 }
 
 fn assert_derivatives(function: &dyn Fn(f64) -> Curve, point: f64) {
-    let (here, above, below) = (function(point), function(point + 1e-6), function(point - 1e-6));
+    let here = function(point);
+    let above = function(point + 1e-6);
+    let below = function(point - 1e-6);
     let slope = (above.value - below.value) / 2e-6;
     assert!((here.slope - slope).abs() < 1e-5, "{here:?} {slope}");
     let curvature = (above.slope - below.slope) / 2e-6;
@@ -38,7 +42,7 @@ proptest! {
     #[test]
     fn es_exceeds_var_and_both_rise_with_confidence(degrees in 2.2..30.0, seed: u64) {
         let losses = t_losses(degrees, 500, seed);
-        for tail in TAILS {
+        for &tail in Tail::ALL {
             let fit = tail.fit(&losses, TailSize::Share(0.1)).unwrap();
             let risks = [0.9, 0.95, 0.975, 0.99, 0.999, 0.99999].map(|level| risk_at(&fit, level));
             prop_assert!(risks.iter().all(|risk| risk.es >= risk.var), "{risks:?}");
@@ -59,18 +63,19 @@ proptest! {
 
     #[test]
     fn epd_measures_agree_with_its_survival_function(
-        shape in 0.05..0.85_f64, tau in -5.0..-0.5_f64, place in 0.05..4.0_f64, share in 0.001..0.99,
+        shape in 0.05..0.85_f64, tau in -5.0..-0.5_f64, stretch in 0.05..4.0_f64,
+        share in 0.001..0.99,
     ) {
-        let law = Epd { shape, delta: (place - 1.0) * (-1.0 / tau).min(1.0), tau };
-        let log_survival = |x: f64| -(x + (1.0 + law.delta - law.delta * (tau * x).exp()).ln()) / shape;
-        let start = law.quantile(share).ln();
+        let fit = Epd { shape, delta: (stretch - 1.0) * (-1.0 / tau).min(1.0), tau };
+        let log_survival = |x: f64| -(x + (1.0 + fit.delta - fit.delta * (tau * x).exp()).ln()) / shape;
+        let start = fit.quantile(share).ln();
         assert_close(log_survival(start).exp(), share, 1e-9);
         // The midpoint rule in the square root of log(y/y₀).
         let integral: f64 = (0..100_000)
             .map(|step| (f64::from(step) + 0.5) * 1.5e-4)
             .map(|root| (start + root * root + log_survival(start + root * root)).exp() * 3e-4 * root)
             .sum();
-        assert_close(law.mean_beyond(start.exp()), start.exp() + integral / share, 1e-6);
+        assert_close(fit.mean_beyond(start.exp()), start.exp() + integral / share, 1e-6);
     }
 
     #[test]
@@ -81,11 +86,12 @@ proptest! {
         for shapes in [-0.5..=0.9, -0.01..=0.01] {
             let gpd = gpd::Profile { excesses: &values, largest: 2.0, shapes: &shapes };
             for ratio in [point, 0.005, 0.0] {
-                assert_derivatives(&|ratio| gpd.at(ratio).0, ratio);
+                assert_derivatives(&|ratio| gpd.at(ratio).cost, ratio);
             }
-            let (survival_terms, density_terms) = (&halves[..], &values[..]);
+            let survival_terms = &halves[..];
+            let density_terms = &values[..];
             let epd = epd::Profile { hill: 0.4, survival_terms, density_terms, shapes: &shapes };
-            assert_derivatives(&|delta| epd.at(delta).0, point);
+            assert_derivatives(&|delta| epd.at(delta).cost, point);
         }
     }
 
@@ -96,8 +102,8 @@ proptest! {
         let values: Vec<f64> = (0..20_000)
             .map(|_| 1.0 + 2.0 * (random.uniform().powf(-shape_of_gpd) - 1.0) / shape_of_gpd)
             .collect();
-        let peaks = Peaks { threshold: 1.0, values: &values };
-        let fit = Gpd::fit(peaks, &(-0.5..=0.9), None, &mut Vec::new()).unwrap();
+        let exceedances = Exceedances { threshold: 1.0, values: &values };
+        let fit = Gpd::fit(exceedances, &(-0.5..=0.9), None, &mut Vec::new()).unwrap();
         prop_assert!((fit.shape - shape_of_gpd).abs() < 0.035, "{fit:?}");
         assert_close(fit.scale, 2.0, 0.045);
 
@@ -105,8 +111,9 @@ proptest! {
         let values: Vec<f64> = (0..20_000)
             .map(|_| 1.0 + (random.uniform().powf(-shape) - 1.0) / (1.0 + delta))
             .collect();
-        let peaks = Peaks { threshold: 1.0, values: &values };
-        let fit = Epd::fit(peaks, -hill::shape(peaks), &(0.0..=9.0), None, &mut Vec::new()).unwrap();
+        let exceedances = Exceedances { threshold: 1.0, values: &values };
+        let rho = -hill::shape(exceedances);
+        let fit = Epd::fit(exceedances, rho, &(0.0..=9.0), None, &mut Vec::new()).unwrap();
         prop_assert!((fit.shape - shape).abs() < 0.045, "{fit:?}");
         assert_close(fit.shape / (1.0 + fit.delta), shape / (1.0 + delta), 0.05);
     }
@@ -128,7 +135,7 @@ proptest! {
 }
 
 #[test]
-fn the_standard_laws_match_their_tables() {
+fn the_standard_distributions_match_their_tables() {
     let normal = risk_at(&TailFit::standard(None), 0.975);
     assert_close(normal.var, 1.959_964, 1e-6);
     assert_close(normal.es, 2.337_803, 1e-6);
@@ -150,13 +157,14 @@ fn the_empirical_tail_weights_its_boundary_point() {
 #[test]
 fn the_gpd_has_no_jump_at_a_shape_of_zero() {
     for shape in [-1e-9, 0.0, 1e-9] {
-        let law = Gpd { shape, scale: 2.0 };
-        assert_close(law.quantile(0.1), 2.0 * std::f64::consts::LN_10, 1e-8);
-        assert_close(law.mean_beyond(3.0), 5.0, 1e-8);
+        let fit = Gpd { shape, scale: 2.0 };
+        assert_close(fit.quantile(0.1), 2.0 * std::f64::consts::LN_10, 1e-8);
+        assert_close(fit.mean_beyond(3.0), 5.0, 1e-8);
     }
     // The likelihood peaks at ξ = 0 exactly when the mean square is twice the squared mean.
     let values = [1.0, 1.0, 1.0, 1.0, 6.0].repeat(4);
-    let fit = Gpd::fit(Peaks { threshold: 0.0, values: &values }, &(-0.5..=0.9), None, &mut vec![]);
+    let fit =
+        Gpd::fit(Exceedances { threshold: 0.0, values: &values }, &(-0.5..=0.9), None, &mut vec![]);
     assert!(fit.unwrap().shape.abs() < 1e-12);
     assert_close(fit.unwrap().scale, 2.0, 1e-12);
 }
@@ -167,7 +175,7 @@ fn ties_at_the_threshold_leave_a_valid_fit() {
     crate::numeric::order::sort_descending(&mut losses);
     let untied = losses.clone();
     losses[94..110].fill(untied[100]);
-    for tail in [Tail::Hill, Tail::Gpd, Tail::Epd] {
+    for tail in threshold_tails() {
         let fit = tail.fit(&losses, TailSize::Count(100)).unwrap();
         assert_eq!(parameter(&fit, "exceedances"), 94.0);
         assert_eq!(risk_at(&fit, 0.903).var, untied[100]);
@@ -184,7 +192,7 @@ fn the_shape_is_bounded_and_flagged_at_both_ends() {
     assert_close(risk_at(&uniform, 0.99).var, 0.99, 0.01);
 
     let wild: Vec<f64> = grid().map(|share| share.powf(-1.5)).collect();
-    for tail in [Tail::Hill, Tail::Gpd, Tail::Epd] {
+    for tail in threshold_tails() {
         let fit = tail.fit(&wild, TailSize::Count(100)).unwrap();
         assert_eq!((fit.shape(), fit.is_shape_bounded()), (Some(0.9), true));
         assert!(risk_at(&fit, 0.99).es > risk_at(&fit, 0.99).var);
@@ -219,8 +227,8 @@ fn the_danish_fire_losses_match_their_reference_fits() {
     {
         let values: Vec<f64> = losses.iter().copied().filter(|&loss| loss > threshold).collect();
         assert_eq!(values.len(), count);
-        let peaks = Peaks { threshold, values: &values };
-        let fit = Gpd::fit(peaks, &(-0.5..=0.9), None, &mut Vec::new()).unwrap();
+        let exceedances = Exceedances { threshold, values: &values };
+        let fit = Gpd::fit(exceedances, &(-0.5..=0.9), None, &mut Vec::new()).unwrap();
         assert_close(fit.shape, shape, 1e-5);
         assert_close(fit.scale, scale, 1e-5);
         if count == 109 {

@@ -18,8 +18,9 @@ pub(crate) enum TrafficLight {
 }
 
 impl TrafficLight {
-    /// Yellow once a true model would give at most this many breaches with probability 95%, and
-    /// red from 99.99%. No breach at all is green, however few the forecasts.
+    /// The light for a count of breaches. It is yellow once a true model would give at most this
+    /// many breaches with probability 95%, and red from 99.99%. No breach at all is green, however
+    /// few the forecasts.
     ///
     /// Among a few forecasts, the count that reaches 99.99% is itself common: one breach in one does.
     /// There red also needs a true model to give that many at most one time in a thousand.
@@ -64,22 +65,23 @@ pub(crate) fn frtb_multiplier(
 pub(crate) fn desk_limit(confidence: Confidence) -> Option<u64> {
     [(Confidence::P99, 12), (Confidence::P975, 30)]
         .into_iter()
-        .find(|limit| limit.0 == confidence)
-        .map(|limit| limit.1)
+        .find_map(|(level, limit)| (level == confidence).then_some(limit))
 }
 
 /// Which of the last 250 forecasts were breached.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct RollingCount {
-    bits: [u64; 4],
-    seen: u64,
+    /// A ring of one bit for each forecast: that of forecast n is bit n mod 250.
+    pub bits: [u64; 4],
+    /// The number of forecasts so far.
+    pub seen: u64,
 }
 
 impl RollingCount {
     pub(crate) fn push(&mut self, is_breach: bool) {
-        let place = self.seen % SPAN as u64;
-        let word = &mut self.bits[place as usize / 64];
-        *word = *word & !(1 << (place % 64)) | u64::from(is_breach) << (place % 64);
+        let index = self.seen % SPAN as u64;
+        let word = &mut self.bits[index as usize / 64];
+        *word = *word & !(1 << (index % 64)) | u64::from(is_breach) << (index % 64);
         self.seen += 1;
     }
 

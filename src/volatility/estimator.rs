@@ -2,43 +2,48 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::filter::MEAN;
 use super::fit::Estimate;
-use super::{Filter, Sample, VolatilityError, VolatilityFit, VolatilityModel, likelihood};
+use super::parameters::MEAN;
+use super::{Sample, VolatilityError, VolatilityFit, VolatilityModel};
 use crate::numeric::matrix::Vector;
 use crate::numeric::newton::{self, Outcome, Region};
 use crate::numeric::simplex;
 
 const MOST_EVALUATIONS: usize = 150;
 const MOST_SIMPLEX_STEPS: u64 = 300;
-/// A warm start that gains this much log-likelihood shows that the window changed abruptly.
+/// The log-likelihood that a warm start must gain to show that the window changed abruptly.
 const ABRUPT_GAIN: f64 = 0.5;
-/// A maximum this far below the best in log-likelihood is no longer followed.
+/// The log-likelihood by which a maximum may trail the best and still be followed.
 const HOPELESS_GAP: f64 = 20.0;
 /// Refits between two cold starts, and the same on a window that is prone to several maxima.
 const PROBE_INTERVAL: u64 = 24;
 const WARY_PROBE_INTERVAL: u64 = 4;
-/// Prone are windows with a kurtosis above this, and those whose best fit gains less than this
-/// over a constant variance.
+/// The kurtosis above which a window is prone to several maxima.
 const WARY_KURTOSIS: f64 = 12.0;
+/// The gain of a fit over a constant variance below which a window is prone to several maxima.
 const WARY_GAIN: f64 = 25.0;
 /// The order in which the cold starts take turns; slow drift is where a new maximum mostly appears.
 const PROBE_ORDER: [usize; 6] = [2, 1, 2, 0, 2, 3];
 
-/// Follows the likelihood's maximum as the window slides.
+/// A search that follows the likelihood's maximum as the window slides.
 ///
 /// A warm start finds only the nearest maximum, and with weak clustering or an outlier there are
 /// several. So the runners-up are followed too while they are close, and new ones are looked for
 /// from the cold starts: one now and then, and all of them when the window has changed abruptly.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Estimator {
-    model: VolatilityModel,
+    pub model: VolatilityModel,
     /// The last window's maxima, best first, in the unit of the returns.
-    peaks: Vec<Vector>,
-    refits: u64,
-    probes: usize,
+    #[serde(rename = "peaks")]
+    pub local_maxima: Vec<Vector>,
+    /// A count of refits, from a start that differs between series; zero before the first.
+    pub refits: u64,
+    /// The index in [`PROBE_ORDER`] of the cold start whose turn is next.
+    #[serde(rename = "probes")]
+    pub next_probe: usize,
+    /// The most evaluations in one search, which only tests change.
     #[serde(skip, default = "most_evaluations")]
-    most_evaluations: usize,
+    pub most_evaluations: usize,
 }
 
 fn most_evaluations() -> usize {
@@ -47,7 +52,13 @@ fn most_evaluations() -> usize {
 
 impl Estimator {
     pub(crate) fn new(model: VolatilityModel) -> Self {
-        Self { model, peaks: Vec::new(), refits: 0, probes: 0, most_evaluations: MOST_EVALUATIONS }
+        Self {
+            model,
+            local_maxima: Vec::new(),
+            refits: 0,
+            next_probe: 0,
+            most_evaluations: MOST_EVALUATIONS,
+        }
     }
 
     /// Makes searches fail, to test what becomes of a forecast then.
@@ -68,47 +79,81 @@ impl Estimator {
     }
 
     fn search<'a>(&self, model: &'a VolatilityModel, sample: &'a Sample) -> Search<'a> {
-        let (region, most_evaluations) = (model.region(sample), self.most_evaluations);
+        let region = model.region(sample);
+        let most_evaluations = self.most_evaluations;
         Search { model, sample, region, most_evaluations, found: Vec::with_capacity(4) }
     }
 
     /// The maximum above `start`, or failing that the best of a cold search.
-    pub(super) fn estimate_from(mut self, sample: &Sample, start: &Vector) -> Option<Estimate> {
+    fn estimate_from(mut self, sample: &Sample, start: &Vector) -> Option<Estimate> {
         let model = self.model;
         let mut search = self.search(&model, sample);
-        search.climb(start);
+        search.optimize(start);
         search.found.pop().or_else(|| self.estimate(sample).ok())
     }
 
     pub(super) fn estimate(&mut self, sample: &Sample) -> Result<Estimate, VolatilityError> {
         let model = self.model;
         let mut search = self.search(&model, sample);
-        let mut settled = !self.peaks.is_empty();
-        for (rank, &peak) in self.peaks.iter().enumerate() {
-            let gain = search.climb(&model.rescale(peak, 1.0 / sample.scale));
-            settled &= rank > 0 || gain.is_some_and(|gain| gain < ABRUPT_GAIN);
+        let mut is_settled = !self.local_maxima.is_empty();
+        for (rank, &maximum) in self.local_maxima.iter().enumerate() {
+            let gain = search.optimize(&model.rescale(maximum, 1.0 / sample.scale));
+            is_settled &= rank > 0 || gain.is_some_and(|gain| gain < ABRUPT_GAIN);
         }
         // Series that start together must not all make their cold starts in the same period.
         self.refits = if self.refits == 0 { sample.reversals() } else { self.refits } + 1;
         let is_due = |interval: u64| self.refits.is_multiple_of(interval);
-        if !settled {
-            model.starts().for_each(|start| _ = search.climb(&start));
-        } else if is_due(PROBE_INTERVAL) || is_due(WARY_PROBE_INTERVAL) && search.is_rough() {
-            if let Some(start) = model.starts().nth(PROBE_ORDER[self.probes]) {
-                search.climb(&start);
+        if !is_settled {
+            (0..)
+                .map_while(|rank| model.cold_start(rank))
+                .for_each(|start| _ = search.optimize(&start));
+        } else if is_due(PROBE_INTERVAL)
+            || is_due(WARY_PROBE_INTERVAL) && search.is_prone_to_several_maxima()
+        {
+            if let Some(start) = model.cold_start(PROBE_ORDER[self.next_probe % PROBE_ORDER.len()])
+            {
+                search.optimize(&start);
             }
-            self.probes = (self.probes + 1) % PROBE_ORDER.len();
+            self.next_probe = (self.next_probe + 1) % PROBE_ORDER.len();
         }
         if search.found.is_empty() {
-            search.climb_without_derivatives();
+            search.optimize_without_derivatives();
         }
 
         search.found.sort_by(|left, right| left.cost.total_cmp(&right.cost));
         let best = *search.found.first().ok_or(VolatilityError::NoConvergence)?;
-        let close = search.found.iter().take(3).filter(|peak| peak.cost < best.cost + HOPELESS_GAP);
-        self.peaks.clear();
-        self.peaks.extend(close.map(|peak| model.rescale(peak.point, sample.scale)));
+        let close =
+            search.found.iter().take(3).filter(|maximum| maximum.cost < best.cost + HOPELESS_GAP);
+        self.local_maxima.clear();
+        self.local_maxima.extend(close.map(|maximum| model.rescale(maximum.point, sample.scale)));
         Ok(best)
+    }
+}
+
+impl VolatilityModel {
+    /// Fits the model to `returns`, oldest first, in any unit.
+    ///
+    /// ```
+    /// use tailwatch::{Filter, Likelihood, Mean, VolatilityModel};
+    ///
+    /// let returns = [0.02, -0.02].repeat(50);
+    /// let fit = VolatilityModel::new(Filter::Ewma, Mean::Zero, Likelihood::Normal).fit(&returns)?;
+    /// assert!((fit.volatility() - 0.02).abs() < 1e-9);
+    /// # Ok::<(), tailwatch::VolatilityError>(())
+    /// ```
+    pub fn fit(&self, returns: &[f64]) -> Result<VolatilityFit, VolatilityError> {
+        let mut sample = Sample::default();
+        sample.load(returns, self.mean)?;
+        Estimator::new(*self).fit(&sample, 1.0, &mut Vec::new())
+    }
+}
+
+impl VolatilityFit {
+    /// The maximum nearest to these parameters on another window, whose residuals it writes.
+    pub(crate) fn refitted(&self, sample: &Sample, residuals: &mut Vec<f64>) -> Option<Self> {
+        let start = self.model.rescale(self.parameters, 1.0 / sample.scale);
+        let estimate = Estimator::new(self.model).estimate_from(sample, &start)?;
+        Some(Self::new(self.model, sample, &estimate, 1.0, residuals))
     }
 }
 
@@ -122,67 +167,66 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    fn is_rough(&self) -> bool {
+    fn is_prone_to_several_maxima(&self) -> bool {
         let constant_cost =
             0.5 * self.sample.count as f64 * (1.0 + libm::log(std::f64::consts::TAU));
-        self.found.iter().any(|peak| peak.cost > constant_cost - WARY_GAIN)
+        self.found.iter().any(|maximum| maximum.cost > constant_cost - WARY_GAIN)
             || self.sample.kurtosis() > WARY_KURTOSIS
     }
 
-    /// Climbs to the maximum above `start`, and gives the log-likelihood gained on the way.
-    fn climb(&mut self, start: &Vector) -> Option<f64> {
+    /// Searches for the maximum above `start`, and gives the log-likelihood gained on the way.
+    fn optimize(&mut self, start: &Vector) -> Option<f64> {
         let mut first_cost = None;
         let mut objective = |point: &Vector| {
-            let expansion = likelihood::expand(self.model, self.sample, point);
-            first_cost.get_or_insert(expansion.value);
-            expansion
+            let cost = self.model.cost(self.sample, point);
+            first_cost.get_or_insert(cost.value);
+            cost
         };
         let mut minimum =
             newton::minimize(&mut objective, &self.region, start, self.most_evaluations);
-        if minimum.outcome != Outcome::Converged && self.model.filter == Filter::Tgarch {
-            // TGARCH's |e| has a kink wherever the mean meets a return, and its maximum may be on
-            // one. The other parameters are smooth there.
+        if minimum.outcome != Outcome::Converged && self.model.filter.definition().has_kinks {
+            // The mean may have stopped on a kink, where the other parameters are still smooth.
             let mut region = self.region;
-            (region.lower[MEAN], region.upper[MEAN]) = (minimum.point[MEAN], minimum.point[MEAN]);
+            region.pin(MEAN, minimum.point[MEAN]);
             minimum =
                 newton::minimize(&mut objective, &region, &minimum.point, self.most_evaluations);
         }
         if minimum.outcome != Outcome::Converged {
             return None;
         }
-        let peak = Estimate { point: minimum.point, cost: minimum.value };
+        let maximum = Estimate { point: minimum.point, cost: minimum.value };
         let is_same = |known: &&mut Estimate| {
-            known.point.iter().zip(&peak.point).all(|(left, right)| (left - right).abs() < 2e-3)
-                || (known.cost - peak.cost).abs() < 1e-6
+            known.point.iter().zip(&maximum.point).all(|(left, right)| (left - right).abs() < 2e-3)
+                || (known.cost - maximum.cost).abs() < 1e-6
         };
         match self.found.iter_mut().find(is_same) {
-            Some(known) if peak.cost < known.cost - 1e-6 => *known = peak,
+            Some(known) if maximum.cost < known.cost - 1e-6 => *known = maximum,
             Some(_) => {}
-            None => self.found.push(peak),
+            None => self.found.push(maximum),
         }
-        first_cost.map(|cost| cost - peak.cost)
+        first_cost.map(|cost| cost - maximum.cost)
     }
 
     /// The last resort: a simplex finds the neighbourhood, and Newton's method must confirm it.
-    fn climb_without_derivatives(&mut self) {
+    fn optimize_without_derivatives(&mut self) {
         let (free, size) = self.region.free();
-        let Some(start) = self.model.starts().next() else { return };
+        let Some(start) = self.model.cold_start(0) else { return };
         // Searching over square roots keeps the parameters positive and opens up the small ones.
-        let place = |roots: &[f64]| {
+        let point_at = |roots: &[f64]| {
             let mut point = start;
             for (&index, &root) in free.iter().zip(roots) {
                 point[index] = if index == MEAN { root } else { root * root };
             }
             self.region.nearest(&point)
         };
-        let cost = |roots: &[f64]| likelihood::expand(self.model, self.sample, &place(roots)).value;
+        let cost = |roots: &[f64]| self.model.cost(self.sample, &point_at(roots)).value;
         let roots: Vec<f64> = free[..size].iter().map(|&index| start[index].sqrt()).collect();
         let steps = MOST_SIMPLEX_STEPS.min(2 * self.most_evaluations as u64);
         if size > 0
             && let Some(roots) = simplex::minimize(&cost, &roots, -0.1, steps)
         {
-            let point = place(&roots);
-            self.climb(&point);
+            let point = point_at(&roots);
+            self.optimize(&point);
         }
     }
 }

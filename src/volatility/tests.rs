@@ -1,8 +1,11 @@
 use proptest::prelude::*;
 
-use super::filter::{BETA, FALL, INVERSE_DEGREES, MEAN, OMEGA, RISE};
-use super::recursion::with_form;
+use super::filter::Recursion;
+use super::innovation::with_innovation;
+use super::linear::{Evaluation, with_form};
+use super::parameters::{ALPHA_NEG, ALPHA_POS, BETA, INVERSE_DEGREES, MEAN, OMEGA};
 use super::*;
+use crate::market::Choice;
 use crate::numeric::lanes::{run_narrow, run_portable};
 use crate::numeric::matrix::{Cholesky, Vector};
 use crate::numeric::random::Random;
@@ -29,9 +32,9 @@ pub(crate) fn typical_returns(count: usize, seed: u64) -> Vec<f64> {
 
 fn all_models() -> Vec<VolatilityModel> {
     let mut models = Vec::new();
-    for filter in [Filter::None, Filter::Ewma, Filter::Garch, Filter::Gjr, Filter::Tgarch] {
-        for mean in [Mean::Zero, Mean::Constant, Mean::Ar1] {
-            for likelihood in [Likelihood::Normal, Likelihood::StudentT] {
+    for &filter in Filter::ALL {
+        for &mean in Mean::ALL {
+            for &likelihood in Likelihood::ALL {
                 models.push(VolatilityModel::new(filter, mean, likelihood));
             }
         }
@@ -51,28 +54,33 @@ fn plain(model: &VolatilityModel, returns: &[f64], point: &Vector) -> (f64, Vec<
         .map(|time| match model.mean {
             Mean::Constant => returns[time] - point[MEAN],
             Mean::Ar1 if time > 0 => returns[time] - point[MEAN] * returns[time - 1],
-            _ => returns[time],
+            Mean::Zero | Mean::Ar1 => returns[time],
         })
         .collect();
-    let power = if model.filter == Filter::Tgarch { 1.0 } else { 2.0 };
-    let fall = point[if model.is_asymmetric() { FALL } else { RISE }];
+    let (power, alpha_neg) = match model.filter {
+        Filter::None | Filter::Ewma | Filter::Garch => (2.0, point[ALPHA_POS]),
+        Filter::Gjr => (2.0, point[ALPHA_NEG]),
+        Filter::Tgarch => (1.0, point[ALPHA_NEG]),
+    };
     let mean_square = shocks.iter().map(|shock| shock * shock).sum::<f64>() / shocks.len() as f64;
-    let carried = (point[RISE] + fall) / 2.0 + point[BETA];
-    let mut state = point[OMEGA] + carried * mean_square.powf(power / 2.0);
-    let (mut cost, mut residuals) = (0.0, Vec::new());
+    let persistence = (point[ALPHA_POS] + alpha_neg) / 2.0 + point[BETA];
+    let mut state = point[OMEGA] + persistence * mean_square.powf(power / 2.0);
+    let mut cost = 0.0;
+    let mut residuals = Vec::new();
     for shock in shocks {
         let volatility = state.powf(1.0 / power);
         let residual = shock / volatility;
-        let density = if model.likelihood == Likelihood::Normal {
-            crate::numeric::distribution::normal_density(residual)
-        } else {
-            let degrees = 1.0 / point[INVERSE_DEGREES];
-            let stretch = (degrees / (degrees - 2.0)).sqrt();
-            stretch * crate::numeric::distribution::t_density(stretch * residual, degrees)
+        let density = match model.likelihood {
+            Likelihood::Normal => crate::numeric::distribution::normal_density(residual),
+            Likelihood::StudentT => {
+                let degrees = 1.0 / point[INVERSE_DEGREES];
+                let stretch = (degrees / (degrees - 2.0)).sqrt();
+                stretch * crate::numeric::distribution::t_density(stretch * residual, degrees)
+            }
         };
         cost -= (density / volatility).ln();
         residuals.push(residual);
-        let response = if shock < 0.0 { fall } else { point[RISE] };
+        let response = if shock < 0.0 { alpha_neg } else { point[ALPHA_POS] };
         state = point[OMEGA] + response * shock.abs().powf(power) + point[BETA] * state;
     }
     (cost, residuals, state.powf(1.0 / power))
@@ -94,7 +102,7 @@ proptest! {
             let sample = loaded(&returns, model.mean);
             let scaled: Vec<f64> = returns.iter().map(|value| value / sample.scale).collect();
             let (cost, expected, volatility) = plain(&model, &scaled, &point);
-            assert_close(likelihood::expand(&model, &sample, &point).value, cost, 1e-11);
+            assert_close(model.cost( &sample, &point).value, cost, 1e-11);
 
             let mut residuals = Vec::new();
             let estimate = fit::Estimate { point, cost };
@@ -116,17 +124,19 @@ proptest! {
             let at = |index: usize, step: f64| {
                 let mut point = point;
                 point[index] += step;
-                likelihood::expand(&model, &sample, &point)
+                model.cost( &sample, &point)
             };
             let here = at(0, 0.0);
             let agrees = |analytic: f64, above: f64, below: f64| {
                 (analytic - (above - below) / (2.0 * STEP)).abs() < 1e-3 + 1e-5 * analytic.abs()
             };
             for row in 0..6 {
-                let (above, below) = (at(row, STEP), at(row, -STEP));
+                let above = at(row, STEP);
+                let below = at(row, -STEP);
                 prop_assert!(agrees(here.gradient[row], above.value, below.value), "{model:?} {row}");
                 for column in 0..6 {
-                    let (above, below) = (above.gradient[column], below.gradient[column]);
+                    let above = above.gradient[column];
+                    let below = below.gradient[column];
                     let entry = here.hessian[row][column];
                     prop_assert!(agrees(entry, above, below), "{model:?} {row} {column}");
                 }
@@ -139,17 +149,14 @@ proptest! {
         let returns = typical_returns(203, seed);
         for model in all_models() {
             let sample = loaded(&returns, model.mean);
-            let portable = with_form!(model, F => if model.likelihood == Likelihood::Normal {
-                run_portable(likelihood::Evaluation::<F, false>::new(&sample, &point))
-            } else {
-                run_portable(likelihood::Evaluation::<F, true>::new(&sample, &point))
+            let Recursion::Linear(form) = model.filter.definition().recursion;
+            let [portable, narrow] = with_form!(form, model.mean, F => {
+                with_innovation!(model.likelihood, I => {
+                    let kernel = || Evaluation::<F, I>::new(&sample, &point);
+                    [run_portable(kernel()), run_narrow(kernel())]
+                })
             });
-            prop_assert_eq!(likelihood::expand(&model, &sample, &point), portable);
-            let narrow = with_form!(model, F => if model.likelihood == Likelihood::Normal {
-                run_narrow(likelihood::Evaluation::<F, false>::new(&sample, &point))
-            } else {
-                run_narrow(likelihood::Evaluation::<F, true>::new(&sample, &point))
-            });
+            prop_assert_eq!(model.cost(&sample, &point), portable);
             prop_assert_eq!(narrow, portable);
         }
     }
@@ -173,7 +180,8 @@ proptest! {
 #[test]
 fn a_simulated_tgarch_with_an_autoregressive_mean_is_recovered() {
     let mut random = Random::new(5);
-    let (mut volatility, mut returns) = (1.0, vec![0.0]);
+    let mut volatility = 1.0;
+    let mut returns = vec![0.0];
     for time in 0..60_000 {
         let shock: f64 = volatility * random.normal();
         returns.push(0.2 * returns[time] + shock);
@@ -224,15 +232,15 @@ fn the_dem_gbp_benchmark_is_met() {
 
     let sample = loaded(&returns, model.mean);
     let point = Estimator::new(model).estimate(&sample).unwrap().point;
-    let mut hessian = likelihood::expand(&model, &sample, &point).hessian;
-    hessian[FALL][FALL] = 1.0;
+    let mut hessian = model.cost(&sample, &point).hessian;
+    hessian[ALPHA_NEG][ALPHA_NEG] = 1.0;
     let factors = Cholesky::new(&hessian, 5).unwrap();
     let error = |index: usize| {
-        factors.solve(&std::array::from_fn(|place| f64::from(place == index)))[index].sqrt()
+        factors.solve(&std::array::from_fn(|row| f64::from(row == index)))[index].sqrt()
     };
     assert_close(error(MEAN) * sample.scale, 0.008_462_12, 1e-4);
     assert_close(error(OMEGA) * sample.scale.powi(2), 0.002_852_71, 1e-4);
-    assert_close(error(RISE), 0.026_522_8, 1e-4);
+    assert_close(error(ALPHA_POS), 0.026_522_8, 1e-4);
     assert_close(error(BETA), 0.033_552_7, 1e-4);
 }
 
@@ -246,7 +254,7 @@ fn a_warm_fit_is_no_worse_than_a_cold_one() {
             let warm = estimator.estimate(&sample).unwrap();
             let cold = Estimator::new(model).estimate(&sample).unwrap();
             // TGARCH with a mean has a kink at every return, and small maxima between them.
-            let has_kinks = model.filter == Filter::Tgarch && model.mean != Mean::Zero;
+            let has_kinks = model.filter.definition().has_kinks && model.mean.is_fitted();
             let slack = if has_kinks { 1e-2 } else { 1e-6 };
             assert!(warm.cost <= cold.cost + slack, "{model:?}: {warm:?} {cold:?}");
         }
@@ -291,8 +299,15 @@ fn advancing_a_fit_follows_the_recursion() {
     let returns = typical_returns(1001, 2);
     for model in all_models() {
         let mut fit = model.fit(&returns[..1000]).unwrap();
-        let rise = fit.alpha();
-        let point = [fit.mu() + fit.phi(), fit.omega(), rise, rise + fit.gamma(), fit.beta(), 0.1];
+        let alpha_pos = fit.alpha();
+        let point = [
+            fit.mu() + fit.phi(),
+            fit.omega(),
+            alpha_pos,
+            alpha_pos + fit.gamma(),
+            fit.beta(),
+            0.1,
+        ];
         fit.advance(returns[1000]);
         assert_close(fit.volatility(), plain(&model, &returns, &point).2, 1e-6);
     }

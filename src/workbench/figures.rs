@@ -3,19 +3,19 @@
 use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
-use crate::tail::interval::Interval;
-use crate::tail::{Absence, Known};
+use super::interval::Interval;
+use super::{Figure, Unavailable};
 
 /// Named numbers that share one `reason` key.
 #[derive(Default)]
-pub(crate) struct Figures(pub Vec<(&'static str, Known)>);
+pub(crate) struct Figures(pub Vec<(&'static str, Figure)>);
 
 impl Serialize for Figures {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
-        let mut missing: Vec<(&str, Absence)> = Vec::new();
+        let mut missing: Vec<(&str, Unavailable)> = Vec::new();
         for &(name, value) in &self.0 {
-            let value = value.and_then(Absence::unless_finite);
+            let value = value.and_then(Unavailable::unless_finite);
             map.serialize_entry(name, &value.ok())?;
             missing.extend(value.err().map(|reason| (name, reason)));
         }
@@ -38,7 +38,7 @@ macro_rules! figures {
         $(#[$about])*
         #[derive(Clone, Copy)]
         pub(crate) struct $name {
-            $($(#[$attribute])* pub $field: $crate::tail::Known,)*
+            $($(#[$attribute])* pub $field: $crate::workbench::Figure,)*
         }
 
         impl serde::Serialize for $name {
@@ -67,6 +67,10 @@ impl<K: Serialize, V: Serialize> Serialize for Keyed<K, V> {
 }
 
 impl<K: PartialEq, V> Keyed<K, V> {
+    pub(crate) fn iter(&self) -> std::slice::Iter<'_, (K, V)> {
+        self.0.iter()
+    }
+
     pub(crate) fn get(&self, wanted: K) -> Option<&V> {
         self.0.iter().find(|(key, _)| *key == wanted).map(|(_, value)| value)
     }

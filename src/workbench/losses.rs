@@ -5,20 +5,21 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::WorkbenchError;
-use crate::backtest::Omissions;
-use crate::engine::settings::SettingsBySymbol;
-use crate::engine::{Engine, Event, LONGEST_CALM, Mode, Output, Settings};
+use crate::backtest::{Omissions, replay_series};
 use crate::market::{LARGEST_VALUE, Rejection, ReturnKind, Side, Symbol, ValueKind};
+use crate::model::{LONGEST_FITTED_RUN, ZeroRun};
 use crate::reader::Series;
-use crate::volatility::{Estimator, Filter, Sample, VolatilityError, VolatilityModel};
+use crate::settings::Settings;
+use crate::volatility::{Estimator, Sample, VolatilityError, VolatilityModel};
 
+/// The sample that is studied.
 pub(crate) struct Losses {
     pub symbol: Symbol,
     /// Oldest first, and finite.
     pub values: Vec<f64>,
     /// Whether they are known to be shares of a price.
     pub is_fraction: bool,
-    /// Whether no loss can pass 100%, which the fitted laws do not know.
+    /// Whether no loss can pass 100%, which the fitted distributions do not know.
     pub ends_at_one: bool,
     pub filtering: Option<Filtering>,
     pub warnings: Vec<String>,
@@ -39,9 +40,10 @@ pub(crate) struct Filtering {
     pub is_fraction: bool,
 }
 
-/// Each period's loss, and the time-of-day factor that the monitor would divide it by.
+/// The periods of a series.
 #[derive(Default)]
 struct Periods {
+    /// Each period's loss, and the time-of-day factor that the monitor would divide it by.
     losses: Vec<(f64, f64)>,
     next_factor: f64,
     omissions: Omissions,
@@ -67,7 +69,7 @@ impl Losses {
             series.kind == ValueKind::Price && settings.sampling.returns.is_relative();
         let symbol = series.symbol.clone();
         let model = settings.members.first().map(|member| member.volatility);
-        let Some(model) = model.filter(|model| model.filter != Filter::None) else {
+        let Some(model) = model.filter(|model| model.filter.is_conditional()) else {
             let values = latest(periods.losses.iter().map(|&(loss, _)| loss).collect());
             let ends_at_one = is_fraction
                 && (settings.sampling.returns, settings.side) == (ReturnKind::Simple, Side::Long);
@@ -81,21 +83,24 @@ impl Losses {
             });
         };
 
-        let (mut returns, mut calm) = (Vec::new(), 0);
+        let mut returns = Vec::new();
+        let mut zero_run = ZeroRun::default();
         for &(loss, factor) in &periods.losses {
-            calm = if loss == 0.0 { calm + 1 } else { 0 };
-            returns.extend((calm <= LONGEST_CALM).then(|| settings.side.loss(loss) / factor));
+            returns.extend(zero_run.admits(loss).then(|| settings.side.loss(loss) / factor));
         }
-        let stale = periods.losses.len() - returns.len();
-        if stale > 0 {
+        let left_out = periods.losses.len() - returns.len();
+        if left_out > 0 {
             warnings.push(format!(
-                "left out {stale} zero returns, since the monitor keeps at most {LONGEST_CALM} in a row"
+                "left out {left_out} zero returns, since the monitor keeps at most {LONGEST_FITTED_RUN} in a row"
             ));
         }
-        let (mut sample, mut values) = (Sample::default(), Vec::new());
+        let mut sample = Sample::default();
+        let mut values = Vec::new();
         let returns = latest(returns);
         let failure = |error| match error {
-            VolatilityError::TooShort if stale == 0 => WorkbenchError::TooFewLosses(returns.len()),
+            VolatilityError::TooShort if left_out == 0 => {
+                WorkbenchError::TooFewLosses(returns.len())
+            }
             error => WorkbenchError::Filter(error),
         };
         sample.load(&returns, model.mean).map_err(failure)?;
@@ -142,37 +147,14 @@ impl Periods {
     /// and so fits nothing.
     fn of_ticks(series: &Series, settings: &Settings) -> Result<Self, WorkbenchError> {
         let settings = Arc::new(Settings { min_history: usize::MAX, ..settings.clone() });
-        let mut engine = Engine::with_instruments(SettingsBySymbol::uniform(settings), 1);
-        let (mut periods, mut events) = (Self { next_factor: 1.0, ..Self::default() }, Vec::new());
-        for row in series.ticks() {
-            let (tick, line) = row?;
-            if let Err(reason) = engine.take(&tick, Mode::History, &mut events) {
-                periods.omissions.reject(reason, &tick, Some(line));
-            }
-            periods.absorb(&mut events, &engine);
-        }
-        let mut effects = Output { events, ..Output::default() };
-        engine.finish(&mut effects);
-        let mut events = effects.events;
-        periods.absorb(&mut events, &engine);
-        Ok(periods)
-    }
-
-    fn absorb(&mut self, events: &mut Vec<Event>, engine: &Engine) {
-        if events.is_empty() {
-            return;
-        }
-        for event in events.drain(..) {
-            match event {
-                Event::Closed(period) => self.losses.push((period.loss, self.next_factor)),
-                Event::Dropped { time, price, .. } => self.omissions.drop_jump(time, price),
-                Event::SplitIgnored(_, split) => self.omissions.pass_over(split),
-                _ => {}
-            }
-        }
-        // The tick that closes one bar opens the next, and so has set that bar's factor.
-        let factor =
-            engine.slots().first().and_then(|slot| slot.snapshot().forecast.time_of_day_factor);
-        self.next_factor = factor.unwrap_or(1.0);
+        let mut losses = Vec::new();
+        let mut next_factor = 1.0;
+        let rows = series.ticks().map(|row| row.map(|(tick, line)| (tick, Some(line))));
+        let replayed = replay_series(&settings, rows, |periods, series| {
+            losses.extend(periods.into_iter().map(|period| (period.loss, next_factor)));
+            // The tick that closes one bar opens the next, and so has set that bar's factor.
+            next_factor = series.series.model.time_of_day_factor;
+        })?;
+        Ok(Self { losses, next_factor, omissions: replayed.omissions })
     }
 }

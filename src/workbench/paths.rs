@@ -3,18 +3,20 @@
 use rayon::prelude::*;
 use serde::Serialize;
 
+use super::estimator::{EstimatorInput, TailEstimator};
 use super::figures::figures;
-use crate::tail::estimator::{Estimator, Evidence};
-use crate::tail::interval::Inference;
-use crate::tail::measure::Quantity;
-use crate::tail::{Absence, Confidence, Cut};
+use super::interval::{Inference, Interval};
+use super::measure::Quantity;
+use super::{ThresholdRule, Unavailable};
+use crate::tail::Confidence;
 
 const POINTS: usize = 80;
 const FEWEST_EXCEEDANCES: usize = 10;
 
-/// Highest threshold first. Thresholds at which the estimator does not apply are left out.
+/// An estimator's figures at each threshold, the highest first. Thresholds at which the estimator
+/// does not apply are left out.
 #[derive(Serialize)]
-pub(crate) struct Path(Vec<Point>);
+pub(crate) struct ThresholdPath(Vec<Point>);
 
 #[derive(Serialize)]
 struct Point {
@@ -36,30 +38,33 @@ figures! {
     Band { value, lower, upper, }
 }
 
-impl Path {
+impl ThresholdPath {
     pub(super) fn of(
-        estimator: Estimator,
-        evidence: &Evidence<'_>,
+        estimator: TailEstimator,
+        input: &EstimatorInput<'_>,
         levels: &[Confidence],
         interval: Confidence,
     ) -> Self {
-        let sample = evidence.sample;
-        let chosen = sample.tail(evidence.cut).map_or(0, |tail| tail.count());
+        let sample = input.sample;
+        let chosen = sample.tail(input.threshold_rule).map_or(0, |tail| tail.count());
         // Towards a threshold of zero the ratios to it, and so Hill's estimate, grow without limit.
         let widest = (sample.count() / 2).min(sample.above(0.0).len() * 3 / 5).max(chosen);
-        let mut cuts: Vec<Cut> =
-            spread(FEWEST_EXCEEDANCES.min(chosen), widest, POINTS).map(Cut::Count).collect();
-        cuts.insert(0, evidence.cut);
-        let point = |cut: Cut| {
-            let (evidence, tail) = (Evidence { cut, ..*evidence }, sample.tail(cut).ok()?);
-            let fit = estimator.fit(&evidence).ok()?;
-            let inference = Inference::new(estimator, &fit, &evidence, interval);
+        let mut threshold_rules: Vec<ThresholdRule> =
+            log_spaced(FEWEST_EXCEEDANCES.min(chosen), widest, POINTS)
+                .map(ThresholdRule::Count)
+                .collect();
+        threshold_rules.insert(0, input.threshold_rule);
+        let point = |threshold_rule: ThresholdRule| {
+            let input = EstimatorInput { threshold_rule, ..*input };
+            let tail = sample.tail(threshold_rule).ok()?;
+            let fit = estimator.fit(&input).ok()?;
+            let inference = Inference::new(estimator, &fit, &input, interval);
             let band = |quantity: Quantity| {
-                let value = quantity.of(&*fit.law);
+                let value = quantity.of(&*fit.distribution);
                 let interval = inference.profile(quantity).or_else(|| inference.delta(quantity));
-                let absent = value.and(Err(Absence::Irregular));
-                let (lower, upper) =
-                    interval.map_or((absent, absent), |ends| (ends.lower, ends.upper));
+                let absent = value.and(Err(Unavailable::Irregular));
+                let Interval { lower, upper } =
+                    interval.unwrap_or(Interval { lower: absent, upper: absent });
                 Band { value, lower, upper }
             };
             let at_level = |&confidence: &Confidence| RiskBands {
@@ -75,7 +80,7 @@ impl Path {
                 risk,
             })
         };
-        let mut points: Vec<Point> = cuts.into_par_iter().filter_map(point).collect();
+        let mut points: Vec<Point> = threshold_rules.into_par_iter().filter_map(point).collect();
         points.sort_by_key(|point| point.exceedances);
         points.dedup_by_key(|point| point.exceedances);
         Self(points)
@@ -83,7 +88,7 @@ impl Path {
 }
 
 /// Up to `most` distinct whole numbers from `first` to `last`, evenly spaced on a logarithmic scale.
-pub(super) fn spread(first: usize, last: usize, most: usize) -> impl Iterator<Item = usize> {
+pub(super) fn log_spaced(first: usize, last: usize, most: usize) -> impl Iterator<Item = usize> {
     let ratio = last.max(first) as f64 / first.max(1) as f64;
     let number = |step: usize| {
         (first.max(1) as f64 * libm::pow(ratio, step as f64 / (most - 1) as f64)).round() as usize

@@ -5,6 +5,7 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod alerts;
+mod architecture;
 mod backtest;
 mod cluster;
 mod configuration;
@@ -15,6 +16,7 @@ mod durability;
 mod feeds;
 mod files;
 mod manual;
+mod migration;
 mod monitoring;
 mod page;
 mod portfolios;

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use anyhow::{anyhow, bail};
 
 use crate::cli::output;
-use crate::engine::portfolio::{Position, StatedPosition};
+use crate::instrument::{Position, StatedPosition};
 use crate::market::{Symbol, ValueKind};
 use crate::reader::{Dataset, Holding, Holdings, Series};
 

@@ -11,11 +11,10 @@ use anyhow::{Context, anyhow, ensure};
 use serde::{Deserialize, Serialize};
 
 use crate::daemon::{DaemonConfig, RunConfig};
-use crate::engine::SettingsError;
-use crate::engine::portfolio::PortfolioDefinitions;
-use crate::engine::settings::{Document, Model, Options, Pattern, SettingsBySymbol};
+use crate::portfolio::PortfolioDefinitions;
 use crate::reader::{PositionOptions, ReadOptions};
-use crate::volatility::Filter;
+use crate::settings::SettingsError;
+use crate::settings::{Document, Model, Options, Pattern, SettingsBySymbol};
 use portfolios::{ConfiguredPortfolios, PortfolioTable};
 
 const LARGEST_FILE: u64 = 16 << 20;
@@ -196,11 +195,8 @@ impl Flags {
             models.push(SettingsBySymbol { default, patterns });
         }
         let members = || models.iter().flat_map(|model| &model.default.members);
-        let is_ewma_at = |decay: f64| {
-            members().any(|member| {
-                (member.volatility.filter, member.volatility.decay) == (Filter::Ewma, decay)
-            })
-        };
+        let is_ewma_at =
+            |decay: f64| members().any(|member| member.volatility.decay_in_use() == Some(decay));
         let has_window = |window: usize| members().any(|member| member.window == window);
         for (flag, is_used) in [
             ("--window", self.options.window.is_none_or(has_window)),
@@ -243,9 +239,9 @@ fn has_blend(model: &SettingsBySymbol) -> bool {
 impl Config {
     pub(super) fn into_run_config(self) -> anyhow::Result<RunConfig> {
         Ok(RunConfig {
-            instruments: self.single_model()?.clone(),
+            settings: self.single_model()?.clone(),
             portfolios: self.portfolios.load(&self.files)?.unpriced()?,
-            config: self.daemon,
+            daemon: self.daemon,
             files: self.files,
         })
     }

@@ -14,13 +14,15 @@ use tokio::sync::mpsc;
 use tokio::task::block_in_place;
 use tokio_stream::wrappers::ReceiverStream;
 
-use super::{ApiError, Shared, event_stream, off_thread};
+use super::response::{event_stream, off_thread};
+use super::state::Shared;
 use crate::backtest::ForecastPeriod;
-use crate::daemon::desk::QueryRouter;
-use crate::daemon::journal::{EventLog, StorageError, StoredPeriod};
-use crate::daemon::view::EntityId;
+use crate::daemon::query::ApiError;
+use crate::daemon::router::QueryRouter;
 use crate::market::Time;
 use crate::report::forecasts_csv::ForecastsCsv;
+use crate::storage::EntityId;
+use crate::storage::{EventLog, KeptForecast, Numbered};
 
 const USUAL_PAGE: usize = 1000;
 const LARGEST_PAGE: usize = 10_000;
@@ -41,16 +43,16 @@ fn count<'de, D: Deserializer<'de>>(source: D) -> Result<Option<NonZeroUsize>, D
 }
 
 impl Selection {
-    pub(super) fn owner(&self) -> Option<EntityId<'_>> {
-        EntityId::either(&self.symbol, &self.portfolio)
+    pub(super) fn entity(&self) -> Option<EntityId<'_>> {
+        EntityId::either(self.symbol.as_deref(), self.portfolio.as_deref())
     }
 }
 
-pub(super) fn numbered((number, mut entry): (u64, Value)) -> Value {
-    entry
+pub(super) fn numbered(Numbered { number, mut record }: Numbered<Value>) -> Value {
+    record
         .as_object_mut()
         .map(|members| members.shift_insert(0, "number".to_owned(), number.into()));
-    entry
+    record
 }
 
 async fn page(
@@ -60,15 +62,15 @@ async fn page(
     selection: Selection,
 ) -> Result<Json<Value>, ApiError> {
     shared.warmed_up().await?;
-    shared.desk.catch_up_records().await;
+    shared.router.catch_up_records().await;
     let limit = selection.limit.map_or(USUAL_PAGE, NonZeroUsize::get).min(LARGEST_PAGE);
     let read = move || {
         let after = selection.after.unwrap_or(0);
-        let mut entries = shared.store.page(kept, after, limit + 1, selection.owner())?;
+        let mut entries = shared.store.page(kept, after, limit + 1, selection.entity())?;
         shared.store.note_acknowledged(&mut entries).map(|()| entries)
     };
     let entries = off_thread(read).await??;
-    let next = (entries.len() > limit).then(|| entries[limit - 1].0);
+    let next = (entries.len() > limit).then(|| entries[limit - 1].number);
     let entries: Vec<Value> = entries.into_iter().take(limit).map(numbered).collect();
     Ok(Json(json!({ name: entries, "next": next })))
 }
@@ -93,16 +95,18 @@ pub(super) async fn acknowledge(
     Path(number): Path<String>,
 ) -> Result<Json<Value>, ApiError> {
     let unknown =
-        ApiError(StatusCode::NOT_FOUND, format!("no alert with the number {number} is kept"));
+        ApiError::new(StatusCode::NOT_FOUND, format!("no alert with the number {number} is kept"));
     let Ok(number) = number.parse::<u64>() else { return Err(unknown) };
-    shared.desk.catch_up_records().await;
+    shared.router.catch_up_records().await;
     let found = block_in_place(|| {
         shared.store.page::<Value>(EventLog::Alerts, number.saturating_sub(1), 1, None)
     })?;
-    let incident =
-        found.first().filter(|own| own.0 == number).and_then(|own| own.1["incident"].as_str());
+    let incident = found
+        .first()
+        .filter(|alert| alert.number == number)
+        .and_then(|alert| alert.record["incident"].as_str());
     let incident = incident.ok_or(unknown)?;
-    if let QueryRouter::Cluster(cluster) = &shared.desk {
+    if let QueryRouter::Cluster(cluster) = &shared.router {
         cluster.acknowledge(incident).await;
     }
     let time = block_in_place(|| shared.store.acknowledge(incident, crate::daemon::now()))?;
@@ -117,21 +121,18 @@ pub(super) async fn forecasts(
     Query(selection): Query<Selection>,
 ) -> Result<impl IntoResponse, ApiError> {
     shared.warmed_up().await?;
-    let (owners, (sender, parts)) =
-        (shared.desk.owners(selection.owner()).await?, mpsc::channel(1));
+    let entities = shared.router.entities(selection.entity()).await?;
+    let (sender, parts) = mpsc::channel(1);
     tokio::spawn(async move {
         let mut header = Vec::new();
         let written =
             ForecastsCsv::new(&mut header).map_err(Into::into).and_then(ForecastsCsv::finish);
         sender.send(written.map(|()| header)).await.ok()?;
-        for (name, is_portfolio) in owners {
-            let periods = shared
-                .desk
-                .periods(&shared.store, EntityId { name: &name, is_portfolio }, usize::MAX)
-                .await;
+        for entity in entities {
+            let periods = shared.router.forecasts(&shared.store, entity.id(), usize::MAX).await;
             let rows = periods
-                .map_err(|refusal| std::io::Error::other(refusal.1))
-                .and_then(|own| rows_of(&name, own));
+                .map_err(|refusal| std::io::Error::other(refusal.message))
+                .and_then(|periods| rows_of(entity.id().name, periods));
             sender.send(rows).await.ok()?;
         }
         Some(())
@@ -143,10 +144,10 @@ pub(super) async fn forecasts(
     Ok((headers, Body::from_stream(ReceiverStream::new(parts))))
 }
 
-fn rows_of(name: &str, periods: Vec<StoredPeriod>) -> std::io::Result<Vec<u8>> {
+fn rows_of(name: &str, periods: Vec<KeptForecast>) -> std::io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let mut csv = ForecastsCsv::continuing(&mut bytes);
-    for StoredPeriod { model, time, loss, volatility, risk, .. } in periods {
+    for KeptForecast { model, time, loss, volatility, risk, .. } in periods {
         csv.write(name, &model, ForecastPeriod { time, loss, volatility, risk: &risk })?;
     }
     csv.finish().map(|()| bytes)
@@ -169,19 +170,13 @@ pub(super) async fn events(
             shared.alerts.wait_for(|&last| last > cursor).await.map(drop).ok()?;
             let store = shared.store.clone();
             let read = move || store.page::<Value>(EventLog::Alerts, cursor, 500, None);
-            for (number, alert) in off_thread(read).await.ok()?.ok()? {
-                cursor = number;
-                if selection.owner().is_none_or(|owner| owner.owns(&alert)) {
-                    let event = Event::default().event("alert").id(number.to_string());
-                    sender.send(event.data(numbered((number, alert)).to_string())).await.ok()?;
+            for alert in off_thread(read).await.ok()?.ok()? {
+                cursor = alert.number;
+                if selection.entity().is_none_or(|entity| entity.owns(&alert.record)) {
+                    let event = Event::default().event("alert").id(cursor.to_string());
+                    sender.send(event.data(numbered(alert).to_string())).await.ok()?;
                 }
             }
         }
     }))
-}
-
-impl From<StorageError> for ApiError {
-    fn from(error: StorageError) -> Self {
-        Self::fault(error)
-    }
 }

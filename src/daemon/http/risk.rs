@@ -4,10 +4,12 @@ use axum::extract::{Path, Query, State};
 use axum::response::Response;
 use serde::Deserialize;
 
-use super::{ApiError, Shared, json_response};
-use crate::daemon::question::EngineQuery;
-use crate::daemon::view::EntityId;
-use crate::engine::scenario::IntervalLevel;
+use super::response::json_response;
+use super::state::Shared;
+use crate::daemon::query::ApiError;
+use crate::daemon::query::EngineQuery;
+use crate::revaluation::IntervalLevel;
+use crate::storage::EntityId;
 
 #[derive(Deserialize)]
 pub(super) struct Extras {
@@ -21,10 +23,8 @@ impl Extras {
 }
 
 pub(super) async fn all(State(mut shared): State<Shared>) -> Result<Response, ApiError> {
-    let (series, portfolios) = (
-        shared.listing(EngineQuery::AllSeries).await?,
-        shared.listing(EngineQuery::AllPortfolios).await?,
-    );
+    let series = shared.listing(EngineQuery::AllSeries).await?;
+    let portfolios = shared.listing(EngineQuery::AllPortfolios).await?;
     Ok(json_response(format!(r#"{{"series":{series},"portfolios":{portfolios}}}"#)))
 }
 
@@ -33,6 +33,6 @@ pub(super) async fn one(
     Path(symbol): Path<String>,
     Query(extras): Query<Extras>,
 ) -> Result<Response, ApiError> {
-    let question = EngineQuery::Series(symbol.clone(), extras.interval()?);
-    shared.answer(EntityId { name: &symbol, is_portfolio: false }, question).await
+    let query = EngineQuery::Series { symbol: symbol.clone(), interval: extras.interval()? };
+    shared.answer(EntityId { name: &symbol, is_portfolio: false }, query).await
 }

@@ -3,8 +3,8 @@
 pub(crate) mod portfolio;
 
 use super::text;
-use crate::engine::scenario::{Bounds, Interval};
-use crate::engine::{Forecast, Horizon};
+use crate::revaluation::{Bounds, Interval};
+use crate::series::{Forecast, Horizon};
 use crate::tail::{Confidence, Risk};
 
 /// A loss in percent where it is known to be a share of the price, and else as it is.
@@ -17,24 +17,25 @@ pub(crate) fn amount(value: f64, is_fraction: bool) -> String {
 }
 
 fn span(horizon: Option<&Horizon>) -> String {
-    horizon.map_or("period".to_owned(), |own| format!("{} periods", own.periods))
+    horizon.map_or("period".to_owned(), |horizon| format!("{} periods", horizon.periods))
 }
 
 /// Rows to stand under a forecast: each a label, and its VaR and ES at each of `levels`.
 fn companions(
-    (horizon, interval): (Option<&Horizon>, Option<&Interval>),
+    horizon: Option<&Horizon>,
+    interval: Option<&Interval>,
     levels: &[Confidence],
     show: &dyn Fn(f64) -> String,
 ) -> Vec<(String, Vec<String>)> {
     let mut rows = Vec::new();
     if let Some(Interval { level, risk, .. }) = interval {
         let side = |pick: fn(&Bounds) -> f64| {
-            let all = risk.iter().map(|own| Risk {
-                confidence: own.confidence,
-                var: pick(&own.var),
-                es: pick(&own.es),
+            let risks = risk.iter().map(|at_level| Risk {
+                confidence: at_level.confidence,
+                var: pick(&at_level.var),
+                es: pick(&at_level.es),
             });
-            measures(&all.collect::<Vec<_>>(), levels, show)
+            measures(&risks.collect::<Vec<_>>(), levels, show)
         };
         let name = format!("{}% interval", (1e6 * level.share()).round() / 1e4);
         rows.push((format!("{name} from"), side(|bounds| bounds.lower)));
@@ -65,24 +66,27 @@ fn measure_names(levels: &[Confidence]) -> impl Iterator<Item = String> {
 /// One table for each horizon among the forecasts.
 pub(crate) fn table(forecasts: &[&Forecast]) -> String {
     let mut groups: Vec<(String, Vec<&Forecast>)> = Vec::new();
-    let has_figures = |own: &Forecast| !own.risk.is_empty() || own.horizon.is_some();
-    let usual = forecasts.iter().find(|own| has_figures(own)).and_then(|own| own.horizon.as_ref());
+    let has_figures = |forecast: &Forecast| !forecast.risk.is_empty() || forecast.horizon.is_some();
+    let usual = forecasts
+        .iter()
+        .find(|forecast| has_figures(forecast))
+        .and_then(|forecast| forecast.horizon.as_ref());
     for &forecast in forecasts {
         let span = span(if has_figures(forecast) { forecast.horizon.as_ref() } else { usual });
-        match groups.iter_mut().find(|group| group.0 == span) {
-            Some(group) => group.1.push(forecast),
+        match groups.iter_mut().find(|(known, _)| *known == span) {
+            Some((_, group)) => group.push(forecast),
             None => groups.push((span, vec![forecast])),
         }
     }
     let tables =
-        groups.iter().map(|(span, own)| format!("Loss in the next {span}\n\n{}", rows(own)));
+        groups.iter().map(|(span, group)| format!("Loss in the next {span}\n\n{}", rows(group)));
     tables.collect::<Vec<_>>().join("\n")
 }
 
 fn rows(forecasts: &[&Forecast]) -> String {
-    let risks = forecasts
-        .iter()
-        .flat_map(|own| own.horizon.as_ref().map_or(&own.risk, |horizon| &horizon.one_period));
+    let risks = forecasts.iter().flat_map(|forecast| {
+        forecast.horizon.as_ref().map_or(&forecast.risk, |horizon| &horizon.one_period)
+    });
     let mut levels: Vec<_> = risks.map(|risk| risk.confidence).collect();
     levels.sort_by(Confidence::order);
     levels.dedup();
@@ -90,7 +94,8 @@ fn rows(forecasts: &[&Forecast]) -> String {
     let mut header = vec!["symbol", "model", "as of", "returns", "volatility"];
     header.extend(names.iter().map(String::as_str));
 
-    let (mut rows, mut notes) = (Vec::new(), String::new());
+    let mut rows = Vec::new();
+    let mut notes = String::new();
     for forecast in forecasts {
         let Forecast { symbol, model, horizon, interval, .. } = forecast;
         let show = |value: f64| amount(value, forecast.is_fraction);
@@ -102,7 +107,7 @@ fn rows(forecasts: &[&Forecast]) -> String {
             forecast.volatility.map_or("-".to_owned(), show),
         ];
         rows.push([row, measures(&forecast.risk, &levels, &show)].concat());
-        for (label, cells) in companions((horizon.as_ref(), interval.as_ref()), &levels, &show) {
+        for (label, cells) in companions(horizon.as_ref(), interval.as_ref(), &levels, &show) {
             rows.push([["", &label, "", "", ""].map(str::to_owned).to_vec(), cells].concat());
         }
         if let Some(reason) = &forecast.reason {

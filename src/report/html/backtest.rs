@@ -5,8 +5,9 @@ use serde::Serialize;
 use super::{Plotted, Provenance, RenderError, document};
 use crate::backtest::{Assessment, Record, rolling_breaches};
 use crate::market::Time;
-use crate::report::backtest::{Table, ranking, statistics, tally};
+use crate::report::backtest::{ranking, statistics, tally};
 use crate::report::forecast::portfolio;
+use crate::report::table::Table;
 use crate::validation::basel::{SPAN, TrafficLight};
 
 #[derive(Serialize)]
@@ -27,7 +28,7 @@ struct Entry<'a> {
     is_fraction: bool,
     statistics: Table,
     ranking: Option<Table>,
-    /// A book's next forecast.
+    /// A portfolio's next forecast.
     drivers: Vec<Table>,
 }
 
@@ -44,7 +45,7 @@ struct History<'a> {
 struct LevelHistory {
     var: Plotted,
     es: Option<Plotted>,
-    /// Found before any rounding.
+    /// The indices of the breaches, found before any rounding.
     breaches: Vec<usize>,
     /// For each breach, a measure of its size that is standard exponential under a true model.
     depths: Option<Plotted>,
@@ -53,7 +54,7 @@ struct LevelHistory {
     red_from: usize,
 }
 
-/// Each entry of `series` holds one series' models.
+/// The report as HTML. Each entry of `series` holds one series' models.
 pub(crate) fn render(
     kicker: &str,
     series: &[Vec<Assessment<'_>>],
@@ -97,20 +98,23 @@ impl<'a> History<'a> {
             losses: record.losses.iter().copied().collect(),
             volatilities: record.volatilities.iter().copied().collect(),
             shapes: record.shapes.iter().map(|shape| shape.unwrap_or(f64::NAN)).collect(),
-            levels: (0..record.levels.len()).map(|level| LevelHistory::of(record, level)).collect(),
+            levels: (0..record.levels.len())
+                .map(|level_index| LevelHistory::of(record, level_index))
+                .collect(),
         }
     }
 }
 
 impl LevelHistory {
-    fn of(record: &Record, level: usize) -> Self {
-        let (confidence, risks, losses) =
-            (record.levels[level], record.risks_at(level), &record.losses);
+    fn of(record: &Record, level_index: usize) -> Self {
+        let confidence = record.levels[level_index];
+        let risks = record.risks_at(level_index);
+        let losses = &record.losses;
         let breaches: Vec<usize> =
-            (0..risks.len()).filter(|&place| risks[place].is_breached_by(losses[place])).collect();
-        let depth = |&place: &usize| match record.tail_probabilities.get(place) {
+            (0..risks.len()).filter(|&index| risks[index].is_breached_by(losses[index])).collect();
+        let depth = |&index: &usize| match record.tail_probabilities.get(index) {
             Some(probability) => libm::log(confidence.tail_probability() / probability),
-            None => crate::validation::sequential::es_payoff(risks[place], losses[place]),
+            None => crate::validation::sequential::es_payoff(risks[index], losses[index]),
         };
         let has_es = record.has_es && !risks.iter().any(|risk| risk.es.is_nan());
         let first_count = |light| {

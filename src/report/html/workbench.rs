@@ -3,10 +3,10 @@
 use serde::Serialize;
 
 use super::{Provenance, RenderError, document};
-use crate::report::sheet::{Sheet, estimator_name};
+use crate::report::footnoted::{FootnotedTable, estimator_name};
 use crate::report::workbench as tables;
-use crate::tail::estimator::Estimator;
 use crate::workbench::Analysis;
+use crate::workbench::estimator::TailEstimator;
 
 #[derive(Serialize)]
 struct Report<'a> {
@@ -15,20 +15,20 @@ struct Report<'a> {
     subject: String,
     headline: String,
     findings: Vec<String>,
-    names: Vec<(Estimator, &'static str)>,
-    candidates: Option<Sheet>,
-    parameters: Sheet,
+    names: Vec<(TailEstimator, &'static str)>,
+    candidates: Option<FootnotedTable>,
+    parameters: FootnotedTable,
     /// One of each for every confidence level.
-    risk: Vec<Sheet>,
-    by_method: Vec<Option<Sheet>>,
-    rare_losses: Sheet,
-    covers: Vec<Sheet>,
+    risk: Vec<FootnotedTable>,
+    by_method: Vec<Option<FootnotedTable>>,
+    rare_losses: FootnotedTable,
+    covers: Vec<FootnotedTable>,
     style: &'static str,
     provenance: &'a Provenance,
 }
 
 pub(crate) fn render(analysis: &Analysis, provenance: &Provenance) -> Result<String, RenderError> {
-    let places = || 0..analysis.questions.levels.len();
+    let indices = || 0..analysis.requested.levels.len();
     let report = Report {
         analysis,
         is_fraction: analysis.is_fraction,
@@ -37,14 +37,13 @@ pub(crate) fn render(analysis: &Analysis, provenance: &Provenance) -> Result<Str
         findings: tables::findings(analysis),
         names: analysis
             .fits
-            .0
             .iter()
             .map(|&(estimator, _)| (estimator, estimator_name(estimator)))
             .collect(),
         candidates: tables::candidates(analysis),
         parameters: tables::parameters(analysis),
-        risk: places().map(|place| tables::risk(analysis, place)).collect(),
-        by_method: places().map(|place| tables::by_method(analysis, place)).collect(),
+        risk: indices().map(|index| tables::risk(analysis, index)).collect(),
+        by_method: indices().map(|index| tables::by_method(analysis, index)).collect(),
         rare_losses: tables::rare_losses(analysis),
         covers: tables::deductibles(analysis).into_iter().chain(tables::layers(analysis)).collect(),
         style: include_str!("workbench.css"),

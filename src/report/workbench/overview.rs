@@ -1,17 +1,18 @@
 //! The sample, the threshold and why it was chosen.
 
-use super::amount;
-use crate::report::sheet::{self, Sheet, number, percent, three_decimals};
+use super::cells::amount;
+use crate::market::Choice;
+use crate::report::footnoted::{self, FootnotedTable, number, percent, three_decimals};
 use crate::report::text::count;
-use crate::tail::anderson_darling::AndersonDarling;
 use crate::workbench::Analysis;
+use crate::workbench::anderson_darling::AndersonDarling;
 
-/// Such as "2,167 losses".
+/// What was studied, such as "2,167 losses".
 pub(in crate::report) fn subject(analysis: &Analysis) -> String {
     let count = count(analysis.count as u64);
     match analysis.filter {
         Some(filter) => {
-            format!("{count} {} residuals", format!("{:?}", filter.model.filter).to_uppercase())
+            format!("{count} {} residuals", filter.model.filter.name().to_uppercase())
         }
         None if analysis.sample.smallest < 0.0 => format!("{count} losses and gains"),
         None => format!("{count} losses"),
@@ -33,12 +34,12 @@ fn p_value(value: f64, least: f64) -> String {
 }
 
 pub(in crate::report) fn findings(analysis: &Analysis) -> Vec<String> {
-    let (sample, tests, show) = (&analysis.sample, &analysis.tests, amount(analysis));
+    let sample = &analysis.sample;
+    let tests = &analysis.tests;
+    let show = amount(analysis);
     let verdict = |value: f64, least: f64| {
-        let (word, sign) = (
-            if value < 0.05 { "rejected" } else { "not rejected" },
-            if value > least { "= " } else { "" },
-        );
+        let word = if value < 0.05 { "rejected" } else { "not rejected" };
+        let sign = if value > least { "= " } else { "" };
         format!("{word}, p {sign}{}", p_value(value, least))
     };
     let mut lines = vec![
@@ -64,7 +65,7 @@ pub(in crate::report) fn findings(analysis: &Analysis) -> Vec<String> {
             show(sample.largest)
         ),
     ];
-    let furthest = analysis.fits.0.iter().flat_map(|(_, summary)| {
+    let furthest = analysis.fits.iter().flat_map(|(_, summary)| {
         let maxima = summary
             .risk
             .iter()
@@ -75,7 +76,7 @@ pub(in crate::report) fn findings(analysis: &Analysis) -> Vec<String> {
         lines.push("Some figures pass 100%, which a long position cannot lose; for such rare losses, use --returns log.".to_owned());
     }
     if let Some(filter) = analysis.filter {
-        let show = if filter.is_fraction { sheet::percent } else { number };
+        let show = if filter.is_fraction { footnoted::percent } else { number };
         let mean = if filter.expected_loss == 0.0 {
             String::new()
         } else {
@@ -89,29 +90,31 @@ pub(in crate::report) fn findings(analysis: &Analysis) -> Vec<String> {
     lines
 }
 
-pub(in crate::report) fn candidates(analysis: &Analysis) -> Option<Sheet> {
-    let (show, level) = (amount(analysis), analysis.questions.levels.last()?.percent());
-    let (var, es) = (format!("VaR {level}"), format!("ES {level}"));
-    let mut sheet = Sheet::new(
+pub(in crate::report) fn candidates(analysis: &Analysis) -> Option<FootnotedTable> {
+    let show = amount(analysis);
+    let level = analysis.requested.levels.last()?.percent();
+    let var = format!("VaR {level}");
+    let es = format!("ES {level}");
+    let mut table = FootnotedTable::new(
         "The GPD at each candidate threshold",
         &["threshold", "above", "share", "ξ", &var, &es, "p-value", ""],
         0,
     );
-    sheet.ends_in_words = true;
+    table.ends_in_words = true;
     for candidate in &analysis.threshold_choice.candidates {
         let outcome = candidate.outcome;
         let row = vec![
             show(candidate.threshold),
             count(candidate.exceedances as u64),
             percent(candidate.exceedances as f64 / analysis.count as f64),
-            sheet.cell(outcome.shape, three_decimals),
-            sheet.cell(outcome.var, show),
-            sheet.cell(outcome.es, show),
-            sheet.cell(outcome.p_value, |value| p_value(value, AndersonDarling::LEAST_P_VALUE)),
+            table.cell(outcome.shape, three_decimals),
+            table.cell(outcome.var, show),
+            table.cell(outcome.es, show),
+            table.cell(outcome.p_value, |value| p_value(value, AndersonDarling::LEAST_P_VALUE)),
             if candidate.threshold == analysis.threshold { "← in use" } else { "" }.to_owned(),
         ];
-        sheet.rows.push(row);
+        table.rows.push(row);
     }
-    sheet.notes.push("A small p-value rejects the GPD. Above a sound threshold, the figures move only by chance.".to_owned());
-    (!sheet.rows.is_empty()).then_some(sheet)
+    table.notes.push("A small p-value rejects the GPD. Above a sound threshold, the figures move only by chance.".to_owned());
+    (!table.rows.is_empty()).then_some(table)
 }

@@ -3,13 +3,13 @@
 use serde::Serialize;
 
 use crate::numeric::moments::{Moments, percentile};
-use crate::tail::interval::{Interval, Method};
-use crate::tail::{Absence, Known};
 use crate::workbench::figures::{Keyed, figures};
+use crate::workbench::interval::{Interval, Method};
+use crate::workbench::{Figure, Unavailable};
 
 /// What one sample gave.
 pub(super) struct Attempt {
-    pub estimate: Known,
+    pub estimate: Figure,
     pub intervals: Vec<(Method, Interval)>,
 }
 
@@ -44,11 +44,11 @@ pub(crate) struct Coverage {
 }
 
 impl Score {
-    pub(super) fn of(attempts: &[&Attempt], truth: Known) -> Self {
+    pub(super) fn of(attempts: &[&Attempt], truth: Figure) -> Self {
         let mut estimates: Vec<f64> =
             attempts.iter().filter_map(|attempt| attempt.estimate.ok()).collect();
         estimates.sort_unstable_by(f64::total_cmp);
-        let mut reasons: Vec<Absence> =
+        let mut reasons: Vec<Unavailable> =
             attempts.iter().filter_map(|attempt| attempt.estimate.err()).collect();
         reasons.sort_by_key(|&reason| reason as u8);
         let commonest = reasons
@@ -57,7 +57,7 @@ impl Score {
             .map(|run| run[0]);
 
         let moments = if estimates.is_empty() {
-            Err(commonest.unwrap_or(Absence::NoEstimates))
+            Err(commonest.unwrap_or(Unavailable::NoEstimates))
         } else {
             Ok(Moments::of(&estimates))
         };
@@ -69,7 +69,7 @@ impl Score {
                 median: moments.map(|_| percentile(&estimates, 0.5)),
                 bias,
                 rmse: moments.and_then(|moments| {
-                    Absence::unless_finite(libm::hypot(bias?, moments.deviation()))
+                    Unavailable::unless_finite(libm::hypot(bias?, moments.deviation()))
                 }),
             },
             absent: reasons.len() as f64 / attempts.len() as f64,
@@ -87,7 +87,8 @@ fn coverage(attempts: &[&Attempt], truth: f64) -> Vec<(Method, Coverage)> {
     verdicts.sort_unstable();
     let tally = |run: &[(Method, bool)]| {
         let held = run.iter().filter(|(_, covers)| *covers).count();
-        (run[0].0, Coverage { share: held as f64 / run.len() as f64, intervals: run.len() })
+        let (method, _) = run[0];
+        (method, Coverage { share: held as f64 / run.len() as f64, intervals: run.len() })
     };
-    verdicts.chunk_by(|left, right| left.0 == right.0).map(tally).collect()
+    verdicts.chunk_by(|(left, _), (right, _)| left == right).map(tally).collect()
 }

@@ -1,4 +1,4 @@
-//! The data behind the charts of one series or book.
+//! The data behind the charts of one series or portfolio.
 
 use axum::Json;
 use axum::extract::{Query, State};
@@ -6,16 +6,17 @@ use axum::response::Response;
 use serde_json::{Value, json};
 
 use crate::daemon::http::records::Selection;
-use crate::daemon::http::{ApiError, Shared};
-use crate::daemon::journal::StoredPeriod;
-use crate::daemon::question::EngineQuery;
-use crate::daemon::view::EntityId;
+use crate::daemon::http::state::Shared;
+use crate::daemon::query::ApiError;
+use crate::daemon::query::EngineQuery;
+use crate::storage::EntityId;
+use crate::storage::KeptForecast;
 
 /// The rest are in the CSV export.
 const MOST_PERIODS: usize = 10_000;
 
 fn chosen(selection: &Selection) -> Result<EntityId<'_>, ApiError> {
-    selection.owner().ok_or_else(|| ApiError::invalid("name a symbol or a portfolio"))
+    selection.entity().ok_or_else(|| ApiError::invalid("name a symbol or a portfolio"))
 }
 
 /// The latest `limit` kept periods as columns, at the levels of the last.
@@ -25,23 +26,23 @@ pub(super) async fn history(
 ) -> Result<Json<Value>, ApiError> {
     shared.warmed_up().await?;
     let count = selection.limit.map_or(MOST_PERIODS, usize::from).min(MOST_PERIODS);
-    let periods = shared.desk.periods(&shared.store, chosen(&selection)?, count).await?;
+    let periods = shared.router.forecasts(&shared.store, chosen(&selection)?, count).await?;
     let column =
-        |cell: &dyn Fn(&StoredPeriod) -> Value| periods.iter().map(cell).collect::<Vec<_>>();
+        |cell: &dyn Fn(&KeptForecast) -> Value| periods.iter().map(cell).collect::<Vec<_>>();
     let levels = periods.last().into_iter().flat_map(|last| &last.risk).map(|level| {
-        let risk = |own: &StoredPeriod| {
-            own.risk.iter().find(|risk| risk.confidence == level.confidence).copied()
+        let risk = |period: &KeptForecast| {
+            period.risk.iter().find(|risk| risk.confidence == level.confidence).copied()
         };
         json!({
             "confidence": level.confidence,
-            "var": column(&|own| json!(risk(own).map(|risk| risk.var))),
-            "es": column(&|own| json!(risk(own).map(|risk| risk.es))),
+            "var": column(&|period| json!(risk(period).map(|risk| risk.var))),
+            "es": column(&|period| json!(risk(period).map(|risk| risk.es))),
         })
     });
     Ok(Json(json!({
-        "times": column(&|own| json!(own.time)),
-        "losses": column(&|own| json!(own.loss)),
-        "volatilities": column(&|own| json!(own.volatility)),
+        "times": column(&|period| json!(period.time)),
+        "losses": column(&|period| json!(period.loss)),
+        "volatilities": column(&|period| json!(period.volatility)),
         "levels": levels.collect::<Vec<_>>(),
     })))
 }
@@ -50,6 +51,6 @@ pub(super) async fn tail(
     State(shared): State<Shared>,
     Query(selection): Query<Selection>,
 ) -> Result<Response, ApiError> {
-    let owner = chosen(&selection)?;
-    shared.answer(owner, EngineQuery::Tail(owner.name.to_owned())).await
+    let entity = chosen(&selection)?;
+    shared.answer(entity, EngineQuery::Tail(entity.name.to_owned())).await
 }
