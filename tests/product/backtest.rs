@@ -89,7 +89,10 @@ fn blank_and_non_finite_cells_leave_later_forecasts_unharmed() {
     let forecast =
         |rows| tailwatch(&["forecast", &scratch.write("a.csv", tick_csv("a", rows)), "--json"]);
     let dirty = forecast(&rows);
-    assert_eq!(dirty.json(), forecast(&clean).json());
+    let mut result = dirty.json();
+    let warnings = result.as_object_mut().unwrap().shift_remove("warnings").unwrap();
+    assert_eq!(result, forecast(&clean).json());
+    assert!(warnings.to_string().contains("skipped 3 (lines 302"), "{warnings}");
     assert!(dirty.stderr.contains("302"), "{}", dirty.stderr);
 }
 
