@@ -137,6 +137,8 @@ fn options_name_the_columns_and_doubt_is_refused() {
         judged(&validate(&odd, &[&named[..], &["--loss-column", "b"]].concat())),
         ["stdin own 0.99:10+"]
     );
+    let thrice = year("date,pnl,VaR,VaR,VaR", |_, pnl| format!("{pnl},2000,1000,500"));
+    validate(&thrice, &[]).assert_refused(&["line 1", "the same VaR"]);
     let parts = year("date,Realized P&L,Unrealized P&L,VaR", |_, pnl| format!("400,{pnl},2000"));
     validate(&parts, &[]).assert_refused(&["may be the outcome", "--pnl-column"]);
 }

@@ -77,6 +77,8 @@ fn every_shipped_configuration_and_every_one_in_the_manual_loads() {
                 .map(|rest| rest.split("```").next().unwrap().to_owned()),
         );
     }
+    // One page shows a line for Cargo.
+    texts.retain(|text| !text.starts_with("tailwatch = "));
     for text in texts {
         let outcome = tailwatch(&["check", "--config", &scratch.write("tailwatch.toml", &text)]);
         assert_eq!(outcome.code, 0, "{text}\n{}", outcome.stderr);

@@ -157,6 +157,12 @@ None => return Err(Problem::new("this row has no VaR and no confidence, so it ca
     let mut tracks = Vec::new();
     for ([desk, outcome, model], mut levels) in groups {
         levels.sort_by(|left, right| left.level.total_cmp(&right.level));
+        if let Some(pair) = levels.windows(2).find(|pair| pair[0].level == pair[1].level) {
+            let label = &pair[1].pairing.var.column.label;
+            return Err(at_header(format!(
+                "several columns give the same VaR as {label}; name one with --var-column"
+            )));
+        }
         let desk = if desk.is_empty() { stem } else { &desk };
         let name = if outcome.is_empty() { desk.to_owned() } else { format!("{desk} ({outcome})") };
         let line = grid.rows[levels[0].rows[0]].line;

@@ -240,7 +240,8 @@ impl<'a> EntryReader<'a> {
             && currency::is_code(&letters[3..]);
         let is_starred = self.cell(entry.row, Field::Symbol).ends_with("**");
         let is_described_so = labels::says_cash(self.text(entry.row, Field::Description));
-        let is_named_so = labels::says_cash(&entry.label);
+        let is_named_so = labels::says_cash(&entry.label)
+            || symbol.is_empty() && stated.is_at_par() && labels::suggests_bills(&entry.label);
         let is_priced = stated.quantity.is_some_and(|quantity| quantity != 0.0)
             && stated.price.or(stated.value).is_some()
             && !stated.is_at_par();

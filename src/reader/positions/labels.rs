@@ -142,6 +142,13 @@ pub(super) fn says_cash(text: &str) -> bool {
         || currency::is_code(text)
 }
 
+/// Whether a name is one that funds of bills have, which are cash if they stand at par.
+pub(super) fn suggests_bills(name: &str) -> bool {
+    words_of(name)
+        .iter()
+        .any(|word| is_among(word, "trsy treasury govt government liquidity reserves"))
+}
+
 /// Whether a label starts or ends with a word for a total.
 pub(super) fn says_total(text: &str) -> bool {
     let words = words_of(text);

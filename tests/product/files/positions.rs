@@ -64,7 +64,7 @@ fn each_layout_gives_its_positions_and_accounts_for_its_other_rows() {
         ("fund-with-future.csv", "ALFA 10000, BRAV 25000, FUTX 2×50", "cash cash cash"),
         ("fund-in-german.csv", "ALFA 10000, BRAV 25000", "cash"),
         ("fund-with-shares-held.csv", "ALFA 10000, BRAV 25000", "cash"),
-        ("fund-with-disclaimer.csv", "ALFA 10000, BRAV 25000", "no_symbol"),
+        ("fund-with-disclaimer.csv", "ALFA 10000, BRAV 25000", "no_symbol cash"),
         ("currency-beside-value.csv", "ALFA 100, BRAV 250", "cash"),
         ("pledged-shares.csv", "ALFA 100, BRAV 250", "total"),
         ("short-titles.csv", "ALFA 100, BRAV 250", ""),
@@ -151,7 +151,7 @@ fn a_row_that_carries_risk_is_read_or_refused_by_line_and_name() {
     ]);
     forecast(&export("fund-with-disclaimer.csv"), &[]).assert_refused(&[
         "line 4",
-        "TRSY OBLIG",
+        "PRIVATE CO",
         "symbol is empty",
     ]);
     forecast(&export("currency-beside-value.csv"), &[]).assert_refused(&[
