@@ -14,7 +14,6 @@ mod record;
 mod replay;
 mod run;
 mod span;
-
 mod verdict;
 
 pub(crate) use assessment::Assessment;

@@ -30,7 +30,8 @@ macro_rules! choices {
 }
 pub(crate) use choices;
 
-#[cfg(all(test, feature = "cli"))]
+#[cfg(test)]
+#[cfg(feature = "cli")]
 mod tests {
     use std::fmt::Debug;
 

@@ -119,6 +119,8 @@ impl ColumnSample {
             _ if is_price && self.is_exact && (moves.are_the_same() || moves.stay_together()) => {
                 Relation::SamePrice
             }
+            // Two funds may follow one index, and one of them be called `Low Volume`.
+            Some(Role::Amount) if !self.is_exact && moves.are_the_same() => Relation::Alike,
             Some(_) if is_derived || is_price && moves.stay_together() => Relation::Field,
             _ if !is_derived && moves.are_of_one_size() => Relation::Peer,
             _ => Relation::Alike,
