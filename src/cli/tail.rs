@@ -8,7 +8,9 @@ use clap::builder::RangedU64ValueParser;
 
 use super::config::Flags;
 use super::{inputs, output, provenance};
-use crate::market::{BarLength, FromText, Hours, List, ReturnKind, Side, Split, Weekdays, Zone};
+use crate::market::{
+    BarLength, FromText, Hours, List, NamedCalendar, ReturnKind, Side, Split, Weekdays, Zone,
+};
 use crate::reader::{Dataset, ReadOptions, Series};
 use crate::report::{html, workbench};
 use crate::settings::{Model, Options};
@@ -125,7 +127,10 @@ struct SampleFlags {
     /// Sample ticks into periods of this length, like 5m, 1h or 1d [default: each row is a period]
     #[arg(long, value_name = "LENGTH")]
     bar: Option<FromText<BarLength>>,
-    /// The IANA zone of the trading hours, and of times written without one [default: UTC]
+    /// An exchange's zone, hours, holidays and early closes, like XNYS [default: none]
+    #[arg(long, value_name = "CODE")]
+    calendar: Option<FromText<NamedCalendar>>,
+    /// The IANA zone of --hours, and of times written without one [default: the calendar's, or UTC]
     #[arg(long, value_name = "ZONE")]
     timezone: Option<FromText<Zone>>,
     /// Trading hours like 09:30-16:00 [default: all day]
@@ -206,6 +211,7 @@ impl SampleFlags {
             returns: self.returns,
             side: self.side,
             bar: self.bar,
+            calendar: self.calendar,
             timezone: self.timezone,
             hours: self.hours,
             days: self.days,
@@ -287,7 +293,7 @@ fn only_series(datasets: &[Dataset]) -> anyhow::Result<(&str, &Series)> {
 
 /// The settings that shaped the sample, as TOML; the monitor's others played no part.
 fn recorded(options: &Options, files: &ReadOptions) -> anyhow::Result<String> {
-    const USED: [&str; 14] = [
+    const USED: [&str; 15] = [
         "confidence",
         "mean",
         "likelihood",
@@ -295,6 +301,7 @@ fn recorded(options: &Options, files: &ReadOptions) -> anyhow::Result<String> {
         "returns",
         "side",
         "bar",
+        "calendar",
         "timezone",
         "hours",
         "days",

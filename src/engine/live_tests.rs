@@ -116,6 +116,24 @@ fn a_feed_is_stale_only_while_its_market_is_open() {
 }
 
 #[test]
+fn a_forecast_warns_when_its_calendar_is_about_to_run_out() {
+    let mut harness = Harness::with_settings(&format!("{BASE}calendar = 'XNYS'\nmin_history = 20"));
+    let mut warnings_after = |month: i8| {
+        let closes = (1..=30).map(|day| {
+            let time = Time::date(jiff::civil::date(2040, month, day)).unwrap();
+            Tick::from_price(symbol(), time, 100.0 + f64::from(day % 2))
+        });
+        harness.apply(Clock::Running(i64::MAX / 2), Input::History(closes.collect()));
+        harness.engine.forecast("A").unwrap().warnings.join("\n")
+    };
+    warnings_after(8);
+    assert!(!warnings_after(9).contains("calendar"));
+    assert!(
+        warnings_after(10).contains("calendar XNYS has no holidays or early closes after 2040")
+    );
+}
+
+#[test]
 fn downtime_closes_no_bar_and_is_no_silence() {
     let mut feed = Feed::new("bar = '1m'");
     feed.price(1, 100.5);

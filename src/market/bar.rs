@@ -59,7 +59,7 @@ impl Bar {
 
     /// The first bar in which the market is open, from a moment on.
     pub(crate) fn first_from(moment: i64, length: BarLength, calendar: &Calendar) -> Option<Self> {
-        Self::at(moment, length, calendar)
+        Self::at(calendar.skip_lunch(moment), length, calendar)
             .or_else(|| Self::at(calendar.next_opening(moment)?, length, calendar))
     }
 }

@@ -30,8 +30,9 @@ impl Sampling {
             return bar.label;
         }
         let last = jiff::Timestamp::from_nanosecond((bar.end - 1).into());
-        let date =
-            last.ok().and_then(|last| Time::date(self.calendar.zone.to_datetime(last).date()).ok());
+        let date = last.ok().and_then(|last| {
+            Time::date(self.calendar.session_zone().to_datetime(last).date()).ok()
+        });
         date.unwrap_or(bar.label)
     }
 

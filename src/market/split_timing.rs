@@ -9,7 +9,7 @@ impl Split {
             period.civil()?.date()
         } else {
             let moment = jiff::Timestamp::from_nanosecond(period.nanoseconds().into()).ok()?;
-            rules.calendar.zone.to_datetime(moment).date()
+            rules.calendar.session_zone().to_datetime(moment).date()
         };
         Some(self.date.since(date).ok()?.get_days())
     }

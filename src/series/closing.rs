@@ -110,7 +110,7 @@ impl Series {
         }
         let before = &old.sampling.calendar;
         let after = &new.sampling.calendar;
-        if before.hours != after.hours || before.zone != after.zone {
+        if before.hours != after.hours || before.session_zone() != after.session_zone() {
             // The slots of the day no longer mean what they did.
             self.model.seasonality = IntradaySeasonality::default();
         }

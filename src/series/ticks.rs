@@ -123,17 +123,9 @@ impl Series {
         if is_due {
             self.close_bar(context);
         }
-        let passed_limit = feed.stale_after.filter(|limit| {
-            let calendar = &sampling.calendar;
-            // Silence counts only while the market is open, so it must have been that long ago too.
-            let since = now - limit.nanoseconds();
-            silence > limit.nanoseconds()
-                && calendar.active_session_at(now).is_some_and(|session| {
-                    session.start <= since
-                        || !calendar.has_daily_break()
-                            && calendar.active_session_at(since).is_some()
-                })
-        });
+        let passed_limit = feed
+            .stale_after
+            .filter(|limit| sampling.calendar.is_overdue(now, silence, limit.nanoseconds()));
         if passed_limit.is_some() != self.is_stale() {
             self.set_stale(passed_limit, context);
         }

@@ -51,6 +51,16 @@ impl Series {
                     .to_owned(),
             );
         }
+        if let Some(latest) = self.as_of.and_then(|time| time.civil())
+            && let Some(exchange) = settings.sampling.calendar.exchange_running_out(latest.date())
+        {
+            warnings.push(format!(
+                "calendar {} has no holidays or early closes after {}; upgrade tailwatch, or add \
+                 later `holidays` beside `calendar`",
+                exchange.code(),
+                exchange.last_year()
+            ));
+        }
         warnings
     }
 

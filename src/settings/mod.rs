@@ -3,6 +3,7 @@
 mod by_symbol;
 mod document;
 mod error;
+mod layers;
 mod model;
 mod monitoring;
 mod options;

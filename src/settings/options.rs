@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::model::{MemberSpec, Model};
 use crate::market::{
-    BarLength, Duration, FromText, Hours, List, ReturnKind, Side, Split, Weekdays, Zone, options,
+    BarLength, Duration, FromText, Hours, List, NamedCalendar, ReturnKind, Side, Split, Weekdays,
+    Zone, options,
 };
 use crate::tail::{Confidence, TailSize};
 use crate::volatility::{Likelihood, Mean};
@@ -50,7 +51,11 @@ options! {
     /// Sample ticks into periods of this length, like 5m, 1h or 1d [default: each tick is a period]
     #[arg(value_name = "LENGTH", help_heading = "Periods")]
     bar: FromText<BarLength>,
-    /// The IANA zone of the trading hours, and of times written without one [default: UTC]
+    /// An exchange's zone, hours, holidays and early closes, like XNYS, CMES, XLON or XTKS
+    /// [default: none]
+    #[arg(value_name = "CODE", help_heading = "Periods")]
+    calendar: FromText<NamedCalendar>,
+    /// The IANA zone of --hours, and of times written without one [default: the calendar's, or UTC]
     #[arg(value_name = "ZONE", help_heading = "Periods")]
     timezone: FromText<Zone>,
     /// Trading hours like 09:30-16:00, or a daily cut-off like 17:00 [default: all day]

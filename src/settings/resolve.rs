@@ -2,6 +2,8 @@
 
 use std::str::FromStr;
 
+use jiff::tz::TimeZone;
+
 use super::document::Document;
 use super::error::{SettingsError, require};
 use super::model::{MemberSpec, Model};
@@ -145,15 +147,16 @@ impl Options {
     }
 
     fn sampling(&mut self) -> Sampling {
-        let zone = self.timezone.get_or_insert(FromText(Zone(jiff::tz::TimeZone::UTC))).0.0.clone();
-        let mut holidays = self.holidays.clone().map_or_else(Vec::new, |dates| dates.0.0);
-        holidays.sort_unstable();
-        let hours = self.hours.map(|hours| hours.0).unwrap_or_default();
+        let exchange = self.calendar.clone().and_then(|named| named.0.0);
+        let usual_zone = exchange.as_ref().map_or(TimeZone::UTC, |exchange| exchange.zone.clone());
+        let zone = self.timezone.get_or_insert(FromText(Zone(usual_zone))).0.0.clone();
+        let holidays = self.holidays.clone().map_or_else(Vec::new, |dates| dates.0.0);
+        let hours = self.hours.map(|hours| hours.0);
         Sampling {
             returns: *self.returns.get_or_insert(ReturnKind::Simple),
             splits: self.splits.clone().map_or_else(Vec::new, |splits| splits.0.0),
             bar: self.bar.map(|length| length.0),
-            calendar: Calendar { zone, hours, days: self.days.map(|days| days.0), holidays },
+            calendar: Calendar::new(exchange, zone, hours, self.days.map(|days| days.0), holidays),
         }
     }
 }

@@ -184,7 +184,7 @@ impl Flags {
                 flags.model = choice.model.clone();
             }
             let resolve = |specific: Options| {
-                flags.clone().or(specific).or(shared.clone()).resolve().map(Arc::new)
+                flags.clone().over(specific).over(shared.clone()).resolve().map(Arc::new)
             };
             let default = resolve(Options::default()).map_err(|error| shared_keys.locate(error))?;
             let mut patterns = Vec::new();
