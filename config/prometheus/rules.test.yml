@@ -82,6 +82,7 @@ tests:
     input_series:
       - { series: 'tailwatch_ready{symbol="A"}', values: '0x20 1x5' }
       - { series: 'tailwatch_portfolio_ready{portfolio="P"}', values: '0x20 1x5' }
+      - { series: 'tailwatch_portfolio_unpriced_positions{portfolio="P"}', values: '2x20 0x5' }
     alert_rule_test:
       - { alertname: TailwatchNoForecast, eval_time: 10m }
       - { alertname: TailwatchNoForecast, eval_time: 22m }
@@ -92,10 +93,24 @@ tests:
             exp_annotations:
               summary: A has no forecast
               action: Its page gives the reason. If it is warming up, start with --history.
+      - { alertname: TailwatchBookWithoutFigures, eval_time: 4m }
+      - { alertname: TailwatchBookWithoutFigures, eval_time: 22m }
+      - alertname: TailwatchBookWithoutFigures
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: critical, portfolio: P }
+            exp_annotations:
+              summary: P has no VaR, so its limits are not watched
+              action: Its page gives the reason. Send the prices that it lacks, or start with --history.
+      - { alertname: TailwatchUnpricedPositions, eval_time: 4m }
+      - { alertname: TailwatchUnpricedPositions, eval_time: 22m }
+      - alertname: TailwatchUnpricedPositions
+        eval_time: 6m
+        exp_alerts:
           - exp_labels: { severity: warning, portfolio: P }
             exp_annotations:
-              summary: P has no forecast
-              action: Its page gives the reason. If it is warming up, start with --history.
+              summary: The figures of P leave out 2 of its positions
+              action: Its page lists them with the reasons. Send their prices, or those of their exchange rates.
 
   - interval: 1m
     input_series:

@@ -40,13 +40,30 @@ groups:
 
       - alert: TailwatchNoForecast
         expr: |-
-          max by (symbol, portfolio) (tailwatch_ready) == 0
-          or max by (symbol, portfolio) (tailwatch_portfolio_ready) == 0
+          max by (symbol) (tailwatch_ready) == 0
         for: 15m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.symbol }}{{ $labels.portfolio }} has no forecast"
+          summary: "{{ $labels.symbol }} has no forecast"
           action: Its page gives the reason. If it is warming up, start with --history.
+
+      - alert: TailwatchBookWithoutFigures
+        expr: |-
+          max by (portfolio) (tailwatch_portfolio_ready) == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.portfolio }} has no VaR, so its limits are not watched"
+          action: Its page gives the reason. Send the prices that it lacks, or start with --history.
+
+      - alert: TailwatchUnpricedPositions
+        expr: |-
+          max by (portfolio) (tailwatch_portfolio_unpriced_positions) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The figures of {{ $labels.portfolio }} leave out {{ $value }} of its positions"
+          action: Its page lists them with the reasons. Send their prices, or those of their exchange rates.
 
       - alert: TailwatchDoubtfulForecast
         expr: |-

@@ -7,8 +7,16 @@
 mod catch_panic;
 #[path = "../../src/market/mod.rs"]
 mod market;
+#[path = "../../src/numeric/mod.rs"]
+mod numeric;
 #[path = "../../src/reader/mod.rs"]
 mod reader;
+#[path = "../../src/settings/mod.rs"]
+mod settings;
+#[path = "../../src/tail/mod.rs"]
+mod tail;
+#[path = "../../src/volatility/mod.rs"]
+mod volatility;
 #[path = "../../src/daemon/wire/mod.rs"]
 mod wire;
 
@@ -16,7 +24,7 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::LazyLock;
 
-use reader::{ForecastOptions, ForecastRequest, PositionOptions, ReadOptions};
+use reader::{Described, ForecastOptions, ForecastRequest, PositionOptions, ReadOptions};
 use tempfile::NamedTempFile;
 
 const PARSERS: [&str; 4] = ["prices", "positions", "forecasts", "wire"];
@@ -50,7 +58,10 @@ fn prices(path: &Path) {
 }
 
 fn positions(path: &Path) {
-    let read = reader::read_positions(path, &ReadOptions::default(), &PositionOptions::default());
+    let files = ReadOptions::default();
+    _ = reader::read_instruments(path, &files);
+    let described = Described { instruments: &Default::default(), currencies: Default::default() };
+    let read = reader::read_positions(path, &files, &PositionOptions::default(), &described);
     for holding in read.iter().flat_map(|holdings| &holdings.positions) {
         let sizes = [holding.quantity, holding.value, holding.weight];
         assert_eq!(sizes.iter().flatten().count(), 1);

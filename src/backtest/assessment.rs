@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::verdict::Verdict;
 use super::{Backtest, End, Gate, Grade, Judgement, Omissions, Record, comparison};
-use crate::market::{NANOSECONDS_PER_DAY, Symbol, Time};
+use crate::market::{Currency, FromText, NANOSECONDS_PER_DAY, Symbol, Time};
 use crate::portfolio::PortfolioForecast;
 use crate::series::Forecast;
 use crate::validation::basel::TrafficLight;
@@ -17,6 +17,9 @@ pub(crate) struct Assessment<'a> {
     pub record: &'a Record,
     pub symbol: &'a Symbol,
     pub model: &'a str,
+    /// The currency of a portfolio's amounts, if it has one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub currency: Option<FromText<Currency>>,
     pub verdict: Verdict,
     /// Whether the forecasts are for one day each, as the Basel rules assume.
     #[serde(skip)]
@@ -58,6 +61,7 @@ impl<'a> Assessment<'a> {
             record,
             symbol: &record.symbol,
             model: &record.model,
+            currency: None,
             verdict: Verdict::of(record.times.len(), &levels, is_daily),
             is_daily,
             forecasts: record.times.len(),
@@ -95,7 +99,9 @@ impl<'a> Assessment<'a> {
             assessment.next = Some(&backtest.next);
             assessment.omissions = Some(&backtest.omissions);
             if let Some(End::Portfolio(snapshot)) = &backtest.end {
-                assessment.portfolio = Some(snapshot.full());
+                let portfolio = snapshot.full();
+                assessment.currency.clone_from(&portfolio.report.currency);
+                assessment.portfolio = Some(portfolio);
             }
         }
         all

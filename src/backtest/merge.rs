@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
 
-use crate::market::{NANOSECONDS_PER_DAY, Tick, ValueKind};
+use crate::market::{NANOSECONDS_PER_DAY, Tick, Time, ValueKind};
 use crate::reader::{Dataset, ReadError, Series};
 use crate::settings::SettingsBySymbol;
 
@@ -14,6 +14,13 @@ pub(crate) fn in_order(datasets: &[Dataset]) -> Vec<Vec<&Series>> {
     let mut all: Vec<_> = datasets.iter().flat_map(|dataset| &dataset.series).collect();
     all.sort_by_key(|series| (&series.symbol, series.extent.first.time.nanoseconds()));
     all.chunk_by(|left, right| left.symbol == right.symbol).map(<[_]>::to_vec).collect()
+}
+
+/// The time of the latest tick in some files.
+pub(crate) fn end_of(datasets: &[Dataset]) -> Option<Time> {
+    let ends =
+        datasets.iter().flat_map(|dataset| &dataset.series).map(|series| series.extent.last.time);
+    ends.max_by_key(|time| time.nanoseconds())
 }
 
 /// The series in their order, each with those of its symbol that carry on from it, as yearly files do.

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::market::{FromText, Rejection, Split, Tick, Time};
+use crate::market::{Dividend, FromText, Rejection, Split, Tick, Time};
 use crate::model::NoForecast;
 
 #[derive(Default, Serialize)]
@@ -13,6 +13,11 @@ pub(crate) struct Omissions {
     unconfirmed_jumps: Vec<(Time, f64)>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     unmet_splits: Vec<FromText<Split>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    unmet_dividends: Vec<FromText<Dividend>>,
+    /// The periods of a portfolio that were judged by a forecast without some of its positions.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    with_unpriced: Option<Stretch>,
 }
 
 #[derive(Serialize)]
@@ -57,6 +62,19 @@ impl Omissions {
         self.unmet_splits.push(FromText(split));
     }
 
+    pub(crate) fn pass_over_dividend(&mut self, dividend: Dividend) {
+        self.unmet_dividends.push(FromText(dividend));
+    }
+
+    pub(super) fn judge_without_positions(&mut self, time: Time) {
+        let reason = "some positions had no price then, or too little history".to_owned();
+        let first =
+            Stretch { cause: NoForecast::Unpriced, reason, periods: 0, from: time, to: time };
+        let stretch = self.with_unpriced.get_or_insert(first);
+        stretch.periods += 1;
+        stretch.to = time;
+    }
+
     /// These omissions of ticks, with the periods that lacked a forecast in `periods`.
     pub(super) fn with_periods_of(self, periods: Self) -> Self {
         Self { without_forecast: periods.without_forecast, ..self }
@@ -64,7 +82,10 @@ impl Omissions {
 
     pub(super) fn lack_forecast(&mut self, cause: NoForecast, time: Time) {
         match self.without_forecast.iter_mut().find(|known| known.cause == cause) {
-            Some(known) => (known.periods, known.to) = (known.periods + 1, time),
+            Some(known) => {
+                known.periods += 1;
+                known.to = time;
+            }
             None => self.without_forecast.push(Stretch {
                 cause,
                 reason: cause.to_string(),
@@ -82,7 +103,8 @@ impl Omissions {
             format!("--hold-jumps left out {count} of the prices (first {price} at {time}): the next did not confirm them")
         });
         let splits = self.unmet_splits.iter().map(|split| split.0.unmet());
-        splits.chain(jumps).chain(self.rejected.iter().map(|ticks| {
+        let dividends = self.unmet_dividends.iter().map(|dividend| dividend.0.unmet());
+        splits.chain(dividends).chain(jumps).chain(self.rejected.iter().map(|ticks| {
             let RejectedTicks { reason, count, first_time, first_value, first_line } = ticks;
             let line = first_line.map(|line| format!(", line {line}")).unwrap_or_default();
             let rows =
@@ -95,9 +117,12 @@ impl Omissions {
     pub(crate) fn forecast_warnings(&self) -> impl Iterator<Item = String> {
         let degenerate =
             self.without_forecast.iter().filter(|stretch| stretch.cause != NoForecast::WarmingUp);
-        degenerate.map(|Stretch { reason, periods, from, to, .. }| {
+        let unjudged = degenerate.map(|Stretch { reason, periods, from, to, .. }| {
             format!("no forecast for {periods} of the periods from {from} to {to}: {reason}")
-        })
+        });
+        unjudged.chain(self.with_unpriced.iter().map(|Stretch { reason, periods, from, to, .. }| {
+            format!("{periods} of the periods from {from} to {to} were judged on a part of the book: {reason}")
+        }))
     }
 
     pub(super) fn warnings(&self) -> Vec<String> {

@@ -37,6 +37,7 @@ pub(crate) fn replay_series<E>(
                 Event::Closed(period) => periods.push(period),
                 Event::JumpDropped { time, price, .. } => omissions.drop_jump(time, price),
                 Event::SplitIgnored { split, .. } => omissions.pass_over(split),
+                Event::DividendIgnored { dividend, .. } => omissions.pass_over_dividend(dividend),
                 _ => {}
             }
         }

@@ -136,7 +136,12 @@ impl Backtest {
     ) {
         match &period.forecast {
             _ if !span.contains(period.time, &settings.sampling.calendar.zone) => {}
-            Ok(forecast) => self.record.push_forecast(period.number as i64, period, forecast),
+            Ok(forecast) => {
+                self.record.push_forecast(period.number as i64, period, forecast);
+                if period.unpriced > 0 {
+                    self.omissions.judge_without_positions(period.time);
+                }
+            }
             Err(reason) => self.omissions.lack_forecast(*reason, period.time),
         }
     }

@@ -7,7 +7,7 @@ use std::process::ExitCode;
 use anyhow::Context;
 use rayon::prelude::*;
 
-use super::config::{Flags, Resolved};
+use super::config::{Flags, Resolved, Wanted};
 use super::inputs::{self, Inputs};
 use super::judging::Judging;
 use super::output;
@@ -28,19 +28,31 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
-    let config = arguments.flags.load()?;
-    let paths = [&arguments.inputs.paths, config.portfolios.file.as_slice()].concat();
+    let mut config = arguments.flags.load()?;
+    let paths = [
+        &arguments.inputs.paths,
+        config.portfolios.file.as_slice(),
+        config.instrument_file.as_slice(),
+    ]
+    .concat();
     for path in [&arguments.forecasts, &arguments.judging.report].into_iter().flatten() {
         output::check_destination(path, &paths)?;
     }
-    let portfolios = config.portfolios.load(&config.files)?;
+    let portfolios = config.read_positions()?;
     let datasets = arguments.inputs.read(&config)?;
-    let portfolios = portfolios.priced_by(&datasets)?;
+    let books = portfolios.priced_by(&datasets, Wanted::EveryDate)?;
+    config.describe_as(&books);
+    let portfolios = books.latest();
+    if !books.history.is_empty() && config.models()[0].default.horizon > 1 {
+        output::warn(
+            "over a horizon, each block is judged on the positions of the period before it, as if they were kept; to follow every change, leave --horizon out",
+        );
+    }
     let span = Some(&arguments.judging.span);
     let backtests = if portfolios.is_empty() {
         inputs::replay(&datasets, |_| true, config.models(), span)?
     } else {
-        let runs = inputs::replay_portfolios(&datasets, &portfolios, config.models(), span)?;
+        let runs = inputs::replay_portfolios(&datasets, &books, config.models(), span)?;
         let mut all: Vec<Backtest> = runs.into_iter().flat_map(|run| run.portfolios).collect();
         all.sort_by(|left, right| left.next.symbol.cmp(&right.next.symbol));
         all

@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use anyhow::Context;
 
-use super::config::{Flags, Resolved};
+use super::config::{Flags, Resolved, warn_of_missing_sources};
 use super::{inputs, output};
 
 #[derive(clap::Args)]
@@ -21,7 +21,8 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     config.daemon.state_dir =
         std::path::absolute(&config.daemon.state_dir).context("state_dir is not a usable path")?;
     config.check()?;
-    inputs::read(&config.daemon.history, &config.files, &config.settings)?;
+    let datasets = inputs::read(&config.daemon.history, &config.files, &config.settings)?;
+    warn_of_missing_sources(&config.portfolios, &config.settings.instruments, &datasets);
     let resolved =
         Resolved::new(&config.settings, &config.files, Some(&config.daemon), &config.portfolios);
     if arguments.json {

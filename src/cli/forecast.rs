@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use rayon::prelude::*;
 
-use super::config::Flags;
+use super::config::{Flags, Wanted};
 use super::inputs::{self, Inputs};
 use super::output;
 use crate::backtest::{Backtest, End};
@@ -28,18 +28,21 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
-    let config = arguments.flags.load()?;
-    let model = std::slice::from_ref(config.single_model()?);
+    let mut config = arguments.flags.load()?;
+    config.single_model()?;
     let level = arguments.interval;
-    let loaded = config.portfolios.load(&config.files)?;
+    let loaded = config.read_positions()?;
     let datasets = arguments.inputs.read(&config)?;
-    let definitions = loaded.priced_by(&datasets)?;
-    let held = held_by(&definitions);
+    let books = loaded.priced_by(&datasets, Wanted::LastDate)?;
+    config.describe_as(&books);
+    let model = config.models();
+    let definitions = books.latest();
+    let held = held_by(&definitions, &model[0].instruments);
     // The whole of each file is replayed, since each fit starts from the last, as it does live.
     let mut series = Vec::new();
     let mut portfolios = Vec::new();
     let mut backtests = inputs::replay(&datasets, |symbol| !held.contains(symbol), model, None)?;
-    for run in inputs::replay_portfolios(&datasets, &definitions, model, None)? {
+    for run in inputs::replay_portfolios(&datasets, &books, model, None)? {
         series.par_extend(run.series.par_iter().map(|series| series.with_interval(level)));
         backtests.extend(run.portfolios);
     }

@@ -1,6 +1,6 @@
 //! Reads the files named on a command line, and runs the engine over them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
@@ -8,11 +8,13 @@ use anyhow::{Context, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rayon::prelude::*;
 
-use super::config::Config;
+use super::config::{Books, Config};
 use super::output;
-use crate::backtest::{Backtest, PortfolioRun, Span, continued, in_order, merged};
+use crate::backtest::{
+    Backtest, PortfolioRun, Positions, Span, continued, end_of, in_order, merged,
+};
 use crate::market::Symbol;
-use crate::portfolio::{PortfolioDefinitions, held_by};
+use crate::portfolio::held_by;
 use crate::reader::{self, Dataset, ReadOptions, Series, Warning, WarningKind};
 use crate::settings::{Pattern, SettingsBySymbol};
 use crate::volatility::Likelihood;
@@ -78,16 +80,23 @@ fn warn_of_misspelt_patterns(datasets: &[Dataset], settings: &SettingsBySymbol) 
     let symbols =
         || datasets.iter().flat_map(|dataset| &dataset.series).map(|series| series.symbol.as_str());
     let unmatched: Vec<&str> = symbols()
-        .filter(|symbol| !settings.patterns.iter().any(|(Pattern(name), _)| name == symbol))
+        .filter(|symbol| {
+            !settings.patterns.names(symbol) && !settings.instruments.descriptions.names(symbol)
+        })
         .collect();
-    for (Pattern(name), _) in
-        settings.patterns.iter().filter(|(Pattern(name), _)| !name.contains(['*', '?']))
-    {
+    let described = settings.instruments.descriptions.iter().map(|(pattern, _)| pattern);
+    let patterns = settings.patterns.iter().map(|(pattern, _)| pattern).chain(described);
+    let names: BTreeSet<&String> =
+        patterns.filter(|pattern| !pattern.has_wildcards()).map(|Pattern(name)| name).collect();
+    let known: BTreeSet<&str> = symbols().collect();
+    for name in names {
         let is_near = |symbol: &&&str| {
             symbol.eq_ignore_ascii_case(name)
-                || name.len() > 3 && strsim::osa_distance(symbol, name) == 1
+                || name.len() > 3
+                    && symbol.len().abs_diff(name.len()) <= 1
+                    && strsim::osa_distance(symbol, name) == 1
         };
-        if symbols().all(|symbol| symbol != name)
+        if !known.contains(name.as_str())
             && let Some(symbol) = unmatched.iter().find(is_near)
         {
             output::warn(format_args!(
@@ -193,17 +202,32 @@ fn warn_of_zeros(series: &Series, models: &[SettingsBySymbol]) {
 /// Runs the portfolios under each model, and warns of what was left out.
 pub(super) fn replay_portfolios(
     datasets: &[Dataset],
-    portfolios: &PortfolioDefinitions,
+    books: &Books,
     models: &[SettingsBySymbol],
     span: Option<&Span>,
 ) -> anyhow::Result<Vec<PortfolioRun>> {
-    let held = held_by(portfolios);
-    let mut members = in_order(datasets);
-    members.retain(|parts| held.contains(&parts[0].symbol));
-    let ticks: u64 = members.iter().flatten().map(|series| series.extent.count).sum();
+    let members_of = |portfolios| {
+        let held = held_by(portfolios, &models[0].instruments);
+        let mut members = in_order(datasets);
+        members.retain(|parts| held.contains(&parts[0].symbol));
+        members
+    };
+    let ever_held = books.history.ever_held();
+    let of_undated = members_of(&books.undated);
+    let of_dated = members_of(&ever_held);
+    let members = of_undated.iter().chain(&of_dated);
+    let ticks: u64 = members.flatten().map(|series| series.extent.count).sum();
     let progress = progress_bar(ticks * models.len() as u64);
+    // The two kinds count shares differently across a split, so each has an engine.
     let runs = models.par_iter().map(|model| {
-        PortfolioRun::replay(model, portfolios, counted(merged(&members, model), &progress), span)
+        let replay = |positions, members| {
+            PortfolioRun::replay(model, positions, counted(merged(members, model), &progress), span)
+        };
+        let undated = replay(
+            Positions::Fixed { definitions: &books.undated, as_of: end_of(datasets) },
+            &of_undated,
+        )?;
+        replay(Positions::Dated(&books.history), &of_dated).map(|dated| undated.with(dated))
     });
     let runs: Vec<PortfolioRun> = runs.collect::<Result<_, _>>()?;
     drop(progress);

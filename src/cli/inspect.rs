@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use super::config::{FileFlags, holdings};
+use super::config::{FileFlags, Flags, holdings};
 use super::inputs::{self, Inputs};
 use super::output;
+use crate::market::Currency;
 use crate::reader::PositionOptions;
 use crate::report::inspection::Inspection;
 
@@ -17,6 +18,12 @@ pub(super) struct Arguments {
     /// A file of positions; with price files too, it is checked against them
     #[arg(long, value_name = "FILE")]
     positions: Option<PathBuf>,
+    /// A table that describes the instruments of the positions
+    #[arg(long, value_name = "FILE", requires = "positions")]
+    instruments: Option<PathBuf>,
+    /// The currency of the portfolios that state none, like USD
+    #[arg(long, value_name = "CODE", requires = "positions")]
+    currency: Option<Currency>,
     /// Print JSON in place of tables
     #[arg(long)]
     json: bool,
@@ -29,13 +36,19 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     arguments.inputs.start_threads()?;
     let has_positions = arguments.positions.is_some();
-    let config = arguments.flags.with_positions(arguments.positions, arguments.position_options)?;
+    let config = Flags {
+        positions: arguments.positions,
+        instruments: arguments.instruments,
+        currency: arguments.currency,
+        position_options: arguments.position_options,
+        ..arguments.flags.into_flags()
+    }
+    .load()?;
     let datasets = inputs::read_quietly(&arguments.inputs.paths, &config.files)?;
-    let mut held =
-        if has_positions { config.portfolios.load(&config.files)?.holdings } else { None };
+    let mut held = if has_positions { config.read_positions()?.holdings } else { None };
     if let Some(held) = &mut held {
         holdings::compare_with_prices(held, &datasets);
-        holdings::warn_of_unpriced(held, &datasets);
+        holdings::warn_of_unpriced(held, &datasets, &config.models()[0].instruments);
         for holding in &held.positions {
             holdings::position_of(holding, &held.file, 1.0)?;
         }

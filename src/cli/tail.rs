@@ -9,7 +9,8 @@ use clap::builder::RangedU64ValueParser;
 use super::config::Flags;
 use super::{inputs, output, provenance};
 use crate::market::{
-    BarLength, FromText, Hours, List, NamedCalendar, ReturnKind, Side, Split, Weekdays, Zone,
+    BarLength, Dividend, FromText, Hours, List, NamedCalendar, ReturnKind, Side, Split, Weekdays,
+    Zone,
 };
 use crate::reader::{Dataset, ReadOptions, Series};
 use crate::report::{html, workbench};
@@ -145,6 +146,9 @@ struct SampleFlags {
     /// Splits in unadjusted prices, as a comma list like 2024-06-10=10
     #[arg(long)]
     splits: Option<FromText<List<Split>>>,
+    /// Dividends that are not in the prices, by ex-date, as a comma list like 2024-02-09=0.24
+    #[arg(long)]
+    dividends: Option<FromText<List<Dividend>>>,
     /// Leave out a price that about halves or doubles, unless the next confirms it
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     hold_jumps: Option<bool>,
@@ -217,6 +221,7 @@ impl SampleFlags {
             days: self.days,
             holidays: self.holidays,
             splits: self.splits,
+            dividends: self.dividends,
             hold_jumps: self.hold_jumps,
             ..Options::default()
         })
@@ -293,7 +298,7 @@ fn only_series(datasets: &[Dataset]) -> anyhow::Result<(&str, &Series)> {
 
 /// The settings that shaped the sample, as TOML; the monitor's others played no part.
 fn recorded(options: &Options, files: &ReadOptions) -> anyhow::Result<String> {
-    const USED: [&str; 15] = [
+    const USED: [&str; 16] = [
         "confidence",
         "mean",
         "likelihood",
@@ -308,6 +313,7 @@ fn recorded(options: &Options, files: &ReadOptions) -> anyhow::Result<String> {
         "holidays",
         "time_of_day",
         "splits",
+        "dividends",
         "hold_jumps",
     ];
     let mut table = toml::Table::try_from(options)?;

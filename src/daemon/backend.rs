@@ -10,6 +10,8 @@ use super::error::DaemonError;
 use super::query::{ComputePool, ResultCache};
 use super::router::QueryRouter;
 use super::warm_up::WarmUp;
+use crate::engine::EngineConfig;
+use crate::portfolio::PortfolioDefinitions;
 use crate::settings::Pattern;
 use crate::storage::Store;
 
@@ -26,9 +28,21 @@ pub(super) struct BackendStart {
     pub compute_pool: ComputePool,
     /// Where the number of the latest alert is announced.
     pub last_alert: watch::Sender<u64>,
-    /// Where the end of the warm-up is announced.
-    pub warmed_up: oneshot::Sender<()>,
+    /// Where the end of the history is announced, with the configuration if its portfolios are yet to
+    /// be put in force.
+    pub warmed_up: oneshot::Sender<Option<ReloadableConfig>>,
     pub stopping: watch::Receiver<bool>,
+}
+
+/// Leaves the portfolios that are `in_force` as they are in a configuration, since the periods that are
+/// caught up after a stop were held so. Says whether that has changed it.
+pub(super) fn keep_positions_held(
+    config: &mut EngineConfig,
+    in_force: PortfolioDefinitions,
+) -> bool {
+    let differs = in_force.iter().any(|(name, held)| config.portfolios.get(name) != Some(held));
+    config.portfolios.extend(in_force);
+    differs
 }
 
 /// One that has been opened, and is ready to work.

@@ -12,6 +12,7 @@ use super::cluster::ClusterConfig;
 use super::secret::SecretSource;
 use super::source::SourceConfig;
 use crate::market::{Duration, FromText};
+use crate::portfolio::USUAL_MAX_POSITIONS;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -24,6 +25,8 @@ pub(crate) struct DaemonConfig {
     /// How many of each series' latest forecasts are kept, at most.
     pub kept_forecasts: u64,
     pub max_symbols: NonZeroUsize,
+    /// The most positions that the API may bring all portfolios to together.
+    pub max_positions: usize,
     /// On each address.
     pub max_connections: NonZeroU16,
     pub idle_timeout: FromText<Duration>,
@@ -49,6 +52,7 @@ impl Default for DaemonConfig {
             retention: FromText(Duration::DAY.times(400)),
             kept_forecasts: 10_000,
             max_symbols: NonZeroUsize::MIN.saturating_add(19_999),
+            max_positions: USUAL_MAX_POSITIONS,
             max_connections: NonZeroU16::MIN.saturating_add(255),
             idle_timeout: FromText(Duration::seconds(60)),
             allow_unauthenticated: false,

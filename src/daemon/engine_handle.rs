@@ -15,6 +15,7 @@ use crate::storage::Receipt;
 pub(super) const QUEUE_LENGTH: usize = 16;
 
 /// The part of a configuration that can be reloaded, and that a cluster's workers must share.
+#[derive(Clone)]
 pub(super) struct ReloadableConfig {
     pub engine: EngineConfig,
     /// The names of the sinks.
@@ -26,13 +27,30 @@ pub(super) type EngineRead = Box<dyn FnOnce(&Engine) + Send>;
 
 /// What the rest of the daemon asks of its log.
 pub(super) enum Command {
-    Ticks { source: Arc<str>, rows: Rows, receipt: oneshot::Sender<Tally> },
+    Ticks {
+        source: Arc<str>,
+        rows: Rows,
+        receipt: oneshot::Sender<Tally>,
+    },
     ReadClock,
-    Reconfigure { config: ReloadableConfig, answer: oneshot::Sender<Result<(), String>> },
-    ChangePortfolio { name: Symbol, change: Change, receipt: oneshot::Sender<Receipt> },
+    /// The start has caught up. The answer comes once what follows from that shows.
+    EndWarmUp(oneshot::Sender<Receipt>),
+    Reconfigure {
+        config: ReloadableConfig,
+        answer: oneshot::Sender<Result<(), String>>,
+    },
+    ChangePortfolio {
+        name: Symbol,
+        change: Change,
+        source: String,
+        receipt: oneshot::Sender<Receipt>,
+    },
     Read(EngineRead),
     Stop,
 }
+
+/// What a source holds while it has ticks from before the start to send. Nothing is ever sent through it.
+pub(super) type Backlog = mpsc::Sender<()>;
 
 /// The daemon is shutting down, and takes no more ticks.
 #[derive(Debug)]
@@ -72,10 +90,15 @@ impl EngineHandle {
     }
 
     /// Changes a portfolio, and answers once that is durable and shows.
-    pub(super) async fn change(&self, name: Symbol, change: Change) -> Result<Receipt, Stopped> {
+    pub(super) async fn change(
+        &self,
+        name: Symbol,
+        change: Change,
+        source: String,
+    ) -> Result<Receipt, Stopped> {
         let (receipt, outcome) = oneshot::channel();
         self.queue
-            .send(Command::ChangePortfolio { name, change, receipt })
+            .send(Command::ChangePortfolio { name, change, source, receipt })
             .await
             .map_err(|_| Stopped)?;
         outcome.await.map_err(|_| Stopped)

@@ -32,10 +32,11 @@ impl RejectionLog {
     ) -> Tally {
         let ticks = input.ticks();
         let is_history = matches!(input, Input::History(_));
-        let mut tally = Tally::of_counts(&[(ticks.len() - rejected.len()) as u64]);
+        let mut tally = Tally::of_counts(&[(input.count() - rejected.len()) as u64]);
         for &RejectedTick { index, reason } in rejected {
             tally.reject(reason);
-            let Tick { symbol, time, value, .. } = &ticks[index];
+            // A trade that comes again is no fault.
+            let Some(Tick { symbol, time, value, .. }) = ticks.get(index) else { continue };
             // On a restart, the stored state covers the history already.
             if !is_history || !matches!(reason, Rejection::Late | Rejection::Duplicate) {
                 self.by_reason[reason as usize]

@@ -74,7 +74,7 @@ impl QueryRouter {
         trades: &[Position],
     ) -> Result<Vec<Vec<u8>>, ApiError> {
         let Self::Cluster(worker) = self else { return Ok(Vec::new()) };
-        let new: BTreeSet<Symbol> = worker.symbols_new_to(portfolio, trades).await?;
+        let new: BTreeSet<Symbol> = worker.symbols_new_to(portfolio, trades.to_vec(), None).await?;
         let state = |symbol: Symbol| {
             worker.ask(worker.partition_of(symbol.as_str()), EngineQuery::SeriesState(symbol))
         };

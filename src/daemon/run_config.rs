@@ -74,6 +74,7 @@ impl RunConfig {
         let engine = EngineConfig {
             settings: self.settings.clone(),
             max_symbols: self.daemon.max_symbols.get(),
+            max_positions: self.daemon.max_positions,
             portfolios: self.portfolios.clone(),
         };
         ReloadableConfig { engine, sinks: sinks.iter().map(|sink| sink.name.clone()).collect() }

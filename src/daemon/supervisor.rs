@@ -10,10 +10,11 @@ use super::address::Address;
 use super::alert::{self, DeliveryTask, Sink};
 use super::backend::{Backend, BackendStart};
 use super::config::DaemonConfig;
-use super::engine_handle::{Command, EngineHandle, QUEUE_LENGTH};
+use super::engine_handle::{Command, EngineHandle, QUEUE_LENGTH, ReloadableConfig};
 use super::error::DaemonError;
 use super::listener::Listener;
 use super::query::{ComputePool, ResultCache};
+use super::router::QueryRouter;
 use super::run_config::{Resources, RunConfig, RunOptions};
 use super::signals::{Signal, Signals};
 use super::source::Source;
@@ -23,11 +24,13 @@ use crate::storage::{StorageError, Store};
 /// How long requests under way may take once a stop is asked for.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(3);
 const CLOCK_INTERVAL: Duration = Duration::from_millis(100);
+const MOST_LOGGED: usize = 10;
 const LARGE_BODIES_AT_ONCE: usize = 4;
 
 struct Supervisor {
     config: Arc<DaemonConfig>,
     queue: mpsc::Sender<Command>,
+    router: QueryRouter,
     store: Arc<Store>,
     results: Arc<ResultCache>,
     last_alert: watch::Receiver<u64>,
@@ -83,13 +86,16 @@ async fn serve(options: RunOptions, announce: impl FnOnce(Address)) -> Result<()
     };
     let listener = Listener::open(config.listen.0, &config).await?;
     let mut feeds = Vec::new();
+    let (backlog, backlogs) = mpsc::channel(1);
+    let mut backlogs = Some(backlogs);
     for source in sources {
         let engine_handle = EngineHandle::new(&source.name, &queue, &results);
-        feeds.push(source.open(engine_handle, &config, &access).await?);
+        feeds.push(source.open(engine_handle, &config, &access, backlog.clone()).await?);
     }
+    drop(backlog);
     let routes = http::router(http::Shared {
         results: Arc::clone(&results),
-        router,
+        router: router.clone(),
         engine_handle,
         ready,
         stopping: stopping.clone(),
@@ -109,6 +115,7 @@ async fn serve(options: RunOptions, announce: impl FnOnce(Address)) -> Result<()
     let mut supervisor = Supervisor {
         config,
         queue,
+        router,
         store,
         results,
         last_alert,
@@ -118,6 +125,7 @@ async fn serve(options: RunOptions, announce: impl FnOnce(Address)) -> Result<()
     };
     let mut engine = tokio::spawn(work);
     let mut tasks = JoinSet::new();
+    let mut starting = JoinSet::new();
     let mut is_ready = false;
     let failure = loop {
         tokio::select! {
@@ -127,15 +135,22 @@ async fn serve(options: RunOptions, announce: impl FnOnce(Address)) -> Result<()
                 _ = tokio::time::timeout(SHUTDOWN_GRACE, server).await;
                 return outcome?;
             }
-            warmed = &mut warm, if !is_ready => {
-                is_ready = true;
-                if warmed.is_ok() {
-                    supervisor.renew_deliveries().await?;
+            warmed = &mut warm, if backlogs.is_some() => {
+                if let Some((backlogs, deferred)) = backlogs.take().zip(warmed.ok()) {
                     feeds.drain(..).for_each(|feed| _ = tasks.spawn(feed));
-                    tasks.spawn(keep_time(supervisor.queue.clone()));
-                    ready_sender.send_replace(true);
-                    tracing::info!("ready, {description}");
+                    starting.spawn(end_warm_up(supervisor.queue.clone(), deferred, backlogs));
                 }
+            }
+            Some(outcome) = starting.join_next() => {
+                if let Err(error) = outcome? {
+                    break Some(error);
+                }
+                is_ready = true;
+                supervisor.renew_deliveries().await?;
+                tasks.spawn(keep_time(supervisor.queue.clone()));
+                ready_sender.send_replace(true);
+                supervisor.warn_of_portfolios();
+                tracing::info!("ready, {description}");
             }
             Ok(()) = supervisor.delivers.changed(), if is_ready => supervisor.renew_deliveries().await?,
             Some(outcome) = supervisor.deliveries.join_next() => match outcome {
@@ -161,6 +176,26 @@ async fn serve(options: RunOptions, announce: impl FnOnce(Address)) -> Result<()
     failure.map_or(outcome, Err)
 }
 
+/// Puts a `deferred` configuration's portfolios in force once the followed files have been caught up
+/// with, and then has the engine check what history could not alert of.
+async fn end_warm_up(
+    queue: mpsc::Sender<Command>,
+    deferred: Option<ReloadableConfig>,
+    mut backlogs: mpsc::Receiver<()>,
+) -> Result<(), DaemonError> {
+    if let Some(config) = deferred {
+        backlogs.recv().await;
+        let (answer, outcome) = oneshot::channel();
+        _ = queue.send(Command::Reconfigure { config, answer }).await;
+        // Without an answer the engine has stopped, and gives its own reason.
+        outcome.await.unwrap_or(Ok(())).map_err(DaemonError::Config)?;
+    }
+    let (receipt, outcome) = oneshot::channel();
+    _ = queue.send(Command::EndWarmUp(receipt)).await;
+    _ = outcome.await;
+    Ok(())
+}
+
 async fn keep_time(queue: mpsc::Sender<Command>) {
     while queue.send(Command::ReadClock).await.is_ok() {
         tokio::time::sleep(CLOCK_INTERVAL).await;
@@ -182,6 +217,28 @@ impl Supervisor {
         Ok(())
     }
 
+    /// Logs which of this process's portfolios are not as their file says, and what they leave out.
+    fn warn_of_portfolios(&self) {
+        for result in self.router.local_results().iter().flat_map(|results| results.portfolios()) {
+            let Some(portfolio) = result.portfolio() else { continue };
+            let name = result.entity().name;
+            let differences = portfolio.differences_from_file();
+            if !differences.is_empty() {
+                tracing::warn!(
+                    "portfolio {name} differs from its file in {}, by changes that the audit log lists; those stay in force",
+                    differences[..differences.len().min(MOST_LOGGED)].join(", ")
+                );
+            }
+            for position in portfolio.unpriced().iter().take(MOST_LOGGED) {
+                tracing::warn!(
+                    "portfolio {name} cannot price {}: {}",
+                    position.symbol,
+                    position.reason
+                );
+            }
+        }
+    }
+
     /// Puts a new configuration in force whole, or keeps the old one.
     async fn reload(&mut self, config: Result<RunConfig, String>) -> Result<(), StorageError> {
         let refusal =
@@ -194,7 +251,10 @@ impl Supervisor {
             Some(cause) => tracing::error!(
                 "the configuration was not reloaded, and the old one stays in force: {cause}"
             ),
-            None => tracing::info!("the configuration was reloaded"),
+            None => {
+                self.warn_of_portfolios();
+                tracing::info!("the configuration was reloaded");
+            }
         }
         Ok(())
     }
@@ -216,8 +276,9 @@ impl Supervisor {
             self.sinks = sinks;
             self.renew_deliveries().await?;
             let alert = self.config.alert.clone();
-            let max_symbols = self.config.max_symbols;
-            if (DaemonConfig { alert, max_symbols, ..config.daemon }) != *self.config {
+            let DaemonConfig { max_symbols, max_positions, .. } = *self.config;
+            if (DaemonConfig { alert, max_symbols, max_positions, ..config.daemon }) != *self.config
+            {
                 tracing::warn!(
                     "changes to addresses, sources, tokens, storage and connection limits wait for a restart"
                 );

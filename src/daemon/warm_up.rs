@@ -1,6 +1,7 @@
 //! Past ticks to warm up from.
 
-use crate::backtest::{in_order, merged};
+use crate::backtest::{end_of, in_order, merged};
+use crate::engine::Input;
 use crate::market::{Symbol, Tick};
 use crate::reader::{Dataset, ReadError};
 use crate::settings::SettingsBySymbol;
@@ -16,6 +17,15 @@ pub(crate) enum WarmUp {
 }
 
 impl WarmUp {
+    /// What tells the engine that these ticks are coming, unless there are none.
+    pub(super) fn announcement(&self) -> Option<Input> {
+        let end = match self {
+            Self::Files(datasets) => end_of(datasets),
+            Self::Ticks(ticks) => ticks.last().map(|tick| tick.time),
+        };
+        end.map(Input::WarmingUpUntil)
+    }
+
     /// Hands over every tick, unless `take` says to stop. The series that portfolios hold come together,
     /// in time order.
     pub(super) fn feed<E: From<ReadError>>(

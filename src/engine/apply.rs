@@ -1,21 +1,32 @@
 //! The one way into the engine.
 
-use std::collections::BTreeSet;
-use std::sync::Arc;
-
-use super::dirty_set::DirtySet;
-use super::input::{Clock, EngineConfig, Input, InputError};
-use super::merge::TimedUpdate;
-use super::message::{NumberedMessage, PartitionMessage};
+use super::input::{Clock, Input, InputError};
+use super::message::PartitionMessage;
 use super::output::{Event, Output, RejectedTick};
-use super::partition::Partition;
 use super::role::{KnownSeries, Role};
 use super::series_set::{SeriesEntry, Step};
 use super::state::Engine;
 use crate::market::{Bar, Rejection, Symbol, Tick};
-use crate::portfolio::{PortfolioContext, PortfolioSet, Renewal, SeriesSource, held_by};
-use crate::series::{Mode, Series, SeriesEvent, SeriesState, SeriesUpdate};
-use crate::settings::Pattern;
+use crate::portfolio::{ChangeRequest, PortfolioContext, PortfolioSet, SeriesSource};
+use crate::series::{Mode, Series, SeriesEvent, SeriesUpdate};
+
+/// Puts the updates of a batch in the order of their ticks' times, as when a file has one symbol's days
+/// after another's. A portfolio would else meet one side of a hedge days before the other.
+///
+/// A cluster's partition keeps its order, since a replay knows a message by its place in the output.
+fn sort_updates(events: &mut Vec<SeriesEvent>) {
+    // The close of a bar has the moment of its end, and a date's close the time of its start.
+    let order = |event: &SeriesEvent| match event {
+        SeriesEvent::Update(update) => Some(update.moment.max(update.time.nanoseconds())),
+        _ => None,
+    };
+    if !events.iter().filter_map(order).is_sorted() {
+        let mut updates: Vec<SeriesEvent> =
+            events.extract_if(.., |event| order(event).is_some()).collect();
+        updates.sort_by_key(order);
+        events.append(&mut updates);
+    }
+}
 
 impl Engine {
     /// Takes a tick, or says why not. A rejected tick changes nothing.
@@ -25,8 +36,8 @@ impl Engine {
         outcome.iter().flatten().next().map_or(Ok(()), |rejected| Err(rejected.reason))
     }
 
-    /// Applies an input, and adds what follows from it to `output`. Gives those of its ticks that were
-    /// rejected, in order.
+    /// Applies an input, and adds what follows from it to `output`. Gives those of its ticks or trades
+    /// that were rejected, in order.
     pub(crate) fn apply(
         &mut self,
         clock: Clock,
@@ -40,18 +51,23 @@ impl Engine {
             Input::TimePassed => self.pass_time(output),
             Input::EndOfData => self.finish(output),
             Input::Configure(config) => self.configure(config, output)?,
-            Input::ChangePortfolio { name, change } => {
+            Input::ChangePortfolio { name, change, source } => {
                 self.release_remote_updates(output);
-                self.with_portfolios(output, |portfolios, series, context| {
-                    portfolios.change(name, change, series, context)
+                let request =
+                    ChangeRequest { name, change, source, max_positions: self.max_positions };
+                let repeats = self.with_portfolios(output, |portfolios, series, context| {
+                    portfolios.change(request, series, context)
                 })?;
+                let repeat = |index| RejectedTick { index, reason: Rejection::Duplicate };
+                return Ok(repeats.into_iter().map(repeat).collect());
             }
+            &Input::WarmingUpUntil(end) => self
+                .with_portfolios(output, |portfolios, _, context| {
+                    portfolios.expect_history(end, context)
+                }),
+            Input::WarmedUp => self.end_warm_up(output),
             Input::Forget(patterns) => self.forget(patterns, output),
-            Input::Export(symbols) => {
-                let known =
-                    symbols.iter().filter(|symbol| self.series.get(symbol.as_str()).is_some());
-                self.export(known.cloned().collect(), output);
-            }
+            Input::Export(symbols) => self.export(symbols.iter().cloned().collect(), output),
             Input::Messages { from, messages } => self.take_messages(*from, messages, output),
         }
         Ok(Vec::new())
@@ -90,7 +106,11 @@ impl Engine {
             Ok(SeriesEntry::new(Series::new(symbol.clone(), settings), settings, is_held))
         };
         let step = Step { now: self.now, mode };
-        let outcome = self.series.take_ticks(ticks, step, &mut output.changed_series, new_entry);
+        let mut outcome =
+            self.series.take_ticks(ticks, step, &mut output.changed_series, new_entry);
+        if !matches!(self.role, Role::Series(_)) {
+            sort_updates(&mut outcome.events);
+        }
         self.route(outcome.events, output);
         outcome.rejections
     }
@@ -166,6 +186,15 @@ impl Engine {
         }
     }
 
+    fn end_warm_up(&mut self, output: &mut Output) {
+        let step = Step { now: self.now, mode: Mode::Live };
+        self.for_each_series(output, |entry, events| {
+            entry.run(step, events, Series::review_limits)
+        });
+        self.release_remote_updates(output);
+        self.with_portfolios(output, |portfolios, _, context| portfolios.end_warm_up(context));
+    }
+
     fn finish(&mut self, output: &mut Output) {
         self.for_each_series(output, |entry, events| {
             entry.run(Step { now: None, mode: Mode::History }, events, Series::finish);
@@ -174,154 +203,7 @@ impl Engine {
         self.with_portfolios(output, |portfolios, _, context| portfolios.finish(context));
     }
 
-    /// Puts new settings in force, for every series or for none. A series whose model has changed is
-    /// refitted to its kept returns.
-    fn configure(&mut self, config: &EngineConfig, output: &mut Output) -> Result<(), InputError> {
-        self.check_settings(&config.settings)?;
-        self.release_remote_updates(output);
-        let mut renewed = BTreeSet::new();
-        let mut with_new_model = BTreeSet::new();
-        for entry in self.series.all().iter().filter(|entry| entry.is_held) {
-            let new = config.settings.settings(entry.symbol().as_str());
-            renewed.extend((entry.settings != *new).then(|| entry.symbol().clone()));
-            with_new_model
-                .extend((!entry.settings.has_same_model(new)).then(|| entry.symbol().clone()));
-        }
-        let step = Step { now: self.now, mode: Mode::Live };
-        self.for_each_series(output, |entry, events| {
-            let new = Arc::clone(config.settings.settings(entry.symbol().as_str()));
-            let old = std::mem::replace(&mut entry.settings, new);
-            let has_changed = old != entry.settings;
-            if has_changed {
-                entry.run(step, events, |series, context| series.reconfigure(&old, context));
-            }
-            has_changed
-        });
-        self.settings = config.settings.clone();
-        self.max_symbols = config.max_symbols;
-        self.renew(renewed, &with_new_model, output);
-        if let Role::Series(_) = self.role {
-            let held =
-                held_by(&config.portfolios).into_iter().filter(|symbol| self.role.owns(symbol));
-            self.export(held.cloned().collect(), output);
-        } else {
-            self.with_portfolios(output, |portfolios, series, context| {
-                portfolios.configure(&config.portfolios, series, context);
-            });
-        }
-        Ok(())
-    }
-
-    fn forget(&mut self, patterns: &[Pattern], output: &mut Output) {
-        let forgotten = self
-            .series
-            .remove(|symbol| patterns.iter().any(|pattern| pattern.matches(symbol.as_str())));
-        if forgotten.is_empty() {
-            return;
-        }
-        output.changed_series = DirtySet::default();
-        output.changed_series.extend(0..self.series.all().len());
-        let held: BTreeSet<Symbol> =
-            forgotten.iter().filter(|symbol| self.is_held(symbol)).cloned().collect();
-        self.renew(held.clone(), &held, output);
-        output.events.extend(forgotten.into_iter().map(Event::SeriesForgotten));
-    }
-
-    /// Has the portfolios, wherever they are, take these series as they now are.
-    fn renew(
-        &mut self,
-        symbols: BTreeSet<Symbol>,
-        with_new_model: &BTreeSet<Symbol>,
-        output: &mut Output,
-    ) {
-        if let Role::Series(_) = self.role {
-            let known =
-                KnownSeries { series: &self.series, role: &self.role, settings: &self.settings };
-            output.events.extend(symbols.iter().map(|symbol| {
-                let is_new_model = with_new_model.contains(symbol);
-                Event::ToPortfolios(PartitionMessage::Renewed {
-                    series: known.state(symbol),
-                    is_new_model,
-                })
-            }));
-        } else {
-            let renewal = Renewal {
-                symbols,
-                is_new_model: !with_new_model.is_empty(),
-                is_new_history: false,
-            };
-            self.with_portfolios(output, |portfolios, series, context| {
-                portfolios.renew(&renewal, series, context)
-            });
-        }
-    }
-
-    /// Sends the known ones of these series to the portfolios, and from then on the updates of all.
-    fn export(&mut self, symbols: BTreeSet<Symbol>, output: &mut Output) {
-        let Role::Series(share) = &mut self.role else { return };
-        let known = symbols.iter().filter_map(|symbol| self.series.get(symbol.as_str()));
-        output.events.extend(
-            known.map(|entry| Event::ToPortfolios(PartitionMessage::Exported(entry.state()))),
-        );
-        share.exported.extend(symbols);
-        self.note_holdings();
-    }
-
-    fn take_messages(
-        &mut self,
-        from: Partition,
-        messages: &[NumberedMessage],
-        output: &mut Output,
-    ) {
-        for NumberedMessage { id, message } in messages {
-            let Role::Portfolios(remote) = &mut self.role else { return };
-            if !remote.merge.is_new(from, *id) {
-                continue;
-            }
-            match message.clone() {
-                PartitionMessage::Update { clock, update } => {
-                    remote.merge.add(from, TimedUpdate { clock, update })
-                }
-                PartitionMessage::Watermark(time) => remote.merge.add_watermark(from, time),
-                PartitionMessage::Exported(series) => self.import(series, None, output),
-                PartitionMessage::Renewed { series, is_new_model } => {
-                    self.import(series, Some(is_new_model), output)
-                }
-            }
-        }
-        if let Role::Portfolios(remote) = &mut self.role {
-            let updates = remote.release_due(&self.portfolios, &self.settings);
-            self.deliver(&updates, output);
-        }
-    }
-
-    /// Takes a series that another engine has sent whole. `is_new_model` is given if it was renewed.
-    fn import(&mut self, series: SeriesState, is_new_model: Option<bool>, output: &mut Output) {
-        self.release_remote_updates(output);
-        let Role::Portfolios(remote) = &mut self.role else { return };
-        let symbol = series.symbol.clone();
-        let is_new_history = remote.import(series, self.now.unwrap_or(0));
-        if is_new_model.is_some() || is_new_history || self.portfolios.awaits(&symbol) {
-            let renewal = Renewal {
-                symbols: [symbol].into(),
-                is_new_model: is_new_model == Some(true),
-                is_new_history,
-            };
-            self.with_portfolios(output, |portfolios, series, context| {
-                portfolios.renew(&renewal, series, context)
-            });
-        }
-    }
-
-    /// Delivers every update from other engines, since what comes next must follow them all.
-    fn release_remote_updates(&mut self, output: &mut Output) {
-        if let Role::Portfolios(remote) = &mut self.role {
-            let updates = remote.release_all(&self.portfolios, &self.settings);
-            self.deliver(&updates, output);
-        }
-    }
-
-    fn for_each_series(
+    pub(super) fn for_each_series(
         &mut self,
         output: &mut Output,
         work: impl Fn(&mut SeriesEntry, &mut Vec<SeriesEvent>) -> bool + Sync,
@@ -332,7 +214,7 @@ impl Engine {
 
     /// Puts the events of series into the output, and takes their updates to the portfolios, whose own
     /// events then follow.
-    fn route(&mut self, events: Vec<SeriesEvent>, output: &mut Output) {
+    pub(super) fn route(&mut self, events: Vec<SeriesEvent>, output: &mut Output) {
         let mut updates = Vec::new();
         for event in events {
             output.events.push(match event {
@@ -343,6 +225,11 @@ impl Engine {
                 SeriesEvent::SplitIgnored { symbol, split } => {
                     Event::SplitIgnored { symbol, split }
                 }
+                SeriesEvent::DividendIgnored { symbol, dividend } => {
+                    Event::DividendIgnored { symbol, dividend }
+                }
+                // Only new settings restate a series, and `configure` takes those out.
+                SeriesEvent::Restated { .. } => continue,
                 SeriesEvent::Update(update) if matches!(self.role, Role::Series(_)) => {
                     let update = update.with_history(|| ());
                     Event::ToPortfolios(PartitionMessage::Update {
@@ -359,7 +246,7 @@ impl Engine {
         self.deliver(&updates, output);
     }
 
-    fn deliver(&mut self, updates: &[SeriesUpdate], output: &mut Output) {
+    pub(super) fn deliver(&mut self, updates: &[SeriesUpdate], output: &mut Output) {
         if !self.portfolios.all().is_empty() {
             self.with_portfolios(output, |portfolios, _, context| {
                 portfolios.deliver(updates, context)
@@ -368,7 +255,7 @@ impl Engine {
     }
 
     /// Has the portfolios do some work, and puts their events into the output.
-    fn with_portfolios<T>(
+    pub(super) fn with_portfolios<T>(
         &mut self,
         output: &mut Output,
         work: impl FnOnce(&mut PortfolioSet, &dyn SeriesSource, &mut PortfolioContext<'_>) -> T,

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::message::NumberedMessage;
 use super::partition::Partition;
-use crate::market::{NANOSECONDS_PER_SECOND, Symbol, Tick};
+use crate::market::{NANOSECONDS_PER_SECOND, Symbol, Tick, Time};
 use crate::portfolio::{Change, ChangeError, PortfolioDefinitions};
 use crate::settings::{Pattern, SettingsBySymbol};
 
@@ -26,10 +26,16 @@ pub(crate) enum Input {
     TimePassed,
     /// No tick follows, as at the end of a file, so every open period closes.
     EndOfData,
+    /// The history of a start is about to come, and its last tick has this time.
+    WarmingUpUntil(Time),
+    /// The history of a start has been taken, and what it could not alert of is to be checked.
+    WarmedUp,
     Configure(EngineConfig),
     ChangePortfolio {
         name: Symbol,
         change: Change,
+        /// Where it came from, in words for the audit log.
+        source: String,
     },
     /// Drops the series that match.
     Forget(Vec<Pattern>),
@@ -51,6 +57,14 @@ impl Input {
     /// An input with which only the clock moves.
     pub(crate) fn nothing() -> Self {
         Self::Ticks(Ticks::new())
+    }
+
+    /// The number of its ticks or trades.
+    pub(crate) fn count(&self) -> usize {
+        match self {
+            Self::ChangePortfolio { change: Change::Trade(trades), .. } => trades.len(),
+            _ => self.ticks().len(),
+        }
     }
 
     pub(crate) fn ticks(&self) -> &[Tick] {
@@ -82,6 +96,8 @@ impl Clock {
 pub(crate) struct EngineConfig {
     pub settings: SettingsBySymbol,
     pub max_symbols: usize,
+    /// The most positions that changes may bring all portfolios to together.
+    pub max_positions: usize,
     pub portfolios: PortfolioDefinitions,
 }
 

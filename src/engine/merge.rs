@@ -113,7 +113,11 @@ mod tests {
         for &moment in moments {
             let time = Time::row(moment as u64 / 10);
             let symbol = lane.to_string().parse().unwrap();
-            let change = SeriesChange::RunningReturn(RunningReturn { period: time, value: 0.0 });
+            let change = SeriesChange::RunningReturn(RunningReturn {
+                period: time,
+                value: 0.0,
+                price: None,
+            });
             let update = RemoteUpdate { symbol, time, moment, is_live: true, change };
             merge.add(BOTH[lane], TimedUpdate { clock: 100, update });
         }
@@ -132,8 +136,11 @@ mod tests {
         }
         merge.add_watermark(BOTH[1], 200);
         assert_eq!(add(&mut merge, 1, &[]), [21]);
-        let ids =
-            [(5, 0), (5, 1), (5, 0), (6, 0)].map(|(position, index)| EventId { position, index });
+        let ids = [(5, 0), (5, 1), (5, 0), (6, 0)].map(|(position, index)| EventId {
+            position,
+            index,
+            ..EventId::default()
+        });
         assert_eq!(ids.map(|id| merge.is_new(BOTH[0], id)), [true, true, false, true]);
     }
 }

@@ -4,7 +4,9 @@
 //! daemon and the backtest both drive it through [`Engine::apply`], and so give the same bits.
 
 mod apply;
+mod configure;
 mod dirty_set;
+mod exchange;
 mod input;
 #[cfg(test)]
 mod live_tests;
@@ -25,7 +27,7 @@ mod tests;
 pub(crate) use dirty_set::DirtySet;
 pub(crate) use input::{Clock, EngineConfig, IncompatibleSettings, Input, InputError};
 pub(crate) use merge::{Lane, Merge, TimedUpdate};
-pub(crate) use message::{EventId, NumberedMessage, PartitionMessage};
+pub(crate) use message::{EventId, NumberedMessage, PartitionMessage, Rank};
 pub(crate) use output::{Event, Output, RejectedTick};
 pub(crate) use partition::Partition;
 pub(crate) use remote::{RemoteSeries, Replica};

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::dirty_set::DirtySet;
 use super::message::PartitionMessage;
-use crate::market::{Rejection, Split, Symbol, Time};
+use crate::market::{Dividend, Rejection, Split, Symbol, Time};
 use crate::monitor::alert::Alert;
 use crate::monitor::{ClosedPeriod, MonitorEvent};
-use crate::portfolio::{PortfolioEvent, PortfolioRisk};
+use crate::portfolio::{AuditEntry, PortfolioEvent, PortfolioRisk};
 
 /// What inputs have led to.
 #[derive(Default)]
@@ -36,6 +36,12 @@ pub(crate) enum Event {
         symbol: Symbol,
         split: Split,
     },
+    /// A declared dividend was passed over, since it is no less than the price.
+    DividendIgnored {
+        symbol: Symbol,
+        dividend: Dividend,
+    },
+    Audit(AuditEntry),
     /// The new risk of the portfolio that has just closed a period, if that was asked for.
     PortfolioRisk(Arc<PortfolioRisk>),
     PortfolioRemoved(Symbol),
@@ -66,6 +72,7 @@ impl From<PortfolioEvent> for Event {
         match event {
             PortfolioEvent::Monitor(event) => event.into(),
             PortfolioEvent::Risk(risk) => Self::PortfolioRisk(risk),
+            PortfolioEvent::Audit(entry) => Self::Audit(entry),
             PortfolioEvent::Removed(name) => Self::PortfolioRemoved(name),
         }
     }

@@ -13,8 +13,7 @@ pub(crate) enum Partition {
 impl Partition {
     /// A symbol's partition among `count`, by 32-bit FNV-1a as in NATS's `partition` subject mapping.
     pub(crate) fn of(symbol: &str, count: u16) -> Self {
-        let step = |hash: u32, byte: u8| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
-        Self::Series((symbol.bytes().fold(0x811c_9dc5, step) % u32::from(count)) as u16)
+        Self::Series((crate::market::fnv_hash(symbol) % u32::from(count)) as u16)
     }
 
     pub(crate) fn all(count: u16) -> impl Iterator<Item = Self> {

@@ -8,7 +8,7 @@ use crate::history::History;
 use crate::market::{NANOSECONDS_PER_SECOND, Symbol};
 use crate::portfolio::PortfolioSet;
 use crate::scenario::FactorHistory;
-use crate::series::{RemoteUpdate, SeriesState, SeriesUpdate, held_returns};
+use crate::series::{RemoteUpdate, SeriesState, SeriesUpdate, held_returns, shared_returns};
 use crate::settings::SettingsBySymbol;
 
 /// How long a series is followed that no portfolio holds. The change that it was sent for follows it
@@ -49,8 +49,9 @@ impl RemoteSeries {
         settings: &SettingsBySymbol,
     ) -> Option<SeriesState> {
         let mut state = self.replicas.get(symbol)?.series.clone();
-        if let Some(FactorHistory { history, .. }) = &mut state.last_close {
-            *history = history.latest(settings.settings(symbol.as_str()).kept_returns());
+        if let Some(FactorHistory { history, snapshot }) = &mut state.last_close {
+            *history = history
+                .latest(shared_returns(snapshot.period?, settings.settings(symbol.as_str())));
         }
         Some(state)
     }
@@ -58,13 +59,16 @@ impl RemoteSeries {
     /// Takes a series that was sent whole, and says whether its history has replaced a shorter one.
     ///
     /// A replica that has been following the series has all of its bars already, and perhaps more.
-    pub(super) fn import(&mut self, mut series: SeriesState, now: i64) -> bool {
+    /// They are kept, unless the series `is_restated`.
+    pub(super) fn import(&mut self, mut series: SeriesState, is_restated: bool, now: i64) -> bool {
         let followed =
             self.replicas.remove(&series.symbol).and_then(|replica| replica.series.last_close);
         let mut is_new_history = false;
         if let Some((followed, sent)) = followed.zip(series.last_close.as_mut()) {
             is_new_history = sent.history.return_count() > followed.history.return_count();
-            if !is_new_history {
+            if is_restated {
+                is_new_history = false;
+            } else if !is_new_history {
                 sent.history = followed.history;
             }
         }

@@ -1,5 +1,6 @@
 //! What the engine holds, and what can be read of it.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::input::IncompatibleSettings;
@@ -29,6 +30,7 @@ use crate::settings::{Settings, SettingsBySymbol};
 pub struct Engine {
     pub(super) settings: SettingsBySymbol,
     pub(super) max_symbols: usize,
+    pub(super) max_positions: usize,
     pub(super) series: SeriesSet,
     pub(super) portfolios: PortfolioSet,
     pub(super) role: Role,
@@ -41,6 +43,7 @@ pub struct Engine {
 pub(crate) struct EngineParts {
     pub settings: SettingsBySymbol,
     pub max_symbols: usize,
+    pub max_positions: usize,
     pub series: Vec<Series>,
     pub portfolios: Vec<Portfolio>,
     pub role: Role,
@@ -58,6 +61,7 @@ impl Engine {
         Self::from_parts(EngineParts {
             settings,
             max_symbols: usize::MAX,
+            max_positions: usize::MAX,
             series: Vec::new(),
             portfolios: Vec::new(),
             role,
@@ -66,12 +70,14 @@ impl Engine {
     }
 
     pub(crate) fn from_parts(parts: EngineParts) -> Self {
-        let EngineParts { settings, max_symbols, series, portfolios, role, now } = parts;
+        let EngineParts { settings, max_symbols, max_positions, series, portfolios, role, now } =
+            parts;
         let mut engine = Self {
             series: SeriesSet::restored(series, &settings),
             portfolios: PortfolioSet::restored(portfolios, &settings),
             settings,
             max_symbols,
+            max_positions,
             role,
             now,
             emits_portfolio_risk: false,
@@ -96,6 +102,19 @@ impl Engine {
 
     pub(crate) fn max_symbols(&self) -> usize {
         self.max_symbols
+    }
+
+    pub(crate) fn max_positions(&self) -> usize {
+        self.max_positions
+    }
+
+    /// The series that portfolios follow and that this engine has not been sent, if it is a cluster's.
+    pub(crate) fn missing_series(&self) -> BTreeSet<Symbol> {
+        let known =
+            KnownSeries { series: &self.series, role: &self.role, settings: &self.settings };
+        let mut symbols = self.portfolios.held_symbols();
+        symbols.retain(|symbol| !known.knows(symbol));
+        symbols
     }
 
     /// The clock at the latest input, if the inputs have one.
@@ -168,10 +187,11 @@ impl Engine {
         let portfolio = portfolio.ok_or_else(|| ChangeError::NoSuchPortfolio(name.clone()))?;
         let known =
             KnownSeries { series: &self.series, role: &self.role, settings: &self.settings };
-        let here = trades.iter().flat_map(Position::symbols).filter(|symbol| known.knows(symbol));
+        let new = self.portfolios.symbols_new_to(name, trades, None, &self.settings);
+        let here = new.iter().filter(|symbol| known.knows(symbol));
         WhatIf::new(
             portfolio,
-            trades,
+            self.portfolios.completed(portfolio, trades, &self.settings)?,
             here.map(|symbol| known.state(symbol)).chain(elsewhere),
             &self.settings,
         )

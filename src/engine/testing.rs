@@ -7,12 +7,31 @@ use crate::market::Tick;
 use crate::monitor::ClosedPeriod;
 use crate::monitor::alert::{Alert, wire_name};
 use crate::portfolio::PortfolioDefinitions;
-use crate::settings::SettingsBySymbol;
+use crate::settings::{Instruments, Options, Pattern, SettingsBySymbol};
 
-/// A configuration with the same settings for every symbol.
-pub(crate) fn config(settings: &str, portfolios: PortfolioDefinitions) -> EngineConfig {
-    let settings = SettingsBySymbol::uniform(Arc::new(settings.parse().unwrap()));
-    EngineConfig { settings, max_symbols: 99, portfolios }
+/// A configuration from TOML with the top level's options and `currency`. A table `[A]` stands for an
+/// `[[instrument]]` with that symbol.
+pub(crate) fn config(text: &str, portfolios: PortfolioDefinitions) -> EngineConfig {
+    let (tables, mut shared): (toml::Table, toml::Table) =
+        text.parse::<toml::Table>().unwrap().into_iter().partition(|(_, value)| value.is_table());
+    let currency = shared.remove("currency").map(|code| code.as_str().unwrap().parse().unwrap());
+    let shared: Options = shared.try_into().unwrap();
+    let mut descriptions = Vec::new();
+    let mut patterns = Vec::new();
+    for (symbol, table) in tables {
+        let keys = table.try_into::<toml::Table>().unwrap().into_iter();
+        let (options, description): (toml::Table, toml::Table) =
+            keys.partition(|(key, _)| Options::KEYS.contains(&key.as_str()));
+        descriptions.push((Pattern(symbol.clone()), description.try_into().unwrap()));
+        let options = options.try_into::<Options>().unwrap().over(shared.clone());
+        patterns.push((Pattern(symbol), Arc::new(options.resolve().unwrap())));
+    }
+    let settings = SettingsBySymbol {
+        default: Arc::new(shared.resolve().unwrap()),
+        patterns: Arc::new(patterns.into_iter().collect()),
+        instruments: Arc::new(Instruments::new(descriptions, currency)),
+    };
+    EngineConfig { settings, max_symbols: 99, max_positions: 99, portfolios }
 }
 
 /// An engine, and all the events that it has given.

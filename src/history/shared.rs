@@ -65,6 +65,31 @@ impl History {
         self.full_chunks.iter().chain([&self.last_chunk])
     }
 
+    /// Its bars, oldest first. Some at the start may no longer count.
+    pub(crate) fn bars(&self) -> impl Iterator<Item = ObservedBar> {
+        self.chunks().flat_map(|chunk| chunk.bars())
+    }
+
+    /// This history, with another model return in the first bar of a period that has one.
+    pub(crate) fn with_model_return(&self, period: i64, model_return: f64) -> Self {
+        let mut is_done = false;
+        let mut restated = |chunk: &Arc<Chunk>| {
+            let is_wanted = |bar: ObservedBar| bar.period == period && bar.model_return.is_some();
+            let mut chunk = Arc::clone(chunk);
+            let found = chunk.bars().position(is_wanted).filter(|_| !is_done);
+            if let Some(index) = found {
+                Arc::make_mut(&mut chunk).model_returns[index] = model_return;
+                is_done = true;
+            }
+            chunk
+        };
+        Self {
+            full_chunks: self.full_chunks.iter().map(&mut restated).collect(),
+            last_chunk: restated(&self.last_chunk),
+            first_return: self.first_return,
+        }
+    }
+
     pub(crate) fn span(&self) -> HistorySpan {
         HistorySpan { first_return: self.first_return, bars_end: self.last_chunk.bars_end() }
     }
@@ -124,6 +149,12 @@ impl History {
     /// The periods of up to `count` of the latest model returns, oldest first.
     pub(crate) fn latest_periods(&self, count: usize) -> Vec<i64> {
         self.periods_of(self.latest_numbers(count))
+    }
+
+    /// The period of the first of up to `count` of the latest model returns.
+    pub(crate) fn first_period(&self, count: usize) -> Option<i64> {
+        let Range { start, end } = self.latest_numbers(count);
+        self.periods_of(start..end.min(start + 1)).pop()
     }
 
     fn periods_of(&self, wanted: Range<u64>) -> Vec<i64> {

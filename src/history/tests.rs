@@ -40,7 +40,7 @@ pub(crate) fn history_of(bars: &[ObservedBar], kept_returns: usize) -> History {
 }
 
 fn bars_in(history: &History) -> Vec<ObservedBar> {
-    history.chunks().flat_map(|chunk| chunk.bars()).collect()
+    history.bars().collect()
 }
 
 proptest! {

@@ -17,15 +17,22 @@ pub(crate) struct Exposure {
 /// The factors that an exposure follows, by their indices among a portfolio's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct FactorRefs {
-    pub price: usize,
-    pub conversion: Option<Conversion>,
+    /// The instrument's own series, which cash has not.
+    pub price: Option<usize>,
+    pub conversion: Conversion,
+    /// Whether its whole value bears the risk of its currency, and not only its P&L.
+    pub is_paid_for: bool,
 }
 
-/// The factor that converts an instrument's currency to its portfolio's.
+/// The exchange rates that convert an instrument's currency to its portfolio's: none, one or a cross of two.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Conversion([Option<RateRef>; 2]);
+
+/// One exchange rate, by its factor's index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Conversion {
-    pub fx_rate: usize,
-    /// Whether the factor is the foreign price of the portfolio's currency.
+pub(crate) struct RateRef {
+    pub factor: usize,
+    /// Whether the factor is the price of the currency that is converted to.
     pub is_inverse: bool,
 }
 
@@ -59,31 +66,67 @@ pub(crate) fn converted_pnl(value: f64, local_pnl: f64, appreciation: f64) -> f6
 }
 
 impl Conversion {
-    /// The share by which the foreign currency gains on a move of the rate.
-    pub(crate) fn appreciation(self, fx_rate: FactorMove<'_>) -> f64 {
-        let share = fx_rate.local_pnl() / unit_value(fx_rate.from);
-        if self.is_inverse { 1.0 / (1.0 + share).max(1e-3) - 1.0 } else { share }
+    pub(super) fn of(mut rates: impl Iterator<Item = RateRef>) -> Self {
+        Self([rates.next(), rates.next()])
+    }
+
+    pub(crate) fn rates(self) -> impl Iterator<Item = RateRef> {
+        self.0.into_iter().flatten()
+    }
+
+    /// The share by which the foreign currency gains, when each rate makes the move that `move_of` gives.
+    #[inline]
+    pub(crate) fn appreciation<'a>(self, move_of: impl Fn(usize) -> FactorMove<'a>) -> Option<f64> {
+        let of_rate = |rate: RateRef| {
+            let rate_move = move_of(rate.factor);
+            let share = rate_move.local_pnl() / unit_value(rate_move.from);
+            if rate.is_inverse { 1.0 / (1.0 + share).max(1e-3) - 1.0 } else { share }
+        };
+        let [first, second] = self.0;
+        let first = of_rate(first?);
+        Some(second.map_or(first, |second| ReturnKind::Simple.compound(first, of_rate(second))))
     }
 }
 
 impl FactorRefs {
-    /// The indices of its factors: the price, and then any FX rate.
+    /// The indices of its factors: the price, and then any exchange rates.
     pub(crate) fn all(self) -> impl Iterator<Item = usize> {
-        [self.price].into_iter().chain(self.conversion.map(|conversion| conversion.fx_rate))
+        self.price.into_iter().chain(self.conversion.rates().map(|rate| rate.factor))
     }
 
-    /// Where a factor stands among [`all`](Self::all).
+    /// Where one of its factors stands among [`all`](Self::all).
+    #[inline]
     pub(crate) fn rank_of(self, factor: usize) -> usize {
-        usize::from(factor != self.price)
+        if self.price == Some(factor) {
+            0
+        } else {
+            self.all().position(|other| other == factor).unwrap_or(0)
+        }
+    }
+
+    /// What one unit of exposure is worth, at the snapshot that `snapshot_of` gives for its price.
+    pub(crate) fn value<'a>(self, snapshot_of: impl FnOnce(usize) -> &'a FactorSnapshot) -> f64 {
+        self.price.map_or(1.0, |price| unit_value(snapshot_of(price)))
+    }
+
+    /// The part of that value which bears the risk of its currency.
+    pub(crate) fn converted_value<'a>(
+        self,
+        snapshot_of: impl FnOnce(usize) -> &'a FactorSnapshot,
+    ) -> f64 {
+        if self.is_paid_for { self.value(snapshot_of) } else { 0.0 }
     }
 
     /// The P&L of one unit of exposure, when each factor makes the move that `move_of` gives for it.
+    #[inline]
     pub(crate) fn unit_pnl<'a>(self, move_of: impl Fn(usize) -> FactorMove<'a>) -> f64 {
-        let price = move_of(self.price);
-        let local_pnl = price.local_pnl();
-        self.conversion.map_or(local_pnl, |conversion| {
-            let appreciation = conversion.appreciation(move_of(conversion.fx_rate));
-            converted_pnl(unit_value(price.from), local_pnl, appreciation)
+        let local_pnl = self.price.map_or(0.0, |price| move_of(price).local_pnl());
+        self.conversion.appreciation(&move_of).map_or(local_pnl, |appreciation| {
+            converted_pnl(
+                self.converted_value(|price| move_of(price).from),
+                local_pnl,
+                appreciation,
+            )
         })
     }
 }
@@ -92,5 +135,19 @@ impl Exposure {
     /// Its P&L, when each factor makes the move that `move_of` gives for it.
     pub(crate) fn pnl<'a>(self, move_of: impl Fn(usize) -> FactorMove<'a>) -> f64 {
         self.amount * self.factors.unit_pnl(move_of)
+    }
+
+    /// This exposure among other factors, where `index_of` gives the new index of each. One that has
+    /// none is taken not to move, and with none left there is no exposure.
+    pub(crate) fn following(self, index_of: impl Fn(usize) -> Option<usize>) -> Option<Self> {
+        let rates = self.factors.conversion.rates();
+        let rates =
+            rates.filter_map(|rate| Some(RateRef { factor: index_of(rate.factor)?, ..rate }));
+        let factors = FactorRefs {
+            price: self.factors.price.and_then(&index_of),
+            conversion: Conversion::of(rates),
+            is_paid_for: self.factors.is_paid_for,
+        };
+        factors.all().next().map(|_| Self { factors, amount: self.amount })
     }
 }

@@ -110,13 +110,13 @@ impl Position {
         }
     }
 
-    /// The series that it is priced by.
+    /// The series that it names.
     pub(crate) fn symbols(&self) -> impl Iterator<Item = &Symbol> {
         [&self.symbol].into_iter().chain(self.fx_rate.as_ref().map(|fx_rate| &fx_rate.symbol))
     }
 
     /// This position, with the multiplier and the FX rate of those `held` where it states none.
-    pub(crate) fn completed_like(&self, held: &[&Self]) -> Result<Self, String> {
+    pub(crate) fn completed_like(&self, held: &[Self]) -> Result<Self, String> {
         let mut position = self.clone();
         position.fx_rate = position.fx_rate.or_else(|| held.last()?.fx_rate.clone());
         if let Size::Quantity { multiplier: stated @ None, .. } = &mut position.size
@@ -132,6 +132,27 @@ impl Position {
             }
         }
         Ok(position)
+    }
+
+    /// This position with another multiplier, and without its FX rate unless it `keeps_rate`.
+    pub(crate) fn with_terms(&self, multiplier: Option<f64>, keeps_rate: bool) -> Self {
+        let size = match self.size {
+            Size::Quantity { count, .. } => Size::Quantity { count, multiplier },
+            value @ Size::Value(_) => value,
+        };
+        Self {
+            symbol: self.symbol.clone(),
+            fx_rate: self.fx_rate.clone().filter(|_| keeps_rate),
+            size,
+        }
+    }
+
+    /// Its number of contracts, unless it is held by value.
+    pub(crate) fn count_mut(&mut self) -> Option<&mut f64> {
+        match &mut self.size {
+            Size::Quantity { count, .. } => Some(count),
+            Size::Value(_) => None,
+        }
     }
 
     pub(crate) fn is_closed(&self) -> bool {

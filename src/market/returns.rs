@@ -28,6 +28,15 @@ impl ReturnKind {
         }
     }
 
+    /// The price to which a return leads from `old`.
+    pub(crate) fn price_after(self, old: f64, period_return: f64) -> f64 {
+        match self {
+            Self::Simple => old * (1.0 + period_return),
+            Self::Log => old * libm::exp(period_return),
+            Self::Absolute => old + period_return,
+        }
+    }
+
     /// The return over two spans in a row.
     pub(crate) fn compound(self, first: f64, second: f64) -> f64 {
         if self == Self::Simple { first + second + first * second } else { first + second }

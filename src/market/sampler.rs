@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::{
-    Bar, BarLength, Calendar, NANOSECONDS_PER_DAY, Rejection, ReturnKind, Split, Tick, Time,
+    Bar, Dividend, NANOSECONDS_PER_DAY, Rejection, ReturnKind, Sampling, Split, Tick, Time,
     TimeForm, ValueKind,
 };
 
@@ -13,38 +13,12 @@ const SMALLEST_PRICE: f64 = 1e-30;
 /// How many different values can share one time.
 const MOST_AT_ONE_TIME: usize = 4096;
 
-/// The rules by which ticks become returns.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Sampling {
-    pub returns: ReturnKind,
-    /// If absent, each tick is a period.
-    pub bar: Option<BarLength>,
-    pub calendar: Calendar,
-    pub splits: Vec<Split>,
-}
-
-impl Sampling {
-    /// A bar's name among those of other instruments: its start, or the date of a whole session.
-    pub(crate) fn period_of(&self, bar: Bar) -> Time {
-        if self.bar.is_some_and(|length| length.intraday().is_some()) {
-            return bar.label;
-        }
-        let last = jiff::Timestamp::from_nanosecond((bar.end - 1).into());
-        let date = last.ok().and_then(|last| {
-            Time::date(self.calendar.session_zone().to_datetime(last).date()).ok()
-        });
-        date.unwrap_or(bar.label)
-    }
-
-    /// A tick's place in the order of all instruments' ticks.
-    pub(crate) fn moment_of(&self, time: Time) -> i64 {
-        let date = time.civil().filter(|_| time.form() == TimeForm::Date && self.bar.is_some());
-        let session = date.and_then(|reading| self.calendar.session_on(reading.date()));
-        session.map_or_else(
-            || time.in_zone(&self.calendar.zone).nanoseconds(),
-            |session| session.end - 1,
-        )
-    }
+/// What became of the splits that were due before a tick.
+pub(crate) enum SplitOutcome {
+    /// Each share has become so many.
+    Applied(f64),
+    /// The price did not follow this one.
+    Belied(Split),
 }
 
 /// A tick that has passed every check.
@@ -71,6 +45,10 @@ pub(crate) struct Sampler {
     /// The moment up to which splits have been applied.
     pub adjusted_until: i64,
     pub awaits_split: bool,
+    /// The moment up to which dividends have been applied.
+    pub paid_until: i64,
+    /// The dividends on one share since the last close.
+    pub dividend: f64,
     pub last_close: Option<f64>,
     /// The latest price.
     pub price: Option<f64>,
@@ -95,6 +73,8 @@ impl Sampler {
             closed_until: i64::MIN,
             adjusted_until: i64::MIN,
             awaits_split: false,
+            paid_until: i64::MIN,
+            dividend: 0.0,
             last_close: None,
             price: None,
             running_return: None,
@@ -178,10 +158,14 @@ impl Sampler {
     ///
     /// Restating a price that has not split would make up a huge move. Such a split is given back
     /// once, and is waited for during its first day, which a stale quote may open.
-    pub(crate) fn apply_splits(&mut self, tick: &Admitted, rules: &Sampling) -> Option<Split> {
+    pub(crate) fn apply_splits(
+        &mut self,
+        tick: &Admitted,
+        rules: &Sampling,
+    ) -> Option<SplitOutcome> {
         let since = std::mem::replace(&mut self.adjusted_until, tick.moment);
         let due = rules.splits.iter().filter_map(|&split| {
-            let moment = split.moment(tick.time.form(), rules)?;
+            let moment = rules.start_of(split.date, tick.time.form())?;
             (since < moment && moment <= tick.moment).then_some((split, moment))
         });
         let (first, moment) = due.clone().next()?;
@@ -192,12 +176,48 @@ impl Sampler {
             if is_awaited {
                 self.adjusted_until = since;
             }
-            return (!std::mem::replace(&mut self.awaits_split, is_awaited)).then_some(first);
+            return (!std::mem::replace(&mut self.awaits_split, is_awaited))
+                .then_some(SplitOutcome::Belied(first));
         }
         self.awaits_split = false;
         self.last_close = self.last_close.map(|close| close / ratio);
         self.price = self.price.map(|price| price / ratio);
-        None
+        self.dividend /= ratio;
+        Some(SplitOutcome::Applied(ratio))
+    }
+
+    /// Adds the dividends between the last price and this tick to the open period's return, which must
+    /// be the tick's. One that is too large to be true is given back.
+    pub(crate) fn apply_dividends(
+        &mut self,
+        tick: &Admitted,
+        rules: &Sampling,
+    ) -> Option<Dividend> {
+        if rules.dividends.is_empty() {
+            return None;
+        }
+        let since = std::mem::replace(&mut self.paid_until, tick.moment);
+        let mut price = self.price.filter(|_| tick.is_price)?;
+        // Most ticks are in the bar of the one before, and a bar lies within one trading date.
+        if self.open_bar.is_some_and(|bar| bar.start <= since) {
+            return None;
+        }
+        let mut unmet = None;
+        for &dividend in &rules.dividends {
+            let start = rules.start_of(dividend.date, tick.time.form());
+            if start.is_none_or(|start| start <= since || tick.moment < start) {
+                continue;
+            }
+            if dividend.fits(price) {
+                self.dividend += dividend.amount;
+                // The fall that is due must not make the tick suspect.
+                price -= dividend.amount;
+            } else {
+                unmet = Some(dividend);
+            }
+        }
+        self.price = Some(price);
+        unmet
     }
 
     /// Takes a tick into the open period. An earlier period must have been closed first.
@@ -207,7 +227,7 @@ impl Sampler {
             self.price = Some(tick.value);
             self.running_return = self
                 .last_close
-                .map(|close| returns.between(close, tick.value))
+                .map(|close| returns.between(close, tick.value + self.dividend))
                 .or(self.running_return);
         } else {
             // A later price must not be measured from before this return.
@@ -225,6 +245,7 @@ impl Sampler {
             self.closed_until = bar.end;
         }
         self.last_close = self.price;
+        self.dividend = 0.0;
         self.running_return.take()
     }
 

@@ -10,7 +10,7 @@ use jiff::civil::Date;
 /// `2024-06-10=1:8` for a reverse split.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Split {
-    pub(super) date: Date,
+    pub date: Date,
     pub ratio: f64,
 }
 
@@ -19,7 +19,7 @@ const USUAL_MOVE: f64 = 1.25;
 
 impl Split {
     /// Whether a `fall`, as the old price over the new, is far more like no split than one by `ratio`.
-    pub(super) fn is_belied(ratio: f64, fall: f64) -> bool {
+    pub(crate) fn is_belied(ratio: f64, fall: f64) -> bool {
         let restated = libm::log(fall / ratio).abs();
         restated > libm::log(USUAL_MOVE) && libm::log(fall).abs() < 0.5 * restated
     }

@@ -31,6 +31,13 @@ pub enum SymbolError {
     ControlCharacter,
 }
 
+/// The 32-bit FNV-1a hash of a symbol, which is the same on every machine and in every release.
+pub(crate) fn fnv_hash(symbol: &str) -> u32 {
+    symbol
+        .bytes()
+        .fold(0x811c_9dc5, |hash: u32, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
+}
+
 impl Symbol {
     /// A portfolio's name, which follows the same rules, with errors that say whose it is.
     pub(crate) fn of_portfolio(name: &str) -> Result<Self, String> {

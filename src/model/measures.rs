@@ -50,11 +50,6 @@ impl RiskMeasures {
         self.risk.last().filter(|risk| risk.var > 0.0).map(|risk| loss / risk.var)
     }
 
-    /// Whether a loss is above the VaR at any level.
-    pub(crate) fn is_breached_by(&self, loss: f64) -> bool {
-        self.risk.iter().any(|risk| risk.is_breached_by(loss))
-    }
-
     pub(crate) fn has_positive_var(&self) -> bool {
         self.risk.iter().all(|risk| risk.var > 0.0)
     }

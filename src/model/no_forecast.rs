@@ -18,7 +18,7 @@ pub(crate) enum NoForecast {
     Collapsed,
     #[error("no fit has converged yet")]
     FitFailed,
-    #[error("a member of the book cannot be priced")]
+    #[error("too much of the book cannot be priced")]
     Unpriced,
     #[error("the book holds nothing, or is perfectly hedged")]
     NoRisk,

@@ -22,6 +22,9 @@ pub(crate) enum AlertKind {
     TrafficLight,
     ModelFailing,
     Test,
+    Unpriced,
+    NotJudged,
+    Restated,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -105,6 +108,7 @@ impl Alert {
             | AlertKind::VarLimit
             | AlertKind::EsLimit
             | AlertKind::ModelFailing => Severity::Critical,
+            AlertKind::NoForecast if is_portfolio => Severity::Critical,
             AlertKind::NearVar | AlertKind::Test => Severity::Info,
             _ => Severity::Warning,
         };

@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use super::alert::{AlertKind, AlertStatus, Severity};
 use super::alert_writer::{AlertKey, AlertText, AlertWriter};
+use super::losses::Losses;
 use super::running_backtest::BacktestSummary;
 use crate::market::{Duration, Rejection, Time};
 use crate::model::{NoForecast, RiskMeasures};
@@ -23,6 +24,13 @@ pub(crate) struct Health<'a> {
     /// The longest run of failed fits that a member is in.
     pub failing_for: u64,
     pub limits: Limits,
+}
+
+/// What an alert says of the positions that cannot be priced.
+pub(crate) struct UnpricedText {
+    pub summary: String,
+    /// A JSON array of some of them, each with its reason.
+    pub positions: Value,
 }
 
 /// The alerts that have been raised and still matter.
@@ -62,23 +70,24 @@ impl AlertState {
         &mut self,
         writer: &mut AlertWriter<'_>,
         period: Time,
-        loss: f64,
-        forecast: &RiskMeasures,
+        losses: Losses<'_>,
         near_var: f64,
     ) {
-        for (index, &risk) in forecast.risk.iter().enumerate() {
-            let key = |kind| AlertKey::at(kind, risk.confidence);
-            let is_near = index + 1 == forecast.risk.len()
-                && loss > near_var * risk.var
-                && !risk.is_breached_by(loss)
+        let levels = losses.forecast.risk.len();
+        for (index, by_var) in losses.by_level().enumerate() {
+            let by_es = losses.at(index, |risk| risk.es);
+            let key = |kind| AlertKey::at(kind, by_var.risk.confidence);
+            let is_near = index + 1 == levels
+                && by_var.loss > near_var * by_var.risk.var
+                && !by_var.is_breach()
                 && !self.announced.contains(&key(AlertKind::VarBreach));
-            for (kind, status, is_due) in [
-                (AlertKind::NearVar, AlertStatus::Notice, is_near),
-                (AlertKind::VarBreach, AlertStatus::Provisional, risk.is_breached_by(loss)),
-                (AlertKind::EsBreach, AlertStatus::Provisional, loss > risk.es),
+            for (kind, status, judged, is_due) in [
+                (AlertKind::NearVar, AlertStatus::Notice, by_var, is_near),
+                (AlertKind::VarBreach, AlertStatus::Provisional, by_var, by_var.is_breach()),
+                (AlertKind::EsBreach, AlertStatus::Provisional, by_es, by_es.loss > by_es.risk.es),
             ] {
                 if is_due && self.announce(key(kind)) {
-                    writer.breach(kind, status, period, loss, risk);
+                    writer.breach(kind, status, period, judged);
                 }
             }
         }
@@ -92,23 +101,66 @@ impl AlertState {
     }
 
     /// Confirms the period's breaches, and clears those that did not last.
-    pub(super) fn settle(
-        &self,
-        writer: &mut AlertWriter<'_>,
-        period: Time,
-        loss: f64,
-        forecast: &RiskMeasures,
-    ) {
-        for &risk in &forecast.risk {
-            for (kind, bound) in [(AlertKind::VarBreach, risk.var), (AlertKind::EsBreach, risk.es)]
-            {
-                if loss > bound {
-                    writer.breach(kind, AlertStatus::Confirmed, period, loss, risk);
-                } else if self.announced.contains(&AlertKey::at(kind, risk.confidence)) {
-                    writer.breach(kind, AlertStatus::Cleared, period, loss, risk);
+    pub(super) fn settle(&self, writer: &mut AlertWriter<'_>, period: Time, losses: Losses<'_>) {
+        for (index, by_var) in losses.by_level().enumerate() {
+            let by_es = losses.at(index, |risk| risk.es);
+            for (kind, judged, bound) in [
+                (AlertKind::VarBreach, by_var, by_var.risk.var),
+                (AlertKind::EsBreach, by_es, by_es.risk.es),
+            ] {
+                if judged.loss > bound {
+                    writer.breach(kind, AlertStatus::Confirmed, period, judged);
+                } else if self.announced.contains(&AlertKey::at(kind, judged.risk.confidence)) {
+                    writer.breach(kind, AlertStatus::Cleared, period, judged);
                 }
             }
         }
+    }
+
+    /// Says why a period was not judged, unless an alert that is firing does, and says when one is again.
+    pub(crate) fn set_unjudged(
+        &mut self,
+        writer: &mut AlertWriter<'_>,
+        period: Time,
+        cause: Option<NoForecast>,
+    ) {
+        if cause.is_some() && self.is_firing(AlertKind::NoForecast) {
+            return;
+        }
+        self.set_condition(writer, AlertKey::of(AlertKind::NotJudged), cause.is_some(), |_| AlertText {
+            message: match cause {
+                Some(cause) => format!("its periods are not judged, from that of {period} on: {cause}"),
+                None => format!("as of {period}, no period is left unjudged"),
+            },
+            evidence: json!({ "period": period, "reason": cause.map(|cause| cause.to_string()) }),
+        });
+    }
+
+    /// Tells of the positions that a portfolio's figures leave out. `has_more` says that some are new,
+    /// and then a new alert takes the place of the one that is firing.
+    pub(crate) fn set_unpriced(
+        &mut self,
+        writer: &mut AlertWriter<'_>,
+        unpriced: Option<UnpricedText>,
+        has_more: bool,
+    ) {
+        let key = AlertKey::of(AlertKind::Unpriced);
+        let resolved =
+            |message: &str| AlertText { message: message.to_owned(), evidence: Value::Null };
+        let Some(UnpricedText { summary, positions }) = unpriced else {
+            return self.set_condition(writer, key, false, |_| {
+                resolved("no position is left out any more")
+            });
+        };
+        if has_more {
+            self.set_condition(writer, key, false, |_| {
+                resolved("more positions are left out, as the next alert says")
+            });
+        }
+        self.set_condition(writer, key, true, |_| AlertText {
+            message: summary,
+            evidence: json!({ "unpriced": positions }),
+        });
     }
 
     pub(super) fn begin_period(&mut self) {
@@ -193,11 +245,7 @@ impl AlertState {
         health: &Health<'_>,
         backtests: &[BacktestSummary],
     ) {
-        // While there is no forecast, a limit is neither kept nor broken.
-        if let Some(&risk) = health.forecast.as_ref().ok().and_then(|measures| measures.risk.last())
-        {
-            self.review_limits(writer, risk, health.limits);
-        }
+        self.review_limits(writer, health.forecast, health.limits);
         self.review_model(writer, health);
         self.resolve_other_levels(writer, backtests);
         for backtest in backtests {
@@ -207,7 +255,16 @@ impl AlertState {
         self.note_lights(backtests.iter().copied());
     }
 
-    fn review_limits(&mut self, writer: &mut AlertWriter<'_>, risk: Risk, limits: Limits) {
+    pub(crate) fn review_limits(
+        &mut self,
+        writer: &mut AlertWriter<'_>,
+        forecast: &Result<RiskMeasures, NoForecast>,
+        limits: Limits,
+    ) {
+        // While there is no forecast, a limit is neither kept nor broken.
+        let Some(&risk) = forecast.as_ref().ok().and_then(|measures| measures.risk.last()) else {
+            return;
+        };
         for (kind, measure, value, limit) in [
             (AlertKind::VarLimit, "VaR", risk.var, limits.var),
             (AlertKind::EsLimit, "ES", risk.es, limits.es),

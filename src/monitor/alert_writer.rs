@@ -4,8 +4,9 @@ use serde_json::{Value, json};
 
 use super::alert::{Alert, AlertKind, AlertStatus, Incident};
 use super::event::{EventSink, MonitorEvent};
-use crate::market::{Split, Symbol, Time, with_commas};
-use crate::tail::{Confidence, Risk};
+use super::losses::JudgedLoss;
+use crate::market::{Currency, Dividend, Split, Symbol, Time, with_commas};
+use crate::tail::Confidence;
 
 /// The series or portfolio that alerts are about, as it is at one moment.
 pub(crate) struct AlertSubject {
@@ -17,6 +18,12 @@ pub(crate) struct AlertSubject {
     pub periods: u64,
     /// Whether its amounts are fractions of a price, and so are shown in percent.
     pub is_fraction: bool,
+    /// The currency of a portfolio's amounts, if it has one.
+    pub currency: Option<Currency>,
+    /// The name that the open period had at first, if it has another now. Incidents keep it.
+    pub first_period: Option<Time>,
+    /// Whether a running loss is that of trades after the period that it is told under.
+    pub is_between_periods: bool,
 }
 
 /// A kind of alert, at one level if it has levels.
@@ -89,13 +96,15 @@ impl AlertWriter<'_> {
     /// A loss or a limit as people read it.
     pub(super) fn amount(&self, value: f64) -> String {
         let AlertSubject { is_portfolio, is_fraction, .. } = self.subject;
+        let currency =
+            self.subject.currency.as_ref().map(|code| format!(" {code}")).unwrap_or_default();
         if is_portfolio && (1000.0..1e18).contains(&value.abs()) {
             let sign = if value < 0.0 { "-" } else { "" };
-            return format!("{sign}{}", with_commas(value.abs().round() as u64));
+            return format!("{sign}{}{currency}", with_commas(value.abs().round() as u64));
         }
         let shown = if is_fraction { 100.0 * value } else { value };
         let rounded: f64 = format!("{shown:.3e}").parse().unwrap_or(shown);
-        format!("{rounded}{}", if is_fraction { "%" } else { "" })
+        format!("{rounded}{}", if is_fraction { "%" } else { &currency })
     }
 
     pub(super) fn breach(
@@ -103,8 +112,7 @@ impl AlertWriter<'_> {
         kind: AlertKind,
         status: AlertStatus,
         period: Time,
-        loss: f64,
-        risk: Risk,
+        JudgedLoss { loss, risk, is_hypothetical }: JudgedLoss,
     ) {
         let level = risk.confidence.percent();
         let bound = if kind == AlertKind::EsBreach {
@@ -113,7 +121,7 @@ impl AlertWriter<'_> {
             format!("{level} VaR of {}", self.amount(risk.var))
         };
         let shown = self.amount(loss);
-        let message = match status {
+        let mut message = match status {
             AlertStatus::Provisional => format!("the running loss of {shown} is above the {bound}"),
             AlertStatus::Confirmed => {
                 format!("the period closed with a loss of {shown}, above the {bound}")
@@ -123,9 +131,18 @@ impl AlertWriter<'_> {
             }
             _ => format!("the running loss of {shown} is nearing the {bound}"),
         };
-        let evidence = json!({ "period": period, "loss": loss, "var": risk.var, "es": risk.es });
+        let mut evidence =
+            json!({ "period": period, "loss": loss, "var": risk.var, "es": risk.es });
+        if is_hypothetical {
+            message.insert_str(0, "had the positions at the period's start been kept, ");
+            evidence["pnl"] = "hypothetical".into();
+        }
+        if self.subject.is_between_periods {
+            evidence["after"] = evidence["period"].take();
+        }
+        let incident_id = self.incident_id(self.subject.first_period.unwrap_or(period));
         let key = AlertKey::at(kind, risk.confidence);
-        self.raise(key, &self.incident_id(period), status, AlertText { message, evidence });
+        self.raise(key, &incident_id, status, AlertText { message, evidence });
     }
 
     /// Tells of a declared split that the price did not follow.
@@ -135,6 +152,36 @@ impl AlertWriter<'_> {
         self.raise(
             AlertKey::of(AlertKind::SuspectPrice),
             &split.to_string(),
+            AlertStatus::Notice,
+            text,
+        );
+    }
+
+    /// Tells of a declared dividend that is too large to be true.
+    pub(crate) fn ignored_dividend(&mut self, dividend: Dividend, price: f64) {
+        let evidence = json!({ "value": price, "dividend": dividend.to_string() });
+        let text = AlertText { message: dividend.unmet(), evidence };
+        self.raise(
+            AlertKey::of(AlertKind::SuspectPrice),
+            &format!("dividend {dividend}"),
+            AlertStatus::Notice,
+            text,
+        );
+    }
+
+    /// Tells of a period whose return has changed, since a split or dividend in it was declared late.
+    pub(crate) fn restated(&mut self, period: Time, period_return: f64) {
+        let text = AlertText {
+            message: format!(
+                "the return of {period} is now {}, after a split or dividend that was declared late; \
+                 losses and breaches that were published for it are not rewritten",
+                self.amount(period_return)
+            ),
+            evidence: json!({ "period": period, "return": period_return }),
+        };
+        self.raise(
+            AlertKey::of(AlertKind::Restated),
+            &format!("{period}@{period_return}"),
             AlertStatus::Notice,
             text,
         );

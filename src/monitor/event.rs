@@ -1,6 +1,7 @@
 //! What a monitor has to tell, as data.
 
 use super::alert::Alert;
+use super::losses::{Hypothetical, Losses};
 use crate::market::{Symbol, Time};
 use crate::model::{NoForecast, RiskMeasures};
 use crate::settings::Model;
@@ -24,6 +25,18 @@ pub(crate) struct ClosedPeriod {
     /// The forecast probability of a larger loss, if the loss breached the lowest level.
     pub tail_probability: Option<f64>,
     pub forecast: Result<RiskMeasures, NoForecast>,
+    /// How the positions at its start would have fared, if others were held in it.
+    pub hypothetical: Option<Box<Hypothetical>>,
+    /// The number of a portfolio's positions that the forecast leaves out.
+    pub unpriced: usize,
+}
+
+impl ClosedPeriod {
+    /// Its losses with their forecasts, if it has one.
+    pub(crate) fn losses(&self) -> Option<Losses<'_>> {
+        let forecast = self.forecast.as_ref().ok()?;
+        Some(Losses { loss: self.loss, forecast, hypothetical: self.hypothetical.as_deref() })
+    }
 }
 
 /// A list of events that can hold a monitor's among others.

@@ -4,14 +4,16 @@ pub(crate) mod alert;
 mod alert_state;
 mod alert_writer;
 mod event;
+mod losses;
 mod recent_losses;
 mod running_backtest;
 mod settlement;
 mod status;
 
-pub(crate) use alert_state::{AlertState, FiringAlert, Health, LightAtLevel};
+pub(crate) use alert_state::{AlertState, FiringAlert, Health, LightAtLevel, UnpricedText};
 pub(crate) use alert_writer::{AlertKey, AlertSubject, AlertWriter};
 pub(crate) use event::{ClosedPeriod, MonitorEvent};
+pub(crate) use losses::{Hypothetical, JudgedLoss, Losses};
 pub(crate) use recent_losses::{LossAndVar, RecentLosses};
 pub(crate) use running_backtest::{BacktestSummary, RunningBacktest};
 pub(crate) use settlement::Monitor;

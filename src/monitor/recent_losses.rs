@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::model::RiskMeasures;
+use super::losses::JudgedLoss;
 use crate::numeric::window::Window;
 
 const PERIODS: usize = 59;
@@ -36,9 +36,10 @@ impl RecentLosses {
         Self { points, last_var_utilisation }
     }
 
-    pub(super) fn record(&mut self, forecast: Option<&RiskMeasures>, loss: f64) {
-        self.last_var_utilisation = forecast.and_then(|measures| measures.var_utilisation(loss));
-        if let Some(risk) = forecast.and_then(|measures| measures.risk.last()) {
+    /// Adds a period by its loss at the highest level, if it was judged.
+    pub(super) fn record(&mut self, judged: Option<JudgedLoss>) {
+        self.last_var_utilisation = judged.and_then(JudgedLoss::var_utilisation);
+        if let Some(JudgedLoss { loss, risk, .. }) = judged {
             self.points.push(LossAndVar { loss: loss as f32, var: risk.var as f32 });
         }
     }

@@ -3,6 +3,7 @@
 use super::alert_state::{AlertState, Health};
 use super::alert_writer::{AlertSubject, AlertWriter};
 use super::event::{ClosedPeriod, EventSink, MonitorEvent};
+use super::losses::{JudgedLoss, Losses};
 use super::recent_losses::RecentLosses;
 use super::running_backtest::{BacktestSummary, RunningBacktest};
 use crate::model::{NoForecast, RiskMeasures};
@@ -44,25 +45,33 @@ impl Monitor {
         subject: Option<AlertSubject>,
         events: &mut dyn EventSink,
     ) {
-        if let Ok(measures) = &period.forecast {
-            if let Some(subject) = subject {
-                let writer = &mut AlertWriter { subject, events: &mut *events };
-                self.alerts.settle(writer, period.time, period.loss, measures);
+        let mut writer = subject.map(|subject| AlertWriter { subject, events: &mut *events });
+        if let Some(losses) = period.losses() {
+            if let Some(writer) = &mut writer {
+                self.alerts.settle(writer, period.time, losses);
             }
-            match exclusion.filter(|_| !measures.is_breached_by(period.loss)) {
+            match exclusion.filter(|_| !losses.by_level().any(JudgedLoss::is_breach)) {
                 Some(reason) => period.forecast = Err(reason),
-                None => self.backtest_period(measures, period.loss),
+                None => self.backtest_losses(losses),
             }
         }
+        // A series without a forecast says so itself, and one that is warming up holds nobody's money.
+        if let Some(writer) = writer.as_mut().filter(|_| period.is_portfolio) {
+            self.alerts.set_unjudged(writer, period.time, period.forecast.as_ref().err().copied());
+        }
         self.alerts.begin_period();
-        self.recent.record(period.forecast.as_ref().ok(), period.loss);
+        self.recent.record(period.losses().and_then(|losses| losses.by_level().next_back()));
         events.emit(MonitorEvent::Closed(period));
     }
 
     /// Adds a forecast and the loss that followed it to the running backtests.
     pub(crate) fn backtest_period(&mut self, forecast: &RiskMeasures, loss: f64) {
-        for (backtest, &risk) in self.backtests.iter_mut().zip(&forecast.risk) {
-            backtest.record(risk, loss);
+        self.backtest_losses(Losses::actual(loss, forecast));
+    }
+
+    fn backtest_losses(&mut self, losses: Losses<'_>) {
+        for (backtest, judged) in self.backtests.iter_mut().zip(losses.by_level()) {
+            backtest.record(judged.risk, judged.loss);
         }
     }
 

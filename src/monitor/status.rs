@@ -11,6 +11,10 @@ pub(crate) struct LiveStatus {
     pub var_utilisation: Option<f64>,
     /// The same for the last period that closed.
     pub last_var_utilisation: Option<f64>,
+    /// For a portfolio, the VaR that `var_utilisation` is a share of.
+    pub var_in_force: Option<f64>,
+    /// For a portfolio that has traded in the open period, the loss so far of its positions at the start.
+    pub hypothetical_loss: Option<f64>,
     pub last_tick: Option<Time>,
     pub is_stale: bool,
     /// A count that rises whenever the forecast or the running backtest may have changed.

@@ -1,8 +1,13 @@
 //! What a portfolio has its monitor check.
 
+use serde_json::json;
+
 use super::state::Portfolio;
 use super::step::PortfolioContext;
-use crate::monitor::{AlertSubject, AlertWriter, Health};
+use crate::model::NoForecast;
+use crate::monitor::{AlertSubject, AlertWriter, Health, Losses, UnpricedText};
+
+const MOST_IN_EVIDENCE: usize = 50;
 
 impl Portfolio {
     /// The portfolio as its alerts name it, unless this is history.
@@ -13,35 +18,89 @@ impl Portfolio {
             is_portfolio: true,
             periods: self.periods,
             is_fraction: false,
+            currency: self.currency.clone(),
+            first_period: self.first_period,
+            is_between_periods: false,
         })
     }
 
     /// Checks the open period's loss, if that has changed.
     pub(super) fn check_running_loss(&mut self, context: &mut PortfolioContext<'_>) {
         let has_moved = std::mem::take(&mut self.cache.has_moved);
-        let Some(period) = self.cursor.open.filter(|_| has_moved && self.is_live) else { return };
-        self.compute_risk(context.settings);
-        if let Ok(forecast) = self.forecast_in_force()
-            && let Some(loss) = self.open_loss()
-            && let Some(subject) = self.alert_subject()
-        {
-            let near_var = context.settings.default.alerts.near_var;
+        // A trade begins a period that has no name before its first tick. The last one stands in for it.
+        let begun = self.cursor.closed.filter(|_| self.adjustments.present.has_trades());
+        let Some(period) = self.cursor.open.or(begun).filter(|_| has_moved && self.is_live) else {
+            return;
+        };
+        let risk = self.compute_risk(context.settings);
+        let Some((forecast, loss)) = self.forecast_in_force().ok().zip(self.open_loss()) else {
+            return;
+        };
+        let hypothetical = self.open_hypothetical();
+        let losses = Losses { loss, forecast: &forecast, hypothetical: hypothetical.as_ref() };
+        let near_var = context.settings.default.alerts.near_var;
+        if losses.by_level().all(|judged| judged.loss <= near_var * judged.risk.var) {
+            return;
+        }
+        // While one side of a hedge cannot trade, only a loss that is large for the other side alone is news.
+        if let Some((idle, next)) = self.idle_side(context.settings).zip(risk.at_risk()) {
+            let unhedged = (1.0 - idle) * next.simulation.gross_volatility / forecast.volatility;
+            if forecast.risk.last().is_some_and(|risk| loss <= unhedged * risk.var) {
+                return;
+            }
+        }
+        if self.cursor.open.is_none() && self.monitor.alerts.announced.is_empty() {
+            self.first_period = Some(period);
+        }
+        if let Some(mut subject) = self.alert_subject() {
+            subject.is_between_periods = self.cursor.open.is_none();
             let writer = &mut AlertWriter { subject, events: context.events };
-            self.monitor.alerts.check_running_loss(writer, period, loss, &forecast, near_var);
+            self.monitor.alerts.check_running_loss(writer, period, losses, near_var);
         }
     }
 
-    /// Checks its limits, whether it has a forecast, and its running backtest.
+    /// Checks its limits, whether it has a forecast and for which positions, and its running backtest.
     pub(super) fn review(&mut self, context: &mut PortfolioContext<'_>) {
         let risk = self.compute_risk(context.settings);
-        if let Some(subject) = self.alert_subject() {
-            let limits = self.definition.limits();
-            let health =
-                Health { forecast: &risk.forecast, reason: risk.reason(), failing_for: 0, limits };
-            self.monitor.review(&mut AlertWriter { subject, events: context.events }, &health);
-        } else if !self.is_live {
-            self.monitor.note_lights();
-        }
         self.cache.needs_review = false;
+        let Some(subject) = self.alert_subject() else {
+            if !self.is_live {
+                self.monitor.note_lights();
+            }
+            return;
+        };
+        let writer = &mut AlertWriter { subject, events: context.events };
+        // A portfolio that has been watched must not go back to warming up without a word.
+        let was_watched = self.has_been_judged;
+        let is_warming_up = risk.forecast == Err(NoForecast::WarmingUp);
+        let forecast =
+            if is_warming_up && was_watched { &Err(NoForecast::Unpriced) } else { &risk.forecast };
+        let limits = self.definition.limits();
+        self.monitor
+            .review(writer, &Health { forecast, reason: risk.reason(), failing_for: 0, limits });
+
+        let unpriced = if is_warming_up && !was_watched { &[][..] } else { &risk.unpriced };
+        let has_more = unpriced
+            .iter()
+            .any(|position| self.announced_unpriced.binary_search(&position.symbol).is_err());
+        let text =
+            risk.unpriced_summary().filter(|_| !unpriced.is_empty()).map(|summary| UnpricedText {
+                summary,
+                positions: json!(unpriced[..unpriced.len().min(MOST_IN_EVIDENCE)]),
+            });
+        self.monitor.alerts.set_unpriced(writer, text, has_more);
+        self.announced_unpriced = unpriced.iter().map(|position| position.symbol.clone()).collect();
+    }
+
+    /// Resolves the alert that its periods are not judged, as when it is removed.
+    pub(super) fn resolve_unjudged(&mut self, context: &mut PortfolioContext<'_>) {
+        if let Some(subject) = self.alert_subject() {
+            let period = subject.time;
+            self.monitor.alerts.set_unjudged(
+                &mut AlertWriter { subject, events: context.events },
+                period,
+                None,
+            );
+        }
     }
 }

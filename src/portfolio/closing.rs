@@ -1,10 +1,8 @@
 //! The end of a portfolio's period.
 
-use super::factor::FactorState;
-use super::pricing;
+use super::factor::Usage;
 use super::state::{Extent, Portfolio};
 use super::step::{PortfolioContext, PortfolioEvent};
-use super::trade_adjustment::Missing;
 use crate::market::Time;
 use crate::model::NoForecast;
 use crate::monitor::ClosedPeriod;
@@ -18,14 +16,21 @@ impl Portfolio {
             self.settle(period, context);
         }
         self.invalidate_risk(Extent::Everything);
-        self.factors.iter_mut().for_each(FactorState::settle);
+        self.factors.iter_mut().for_each(|factor| factor.end_period(period));
         self.cursor.closed = Some(period);
+        self.first_period = None;
         self.cache.has_moved = false;
         self.is_catching_up = false;
+        self.has_moved_since_change &=
+            self.factors.iter().any(|factor| factor.is_held() && factor.running.is_some());
+        if self.factors.iter().any(|factor| factor.role.usage == Usage::HeldEarlier) {
+            self.cursor.open = None;
+            self.assign_usage(context.settings);
+        }
         // A bar that is still open has now been counted as far as it has come.
         if self.has_moved_by(period) {
-            self.adjustments.present.pnl -=
-                pricing::pnl_until(&self.definition.positions, &self.factors, period);
+            self.adjustments.present.counted_earlier -=
+                self.pricer(context.settings).pnl_until(&self.definition.positions, period);
         }
         self.open_next_period();
         if has_moves && context.emits_risk {
@@ -37,27 +42,27 @@ impl Portfolio {
     }
 
     fn has_moved_by(&self, period: Time) -> bool {
-        self.factors.iter().any(|factor| factor.has_moved_by(period))
+        self.factors.iter().any(|factor| factor.is_in_use() && factor.has_moved_by(period))
     }
 
-    /// Judges the period by the forecast that was in force during it.
+    /// Judges the period's actual loss, and after a trade its hypothetical one too.
     fn settle(&mut self, time: Time, context: &mut PortfolioContext<'_>) {
         let risk = self.compute_risk(context.settings);
         let forecast = self.forecast_in_force();
-        let adjustment = std::mem::take(&mut self.adjustments.present);
-        let pnl = pricing::pnl_until(&self.definition.positions, &self.factors, time);
-        let loss = 0.0 - (adjustment.pnl + pnl);
+        let pricer = self.pricer(context.settings);
+        let adjustment = &self.adjustments.present;
+        let pnl = pricer.pnl_until(&self.definition.positions, time);
+        let loss = 0.0 - (adjustment.pnl + adjustment.counted_earlier + pnl);
+        let hypothetical = self
+            .hypothetical(|| Some(pricer.pnl_until(&adjustment.opening.as_ref()?.positions, time)));
         // The forecast is not for a period in which little traded, and counting one would flatter it.
-        let has_low_coverage = risk.at_risk().is_some_and(|next| {
-            next.simulation
-                .scenarios
-                .has_low_coverage(|factor| self.factors[factor].has_moved_by(time))
-        });
-        let exclusion = if adjustment.missing == Missing::PartOfTheLoss {
-            Some(NoForecast::Unpriced)
-        } else {
-            (has_low_coverage && !adjustment.has_trades()).then_some(NoForecast::LowCoverage)
-        };
+        let has_traded =
+            |factor: usize| self.factors[risk.simulated_factors[factor]].has_moved_by(time);
+        let has_low_coverage = risk
+            .at_risk()
+            .is_some_and(|next| next.simulation.scenarios.has_low_coverage(has_traded));
+        let exclusion =
+            (has_low_coverage && !adjustment.has_trades()).then_some(NoForecast::LowCoverage);
         let period = ClosedPeriod {
             symbol: self.name.clone(),
             is_portfolio: true,
@@ -67,11 +72,22 @@ impl Portfolio {
             loss,
             tail_probability: risk.at_risk().and_then(|next| next.risk.tail_probability(loss)),
             forecast: if loss.is_finite() { forecast } else { Err(NoForecast::Unpriced) },
+            hypothetical: hypothetical
+                .filter(|hypothetical| hypothetical.loss.is_finite())
+                .map(Box::new),
+            unpriced: risk.unpriced.len(),
         };
+        self.closed_var = period
+            .losses()
+            .and_then(|losses| losses.by_level().next_back())
+            .map(|judged| judged.risk.var);
+        self.has_been_judged |= period.forecast.is_ok();
         self.monitor.settle(period, exclusion, self.alert_subject(), context.events);
+        self.adjustments.present = Default::default();
         self.periods += 1;
 
-        let mut closes = self.factors.iter().flat_map(|factor| &factor.pending).peekable();
+        let in_use = self.factors.iter().filter(|factor| factor.is_in_use());
+        let mut closes = in_use.flat_map(|factor| &factor.pending).peekable();
         let was_bar = closes.peek().is_none() || closes.any(|close| close.was_bar);
         self.closed_loss = risk.forecast.is_ok().then_some(if was_bar { 0.0 } else { loss });
     }

@@ -1,43 +1,38 @@
-//! What a portfolio holds and is limited to, and changes to that.
+//! What a portfolio holds, and what it is limited to.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use crate::instrument::Position;
-use crate::market::Symbol;
-use crate::settings::Limits;
+use crate::instrument::{Position, Size};
+use crate::market::{Currency, Symbol};
+use crate::settings::{InstrumentKind, Instruments, Limits, Model};
 
 const MOST_POSITIONS: usize = 20_000;
+/// The share of the gross value that may be unpriced, unless a portfolio states another.
+const USUAL_MAX_UNPRICED: f64 = 0.1;
+/// The share of a trade below which what it leaves of a position is a rounding error.
+const RESIDUE: f64 = 1e-12;
 
 /// The portfolios of a configuration, by name.
 pub(crate) type PortfolioDefinitions = BTreeMap<Symbol, Arc<PortfolioDefinition>>;
 
-/// A portfolio's positions and limits.
+/// A portfolio's positions, limits, currency and model.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct PortfolioDefinition<Limit = Option<f64>> {
+pub(crate) struct PortfolioDefinition {
     /// The open positions. Those of one symbol add up.
     pub positions: Vec<Position>,
     /// The closed positions, oldest first, whose multiplier and FX rate hold again if they are reopened.
     pub former: Vec<Position>,
     /// The limits, in money, at the highest level.
-    pub var_limit: Limit,
-    pub es_limit: Limit,
+    pub var_limit: Option<f64>,
+    pub es_limit: Option<f64>,
+    pub currency: Option<Currency>,
+    pub model: Option<Model>,
+    /// The share of the gross value that may be left out of its figures.
+    pub max_unpriced: Option<f64>,
 }
 
 impl PortfolioDefinition {
-    /// Each of `changes` on the terms on which its symbol is held here.
-    pub(super) fn completed(&self, changes: &[Position]) -> Result<Vec<Position>, ChangeError> {
-        let mut held: BTreeMap<&Symbol, Vec<&Position>> =
-            changes.iter().map(|change| (&change.symbol, Vec::new())).collect();
-        for position in self.former.iter().chain(&self.positions) {
-            if let Some(in_symbol) = held.get_mut(&position.symbol) {
-                in_symbol.push(position);
-            }
-        }
-        let completed = changes.iter().map(|change| change.completed_like(&held[&change.symbol]));
-        completed.collect::<Result<_, _>>().map_err(ChangeError::Invalid)
-    }
-
     /// Puts `changes` in the place of the positions in their symbols.
     pub(super) fn set(&mut self, changes: &[Position]) {
         let named: BTreeSet<&Symbol> = changes.iter().map(|change| &change.symbol).collect();
@@ -51,20 +46,66 @@ impl PortfolioDefinition {
         self.positions.extend(opened.cloned());
     }
 
-    /// This portfolio after its configuration has gone from `old` to `new`. The positions and each
-    /// limit stay as they are here, unless they differ between those.
+    /// Adds quantities to those that are held on the same terms.
+    pub(super) fn add(&mut self, additions: &[Position]) {
+        let mut by_symbol: BTreeMap<&Symbol, Vec<Position>> =
+            additions.iter().map(|added| (&added.symbol, Vec::new())).collect();
+        for position in &self.positions {
+            by_symbol
+                .get_mut(&position.symbol)
+                .into_iter()
+                .for_each(|held| held.push(position.clone()));
+        }
+        for added in additions {
+            let Size::Quantity { count: quantity, multiplier } = added.size else { continue };
+            let held = by_symbol.entry(&added.symbol).or_default();
+            let is_alike = |position: &&mut Position| {
+                position.is_quantity()
+                    && position.multiplier() == multiplier
+                    && position.fx_rate == added.fx_rate
+            };
+            match held.iter_mut().find(is_alike).and_then(Position::count_mut) {
+                Some(count) if (*count + quantity).abs() <= RESIDUE * quantity.abs() => {
+                    *count = 0.0
+                }
+                Some(count) => *count += quantity,
+                None => held.push(added.clone()),
+            }
+        }
+        self.set(&by_symbol.into_values().flatten().collect::<Vec<_>>());
+    }
+
+    /// The contracts that it holds of a symbol.
+    pub(super) fn quantity_of(&self, symbol: &Symbol) -> f64 {
+        let count = |position: &Position| match position.size {
+            Size::Quantity { count, .. } if position.symbol == *symbol => count,
+            _ => 0.0,
+        };
+        self.positions.iter().map(count).sum()
+    }
+
+    /// This portfolio after its configuration has gone from `old` to `new`. The positions and each other
+    /// key stay as they are here, unless they differ between those.
     pub(super) fn reconfigured(&self, old: &Self, new: &Self) -> Self {
-        let limit = |of: fn(&Self) -> Option<f64>| of(if of(old) == of(new) { self } else { new });
-        let held = if old.positions == new.positions { self } else { new };
+        let deciding = |is_same: bool| if is_same { self } else { new };
+        let held = deciding(old.positions == new.positions);
         Self {
-            var_limit: limit(|definition| definition.var_limit),
-            es_limit: limit(|definition| definition.es_limit),
-            ..held.clone()
+            positions: held.positions.clone(),
+            former: held.former.clone(),
+            var_limit: deciding(old.var_limit == new.var_limit).var_limit,
+            es_limit: deciding(old.es_limit == new.es_limit).es_limit,
+            currency: deciding(old.currency == new.currency).currency.clone(),
+            model: deciding(old.model == new.model).model,
+            max_unpriced: deciding(old.max_unpriced == new.max_unpriced).max_unpriced,
         }
     }
 
     pub(crate) fn limits(&self) -> Limits {
         Limits { var: self.var_limit, es: self.es_limit }
+    }
+
+    pub(super) fn most_unpriced(&self) -> f64 {
+        self.max_unpriced.unwrap_or(USUAL_MAX_UNPRICED)
     }
 
     pub(crate) fn check(&self) -> Result<(), String> {
@@ -75,6 +116,9 @@ impl PortfolioDefinition {
             if limit.is_some_and(|limit| !(limit > 0.0 && limit.is_finite())) {
                 return Err(format!("{name} must be an amount of money above 0"));
             }
+        }
+        if !(0.0..=1.0).contains(&self.most_unpriced()) {
+            return Err("max_unpriced must be a share from 0 to 1; 0.1 is 10%".to_owned());
         }
         let mut rates = BTreeMap::new();
         for Position { symbol, fx_rate, .. } in &self.positions {
@@ -88,69 +132,14 @@ impl PortfolioDefinition {
     }
 }
 
-/// What a change does to one limit.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) enum LimitChange {
-    #[default]
-    Keep,
-    Set(f64),
-    Remove,
-}
-
-impl LimitChange {
-    pub(super) fn applied_to(self, old: Option<f64>) -> Option<f64> {
-        match self {
-            Self::Keep => old,
-            Self::Set(limit) => Some(limit),
-            Self::Remove => None,
-        }
-    }
-}
-
-/// A change to a portfolio.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Change {
-    Replace(PortfolioDefinition<LimitChange>),
-    /// Positions that take the place of those in their symbols.
-    Set(Vec<Position>),
-    Remove,
-}
-
-impl Change {
-    pub(crate) fn positions(&self) -> &[Position] {
-        match self {
-            Self::Replace(definition) => &definition.positions,
-            Self::Set(positions) => positions,
-            Self::Remove => &[],
-        }
-    }
-}
-
-/// Why a change was not made.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub(crate) enum ChangeError {
-    #[error("there is no portfolio named {0}")]
-    NoSuchPortfolio(Symbol),
-    #[error("{0}")]
-    Invalid(String),
-}
-
-/// Every series that one of the portfolios is priced by.
-pub(crate) fn held_by(portfolios: &PortfolioDefinitions) -> BTreeSet<&Symbol> {
-    portfolios
-        .values()
-        .flat_map(|portfolio| &portfolio.positions)
-        .flat_map(Position::symbols)
-        .collect()
-}
-
-/// Refuses, by name, a position in a series that is not known.
+/// Refuses, by name, a position in a series that is not known. Cash needs none.
 pub(crate) fn check_symbols<'a>(
     positions: impl IntoIterator<Item = &'a Position>,
+    instruments: &Instruments,
     is_known: impl Fn(&Symbol) -> bool,
 ) -> Result<(), String> {
     for Position { symbol, fx_rate, .. } in positions {
-        if !is_known(symbol) {
+        if !is_known(symbol) && instruments.describe(symbol).kind != Some(InstrumentKind::Cash) {
             return Err(format!("{symbol} is not a known symbol"));
         }
         if let Some(fx_rate) = fx_rate.as_ref().filter(|fx_rate| !is_known(&fx_rate.symbol)) {

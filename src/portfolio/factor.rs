@@ -3,9 +3,14 @@
 use std::sync::Arc;
 
 use super::close_counts::{CloseCounts, PeriodCursor};
-use crate::market::{Symbol, Time};
+use crate::market::{Sampling, Symbol, Time, TimeForm};
 use crate::scenario::{FactorHistory, FactorSnapshot};
-use crate::series::{PeriodClose, RunningReturn, SeriesState};
+use crate::series::{PeriodClose, Restatement, RunningReturn, SeriesState};
+use crate::settings::Settings;
+
+/// The most periods of the portfolio's that a factor may miss and still have a price. The longest
+/// regular closures, around the Chinese New Year, are shorter.
+pub(super) const LONGEST_LAG: usize = 10;
 
 /// A risk factor as of the portfolio's last close, and what it has done since.
 ///
@@ -23,10 +28,44 @@ pub(crate) struct FactorState {
     pub is_stale: bool,
     /// The sum of the settled returns since it was first held, as logarithms if they are simple.
     pub cumulative_return: f64,
+    /// The portfolio's periods in a row in which it has had no tick.
+    pub missed_periods: usize,
+    /// Whether it is sending a past that began before the portfolio's last close, and that is no P&L.
+    pub is_catching_up: bool,
+    pub is_split_since_close: bool,
+    /// The last period in which it moved while it was held, as of the latest change of positions.
+    pub held_until: Option<Time>,
+    /// Its latest period when its quantity was last stated outright, and not traded.
+    pub quantity_set_in: Option<Time>,
+    /// The factor by which that statement changed the quantity.
+    pub quantity_growth: f64,
+    pub role: Role,
+}
+
+/// What a factor is to its portfolio. It follows from the positions, and is never stored.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Role {
+    pub(super) usage: Usage,
+    /// Its series' settings, if its market is ever closed.
+    pub(super) market: Option<Arc<Settings>>,
+    /// Whether its market is closed on the date of the open period.
+    is_resting: bool,
+    pub(super) has_unmarked_trade: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) enum Usage {
+    /// A present position is priced by it.
+    Held,
+    /// Only positions of earlier in a period that has not closed are.
+    HeldEarlier,
+    /// It is a proxy, an earlier contract or an exchange rate that is not in use, and has no say in periods.
+    #[default]
+    Reference,
 }
 
 impl FactorState {
-    pub(super) fn new(series: SeriesState) -> Self {
+    pub(crate) fn new(series: SeriesState) -> Self {
         Self {
             symbol: series.symbol,
             settled: series.last_close.map(Arc::new),
@@ -34,7 +73,131 @@ impl FactorState {
             running: series.running,
             is_stale: series.is_stale,
             cumulative_return: 0.0,
+            missed_periods: 0,
+            is_catching_up: false,
+            is_split_since_close: false,
+            held_until: None,
+            quantity_set_in: None,
+            quantity_growth: 1.0,
+            role: Role::default(),
         }
+    }
+
+    pub(super) fn is_held(&self) -> bool {
+        self.role.usage == Usage::Held
+    }
+
+    /// Whether the P&L of a period that has not closed depends on it.
+    pub(super) fn is_in_use(&self) -> bool {
+        self.role.usage != Usage::Reference
+    }
+
+    /// Whether it was held in a period that the portfolio has not closed.
+    pub(super) fn is_held_after(&self, portfolio: PeriodCursor) -> bool {
+        self.held_until.is_some_and(|period| !portfolio.has_closed(period))
+    }
+
+    pub(crate) fn note_quantity_set(&mut self) {
+        self.quantity_set_in = self.cursor().latest();
+        self.quantity_growth = 1.0;
+    }
+
+    /// Looks up whether its market is closed in the period that the portfolio opens.
+    pub(super) fn begin_period(&mut self, period: Option<Time>) {
+        self.role.is_resting = self.role.market.as_ref().is_some_and(|settings| {
+            let date =
+                period.filter(|period| period.form() == TimeForm::Date).and_then(Time::civil);
+            date.is_some_and(|date| settings.sampling.calendar.session_on(date.date()).is_none())
+        });
+    }
+
+    /// Whether a period stays open for its close. One that is not listed yet, or no longer, holds nothing up.
+    fn is_awaited(&self) -> bool {
+        let has_begun = self.settled.is_some() || self.role.has_unmarked_trade;
+        !self.role.is_resting
+            && (has_begun && self.missed_periods <= LONGEST_LAG || !self.pending.is_empty())
+    }
+
+    /// Settles what belongs to a period that the portfolio closes.
+    pub(super) fn end_period(&mut self, period: Time) {
+        self.missed_periods = if self.has_moved_by(period) { 0 } else { self.missed_periods + 1 };
+        // Nothing keeps a series that is only looked at from running ahead.
+        let is_ahead = |close: &mut Arc<PeriodClose>| {
+            close.snapshot.period.is_some_and(|closed| closed.nanoseconds() > period.nanoseconds())
+        };
+        let later: Vec<_> = if self.is_in_use() {
+            Vec::new()
+        } else {
+            self.pending.extract_if(.., is_ahead).collect()
+        };
+        self.settle();
+        self.pending.extend(later);
+    }
+
+    /// Restates its prices of before a `period`, or all of them, for a split by `ratio`.
+    pub(super) fn split_before(&mut self, period: Option<Time>, ratio: f64) {
+        let split = |snapshot: &mut Arc<FactorSnapshot>| {
+            let is_after = snapshot
+                .period
+                .zip(period)
+                .is_some_and(|(closed, period)| closed.nanoseconds() >= period.nanoseconds());
+            if !is_after {
+                Arc::make_mut(snapshot).split(ratio);
+            }
+        };
+        self.settled.iter_mut().for_each(|settled| split(&mut Arc::make_mut(settled).snapshot));
+        self.pending.iter_mut().for_each(|close| split(&mut Arc::make_mut(close).snapshot));
+    }
+
+    /// Takes the returns that a series has after its `restatements`, as of the same closes as before.
+    pub(super) fn restate(&mut self, series: &SeriesState, restatements: &[Restatement]) {
+        let Some(FactorHistory { history, .. }) = &series.last_close else { return };
+        if let Some(settled) = self.settled.as_mut().map(Arc::make_mut) {
+            settled.history = history.as_of(settled.history.span());
+        }
+        for close in self.pending.iter_mut().map(Arc::make_mut) {
+            close.history = history.as_of(close.history.span());
+        }
+        for &Restatement { period, ratio, period_return } in restatements {
+            self.split_before(Some(period), ratio);
+            let is_it = |other: Time| other.nanoseconds() == period.nanoseconds();
+            for close in
+                self.pending.iter_mut().filter(|close| close.snapshot.period.is_some_and(is_it))
+            {
+                Arc::make_mut(close).period_return = Some(period_return);
+            }
+            if let Some(running) = self.running.as_mut().filter(|running| is_it(running.period)) {
+                running.value = period_return;
+            }
+        }
+    }
+
+    /// The new shares that the declared splits up to `end` will make of each one that its settled price is for.
+    pub(super) fn later_splits(&self, end: Time, sampling: &Sampling) -> f64 {
+        let basis = if self.is_split_since_close {
+            self.cursor().latest()
+        } else {
+            self.settled_snapshot().and_then(|snapshot| snapshot.period)
+        };
+        let is_later = |date| {
+            basis.and_then(|period| sampling.days_until(date, period)).is_some_and(|days| days > 0)
+                && sampling.days_until(date, end).is_some_and(|days| days <= 0)
+        };
+        sampling
+            .splits
+            .iter()
+            .filter(|split| is_later(split.date))
+            .map(|split| split.ratio)
+            .product()
+    }
+
+    /// The price of its latest tick.
+    pub(super) fn latest_price(&self) -> Option<f64> {
+        let last_close = self.latest_snapshot()?;
+        let Some(running) = self.running else { return last_close.price };
+        running
+            .price
+            .or_else(|| Some(last_close.return_kind.price_after(last_close.price?, running.value)))
     }
 
     pub(super) fn add_close(&mut self, close: &Arc<PeriodClose>) {
@@ -65,6 +228,8 @@ impl FactorState {
             self.settled =
                 Some(Arc::new(FactorHistory { history, snapshot: Arc::clone(&close.snapshot) }));
             self.pending.clear();
+            self.missed_periods = 0;
+            self.is_split_since_close &= self.running.is_some();
         }
     }
 
@@ -104,7 +269,11 @@ impl FactorState {
     }
 
     pub(super) fn close_counts(&self, portfolio: PeriodCursor) -> CloseCounts {
-        CloseCounts::of(self.cursor(), portfolio)
+        if !self.is_in_use() {
+            return CloseCounts::default();
+        }
+        let counts = CloseCounts::of(self.cursor(), portfolio);
+        if self.is_awaited() { counts } else { CloseCounts { unclosed: 0, ..counts } }
     }
 
     /// The return of its open period, unless that is later than `period`.

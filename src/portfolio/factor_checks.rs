@@ -1,162 +1,246 @@
-//! What keeps a portfolio's factors from giving a forecast, and what should make a reader doubt one.
+//! Which of a portfolio's factors scenarios can be made for, and what should make a reader doubt them.
 
-use std::sync::Arc;
+use std::collections::BTreeMap;
 
-use super::factor::FactorState;
-use super::pricing::{index_of, settled_snapshot};
-use crate::instrument::{Position, PricingError};
-use crate::market::{NANOSECONDS_PER_SECOND, Symbol};
+use super::factor::{FactorState, LONGEST_LAG};
+use super::holdings::{Holding, named};
+use crate::instrument::PricingError;
+use crate::market::NANOSECONDS_PER_SECOND;
 use crate::model::NoForecast;
-use crate::scenario::{FactorHistory, FactorSnapshot, ScenarioDates, ScenarioError, ScenarioSet};
+use crate::scenario::{FactorHistory, ScenarioError, ScenarioSet};
 use crate::settings::SettingsBySymbol;
 
-/// The most periods of the portfolio's that a factor may miss and still have a price. The longest
-/// regular closures, around the Chinese New Year, are shorter.
-const LONGEST_LAG: usize = 10;
 /// The silence that a thinly traded factor is allowed on short bars, if that is longer.
 const LONGEST_SILENCE: i64 = 3600 * NANOSECONDS_PER_SECOND;
-/// The days before and after a split in which quantities are warned of.
-const DAYS_NEAR_A_SPLIT: i32 = 5;
-const MOST_NAMED: usize = 5;
 
-/// A list of symbols in words, such as "A, B and 3 more", unless there are none.
-pub(super) fn named<'a>(symbols: impl Iterator<Item = &'a Symbol>) -> Option<String> {
-    let all: Vec<&str> = symbols.map(Symbol::as_str).collect();
-    let more = all.len().checked_sub(MOST_NAMED + 1).map(|more| format!(" and {} more", more + 1));
-    (!all.is_empty())
-        .then(|| all[..all.len().min(MOST_NAMED)].join(", ") + &more.unwrap_or_default())
+/// How a factor takes part in scenarios.
+#[derive(Clone, PartialEq)]
+pub(super) enum Standing {
+    Simulated,
+    /// It is taken not to move: cash as a series of ones, or a hard peg that only converts.
+    Fixed,
+    /// The positions that depend on it are left out, for this reason.
+    Unusable(String),
 }
 
-/// The factors whose settled snapshots meet a condition, in words.
-pub(super) fn named_where(
-    factors: &[FactorState],
-    condition: impl Fn(&FactorSnapshot) -> bool,
-) -> Option<String> {
-    let chosen = factors.iter().filter(|factor| factor.settled_snapshot().is_some_and(&condition));
-    named(chosen.map(|factor| &factor.symbol))
+/// The standing of each factor that a holding depends on, by its index.
+pub(super) struct FactorChecks {
+    pub standings: BTreeMap<usize, Standing>,
+    pub warnings: Vec<String>,
 }
 
-/// The factors' settled histories, if each has a forecast and all have the same bars.
-pub(super) fn ready_histories(
-    factors: &[FactorState],
-) -> Result<Vec<Arc<FactorHistory>>, PricingError> {
-    let bar_length = settled_snapshot(&factors[0])?.bar_length;
-    let no_forecast =
-        |factor, reason| explain(ScenarioError::NoForecast { factor, reason }, factors);
-    let mut warming_up = None;
-    for (index, factor) in factors.iter().enumerate() {
-        let snapshot = settled_snapshot(factor)?;
-        let symbol = &factor.symbol;
-        if snapshot.bar_length != bar_length {
-            let first = &factors[0].symbol;
-            return Err(PricingError::unpriced(format!(
-                "{first} and {symbol} have different bars; give them the same"
-            )));
-        }
-        match snapshot.filters {
-            Err(NoForecast::WarmingUp) => _ = warming_up.get_or_insert(index),
-            Err(reason) => return Err(no_forecast(index, reason)),
-            Ok(_)
-                if factor.settled.as_ref().is_some_and(|settled| settled.holds_no_fractions()) =>
-            {
-                let kind = NoForecast::NoFractions;
-                return Err(PricingError {
-                    kind,
-                    reason: format!("{symbol} cannot be priced: {kind}"),
-                });
+/// A factor that a holding depends on.
+struct Checked<'a> {
+    index: usize,
+    state: &'a FactorState,
+    settled: &'a FactorHistory,
+}
+
+impl FactorChecks {
+    pub(super) fn new(
+        holdings: &[Holding],
+        factors: &[FactorState],
+        settings: &SettingsBySymbol,
+        window: usize,
+    ) -> Self {
+        let mut is_price = BTreeMap::<usize, bool>::new();
+        for Holding { exposure, .. } in holdings {
+            for index in exposure.factors.all() {
+                *is_price.entry(index).or_default() |= exposure.factors.price == Some(index);
             }
-            Ok(_) => {}
         }
+        let checked = |&index: &usize| {
+            Some(Checked {
+                index,
+                state: &factors[index],
+                settled: factors[index].settled.as_deref()?,
+            })
+        };
+        let mut all: Vec<Checked<'_>> = is_price.keys().filter_map(checked).collect();
+        let with_factor = holdings.iter().rev().filter_map(|holding| {
+            Some((holding.exposure.factors.all().next()?, holding.value.abs()))
+        });
+        let largest = with_factor
+            .max_by(|(_, left), (_, right)| left.total_cmp(right))
+            .map(|(index, _)| &factors[index]);
+        let standing = |factor: &Checked<'_>| {
+            (factor.index, standing_of(factor, is_price[&factor.index], largest))
+        };
+        let mut checks =
+            Self { standings: all.iter().map(standing).collect(), warnings: Vec::new() };
+        let pegs = all.iter().filter(|factor| {
+            !is_price[&factor.index] && checks.standings[&factor.index] == Standing::Fixed
+        });
+        let pegs = named(pegs.map(|factor| &factor.state.symbol));
+        checks.warnings.extend(
+            pegs.map(|names| {
+                format!("exchange rates that do not move are taken as fixed: {names}")
+            }),
+        );
+        all.retain(|factor| checks.standings[&factor.index] == Standing::Simulated);
+        checks.check_lags(&all, settings, window);
+        checks
     }
-    match warming_up {
-        Some(index) => Err(no_forecast(index, NoForecast::WarmingUp)),
-        None => Ok(factors.iter().filter_map(|factor| factor.settled.clone()).collect()),
+
+    /// Sets aside the factors that have been silent for too long, and warns of those that are a little behind.
+    fn check_lags(&mut self, factors: &[Checked<'_>], settings: &SettingsBySymbol, window: usize) {
+        let periods = recent_periods(factors, window);
+        let mut behind = Vec::new();
+        for Checked { index, state: FactorState { symbol, .. }, settled } in factors {
+            let Some(period) = settled.snapshot.period else { continue };
+            let missed = &periods[periods.partition_point(|&date| date <= period.nanoseconds())..];
+            let bar_length = settled.snapshot.bar_length;
+            let mut lag = missed.len();
+            let mut longest = LONGEST_LAG;
+            if let Some(length) = bar_length.filter(|_| lag > 0) {
+                let calendar = &settings.settings(symbol.as_str()).sampling.calendar;
+                lag = missed
+                    .iter()
+                    .filter(|&&date| calendar.active_session_at(date).is_some())
+                    .count();
+                longest = longest.max((LONGEST_SILENCE / length) as usize);
+            }
+            if lag > longest {
+                let hint = bar_length.map_or("", |_| "; if its market is closed, set its `hours`");
+                let reason = format!(
+                    "{symbol} has had no price since {period}, for over {longest} of the book's periods{hint}"
+                );
+                self.standings.insert(*index, Standing::Unusable(reason));
+            } else if lag > 0 {
+                behind.push(symbol);
+            }
+        }
+        self.warnings.extend(
+            named(behind.into_iter()).map(|names| format!("valued at an earlier price: {names}")),
+        );
     }
 }
 
-/// Refuses a factor that has been silent for too long, and warns of those that are a little behind.
-pub(super) fn check_lags(
-    factors: &[FactorState],
-    dates: &ScenarioDates,
-    settings: &SettingsBySymbol,
-) -> Result<Option<String>, PricingError> {
-    let mut behind = Vec::new();
-    for factor in factors {
-        let FactorSnapshot { period, bar_length, .. } = *settled_snapshot(factor)?;
-        let symbol = &factor.symbol;
-        let Some(period) = period else { continue };
-        let missed =
-            &dates.periods[dates.periods.partition_point(|&date| date <= period.nanoseconds())..];
-        let mut lag = missed.len();
-        let mut longest = LONGEST_LAG;
-        if let Some(length) = bar_length.filter(|_| lag > 0) {
-            let calendar = &settings.settings(symbol.as_str()).sampling.calendar;
-            lag = missed.iter().filter(|&&date| calendar.session_at(date).is_some()).count();
-            longest = longest.max((LONGEST_SILENCE / length) as usize);
-        }
-        if lag > longest {
-            let hint = bar_length.map_or("", |_| "; if its market is closed, set its `hours`");
-            return Err(PricingError::unpriced(format!(
-                "{symbol} has had no price since {period}, for over {longest} of the book's periods{hint}"
-            )));
-        }
-        behind.extend((lag > 0).then_some(symbol));
+fn standing_of(factor: &Checked<'_>, is_price: bool, largest: Option<&FactorState>) -> Standing {
+    let FactorHistory { history, snapshot } = factor.settled;
+    let symbol = &factor.state.symbol;
+    let has_never_moved = || {
+        history.return_count() > 0
+            && history.latest_returns(usize::MAX).iter().all(|&value| value == 0.0)
+    };
+    if snapshot.filters.is_err() && snapshot.price == Some(1.0) && has_never_moved() {
+        return Standing::Fixed;
     }
-    Ok(named(behind.into_iter()).map(|names| format!("valued at an earlier price: {names}")))
+    let bar_length_of =
+        |factor: &FactorState| factor.settled_snapshot().and_then(|snapshot| snapshot.bar_length);
+    if let Some(other) = largest.filter(|&largest| bar_length_of(largest) != snapshot.bar_length) {
+        return Standing::Unusable(format!(
+            "{} and {symbol} have different bars; give them the same",
+            other.symbol
+        ));
+    }
+    match snapshot.filters {
+        Err(NoForecast::WarmingUp) => Standing::Simulated,
+        Err(NoForecast::Flat) if !is_price => Standing::Fixed,
+        Err(cause @ NoForecast::Flat) => Standing::Unusable(format!(
+            "{symbol} has no forecast: {cause}; if it is money, give it kind = \"cash\""
+        )),
+        Err(cause) => Standing::Unusable(format!("{symbol} has no forecast: {cause}")),
+        Ok(_) if factor.settled.holds_no_fractions() => {
+            Standing::Unusable(format!("{symbol} cannot be priced: {}", NoForecast::NoFractions))
+        }
+        Ok(_) => Standing::Simulated,
+    }
 }
 
-/// A warning for a quantity near a split. It is priced at the last close, so it must change just when
-/// that does.
-pub(super) fn near_split(
-    position: &Position,
-    factors: &[FactorState],
-    settings: &SettingsBySymbol,
+/// The periods in which any of the factors traded since the one that is furthest behind did, as far back
+/// as it takes to tell whether that is too far.
+fn recent_periods(factors: &[Checked<'_>], window: usize) -> Vec<i64> {
+    let last_periods =
+        || factors.iter().filter_map(|factor| Some(factor.settled.snapshot.period?.nanoseconds()));
+    let Some((oldest, newest)) =
+        last_periods().min().zip(last_periods().max()).filter(|(oldest, newest)| oldest < newest)
+    else {
+        return Vec::new();
+    };
+    let mut periods = Vec::new();
+    let mut previous = Vec::new();
+    for Checked { settled, .. } in factors {
+        let bars_since = |length: i64| {
+            window.min((newest.abs_diff(oldest) / length.unsigned_abs()) as usize + 1)
+        };
+        let latest = settled
+            .history
+            .latest_periods(settled.snapshot.bar_length.map_or(LONGEST_LAG + 1, bars_since));
+        if latest != previous {
+            periods.extend(latest.iter().filter(|&&period| period > oldest));
+            periods.sort();
+            periods.dedup();
+            previous = latest;
+        }
+    }
+    periods
+}
+
+/// A warning if one factor's short history has halved the scenarios. `symbol_of` names a factor.
+pub(super) fn short_history<'a>(
+    scenarios: &ScenarioSet,
+    symbol_of: impl Fn(usize) -> &'a str,
 ) -> Option<String> {
-    let symbol = position.is_quantity().then_some(&position.symbol)?;
-    let sampling = &settings.settings(symbol.as_str()).sampling;
-    sampling.splits.iter().find_map(|split| {
-        let period = factors[index_of(factors, symbol)?].settled_snapshot()?.period?;
-        let days =
-            split.days_after(period, sampling).filter(|days| days.abs() <= DAYS_NEAR_A_SPLIT)?;
-        let shares =
-            if days > 0 { "old shares until the first close after it" } else { "new shares" };
-        Some(format!("{symbol} has the split {split}: its quantity must be in {shares}"))
-    })
-}
-
-/// A warning if one factor's short history has halved the scenarios.
-pub(super) fn short_history(scenarios: &ScenarioSet, factors: &[FactorState]) -> Option<String> {
     let window = scenarios.settings.longest_window();
     let lengths =
         || scenarios.factors.iter().map(|factor| factor.history.return_count().min(window));
-    let (shortest, FactorState { symbol, .. }) =
-        lengths().zip(factors).min_by_key(|(length, _)| *length)?;
+    let (index, shortest) = lengths().enumerate().min_by_key(|&(_, length)| length)?;
     let count = scenarios.count();
     (2 * shortest <= lengths().max()?).then(|| {
-        format!("there are only {count} scenarios, since the history of {symbol} is short")
+        format!(
+            "there are only {count} scenarios, since the history of {} is short; give it a `proxy`",
+            symbol_of(index)
+        )
     })
 }
 
-/// A scenario error, with its factor named.
-pub(super) fn explain(error: ScenarioError, factors: &[FactorState]) -> PricingError {
-    let warming_up = |reason| PricingError { kind: NoForecast::WarmingUp, reason };
+/// What follows from a scenario error.
+pub(super) enum Consequence {
+    /// One of the simulation's factors must be left out, for a reason.
+    LeaveOut {
+        factor: usize,
+        reason: String,
+    },
+    NoForecast(PricingError),
+}
+
+/// A scenario error, with its factor named by `symbol_of`.
+pub(super) fn explain<'a>(
+    error: ScenarioError,
+    symbol_of: impl Fn(usize) -> &'a str,
+) -> Consequence {
+    let leave_out = |factor: usize, cause: String| Consequence::LeaveOut {
+        factor,
+        reason: format!("{} {cause}", symbol_of(factor)),
+    };
     match error {
         ScenarioError::NoForecast { factor, reason: NoForecast::WarmingUp } => {
-            warming_up(format!("{} is still warming up", factors[factor].symbol))
+            Consequence::NoForecast(PricingError::warming_up(format!(
+                "{} is still warming up",
+                symbol_of(factor)
+            )))
         }
         ScenarioError::NoForecast { factor, reason } => {
-            PricingError::unpriced(format!("{} has no forecast: {reason}", factors[factor].symbol))
+            leave_out(factor, format!("has no forecast: {reason}"))
         }
+        ScenarioError::CannotBeFilled { factor } => {
+            leave_out(factor, "has too few moves to tell its risk from".to_owned())
+        }
+        ScenarioError::Sparse { factor, present, scenarios } => leave_out(
+            factor,
+            format!(
+                "has a return in only {present} of the book's {scenarios} periods; \
+                 give the members periods in common, as with --bar 1d"
+            ),
+        ),
         ScenarioError::TooFew { scenarios, needed } => {
-            warming_up(format!("its members share {scenarios} periods, and it needs {needed}"))
+            Consequence::NoForecast(PricingError::warming_up(format!(
+                "its members share {scenarios} periods, and it needs {needed}"
+            )))
         }
-        ScenarioError::Sparse { factor, present, scenarios } => PricingError::unpriced(format!(
-            "{} has a return in only {present} of the book's {scenarios} periods; \
-             give the members periods in common, as with --bar 1d",
-            factors[factor].symbol
-        )),
         ScenarioError::Tail(error) => {
-            PricingError { kind: error.into(), reason: error.to_string() }
+            Consequence::NoForecast(PricingError { kind: error.into(), reason: error.to_string() })
         }
     }
 }

@@ -19,7 +19,8 @@ pub(super) struct IntradayPnl {
 /// The exposures that share a conversion. Amounts are in the portfolio's currency at the last close.
 #[derive(Clone)]
 struct Currency {
-    conversion: Option<Conversion>,
+    conversion: Conversion,
+    /// The value that bears the currency's risk.
     value: f64,
     local_pnl_units: i128,
     appreciation: f64,
@@ -35,12 +36,12 @@ struct Holding {
 impl IntradayPnl {
     /// The P&L of `exposures` up to the end of `period`.
     pub(super) fn new(
-        exposures: &[Exposure],
+        exposures: impl IntoIterator<Item = Exposure>,
         factors: &[FactorState],
         period: Option<Time>,
     ) -> Self {
         let mut currencies = Vec::<Currency>::new();
-        let mut holdings = vec![None; factors.len()];
+        let mut holdings = vec![None::<Holding>; factors.len()];
         for exposure in exposures {
             let conversion = exposure.factors.conversion;
             let known = currencies.iter().position(|currency| currency.conversion == conversion);
@@ -53,20 +54,31 @@ impl IntradayPnl {
                 });
                 currencies.len() - 1
             });
-            let snapshot = factors[exposure.factors.price].settled_snapshot();
-            currencies[currency].value += exposure.amount * snapshot.map_or(0.0, unit_value);
-            holdings[exposure.factors.price] =
-                Some(Holding { currency, amount: exposure.amount, local_pnl_units: 0 });
+            let snapshot =
+                exposure.factors.price.and_then(|price| factors[price].settled_snapshot());
+            if exposure.factors.is_paid_for {
+                currencies[currency].value += exposure.amount * snapshot.map_or(1.0, unit_value);
+            }
+            if let Some(price) = exposure.factors.price {
+                holdings[price]
+                    .get_or_insert(Holding { currency, amount: 0.0, local_pnl_units: 0 })
+                    .amount += exposure.amount;
+            }
         }
         let mut pnl = Self { currencies, holdings };
-        factors.iter().enumerate().for_each(|(index, factor)| pnl.update(index, factor, period));
+        (0..factors.len()).for_each(|index| pnl.update(index, factors, period));
         pnl
     }
 
     /// Takes in the move, up to the end of `period`, of the factor at `index`.
-    pub(super) fn update(&mut self, index: usize, factor: &FactorState, period: Option<Time>) {
-        let Some(from) = factor.settled_snapshot() else { return };
-        let factor_move = FactorMove { from, by: factor.return_until(period) };
+    pub(super) fn update(&mut self, index: usize, factors: &[FactorState], period: Option<Time>) {
+        let move_of = |index: usize| {
+            Some(FactorMove {
+                from: factors[index].settled_snapshot()?,
+                by: factors[index].return_until(period),
+            })
+        };
+        let Some(factor_move) = move_of(index) else { return };
         if let Some(holding) = &mut self.holdings[index] {
             let units = (UNITS * holding.amount * factor_move.local_pnl()) as i128;
             let sum = &mut self.currencies[holding.currency].local_pnl_units;
@@ -74,10 +86,11 @@ impl IntradayPnl {
             holding.local_pnl_units = units;
         }
         for currency in &mut self.currencies {
-            if let Some(conversion) =
-                currency.conversion.filter(|conversion| conversion.fx_rate == index)
-            {
-                currency.appreciation = conversion.appreciation(factor_move);
+            if currency.conversion.rates().any(|rate| rate.factor == index) {
+                // Every rate of an exposure has a settled price.
+                let appreciation =
+                    currency.conversion.appreciation(|rate| move_of(rate).unwrap_or(factor_move));
+                currency.appreciation = appreciation.unwrap_or(0.0);
             }
         }
     }

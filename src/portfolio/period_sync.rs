@@ -3,12 +3,22 @@
 use std::sync::Arc;
 
 use super::close_counts::CloseCounts;
-use super::factor::FactorState;
+use super::factor::{FactorState, LONGEST_LAG};
 use super::reorder_buffer::WaitingUpdate;
 use super::state::{Extent, Portfolio};
 use super::step::PortfolioContext;
 use crate::market::Time;
+use crate::revaluation::NEGLIGIBLE_RISK;
 use crate::series::{PeriodClose, SeriesChange, SeriesUpdate};
+use crate::settings::SettingsBySymbol;
+
+/// The most closes of one market that a period waits for another's: Easter, and one more.
+const LONGEST_WAIT: usize = 5;
+
+/// Whether both periods are known, and the first is the earlier.
+fn is_before(first: Option<Time>, second: Option<Time>) -> bool {
+    first.zip(second).is_some_and(|(first, second)| first.nanoseconds() < second.nanoseconds())
+}
 
 impl Portfolio {
     /// Takes an update of the series at `index` among those that it follows.
@@ -19,11 +29,15 @@ impl Portfolio {
         context: &mut PortfolioContext<'_>,
     ) {
         // Ticks of one moment are taken together, so that a hedge is not judged by one of its sides.
-        if self.last_tick.is_none_or(|last| update.time.nanoseconds() > last.nanoseconds()) {
+        if self.factors[index].is_in_use()
+            && self.last_tick.is_none_or(|last| update.time.nanoseconds() > last.nanoseconds())
+        {
             self.check_running_loss(context);
             self.last_tick = Some(update.time);
         }
-        if self.reorder_buffer.is_empty() && !self.is_early(update) {
+        if self.reorder_buffer.is_empty()
+            && !(self.factors[index].is_in_use() && self.is_early(update))
+        {
             return self.apply_update(index, update, context);
         }
         self.reorder_buffer.insert(index, update, context.now.unwrap_or(0));
@@ -42,7 +56,9 @@ impl Portfolio {
             SeriesChange::TimeOfDayFactors(_) => {
                 self.bar_length().is_some_and(|length| update.moment >= open + length)
             }
-            SeriesChange::RunningReturn(_) | SeriesChange::Stale(_) => false,
+            SeriesChange::RunningReturn(_) | SeriesChange::Stale(_) | SeriesChange::Split(_) => {
+                false
+            }
         };
         is_later && self.close_counts().trading > 0
     }
@@ -75,11 +91,78 @@ impl Portfolio {
         update: &SeriesUpdate,
         context: &mut PortfolioContext<'_>,
     ) {
-        match index.checked_sub(self.factors.len()) {
-            None => self.update_factor(index, update, context),
-            Some(sold) => self.move_sold_factor(sold, |factor| factor.follow(&update.change)),
+        if self.factors[index].is_in_use() {
+            self.update_factor(index, update, context);
+        } else {
+            self.update_reference(index, &update.change, context);
         }
         self.close_complete_periods(context);
+    }
+
+    /// Follows a series that has no say in the portfolio's periods.
+    fn update_reference(
+        &mut self,
+        index: usize,
+        change: &SeriesChange,
+        context: &mut PortfolioContext<'_>,
+    ) {
+        let lacks_returns = |factor: &FactorState| {
+            factor.is_held()
+                && factor
+                    .settled
+                    .as_ref()
+                    .is_some_and(|settled| settled.history.return_count() == 0)
+        };
+        // A holding with only a first price takes its last day's return from here.
+        let is_needed_at_once = match change {
+            SeriesChange::Closed(close) => {
+                close.snapshot.period.is_some_and(|period| self.cursor.has_closed(period))
+                    && self.factors.iter().any(lacks_returns)
+            }
+            _ => false,
+        };
+        let factor = &mut self.factors[index];
+        match change {
+            &SeriesChange::RunningReturn(running) => factor.running = Some(running),
+            &SeriesChange::Stale(is_stale) => factor.is_stale = is_stale,
+            &SeriesChange::Split(ratio) => factor.split_before(None, ratio),
+            SeriesChange::TimeOfDayFactors(factors) => _ = factor.set_time_of_day_factors(factors),
+            SeriesChange::Closed(close) => {
+                let is_first = factor.settled.is_none();
+                let is_past = self.cursor.closed.is_none()
+                    || is_before(close.snapshot.period, self.cursor.closed);
+                factor.add_close(close);
+                if is_first || is_past || is_needed_at_once || factor.pending.len() > LONGEST_LAG {
+                    factor.settle();
+                    self.invalidate_risk(Extent::FewFactors);
+                }
+                if is_first {
+                    self.take_first_close(index, close, context);
+                }
+            }
+        }
+    }
+
+    /// Prices what has waited for a series' first close, which has been settled.
+    fn take_first_close(
+        &mut self,
+        index: usize,
+        close: &PeriodClose,
+        context: &PortfolioContext<'_>,
+    ) {
+        self.factors[index].is_catching_up = is_before(close.snapshot.period, self.cursor.closed);
+        if !self.factors[index].is_in_use() {
+            self.assign_usage(context.settings);
+        }
+        self.mark_trades(0, context.settings);
+    }
+
+    /// Ends the state in which its quantities are those at the end of a history.
+    pub(super) fn end_warm_up(&mut self) {
+        if std::mem::take(&mut self.is_warming_up) {
+            self.factors.iter_mut().for_each(FactorState::note_quantity_set);
+            self.invalidate_risk(Extent::FewFactors);
+        }
     }
 
     fn update_factor(
@@ -88,6 +171,11 @@ impl Portfolio {
         update: &SeriesUpdate,
         context: &mut PortfolioContext<'_>,
     ) {
+        if update.is_live {
+            self.end_warm_up();
+        } else if self.is_warming_up && self.is_live {
+            self.invalidate_risk(Extent::FewFactors);
+        }
         self.is_live = update.is_live;
         match &update.change {
             &SeriesChange::RunningReturn(running) => {
@@ -95,6 +183,7 @@ impl Portfolio {
                 self.move_factor(index, |factor| factor.running = Some(running));
             }
             SeriesChange::Closed(close) => self.take_close(index, close, context),
+            &SeriesChange::Split(ratio) => self.split(index, ratio, context),
             SeriesChange::TimeOfDayFactors(factors) => {
                 if self.factors[index].set_time_of_day_factors(factors) {
                     self.invalidate_risk(Extent::FewFactors);
@@ -102,7 +191,8 @@ impl Portfolio {
             }
             &SeriesChange::Stale(is_stale) => {
                 self.factors[index].is_stale = is_stale;
-                self.has_stale_factors = self.factors.iter().any(|factor| factor.is_stale);
+                self.has_stale_factors =
+                    self.factors.iter().any(|factor| factor.is_stale && factor.is_held());
                 self.revision += 1;
             }
         }
@@ -114,20 +204,33 @@ impl Portfolio {
         close: &Arc<PeriodClose>,
         context: &mut PortfolioContext<'_>,
     ) {
+        let is_first = self.factors[index].settled.is_none();
         match close.snapshot.period.filter(|_| close.period_return.is_some()) {
             Some(period) if !self.cursor.has_closed(period) => {
-                if self.cursor.open.is_some_and(|open| open.nanoseconds() < period.nanoseconds()) {
-                    self.close_period(context);
-                    self.set_open_period(Some(period));
+                self.factors[index].is_catching_up = false;
+                if is_before(self.cursor.open, Some(period)) {
+                    if self.waits_for_a_market(context.settings) {
+                        self.draw_out_period(period);
+                    } else {
+                        self.close_period(context);
+                        self.set_open_period(Some(period));
+                    }
                 }
                 self.begin_period(period);
             }
             // A late move counts in the open period, so that period's forecast must not see it.
-            Some(_) if self.counts_late_moves(context) => {}
+            Some(_)
+                if !is_first
+                    && !self.factors[index].is_catching_up
+                    && self.counts_late_moves(context) => {}
             // A first price, or the past of a factor that the portfolio has been waiting for.
             _ => {
                 self.invalidate_risk(Extent::Everything);
-                return self.factors[index].settle_close(close);
+                self.factors[index].settle_close(close);
+                if is_first {
+                    self.take_first_close(index, close, context);
+                }
+                return;
             }
         }
         self.move_factor(index, |factor| factor.add_close(close));
@@ -142,7 +245,11 @@ impl Portfolio {
 
     /// The length of its bars in nanoseconds, if they are shorter than a day.
     fn bar_length(&self) -> Option<i64> {
-        self.factors.iter().find_map(FactorState::latest_snapshot)?.bar_length
+        self.factors
+            .iter()
+            .filter(|factor| factor.is_in_use())
+            .find_map(FactorState::latest_snapshot)?
+            .bar_length
     }
 
     /// Whether the open period is over. A factor without a bar may be on holiday, or its day may not
@@ -154,9 +261,48 @@ impl Portfolio {
             && (unclosed == 0 || ahead > 0 || closed > 0 && self.bar_length().is_some())
     }
 
+    /// The share of the risk that has had no tick in the open period, if its scenarios run from one
+    /// period in which all traded to the next and this is not yet such a one.
+    pub(super) fn idle_side(&mut self, settings: &SettingsBySymbol) -> Option<f64> {
+        let open = self.cursor.open?;
+        let risk = self.compute_risk(settings);
+        let simulation = &risk.next_period.as_ref().ok()?.as_ref()?.simulation;
+        let has_traded =
+            |factor: usize| self.factors[risk.simulated_factors[factor]].has_moved_by(open);
+        let idle =
+            simulation.spans_common_periods.then(|| simulation.scenarios.idle_share(has_traded));
+        idle.filter(|&idle| idle > NEGLIGIBLE_RISK)
+    }
+
+    /// Whether the open period must go on until a market that is closed has traded too.
+    pub(super) fn waits_for_a_market(&mut self, settings: &SettingsBySymbol) -> bool {
+        self.idle_side(settings).is_some()
+            && self
+                .factors
+                .iter()
+                .all(|factor| !factor.is_in_use() || factor.pending.len() < LONGEST_WAIT)
+    }
+
+    /// Lets the open period go on, under the name of a later one.
+    fn draw_out_period(&mut self, period: Time) {
+        self.first_period = self.first_period.or(self.cursor.open);
+        self.set_open_period(Some(period));
+    }
+
     fn close_complete_periods(&mut self, context: &mut PortfolioContext<'_>) {
         while self.is_period_complete() {
-            self.close_period(context);
+            if !self.waits_for_a_market(context.settings) {
+                self.close_period(context);
+                continue;
+            }
+            let begun = self
+                .factors
+                .iter()
+                .filter(|factor| factor.is_in_use())
+                .filter_map(|factor| factor.cursor().open);
+            let later = begun.filter(|&period| is_before(self.cursor.open, Some(period)));
+            let Some(next) = later.min_by_key(|period| period.nanoseconds()) else { return };
+            self.draw_out_period(next);
         }
     }
 

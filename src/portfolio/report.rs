@@ -2,8 +2,9 @@
 
 use serde::Serialize;
 
+use super::holdings::UnpricedPosition;
 use crate::instrument::StatedPosition;
-use crate::market::{Symbol, Time};
+use crate::market::{Currency, FromText, Symbol, Time};
 use crate::monitor::BacktestSummary;
 use crate::revaluation::{Interval, Stress};
 use crate::series::{Forecast, ForecastState, Horizon};
@@ -36,6 +37,8 @@ pub(crate) struct PortfolioReport {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
     pub model: String,
+    /// The currency of every amount, if one is stated.
+    pub currency: Option<FromText<Currency>>,
     pub as_of: Option<Time>,
     pub observations: u64,
     /// Longs less shorts, and longs plus shorts.
@@ -49,6 +52,14 @@ pub(crate) struct PortfolioReport {
     pub var_limit: Option<f64>,
     pub es_limit: Option<f64>,
     pub warnings: Vec<String>,
+    /// The positions that VaR and ES leave out.
+    pub unpriced: Vec<UnpricedPosition>,
+    /// The positions whose returns are in part made up, and their share of the gross value in the scenarios.
+    pub proxied: Vec<Symbol>,
+    pub proxied_share: f64,
+    /// The symbols and keys in which it is not as its configuration or positions file says.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub differs_from_file: Vec<String>,
 }
 
 /// The risk at one confidence level.
@@ -74,6 +85,8 @@ pub(crate) struct Contribution {
     pub es: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub standalone_es: Option<f64>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub tags: Vec<String>,
 }
 
 /// The loss in a past period, at today's volatilities.

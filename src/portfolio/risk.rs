@@ -2,90 +2,364 @@
 
 use std::sync::Arc;
 
+use super::definition::PortfolioDefinition;
 use super::factor::FactorState;
-use super::factor_checks::{
-    check_lags, explain, named_where, near_split, ready_histories, short_history,
-};
-use super::pricing;
-use crate::instrument::{Exposure, FactorMove, Position, PricingError, unit_value};
+use super::factor_checks::{Consequence, FactorChecks, Standing, explain, short_history};
+use super::holdings::{Holding, Holdings, UnpricedPosition, named};
+use super::pricing::{Pricer, index_of};
+use crate::instrument::{FactorMove, PricingError, Trade};
 use crate::market::Symbol;
 use crate::model::{NoForecast, RiskMeasures};
 use crate::revaluation::{NextPeriod, Simulation};
-use crate::scenario::{
-    FactorSnapshot, PeriodNames, ScenarioDates, ScenarioSet, TAKEN_AS_FRACTIONS,
-};
+use crate::scenario::{DeclaredSource, FactorSnapshot, ObservedFactor, TAKEN_AS_FRACTIONS};
 use crate::settings::{Settings, SettingsBySymbol};
+
+/// The share of the gross value below which positions have no say in the model, and no filled history is warned of.
+const NEGLIGIBLE_VALUE: f64 = 0.01;
 
 /// The forecast for a portfolio's next period, with all that it was made from.
 pub(crate) struct PortfolioRisk {
     pub forecast: Result<RiskMeasures, NoForecast>,
-    pub exposures: Result<Vec<Exposure>, PricingError>,
-    /// The simulation and its outcome, which a portfolio that holds nothing has not.
+    /// The simulation and its outcome, which a portfolio that holds nothing at risk has not.
     pub next_period: Result<Option<NextPeriod>, PricingError>,
-    /// The settings of its model and its periods, which are those of its first symbol.
+    /// The settings of its model and its periods.
     pub settings: Arc<Settings>,
     pub warnings: Vec<String>,
+    /// The positions that have a price. Their P&L counts, even if the forecast leaves them out.
+    pub(super) holdings: Vec<Holding>,
+    /// The positions that the forecast leaves out, in the order of their symbols.
+    pub(super) unpriced: Vec<UnpricedPosition>,
+    /// Whether some position has no price at all.
+    pub(super) lacks_prices: bool,
+    /// For each of the simulation's factors, its index among the portfolio's.
+    pub(super) simulated_factors: Vec<usize>,
     factors: Vec<FactorAtClose>,
 }
 
 /// Where a factor stood at the close.
 struct FactorAtClose {
     symbol: Symbol,
-    unit_value: f64,
     cumulative_return: f64,
 }
 
 impl PortfolioRisk {
-    /// Works out the risk. An `earlier` one only saves work.
+    /// Works out the risk. `unmarked` are the trades that wait for a first price, and an `earlier` risk
+    /// only saves work. A portfolio that `has_been_judged` never goes back to warming up.
     pub(super) fn new(
-        positions: &[Position],
-        factors: &[FactorState],
-        all_settings: &SettingsBySymbol,
+        definition: &PortfolioDefinition,
+        unmarked: &[Trade],
+        has_been_judged: bool,
+        pricer: &Pricer<'_>,
         earlier: Option<&Self>,
     ) -> Self {
-        let first = positions.iter().map(|position| &position.symbol).min();
-        let settings =
-            first.map_or(&all_settings.default, |symbol| all_settings.settings(symbol.as_str()));
-        let earlier = earlier.and_then(|earlier| earlier.next_period.as_ref().ok()?.as_ref());
-        let mut warnings = Vec::new();
-        let exposures = pricing::exposures(positions, factors);
-        let next_period = exposures.clone().and_then(|exposures| {
+        let Holdings { priced, unpriced, doubts } =
+            Holdings::new(&definition.positions, unmarked, pricer);
+        let at_close = |factor: &FactorState| FactorAtClose {
+            symbol: factor.symbol.clone(),
+            cumulative_return: factor.cumulative_return,
+        };
+        let mut risk = Self {
+            forecast: Err(NoForecast::WarmingUp),
+            next_period: Ok(None),
+            settings: Arc::clone(&pricer.settings.default),
+            warnings: doubts,
+            holdings: priced,
+            lacks_prices: !unpriced.is_empty(),
+            unpriced,
+            simulated_factors: Vec::new(),
+            factors: pricer.factors.iter().map(at_close).collect(),
+        };
+        risk.next_period = match definition
+            .settings(pricer.settings, risk.dominant_symbol(pricer.settings))
+        {
+            Ok(settings) => {
+                // Work is saved only under the very same settings.
+                let same = earlier
+                    .map(|earlier| &earlier.settings)
+                    .filter(|&earlier| *earlier == settings);
+                risk.settings = same.map_or(settings, Arc::clone);
+                let earlier =
+                    earlier.and_then(|earlier| earlier.next_period.as_ref().ok()?.as_ref());
+                risk.simulate(definition, has_been_judged, pricer, earlier)
+            }
+            Err(error) => Err(PricingError::unpriced(format!("its model cannot be used: {error}"))),
+        };
+        risk.forecast = match &risk.next_period {
+            Ok(Some(next)) => Ok(next.risk.measures.clone()),
+            Ok(None) => Ok(RiskMeasures::riskless(&pricer.settings.default.levels)),
+            Err(error) => Err(error.kind),
+        };
+        risk.add_warnings(pricer.factors);
+        risk
+    }
+
+    /// The largest holding, if nearly all of the gross value is in series with its model.
+    fn dominant_symbol(&self, all: &SettingsBySymbol) -> Option<&Symbol> {
+        let with_series =
+            || self.holdings.iter().filter(|holding| holding.exposure.factors.price.is_some());
+        let largest =
+            with_series().max_by(|left, right| left.value.abs().total_cmp(&right.value.abs()))?;
+        let model = all.settings(largest.symbol.as_str());
+        let is_other = |holding: &&Holding| {
+            let settings = all.settings(holding.symbol.as_str());
+            !Arc::ptr_eq(settings, model) && !settings.has_same_model(model)
+        };
+        let share = self.share_of(with_series().filter(is_other));
+        (share > 0.0 && share < NEGLIGIBLE_VALUE).then_some(&largest.symbol)
+    }
+
+    /// Simulates the holdings that can be, and notes the others as unpriced.
+    fn simulate(
+        &mut self,
+        definition: &PortfolioDefinition,
+        has_been_judged: bool,
+        pricer: &Pricer<'_>,
+        earlier: Option<&NextPeriod>,
+    ) -> Result<Option<NextPeriod>, PricingError> {
+        let factors = pricer.factors;
+        let FactorChecks { mut standings, warnings } = FactorChecks::new(
+            &self.holdings,
+            factors,
+            pricer.settings,
+            self.settings.longest_window(),
+        );
+        self.warnings.extend(warnings);
+        let without_price = std::mem::take(&mut self.unpriced);
+        loop {
+            self.unpriced.clone_from(&without_price);
+            let mut usable = Vec::new();
+            for (index, holding) in self.holdings.iter_mut().enumerate() {
+                holding.simulated = None;
+                let fault = holding.exposure.factors.all().find_map(|factor| {
+                    match standings.get(&factor) {
+                        Some(Standing::Unusable(reason)) => {
+                            Some(PricingError::unpriced(reason.clone()))
+                        }
+                        _ => None,
+                    }
+                });
+                match fault {
+                    Some(error) => self.unpriced.push(UnpricedPosition::new(
+                        holding.symbol.clone(),
+                        error,
+                        Some(holding.value),
+                    )),
+                    None => usable.push(index),
+                }
+            }
+            self.unpriced.sort_by(|left, right| left.symbol.cmp(&right.symbol));
+            let mut indices: Vec<usize> = usable
+                .iter()
+                .flat_map(|&index| self.holdings[index].exposure.factors.all())
+                .collect();
+            indices.retain(|index| standings.get(index) == Some(&Standing::Simulated));
+            indices.sort_unstable();
+            indices.dedup();
+            let observed: Vec<ObservedFactor> = indices
+                .iter()
+                .filter_map(|&index| self.observe(&factors[index], definition, pricer))
+                .collect();
+            let has_begun = |factor: &ObservedFactor| {
+                factor.history.snapshot.filters.is_ok() || !factor.sources.is_empty()
+            };
+            self.check_unpriced(
+                definition,
+                &usable,
+                has_been_judged || observed.iter().any(has_begun),
+            )?;
+
+            let mut exposures = Vec::new();
+            for &index in &usable {
+                let holding = &mut self.holdings[index];
+                if let Some(exposure) =
+                    holding.exposure.following(|factor| indices.binary_search(&factor).ok())
+                {
+                    holding.simulated = Some(exposures.len());
+                    exposures.push(exposure);
+                }
+            }
             if exposures.is_empty() {
                 return Ok(None);
             }
-            simulate(exposures, factors, settings, all_settings, earlier, &mut warnings).map(Some)
-        });
+            let levels = pricer.settings.default.levels.clone();
+            let before = earlier.map(|earlier| &*earlier.simulation);
+            let outcome = Simulation::of_portfolio(
+                observed,
+                exposures,
+                Arc::clone(&self.settings),
+                levels,
+                has_been_judged,
+                before,
+            )
+            .and_then(|simulation| {
+                Ok(NextPeriod {
+                    risk: simulation.next_period(earlier)?,
+                    simulation: Arc::new(simulation),
+                })
+            });
+            let symbol_of = |factor: usize| factors[indices[factor]].symbol.as_str();
+            match outcome.map_err(|error| explain(error, symbol_of)) {
+                Ok(next) if !next.risk.is_riskless() && !next.risk.measures.has_positive_var() => {
+                    let kind = NoForecast::NoLosses;
+                    return Err(PricingError { kind, reason: kind.to_string() });
+                }
+                Ok(next) => {
+                    self.warnings.extend(short_history(&next.simulation.scenarios, symbol_of));
+                    self.simulated_factors = indices;
+                    return Ok(Some(next));
+                }
+                Err(Consequence::NoForecast(error)) => return Err(error),
+                Err(Consequence::LeaveOut { factor, reason }) => {
+                    _ = standings.insert(indices[factor], Standing::Unusable(reason))
+                }
+            }
+        }
+    }
 
-        let doubtful = named_where(factors, |snapshot| snapshot.has_warnings);
-        warnings.extend(doubtful.map(|names| format!("see the warnings of {names}")));
-        let large = named_where(factors, FactorSnapshot::seems_like_percent)
-            .filter(|_| next_period.is_ok());
-        warnings.extend(
+    /// A factor with those of its declared sources that have a history on the same bars.
+    fn observe(
+        &self,
+        factor: &FactorState,
+        definition: &PortfolioDefinition,
+        pricer: &Pricer<'_>,
+    ) -> Option<ObservedFactor> {
+        let history = factor.settled.clone()?;
+        let declared = pricer.settings.instruments.history_sources(&factor.symbol).into_iter();
+        let sources = declared.filter_map(|source| {
+            let known =
+                pricer.factors[index_of(pricer.factors, &source.symbol)?].settled.clone()?;
+            let has_same_bars = known.snapshot.bar_length == history.snapshot.bar_length;
+            has_same_bars.then_some(DeclaredSource {
+                history: known,
+                is_previous_contract: source.is_previous_contract,
+            })
+        });
+        let needs_refit = definition.model.is_some()
+            && pricer.settings.settings(factor.symbol.as_str()).members != self.settings.members;
+        Some(ObservedFactor {
+            symbol: factor.symbol.clone(),
+            sources: sources.collect(),
+            history,
+            needs_refit,
+        })
+    }
+
+    /// Refuses a forecast that would leave out too much. `usable` are the indices of the other holdings.
+    fn check_unpriced(
+        &self,
+        definition: &PortfolioDefinition,
+        usable: &[usize],
+        has_begun: bool,
+    ) -> Result<(), PricingError> {
+        let Some(first) = self.unpriced.first() else { return Ok(()) };
+        if self.unpriced.iter().all(|position| position.is_awaited) && !has_begun {
+            return Err(PricingError::warming_up(first.reason.clone()));
+        }
+        let unknown = self.unpriced.iter().filter(|position| position.value.is_none()).count();
+        let share = self.unpriced_share();
+        let most = definition.most_unpriced();
+        if share <= most && unknown <= usable.len() && !usable.is_empty() {
+            return Ok(());
+        }
+        let size = |position: &&UnpricedPosition| position.value.map_or(0.0, f64::abs);
+        let largest = self
+            .unpriced
+            .iter()
+            .rev()
+            .max_by(|left, right| size(left).total_cmp(&size(right)))
+            .unwrap_or(first);
+        let extent = if share > most {
+            format!(
+                "{:.1}% of the gross value cannot be priced, and max_unpriced allows {:.1}%",
+                100.0 * share,
+                100.0 * most
+            )
+        } else {
+            "most of the positions cannot be priced".to_owned()
+        };
+        Err(PricingError::unpriced(format!("{extent}: {}", largest.reason)))
+    }
+
+    fn add_warnings(&mut self, factors: &[FactorState]) {
+        let named_where = |condition: &dyn Fn(&FactorSnapshot) -> bool| {
+            let held = factors.iter().filter(|factor| factor.is_held());
+            named(
+                held.filter(|factor| factor.settled_snapshot().is_some_and(condition))
+                    .map(|factor| &factor.symbol),
+            )
+        };
+        let doubtful = named_where(&|snapshot| snapshot.has_warnings);
+        self.warnings.extend(doubtful.map(|names| format!("see the warnings of {names}")));
+        let Ok(next) = &self.next_period else { return };
+        let large = named_where(&FactorSnapshot::seems_like_percent);
+        self.warnings.extend(
             large.map(|names| {
                 format!("it is priced by the returns of {names}, {TAKEN_AS_FRACTIONS}")
             }),
         );
-        warnings.extend(
-            positions.iter().filter_map(|position| near_split(position, factors, all_settings)),
-        );
-
-        let at_close = |factor: &FactorState| FactorAtClose {
-            symbol: factor.symbol.clone(),
-            unit_value: factor.settled_snapshot().map_or(0.0, unit_value),
-            cumulative_return: factor.cumulative_return,
-        };
-        Self {
-            forecast: match &next_period {
-                Ok(Some(next)) => Ok(next.risk.measures.clone()),
-                Ok(None) => Ok(RiskMeasures::riskless(&all_settings.default.levels)),
-                Err(error) => Err(error.kind),
-            },
-            exposures,
-            next_period,
-            settings: Arc::clone(settings),
-            warnings,
-            factors: factors.iter().map(at_close).collect(),
+        let completed = next.as_ref().map_or(&[][..], |next| next.simulation.completed());
+        let filled = || self.holdings_where(|factor| completed[factor].is_automatic);
+        let automatic = named(filled().map(|holding| &holding.symbol))
+            .filter(|_| self.share_of(filled()) >= NEGLIGIBLE_VALUE);
+        self.warnings.extend(automatic.map(|names| {
+            format!("short histories are filled by the automatic rule, for want of a `proxy` that reaches back: {names}")
+        }));
+        if let Some(summary) = self.unpriced_summary() {
+            self.warnings.insert(0, summary);
         }
+    }
+
+    /// The positions that are left out, in words.
+    pub(super) fn unpriced_summary(&self) -> Option<String> {
+        let names = named(self.unpriced.iter().map(|position| &position.symbol))?;
+        let is_known = self.unpriced.iter().all(|position| position.value.is_some());
+        let size = if is_known {
+            format!("{:.1}% of the gross value", 100.0 * self.unpriced_share())
+        } else {
+            "of unknown value".to_owned()
+        };
+        Some(format!("VaR and ES leave out {names} ({size}): {}", self.unpriced.first()?.reason))
+    }
+
+    /// Longs plus shorts, with the unpriced positions as far as their sizes are known.
+    fn whole_gross_value(&self) -> f64 {
+        let is_priced = |symbol: &Symbol| {
+            self.holdings.binary_search_by(|holding| holding.symbol.cmp(symbol)).is_ok()
+        };
+        let others = self
+            .unpriced
+            .iter()
+            .filter(|position| !is_priced(&position.symbol))
+            .filter_map(|position| position.value);
+        self.holdings.iter().map(|holding| holding.value).chain(others).map(f64::abs).sum()
+    }
+
+    fn share(&self, values: impl Iterator<Item = f64>) -> f64 {
+        let part = values.fold(0.0, |sum, value| sum + value.abs());
+        if part > 0.0 { part / self.whole_gross_value() } else { 0.0 }
+    }
+
+    /// The share of the gross value that these holdings have.
+    pub(super) fn share_of<'a>(&self, holdings: impl Iterator<Item = &'a Holding>) -> f64 {
+        self.share(holdings.map(|holding| holding.value))
+    }
+
+    /// The share of the gross value that is left out, as far as it is known.
+    pub(super) fn unpriced_share(&self) -> f64 {
+        self.share(self.unpriced.iter().filter_map(|position| position.value))
+    }
+
+    /// The simulated holdings that depend on a factor of the simulation for which `condition` holds.
+    pub(super) fn holdings_where(
+        &self,
+        condition: impl Fn(usize) -> bool,
+    ) -> impl Iterator<Item = &Holding> {
+        let next = self.next_period.as_ref().ok().and_then(Option::as_ref);
+        self.holdings.iter().filter(move |holding| {
+            let exposure =
+                next.zip(holding.simulated).map(|(next, index)| next.simulation.exposures[index]);
+            exposure.is_some_and(|exposure| exposure.factors.all().any(&condition))
+        })
     }
 
     /// The simulation and its outcome, unless there is no forecast or nothing is at risk.
@@ -98,29 +372,26 @@ impl PortfolioRisk {
         self.next_period.as_ref().err().map(|error| error.reason.as_str())
     }
 
-    pub(super) fn symbol_of(&self, exposure: &Exposure) -> &Symbol {
-        &self.factors[exposure.factors.price].symbol
-    }
-
-    pub(super) fn value_of(&self, exposure: &Exposure) -> f64 {
-        exposure.amount * self.factors[exposure.factors.price].unit_value
-    }
-
     /// What these exposures, left as they are, have lost by a `later` close of the same portfolio.
     pub(crate) fn loss_until(&self, later: &Self) -> Option<f64> {
-        let has_same_factors = self.symbols().eq(later.symbols());
-        let simulation = &self.at_risk().filter(|_| has_same_factors)?.simulation;
-        let move_of = |index: usize| {
-            let from = &*simulation.scenarios.factors[index].snapshot;
-            let change =
-                later.factors[index].cumulative_return - self.factors[index].cumulative_return;
-            FactorMove { from, by: from.return_kind.total(change) }
+        let simulation = &self.at_risk()?.simulation;
+        let move_of = |(&index, factor): (&usize, &'_ Arc<crate::scenario::FactorHistory>)| {
+            let then = &self.factors[index];
+            let now =
+                later.factors.binary_search_by(|factor| factor.symbol.cmp(&then.symbol)).ok()?;
+            Some(
+                factor
+                    .snapshot
+                    .return_kind
+                    .total(later.factors[now].cumulative_return - then.cumulative_return),
+            )
         };
+        let factors = &simulation.scenarios.factors;
+        let returns: Vec<f64> =
+            self.simulated_factors.iter().zip(factors).map(move_of).collect::<Option<_>>()?;
+        let move_of =
+            |index: usize| FactorMove { from: &factors[index].snapshot, by: returns[index] };
         Some(0.0 - simulation.exposures.iter().map(|exposure| exposure.pnl(move_of)).sum::<f64>())
-    }
-
-    fn symbols(&self) -> impl Iterator<Item = &Symbol> {
-        self.factors.iter().map(|factor| &factor.symbol)
     }
 }
 
@@ -128,40 +399,4 @@ impl std::fmt::Debug for PortfolioRisk {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         self.forecast.fmt(formatter)
     }
-}
-
-/// The risk of `exposures` under the model of `settings`. What is doubtful is added to `warnings`.
-fn simulate(
-    exposures: Vec<Exposure>,
-    factors: &[FactorState],
-    settings: &Arc<Settings>,
-    all_settings: &SettingsBySymbol,
-    earlier: Option<&NextPeriod>,
-    warnings: &mut Vec<String>,
-) -> Result<NextPeriod, PricingError> {
-    let histories = ready_histories(factors)?;
-    let has_same_factors = |scenarios: &&ScenarioSet| {
-        Arc::ptr_eq(&scenarios.settings, settings)
-            && scenarios.factors.iter().map(Arc::as_ptr).eq(histories.iter().map(Arc::as_ptr))
-    };
-    let dates = match earlier.map(|earlier| &earlier.simulation.scenarios).filter(has_same_factors)
-    {
-        Some(scenarios) => Arc::clone(&scenarios.dates),
-        None => {
-            Arc::new(ScenarioDates::new(&histories, settings.longest_window(), PeriodNames::Times))
-        }
-    };
-    warnings.extend(check_lags(factors, &dates, all_settings)?);
-    let explain = |error| explain(error, factors);
-    let levels = all_settings.default.levels.clone();
-    let simulation =
-        Simulation::of_portfolio(histories, dates, exposures, Arc::clone(settings), levels)
-            .map_err(explain)?;
-    let risk = simulation.next_period(earlier).map_err(explain)?;
-    if !risk.is_riskless() && !risk.measures.has_positive_var() {
-        let kind = NoForecast::NoLosses;
-        return Err(PricingError { kind, reason: kind.to_string() });
-    }
-    warnings.extend(short_history(&simulation.scenarios, factors));
-    Ok(NextPeriod { simulation: Arc::new(simulation), risk })
 }

@@ -1,21 +1,18 @@
 //! Every portfolio of an engine, and which series each follows.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::definition::{
-    Change, ChangeError, PortfolioDefinition, PortfolioDefinitions, check_symbols,
-};
+use super::definition::PortfolioDefinitions;
 use super::factor::FactorState;
 use super::state::{Extent, Portfolio};
-use super::step::{PortfolioContext, PortfolioEvent, SeriesSource};
-use crate::market::Symbol;
-use crate::series::SeriesUpdate;
+use super::step::{PortfolioContext, SeriesSource};
+use crate::market::{Symbol, Time};
+use crate::series::{Restatement, SeriesUpdate};
 use crate::settings::SettingsBySymbol;
-
-const MOST_PORTFOLIOS: usize = 1000;
+use crate::tail::Confidence;
 
 #[derive(Default)]
 pub(crate) struct PortfolioSet {
@@ -34,19 +31,25 @@ struct Holder {
 }
 
 /// Series that have changed otherwise than by their ticks, as by new settings or by being forgotten.
+#[derive(Default)]
 pub(crate) struct Renewal {
     pub symbols: BTreeSet<Symbol>,
     /// Whether forecasts are from now on another model's, so that running backtests start again.
     pub is_new_model: bool,
     /// Whether their histories are others than the portfolios have been following.
     pub is_new_history: bool,
+    /// The periods of each that were restated.
+    pub restatements: BTreeMap<Symbol, Vec<Restatement>>,
 }
 
 impl PortfolioSet {
     /// The set of portfolios that were stored.
     pub(crate) fn restored(mut portfolios: Vec<Portfolio>, settings: &SettingsBySymbol) -> Self {
         portfolios.sort_by(|left, right| left.name.cmp(&right.name));
-        portfolios.iter_mut().for_each(|portfolio| drop(portfolio.compute_risk(settings)));
+        for portfolio in &mut portfolios {
+            portfolio.assign_usage(settings);
+            portfolio.compute_risk(settings);
+        }
         let mut set = Self { portfolios, ..Self::default() };
         set.index_holders();
         set
@@ -59,6 +62,39 @@ impl PortfolioSet {
 
     pub(crate) fn get(&self, name: &str) -> Option<&Portfolio> {
         self.index_of(name).ok().map(|index| &self.portfolios[index])
+    }
+
+    pub(super) fn get_mut(&mut self, name: &str) -> Option<&mut Portfolio> {
+        self.index_of(name).ok().map(|index| &mut self.portfolios[index])
+    }
+
+    /// The portfolios as the configuration last stated them.
+    pub(crate) fn configured(&self) -> PortfolioDefinitions {
+        let configured =
+            |portfolio: &Portfolio| Some((portfolio.name.clone(), portfolio.configured.clone()?));
+        self.portfolios.iter().filter_map(configured).collect()
+    }
+
+    /// Works on a portfolio, which is made for these levels if there is none. `work` may change which
+    /// series it follows, and says whether it is to stay.
+    pub(super) fn edit(
+        &mut self,
+        name: &Symbol,
+        levels: &[Confidence],
+        work: impl FnOnce(&mut Portfolio) -> bool,
+    ) {
+        let followed = |portfolio: &Portfolio| portfolio.symbols().cloned().collect::<Vec<_>>();
+        let followed_before = self.get(name.as_str()).map(followed);
+        let index = self.index_of(name.as_str()).unwrap_or_else(|index| {
+            self.portfolios.insert(index, Portfolio::new(name.clone(), levels));
+            index
+        });
+        if !work(&mut self.portfolios[index]) {
+            self.portfolios.remove(index);
+        }
+        if followed_before != self.get(name.as_str()).map(followed) {
+            self.index_holders();
+        }
     }
 
     fn index_of(&self, name: &str) -> Result<usize, usize> {
@@ -92,7 +128,7 @@ impl PortfolioSet {
         self.holders.clear();
         self.holders_revision += 1;
         for (index, portfolio) in self.portfolios.iter().enumerate() {
-            for (factor, symbol) in portfolio.followed_symbols().enumerate() {
+            for (factor, symbol) in portfolio.symbols().enumerate() {
                 self.holders
                     .entry(symbol.clone())
                     .or_default()
@@ -123,122 +159,41 @@ impl PortfolioSet {
         }
     }
 
-    fn flush(&mut self, context: &mut PortfolioContext<'_>) {
+    pub(super) fn flush(&mut self, context: &mut PortfolioContext<'_>) {
         self.portfolios.iter_mut().for_each(|portfolio| portfolio.flush(context));
     }
 
-    /// Makes a change, or says why not.
-    pub(crate) fn change(
+    /// Prices the positions by instruments that are described otherwise than before.
+    pub(crate) fn follow_descriptions(
         &mut self,
-        name: &Symbol,
-        change: &Change,
         series: &dyn SeriesSource,
         context: &mut PortfolioContext<'_>,
-    ) -> Result<(), ChangeError> {
-        let definition = self.definition_after(name, change, series)?;
-        self.define(name, definition.map(Arc::new), series, context);
+    ) {
+        for portfolio in &mut self.portfolios {
+            let is_live = portfolio.is_live;
+            portfolio.redefine(Arc::clone(&portfolio.definition), &[], series, context);
+            portfolio.is_live = is_live;
+        }
+        self.index_holders();
+    }
+
+    /// Tells the portfolios that are warming up when the history that is coming ends.
+    pub(crate) fn expect_history(&mut self, end: Time, context: &mut PortfolioContext<'_>) {
+        for portfolio in self.portfolios.iter_mut().filter(|portfolio| portfolio.is_warming_up) {
+            portfolio.history_end = Some(end);
+            portfolio.invalidate_risk(Extent::FewFactors);
+            context.changed.insert(portfolio.name.clone());
+        }
         self.flush(context);
-        Ok(())
     }
 
-    /// What a portfolio would be after a change, and nothing if it would be gone.
-    fn definition_after(
-        &self,
-        name: &Symbol,
-        change: &Change,
-        series: &dyn SeriesSource,
-    ) -> Result<Option<PortfolioDefinition>, ChangeError> {
-        let old = self.get(name.as_str()).map(|portfolio| &*portfolio.definition);
-        let mut definition = PortfolioDefinition::default();
-        let positions = match (change, old) {
-            (Change::Replace(_), None) if self.portfolios.len() >= MOST_PORTFOLIOS => {
-                return Err(ChangeError::Invalid(format!(
-                    "there can be at most {MOST_PORTFOLIOS} portfolios"
-                )));
-            }
-            (Change::Replace(new), _) => {
-                definition.var_limit = new.var_limit.applied_to(old.and_then(|old| old.var_limit));
-                definition.es_limit = new.es_limit.applied_to(old.and_then(|old| old.es_limit));
-                new.positions.clone()
-            }
-            (_, None) => return Err(ChangeError::NoSuchPortfolio(name.clone())),
-            (Change::Remove, _) => return Ok(None),
-            (Change::Set(positions), Some(old)) => {
-                definition.clone_from(old);
-                old.completed(positions)?
-            }
-        };
-        let was_held = |symbol: &Symbol| {
-            old.is_some_and(|old| old.positions.iter().any(|held| held.symbol == *symbol))
-        };
-        // A position can be closed even if its series never came.
-        let checked = positions
-            .iter()
-            .filter(|position| !(position.is_closed() && was_held(&position.symbol)));
-        check_symbols(checked, |symbol| series.knows(symbol)).map_err(ChangeError::Invalid)?;
-        definition.set(&positions);
-        definition.check().map_err(ChangeError::Invalid)?;
-        Ok(Some(definition))
-    }
-
-    /// Gives a portfolio a definition, or with none removes it.
-    fn define(
-        &mut self,
-        name: &Symbol,
-        definition: Option<Arc<PortfolioDefinition>>,
-        series: &dyn SeriesSource,
-        context: &mut PortfolioContext<'_>,
-    ) {
-        let levels = &context.settings.default.levels;
-        let followed =
-            |portfolio: &Portfolio| portfolio.followed_symbols().cloned().collect::<Vec<_>>();
-        let followed_before = self.get(name.as_str()).map(followed);
-        let index = self.index_of(name.as_str()).unwrap_or_else(|index| {
-            self.portfolios.insert(index, Portfolio::new(name.clone(), levels));
-            index
-        });
-        context.changed.insert(name.clone());
-        if let Some(definition) = definition {
-            self.portfolios[index].redefine(definition, series, context);
-        } else {
-            let mut portfolio = self.portfolios.remove(index);
-            // Its alerts must not be left firing.
-            portfolio.redefine(Arc::default(), series, context);
-            portfolio.restart_backtests(levels);
-            portfolio.flush(context);
-            context.events.push(PortfolioEvent::Removed(name.clone()));
-        }
-        if followed_before != self.get(name.as_str()).map(followed) {
-            self.index_holders();
-        }
-    }
-
-    /// Puts a configuration's portfolios in force. What it states as it did before is left alone, so
-    /// that changes through the API outlive a restart.
-    pub(crate) fn configure(
-        &mut self,
-        definitions: &PortfolioDefinitions,
-        series: &dyn SeriesSource,
-        context: &mut PortfolioContext<'_>,
-    ) {
-        let configured = self.portfolios.iter().filter(|portfolio| portfolio.configured.is_some());
-        let names: BTreeSet<Symbol> = configured
-            .map(|portfolio| &portfolio.name)
-            .chain(definitions.keys())
-            .cloned()
-            .collect();
-        for name in names {
-            let new = definitions.get(&name).cloned();
-            let portfolio = self.get(name.as_str());
-            let old = portfolio.and_then(|portfolio| portfolio.configured.as_ref());
-            if old != new.as_ref() {
-                let merged =
-                    || Some(Arc::new(portfolio?.definition.reconfigured(old?, new.as_ref()?)));
-                self.define(&name, merged().or_else(|| new.clone()), series, context);
-                if let Ok(index) = self.index_of(name.as_str()) {
-                    self.portfolios[index].configured = new;
-                }
-            }
+    /// Checks what history could not alert of, such as limits.
+    pub(crate) fn end_warm_up(&mut self, context: &mut PortfolioContext<'_>) {
+        for portfolio in &mut self.portfolios {
+            portfolio.end_warm_up();
+            portfolio.is_live = true;
+            portfolio.cache.needs_review = true;
+            context.changed.insert(portfolio.name.clone());
         }
         self.flush(context);
     }
@@ -256,6 +211,9 @@ impl PortfolioSet {
             self.portfolios.iter_mut().for_each(|portfolio| portfolio.release_all_updates(context));
         }
         for portfolio in &mut self.portfolios {
+            for (symbol, restatements) in &renewal.restatements {
+                portfolio.restate(&series.state(symbol), restatements, context);
+            }
             portfolio.invalidate_risk(Extent::Everything);
             let backtested =
                 portfolio.monitor.backtests.iter().map(|backtest| &backtest.confidence);
@@ -265,7 +223,7 @@ impl PortfolioSet {
                 .iter_mut()
                 .filter(|factor| renewal.symbols.contains(&factor.symbol))
             {
-                starts_anew |= renewal.is_new_model;
+                starts_anew |= renewal.is_new_model && factor.is_in_use();
                 let state = series.state(&factor.symbol);
                 match &state.last_close {
                     Some(close)
@@ -273,9 +231,20 @@ impl PortfolioSet {
                     {
                         factor.replace_latest_snapshot(Arc::clone(&close.snapshot));
                     }
-                    _ => *factor = FactorState::new(state),
+                    _ => {
+                        let FactorState { held_until, quantity_set_in, quantity_growth, .. } =
+                            *factor;
+                        *factor = FactorState {
+                            held_until,
+                            quantity_set_in,
+                            quantity_growth,
+                            ..FactorState::new(state)
+                        };
+                    }
                 }
             }
+            portfolio.assign_usage(context.settings);
+            portfolio.mark_trades(0, context.settings);
             if starts_anew {
                 portfolio.restart_backtests(levels);
             }
@@ -288,7 +257,10 @@ impl PortfolioSet {
     pub(crate) fn finish(&mut self, context: &mut PortfolioContext<'_>) {
         for portfolio in &mut self.portfolios {
             portfolio.release_all_updates(context);
-            portfolio.close_period(context);
+            if !portfolio.waits_for_a_market(context.settings) {
+                portfolio.close_period(context);
+            }
+            portfolio.end_warm_up();
         }
         self.flush(context);
     }

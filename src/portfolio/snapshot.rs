@@ -5,15 +5,17 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
+use super::audit::{differing_keys, position_changes};
 use super::definition::PortfolioDefinition;
-use super::factor_checks::named;
+use super::holdings::{Holding, UnpricedPosition, named};
 use super::report::{Contribution, LevelRisk, PortfolioForecast, PortfolioReport, WorstScenario};
 use super::risk::PortfolioRisk;
 use super::state::Portfolio;
-use crate::instrument::{Exposure, Position};
-use crate::revaluation::{IntervalLevel, NextPeriod, ScenarioRisk};
+use crate::instrument::Position;
+use crate::market::{Currency, FromText};
+use crate::revaluation::{IntervalLevel, NextPeriod, ScenarioRisk, Stress, StressRecord};
 use crate::series::{Forecast, Snapshot, once};
-use crate::settings::SettingsBySymbol;
+use crate::settings::{Instruments, SettingsBySymbol};
 
 const WORST_SCENARIOS: usize = 10;
 
@@ -21,7 +23,11 @@ const WORST_SCENARIOS: usize = 10;
 pub(crate) struct PortfolioSnapshot {
     /// The part that is shown as a series' is, with the portfolio's name as its symbol.
     pub common: Snapshot,
+    pub currency: Option<Currency>,
     definition: Arc<PortfolioDefinition>,
+    configured: Option<Arc<PortfolioDefinition>>,
+    instruments: Arc<Instruments>,
+    differences: OnceLock<Vec<String>>,
     risk: Arc<PortfolioRisk>,
     full: OnceLock<PortfolioForecast>,
 }
@@ -39,16 +45,27 @@ impl Portfolio {
     pub(crate) fn snapshot(&self, settings: &SettingsBySymbol) -> Option<PortfolioSnapshot> {
         let risk = Arc::clone(self.known_risk()?);
         let stale = named(
-            self.factors.iter().filter(|factor| factor.is_stale).map(|factor| &factor.symbol),
+            self.factors
+                .iter()
+                .filter(|factor| factor.is_stale && factor.is_held())
+                .map(|factor| &factor.symbol),
         );
         let stale = stale.map(|names| format!("the running loss lacks stale feeds: {names}"));
-        let periods = self.factors.iter().filter_map(|factor| factor.settled_snapshot()?.period);
+        let periods = self
+            .factors
+            .iter()
+            .filter(|factor| factor.is_held())
+            .filter_map(|factor| factor.settled_snapshot()?.period);
         let forecast = Forecast {
             reason: risk.reason().map(str::to_owned),
             model: risk.settings.model.to_string(),
             as_of: periods.chain(self.cursor.closed).max_by_key(|period| period.nanoseconds()),
             observations: self.periods,
-            warnings: stale.into_iter().chain(risk.warnings.iter().cloned()).collect(),
+            warnings: stale
+                .into_iter()
+                .chain(risk.warnings.iter().cloned())
+                .chain(self.coming_splits(settings))
+                .collect(),
             backtest: self.monitor.summaries(),
             ..Forecast::of(self.name.clone(), &risk.forecast)
         };
@@ -64,7 +81,11 @@ impl Portfolio {
         };
         Some(PortfolioSnapshot {
             common,
+            currency: self.currency.clone(),
             definition: Arc::clone(&self.definition),
+            configured: self.configured.clone(),
+            instruments: Arc::clone(&settings.instruments),
+            differences: OnceLock::new(),
             risk,
             full: OnceLock::new(),
         })
@@ -72,15 +93,64 @@ impl Portfolio {
 }
 
 impl PortfolioSnapshot {
-    /// The value at the last close, if the positions can be priced.
+    /// The value at the last close of the positions that have a price, unless that could pass for the whole.
     pub(crate) fn market_value(&self) -> Option<MarketValue> {
-        let values =
-            self.risk.exposures.as_ref().ok()?.iter().map(|exposure| self.risk.value_of(exposure));
+        if self.risk.lacks_prices && self.risk.forecast.is_err() {
+            return None;
+        }
+        let values = self.risk.holdings.iter().map(|holding| holding.value);
         let add = |sum: MarketValue, value: f64| MarketValue {
             net: sum.net + value,
             gross: sum.gross + value.abs(),
         };
         Some(values.fold(MarketValue { net: 0.0, gross: 0.0 }, add))
+    }
+
+    /// The positions that VaR and ES leave out.
+    pub(crate) fn unpriced(&self) -> &[UnpricedPosition] {
+        &self.risk.unpriced
+    }
+
+    /// Their share of the gross value, as far as it is known.
+    pub(crate) fn unpriced_share(&self) -> f64 {
+        self.risk.unpriced_share()
+    }
+
+    /// The holdings whose scenarios are in part made up.
+    fn proxied(&self) -> impl Iterator<Item = &Holding> {
+        let completed = self.next_period().map_or(&[][..], |next| next.simulation.completed());
+        self.risk.holdings_where(move |factor| completed[factor].filled_until.is_some())
+    }
+
+    /// Their share of the gross value.
+    pub(crate) fn proxied_share(&self) -> f64 {
+        self.risk.share_of(self.proxied())
+    }
+
+    /// The symbols and keys in which the portfolio is not as its configuration says.
+    pub(crate) fn differences_from_file(&self) -> &[String] {
+        self.differences.get_or_init(|| {
+            let Some(configured) = &self.configured else { return Vec::new() };
+            let symbols =
+                position_changes(&configured.positions, &self.definition.positions).into_keys();
+            let keys =
+                differing_keys(configured, &self.definition).map(|change| change.key.to_owned());
+            symbols.map(ToString::to_string).chain(keys).collect()
+        })
+    }
+
+    /// The holdings that the figures are for.
+    fn covered(&self) -> impl Iterator<Item = &Holding> {
+        let is_left_out = |holding: &Holding| {
+            self.risk
+                .unpriced
+                .binary_search_by(|position| position.symbol.cmp(&holding.symbol))
+                .is_ok()
+        };
+        self.risk
+            .holdings
+            .iter()
+            .filter(move |holding| holding.simulated.is_some() || !is_left_out(holding))
     }
 
     fn next_period(&self) -> Option<&NextPeriod> {
@@ -95,16 +165,24 @@ impl PortfolioSnapshot {
     /// The report without the parts that take a pass over each position's history.
     pub(crate) fn brief(&self) -> PortfolioReport {
         let forecast = self.common.over_horizon();
-        let exposures = self.risk.exposures.as_deref().unwrap_or_default();
+        let exposures = self.next_period().map_or(&[][..], |next| &next.simulation.exposures);
         let mut parts = self
             .scenario_risk()
             .map_or_else(Vec::new, |risk| risk.contributions(exposures))
             .into_iter();
-        let contribution = |(exposure, es): (&Exposure, f64)| Contribution {
-            symbol: self.risk.symbol_of(exposure).clone(),
-            value: self.risk.value_of(exposure),
-            es,
-            standalone_es: None,
+        let contributions = |parts: Vec<f64>| {
+            let contribution = |holding: &Holding| Contribution {
+                symbol: holding.symbol.clone(),
+                value: holding.value,
+                es: holding.simulated.and_then(|index| parts.get(index).copied()).unwrap_or(0.0),
+                standalone_es: None,
+                tags: self
+                    .instruments
+                    .describe(&holding.symbol)
+                    .tags
+                    .map_or_else(Vec::new, |FromText(tags)| tags.0),
+            };
+            self.covered().map(contribution).collect()
         };
         let levels = forecast.risk.iter().map(|risk| LevelRisk {
             confidence: risk.confidence,
@@ -112,11 +190,7 @@ impl PortfolioSnapshot {
             es: risk.es,
             diversification_benefit: None,
             stressed: None,
-            contributions: exposures
-                .iter()
-                .zip(parts.next().unwrap_or_default())
-                .map(contribution)
-                .collect(),
+            contributions: contributions(parts.next().unwrap_or_default()),
         });
         let value = self.market_value();
         PortfolioReport {
@@ -135,6 +209,11 @@ impl PortfolioSnapshot {
             var_limit: self.definition.var_limit,
             es_limit: self.definition.es_limit,
             warnings: forecast.warnings.clone(),
+            currency: self.currency.clone().map(FromText),
+            unpriced: self.risk.unpriced.clone(),
+            proxied: self.proxied().map(|holding| holding.symbol.clone()).collect(),
+            proxied_share: self.proxied_share(),
+            differs_from_file: self.differences_from_file().to_vec(),
         }
     }
 
@@ -142,7 +221,8 @@ impl PortfolioSnapshot {
         once(&self.full, || {
             let mut report = self.brief();
             if let Some(next) = self.next_period() {
-                self.add_standalone_and_stressed_es(next, &mut report.risk);
+                self.add_standalone_es(next, &mut report.risk);
+                self.add_stressed_es(next, &mut report);
             }
             PortfolioForecast {
                 report,
@@ -156,29 +236,52 @@ impl PortfolioSnapshot {
         })
     }
 
-    fn add_standalone_and_stressed_es(&self, next: &NextPeriod, levels: &mut [LevelRisk]) {
+    fn add_standalone_es(&self, next: &NextPeriod, levels: &mut [LevelRisk]) {
         let risk = self.scenario_risk().unwrap_or(&next.risk);
-        for (level_index, (level, stressed)) in
-            levels.iter_mut().zip(next.simulation.stress()).enumerate()
-        {
-            level.contributions.par_iter_mut().enumerate().for_each(|(index, contribution)| {
-                let amount = next.simulation.exposures[index].amount;
-                contribution.standalone_es = risk.standalone_es(index, amount, level_index);
+        let covered: Vec<&Holding> = self.covered().collect();
+        for (level_index, level) in levels.iter_mut().enumerate() {
+            level.contributions.par_iter_mut().zip(&covered).for_each(|(contribution, holding)| {
+                contribution.standalone_es = holding.simulated.map_or(Some(0.0), |index| {
+                    risk.standalone_es(index, next.simulation.exposures[index].amount, level_index)
+                });
             });
             let total: Option<f64> =
                 level.contributions.iter().map(|part| part.standalone_es).sum();
             level.diversification_benefit = total.map(|total| total - level.es);
-            level.stressed = stressed;
         }
+    }
+
+    fn add_stressed_es(&self, next: &NextPeriod, report: &mut PortfolioReport) {
+        let StressRecord { by_level, filled_until } = next.simulation.stress();
+        for (level, stress) in report.risk.iter_mut().zip(by_level) {
+            let Some(stress) = stress else { continue };
+            let is_filled = |factor: usize| {
+                filled_until[factor].is_some_and(|until| stress.from.nanoseconds() < until)
+            };
+            let proxied: Vec<&Holding> = self.risk.holdings_where(is_filled).collect();
+            let proxied_share =
+                (!proxied.is_empty()).then(|| self.risk.share_of(proxied.iter().copied()));
+            report.proxied.extend(proxied.iter().map(|holding| holding.symbol.clone()));
+            level.stressed = Some(Stress { proxied_share, ..stress });
+        }
+        report.proxied.sort();
+        report.proxied.dedup();
     }
 
     fn worst_scenarios(&self, NextPeriod { simulation, risk }: &NextPeriod) -> Vec<WorstScenario> {
         let worst = simulation.worst_scenarios(risk, WORST_SCENARIOS).into_iter();
-        let described = worst.map(|scenario| WorstScenario {
-            time: scenario.time,
-            loss: scenario.loss,
-            symbol: self.risk.symbol_of(&simulation.exposures[scenario.worst_exposure]).clone(),
-            symbol_loss: scenario.worst_exposure_loss,
+        let described = worst.filter_map(|scenario| {
+            let holding = self
+                .risk
+                .holdings
+                .iter()
+                .find(|holding| holding.simulated == Some(scenario.worst_exposure))?;
+            Some(WorstScenario {
+                time: scenario.time,
+                loss: scenario.loss,
+                symbol: holding.symbol.clone(),
+                symbol_loss: scenario.worst_exposure_loss,
+            })
         });
         described.collect()
     }

@@ -1,18 +1,20 @@
 //! All that a portfolio remembers, and what it works out from that when it is needed.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::close_counts::{CloseCounts, PeriodCursor};
 use super::definition::PortfolioDefinition;
 use super::factor::FactorState;
 use super::intraday_pnl::IntradayPnl;
+use super::pricing::Pricer;
 use super::reorder_buffer::ReorderBuffer;
 use super::risk::PortfolioRisk;
-use super::sold_factor::SoldFactor;
-use super::trade_adjustment::{Missing, TradeAdjustments};
-use crate::market::{Symbol, Time};
-use crate::model::{NoForecast, RiskMeasures};
-use crate::monitor::{LiveStatus, Monitor};
+use super::trade_adjustment::TradeAdjustments;
+use super::trade_log::TradeLog;
+use crate::instrument::Trade;
+use crate::market::{Currency, Symbol, Time};
+use crate::monitor::Monitor;
 use crate::settings::SettingsBySymbol;
 use crate::tail::Confidence;
 
@@ -23,15 +25,35 @@ pub(crate) struct Portfolio {
     pub definition: Arc<PortfolioDefinition>,
     /// What the configuration last said of it, if anything.
     pub configured: Option<Arc<PortfolioDefinition>>,
-    /// The series that it is priced by, in the order of their symbols.
+    /// The currency of its figures, if it or its instruments state one.
+    pub currency: Option<Currency>,
+    /// The series that it follows, in the order of their symbols.
     pub factors: Vec<FactorState>,
-    /// The series that it has lately sold. Their indices follow those of `factors`.
-    pub sold_factors: Vec<SoldFactor>,
     pub reorder_buffer: ReorderBuffer,
     pub cursor: PeriodCursor,
     /// The number of its periods that have closed with a loss or a gain.
     pub periods: u64,
+    /// The name that the open period had at first, if it has been drawn out or was begun by a trade.
+    pub first_period: Option<Time>,
     pub adjustments: TradeAdjustments,
+    pub trades: Arc<TradeLog>,
+    /// The trades whose gain against the market is not known yet, for want of a first price.
+    pub unmarked_trades: Vec<Trade>,
+    /// Whether a price has moved under the present positions, in a period that has not closed.
+    pub has_moved_since_change: bool,
+    /// Whether it has seen only history since a configuration made it. Its quantities are then those at
+    /// the end of that history, which no split in it may multiply.
+    pub is_warming_up: bool,
+    /// The time of the last tick of that history, if it is known.
+    pub history_end: Option<Time>,
+    /// Whether it has ever had a forecast for a period.
+    pub has_been_judged: bool,
+    /// For each symbol, the shares that splits have made of one since the configuration last stated it.
+    pub splits_since_configured: BTreeMap<Symbol, f64>,
+    /// The unpriced positions that an alert has told of, in order.
+    pub announced_unpriced: Vec<Symbol>,
+    /// The highest level's VaR that the last period was judged by.
+    pub closed_var: Option<f64>,
     /// Whether late closes have been found, since the last close or change, to meet no forecast.
     pub is_catching_up: bool,
     /// The running loss to show between periods, unless the last had no forecast.
@@ -51,7 +73,9 @@ pub(crate) struct Cache {
     risk: Option<Arc<PortfolioRisk>>,
     /// A risk that no longer holds, though most of its P&L vectors may.
     earlier_risk: Option<Arc<PortfolioRisk>>,
-    intraday_pnl: Option<IntradayPnl>,
+    pub(super) intraday_pnl: Option<IntradayPnl>,
+    /// That of the positions at the period's start, if others are held now.
+    pub(super) opening_pnl: Option<IntradayPnl>,
     close_counts: Option<CloseCounts>,
     /// Whether the running loss has changed since it was checked for alerts.
     pub(super) has_moved: bool,
@@ -74,7 +98,17 @@ impl Portfolio {
             definition: Arc::default(),
             configured: None,
             factors: Vec::new(),
-            sold_factors: Vec::new(),
+            currency: None,
+            first_period: None,
+            trades: Arc::default(),
+            unmarked_trades: Vec::new(),
+            has_moved_since_change: false,
+            is_warming_up: false,
+            announced_unpriced: Vec::new(),
+            closed_var: None,
+            history_end: None,
+            has_been_judged: false,
+            splits_since_configured: BTreeMap::new(),
             reorder_buffer: ReorderBuffer::default(),
             cursor: PeriodCursor::default(),
             periods: 0,
@@ -90,39 +124,46 @@ impl Portfolio {
         }
     }
 
-    /// The series that it is priced by, in order.
+    /// The series that it follows, in order.
     pub(crate) fn symbols(&self) -> impl Iterator<Item = &Symbol> {
         self.factors.iter().map(|factor| &factor.symbol)
     }
 
-    /// Every series whose updates it takes, by index.
-    pub(super) fn followed_symbols(&self) -> impl Iterator<Item = &Symbol> {
-        self.symbols().chain(self.sold_factors.iter().map(|sold| &sold.symbol))
-    }
-
-    /// The factors that were sold in a period that has not closed.
-    pub(super) fn awaited_sold_factors(&self) -> impl Iterator<Item = &SoldFactor> {
-        self.sold_factors.iter().filter(|sold| !self.cursor.has_closed(sold.held_until))
+    pub(super) fn pricer<'a>(&'a self, settings: &'a SettingsBySymbol) -> Pricer<'a> {
+        Pricer::new(
+            &self.factors,
+            settings,
+            self.currency.as_ref(),
+            self.history_end.filter(|_| self.is_warming_up && !self.is_live),
+        )
     }
 
     /// Its risk, which is worked out here unless it is known.
     pub(super) fn compute_risk(&mut self, settings: &SettingsBySymbol) -> Arc<PortfolioRisk> {
-        let Cache { risk, earlier_risk, intraday_pnl, .. } = &mut self.cache;
-        let risk = risk.get_or_insert_with(|| {
-            let earlier = earlier_risk.take();
+        let risk = self.cache.risk.take().unwrap_or_else(|| {
+            let earlier = self.cache.earlier_risk.take();
+            let pricer = self.pricer(settings);
             Arc::new(PortfolioRisk::new(
-                &self.definition.positions,
-                &self.factors,
-                settings,
+                &self.definition,
+                &self.unmarked_trades,
+                self.has_been_judged,
+                &pricer,
                 earlier.as_deref(),
             ))
         });
-        if let Ok(exposures) = &risk.exposures {
-            intraday_pnl.get_or_insert_with(|| {
-                IntradayPnl::new(exposures, &self.factors, self.cursor.latest())
+        if self.cache.intraday_pnl.is_none() {
+            let period = self.cursor.latest();
+            let exposures = risk.holdings.iter().map(|holding| holding.exposure);
+            self.cache.intraday_pnl = Some(IntradayPnl::new(exposures, &self.factors, period));
+            self.cache.opening_pnl = self.adjustments.present.opening.as_ref().map(|opening| {
+                IntradayPnl::new(
+                    self.pricer(settings).exposures(&opening.positions),
+                    &self.factors,
+                    period,
+                )
             });
         }
-        Arc::clone(risk)
+        Arc::clone(self.cache.risk.insert(risk))
     }
 
     /// Its risk, which is always known between two inputs.
@@ -148,6 +189,8 @@ impl Portfolio {
         self.cursor.open = period;
         self.cache.close_counts = None;
         self.cache.intraday_pnl = None;
+        self.cache.opening_pnl = None;
+        self.factors.iter_mut().for_each(|factor| factor.begin_period(period));
         period.into_iter().for_each(|period| self.adjustments.open(period));
     }
 
@@ -160,13 +203,10 @@ impl Portfolio {
 
     /// Opens the earliest period that a factor or a trade has begun, if there is one.
     pub(super) fn open_next_period(&mut self) {
-        let of_factors = self.factors.iter().filter_map(|factor| Some(factor.running?.period));
-        let of_sold = self.awaited_sold_factors().filter_map(|sold| sold.cursor.open);
+        let in_use = self.factors.iter().filter(|factor| factor.is_in_use());
+        let of_factors = in_use.filter_map(|factor| Some(factor.running?.period));
         let of_trades = self.adjustments.later.iter().map(|later| later.period);
-        let begun = of_factors
-            .chain(of_sold)
-            .chain(of_trades)
-            .filter(|&period| !self.cursor.has_closed(period));
+        let begun = of_factors.chain(of_trades).filter(|&period| !self.cursor.has_closed(period));
         self.set_open_period(begun.min_by_key(|period| period.nanoseconds()));
     }
 
@@ -174,69 +214,25 @@ impl Portfolio {
     pub(super) fn move_factor(&mut self, index: usize, change: impl FnOnce(&mut FactorState)) {
         let factor = &mut self.factors[index];
         let before = factor.close_counts(self.cursor);
+        let whole_return = |factor: &FactorState| factor.return_until(factor.cursor().open);
+        let unmoved =
+            (factor.is_held() && !self.has_moved_since_change).then(|| whole_return(factor));
         change(factor);
+        self.has_moved_since_change |= unmoved.is_some_and(|before| before != whole_return(factor));
         if let Some(counts) = &mut self.cache.close_counts {
             *counts = counts.replacing(before, factor.close_counts(self.cursor));
         }
-        if let Some(pnl) = &mut self.cache.intraday_pnl {
-            pnl.update(index, factor, self.cursor.latest());
+        for pnl in self.cache.intraday_pnl.iter_mut().chain(&mut self.cache.opening_pnl) {
+            pnl.update(index, &self.factors, self.cursor.latest());
         }
         self.cache.has_moved = true;
     }
 
-    /// Changes the sold factor at `index` among those, and keeps the cache in step.
-    pub(super) fn move_sold_factor(&mut self, index: usize, change: impl FnOnce(&mut SoldFactor)) {
-        change(&mut self.sold_factors[index]);
-        self.cache.close_counts = None;
-    }
-
     pub(super) fn close_counts(&mut self) -> CloseCounts {
         let counts = self.cache.close_counts.unwrap_or_else(|| {
-            let held = self.factors.iter().map(|factor| factor.close_counts(self.cursor));
-            let sold =
-                self.awaited_sold_factors().map(|sold| CloseCounts::of(sold.cursor, self.cursor));
-            held.chain(sold).fold(CloseCounts::default(), CloseCounts::plus)
+            let of_factors = self.factors.iter().map(|factor| factor.close_counts(self.cursor));
+            of_factors.fold(CloseCounts::default(), CloseCounts::plus)
         });
         *self.cache.close_counts.insert(counts)
-    }
-
-    /// The loss since the last close, if the positions can be priced.
-    pub(super) fn open_loss(&self) -> Option<f64> {
-        Some(0.0 - (self.adjustments.present.pnl + self.cache.intraday_pnl.as_ref()?.total()))
-    }
-
-    /// What the open period's loss is judged by: the largest forecast that was in force during it.
-    /// Closing a position after a loss so makes no breach, and hides none.
-    pub(super) fn forecast_in_force(&self) -> Result<RiskMeasures, NoForecast> {
-        let mut forecast = self.known_risk().ok_or(NoForecast::WarmingUp)?.forecast.clone()?;
-        let adjustment = &self.adjustments.present;
-        if adjustment.missing == Missing::TheForecast {
-            return Err(NoForecast::Unpriced);
-        }
-        adjustment.earlier_risk.iter().for_each(|earlier| forecast.raise_to(earlier));
-        if forecast.has_positive_var() { Ok(forecast) } else { Err(NoForecast::NoRisk) }
-    }
-
-    pub(crate) fn status(&self) -> LiveStatus {
-        let open_loss = self.open_loss();
-        // Between periods, late moves have counted towards the next already.
-        let is_open = self.cursor.open.is_some() || open_loss.is_some_and(|loss| loss != 0.0);
-        let running_loss =
-            open_loss.and_then(|loss| if is_open { Some(loss) } else { self.closed_loss });
-        let last_var_utilisation = self.monitor.recent.last_var_utilisation;
-        LiveStatus {
-            running_loss,
-            var_utilisation: match running_loss {
-                Some(loss) if is_open || loss == 0.0 => self
-                    .forecast_in_force()
-                    .ok()
-                    .and_then(|forecast| forecast.var_utilisation(loss)),
-                _ => last_var_utilisation,
-            },
-            last_var_utilisation,
-            last_tick: self.last_tick,
-            is_stale: self.has_stale_factors,
-            revision: self.revision,
-        }
     }
 }

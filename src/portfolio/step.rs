@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::audit::AuditEntry;
 use super::risk::PortfolioRisk;
 use crate::market::Symbol;
 use crate::monitor::MonitorEvent;
@@ -26,6 +27,7 @@ pub(crate) enum PortfolioEvent {
     /// The new risk of the portfolio that has just closed a period.
     Risk(Arc<PortfolioRisk>),
     Removed(Symbol),
+    Audit(AuditEntry),
 }
 
 impl From<MonitorEvent> for PortfolioEvent {

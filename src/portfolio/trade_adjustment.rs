@@ -1,5 +1,6 @@
 //! What trades add to a period, beyond what the present positions show.
 
+use crate::instrument::Position;
 use crate::market::Time;
 use crate::model::RiskMeasures;
 use crate::tail::Confidence;
@@ -9,31 +10,48 @@ use crate::tail::Confidence;
 pub(crate) struct TradeAdjustment {
     /// What must be added to the P&L that the present positions would have had over the whole period.
     pub pnl: f64,
-    /// The largest measures of the positions that were held earlier in the period.
-    pub earlier_risk: Option<RiskMeasures>,
-    pub missing: Missing,
+    /// The P&L of moves that the period before has counted already, whatever was held.
+    pub counted_earlier: f64,
+    /// The largest measures of the earlier positions under which prices moved.
+    pub moved_risk: Option<RiskMeasures>,
+    /// The number of the lowest levels that stood breached at a trade. No later forecast raises those.
+    pub breached_levels: usize,
+    /// The positions at the period's start, if others have been held since.
+    pub opening: Option<Opening>,
 }
 
-/// What is not known of a period, from the least to the most.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Missing {
-    #[default]
-    Nothing,
-    /// A position was held for a while that had no price.
-    PartOfTheLoss,
-    /// The levels have changed since earlier positions were held.
-    TheForecast,
+/// A portfolio as it was at the start of a period.
+#[derive(Clone)]
+pub(crate) struct Opening {
+    pub positions: Vec<Position>,
+    /// Their forecast, unless they had none or no risk.
+    pub forecast: Option<RiskMeasures>,
+    /// One position in each symbol that has been traded since, whose ticks can so end the period.
+    pub traded: Vec<Position>,
 }
 
 impl TradeAdjustment {
     /// Whether other positions were held.
     pub(super) fn has_trades(&self) -> bool {
-        self.earlier_risk.is_some() || self.missing != Missing::Nothing
+        self.opening.is_some() || self.moved_risk.is_some()
     }
 
-    /// Notes that positions with this risk were held in the period.
+    /// Notes that prices moved under positions with this risk.
     pub(super) fn add_risk(&mut self, risk: &RiskMeasures) {
-        self.earlier_risk.get_or_insert_with(|| risk.clone()).raise_to(risk);
+        self.moved_risk = Some(self.risk_with(risk));
+    }
+
+    /// What the actual P&L is judged by, if prices have also moved under positions with this risk.
+    pub(super) fn risk_with(&self, risk: &RiskMeasures) -> RiskMeasures {
+        let Some(earlier) = &self.moved_risk else { return risk.clone() };
+        let mut raised = risk.clone();
+        raised.raise_to(earlier);
+        for (raised, earlier) in
+            raised.risk.iter_mut().zip(&earlier.risk).take(self.breached_levels)
+        {
+            *raised = *earlier;
+        }
+        raised
     }
 }
 
@@ -63,24 +81,37 @@ impl TradeAdjustments {
         &mut self.later[index].adjustment
     }
 
+    pub(super) fn all_mut(&mut self) -> impl Iterator<Item = &mut TradeAdjustment> {
+        self.later.iter_mut().map(|later| &mut later.adjustment).chain([&mut self.present])
+    }
+
+    /// The positions at the start of each period in which others have been held since, and those traded.
+    pub(super) fn opening_positions(&self) -> impl Iterator<Item = &Position> {
+        let all = self.later.iter().map(|later| &later.adjustment).chain([&self.present]);
+        all.filter_map(|adjustment| adjustment.opening.as_ref())
+            .flat_map(|opening| opening.positions.iter().chain(&opening.traded))
+    }
+
     /// Makes the adjustments up to this period part of the present one.
     pub(super) fn open(&mut self, period: Time) {
         let is_due =
             |later: &mut LaterAdjustment| later.period.nanoseconds() <= period.nanoseconds();
         for LaterAdjustment { adjustment, .. } in self.later.extract_if(.., is_due) {
             self.present.pnl += adjustment.pnl;
-            self.present.missing = self.present.missing.max(adjustment.missing);
-            adjustment.earlier_risk.iter().for_each(|risk| self.present.add_risk(risk));
+            adjustment.moved_risk.iter().for_each(|risk| self.present.add_risk(risk));
+            self.present.opening = self.present.opening.take().or(adjustment.opening);
         }
     }
 
     /// Drops the forecasts that are for other levels than these.
     pub(super) fn keep_to(&mut self, levels: &[Confidence]) {
         let has_other_levels = |risk: &mut RiskMeasures| !risk.levels().eq(levels.iter().copied());
-        let later = self.later.iter_mut().map(|later| &mut later.adjustment);
-        for adjustment in later.chain([&mut self.present]) {
-            if adjustment.earlier_risk.take_if(has_other_levels).is_some() {
-                adjustment.missing = Missing::TheForecast;
+        for adjustment in self.all_mut() {
+            if adjustment.moved_risk.take_if(has_other_levels).is_some() {
+                adjustment.breached_levels = 0;
+            }
+            if let Some(opening) = &mut adjustment.opening {
+                opening.forecast.take_if(has_other_levels);
             }
         }
     }

@@ -5,71 +5,178 @@ use std::sync::Arc;
 
 use super::definition::PortfolioDefinition;
 use super::factor::FactorState;
-use super::pricing::{self, LaterPnl};
-use super::sold_factor::SoldFactor;
+use super::pricing::{LaterPnl, PricedAt, index_of};
 use super::state::{Extent, Portfolio};
 use super::step::{PortfolioContext, SeriesSource};
-use super::trade_adjustment::Missing;
-use crate::instrument::Position;
-use crate::market::{Symbol, Time};
+use super::trade_adjustment::{Opening, TradeAdjustments};
+use crate::instrument::Trade;
+use crate::market::Time;
 use crate::settings::SettingsBySymbol;
 
 impl Portfolio {
-    /// Holds other positions from now on.
+    /// Holds other positions from now on. They come about by these `trades`, or else at the latest prices.
     pub(super) fn redefine(
         &mut self,
         definition: Arc<PortfolioDefinition>,
+        trades: &[Trade],
         series: &dyn SeriesSource,
         context: &mut PortfolioContext<'_>,
     ) {
+        let settings = context.settings;
         self.release_all_updates(context);
-        self.adjust_risk(context.settings);
-        self.adjust_pnl(1.0);
-        self.exchange_factors(&definition, series);
+        let currency = definition.currency_after(self.currency.as_ref(), &settings.instruments);
+        let is_in_other_money = self.currency.is_some() && currency != self.currency;
+        let is_trade = !is_in_other_money
+            && (definition.positions != self.definition.positions || !trades.is_empty());
+        if is_trade {
+            self.note_present_positions(trades, settings);
+            self.adjust_pnl(1.0, settings);
+            self.has_moved_since_change = false;
+        }
+        if is_in_other_money {
+            // Amounts in two currencies cannot be added, so the present positions count for the whole period.
+            self.adjustments = TradeAdjustments::default();
+        }
+        if definition.model != self.definition.model {
+            self.restart_backtests(&settings.default.levels);
+        }
         self.definition = definition;
-        self.has_stale_factors = self.factors.iter().any(|factor| factor.is_stale);
+        self.currency = currency;
+        self.unmarked_trades.extend_from_slice(trades);
+        self.exchange_factors(series, settings);
         if self.cursor.open.is_none() {
             self.catch_up_with_factors();
         }
         self.invalidate_risk(Extent::FewFactors);
         self.is_live = true;
         self.is_catching_up = false;
-        self.adjust_pnl(-1.0);
+        if is_trade {
+            self.adjust_pnl(-1.0, settings);
+            self.mark_trades(trades.len(), settings);
+        }
+        self.cache.has_moved |= !trades.is_empty();
     }
 
     /// Adds the P&L that the present positions show to the adjustments, or with a `sign` of −1 takes it off.
-    fn adjust_pnl(&mut self, sign: f64) {
+    fn adjust_pnl(&mut self, sign: f64, settings: &SettingsBySymbol) {
         let Some(period) = self.cursor.latest() else { return };
-        let positions = &self.definition.positions;
-        self.adjustments.present.pnl += sign * pricing::pnl_until(positions, &self.factors, period);
-        for LaterPnl { period, pnl } in pricing::pnl_after(positions, &self.factors, period) {
+        let pricer = self.pricer(settings);
+        let present = pricer.pnl_until(&self.definition.positions, period);
+        let later = pricer.pnl_after(&self.definition.positions, period);
+        self.adjustments.present.pnl += sign * present;
+        for LaterPnl { period, pnl } in later {
             self.adjustments.of_later(period).pnl += sign * pnl;
         }
     }
 
-    /// Keeps the present forecast for every period that these positions have had a part in.
-    fn adjust_risk(&mut self, settings: &SettingsBySymbol) {
+    /// Keeps what is needed of the present positions, for every period that they have had a part in.
+    ///
+    /// A period begins with its first tick or its first trade. A change before that only restates the
+    /// positions that it starts with, as the evening's position file does.
+    fn note_present_positions(&mut self, trades: &[Trade], settings: &SettingsBySymbol) {
         let risk = self.compute_risk(settings);
-        if self.cursor.open.is_none() && self.factors.iter().all(|factor| factor.pending.is_empty())
+        let has_late_moves =
+            self.factors.iter().any(|factor| factor.is_in_use() && !factor.pending.is_empty());
+        if self.cursor.open.is_none()
+            && !has_late_moves
+            && trades.is_empty()
+            && !self.adjustments.present.has_trades()
         {
             return;
         }
+        let pricer = self.pricer(settings);
+        // A trade away from the last price shows that the price has moved, unless it only reverses the last trade.
+        let last_trade =
+            self.trades.iter().next_back().filter(|_| self.adjustments.present.has_trades());
+        let is_reversal = |trade: &Trade| {
+            last_trade.is_some_and(|last| {
+                last.trade.position.symbol == trade.position.symbol
+                    && last.trade.price == trade.price
+            })
+        };
+        let is_off_market = |trade: &Trade| {
+            let is_held = index_of(&self.factors, &trade.position.symbol)
+                .is_some_and(|index| self.factors[index].is_held());
+            is_held
+                && !is_reversal(trade)
+                && pricer.gain_on(trade, PricedAt::Market).is_some_and(|gain| gain != 0.0)
+        };
+        let has_moved = self.has_moved_since_change || trades.iter().any(is_off_market);
+        let in_force = self.forecast_in_force().ok().zip(self.open_loss());
+        let forecast = risk.at_risk().map(|next| &next.risk.measures);
+        let opening = || Opening {
+            positions: self.definition.positions.clone(),
+            forecast: forecast.cloned(),
+            traded: Vec::new(),
+        };
+        let moved_risk = forecast.filter(|_| has_moved);
+
         let present = &mut self.adjustments.present;
-        if risk.exposures.is_err() {
-            present.missing = present.missing.max(Missing::PartOfTheLoss);
+        let traded = &mut present.opening.get_or_insert_with(opening).traded;
+        traded.extend(trades.iter().map(|trade| trade.position.clone()));
+        traded.sort_by(|left, right| left.symbol.cmp(&right.symbol));
+        traded.dedup_by(|left, right| left.symbol == right.symbol);
+        moved_risk.into_iter().for_each(|risk| present.add_risk(risk));
+        if let Some((in_force, loss)) = in_force.filter(|_| present.moved_risk.is_some()) {
+            let breached =
+                in_force.risk.iter().take_while(|risk| risk.is_breached_by(loss)).count();
+            present.breached_levels = breached;
         }
-        let Some(measures) = risk.at_risk().map(|next| &next.risk.measures) else { return };
-        present.add_risk(measures);
-        let ahead = self.factors.iter().filter(|factor| factor.close_counts(self.cursor).ahead > 0);
-        for running in ahead.filter_map(|factor| factor.running) {
-            self.adjustments.of_later(running.period).add_risk(measures);
+        for factor in self.factors.iter_mut().filter(|factor| factor.is_held()) {
+            let is_ahead = factor.close_counts(self.cursor).ahead > 0;
+            if let Some(running) = factor.running.filter(|_| is_ahead) {
+                let later = self.adjustments.of_later(running.period);
+                later.opening.get_or_insert_with(opening);
+                moved_risk.into_iter().for_each(|risk| later.add_risk(risk));
+            }
+            let moved_in = self.cursor.open.filter(|&open| factor.has_moved_by(open));
+            let periods = moved_in.into_iter().chain(factor.cursor().open).chain(factor.held_until);
+            factor.held_until = periods.max_by_key(|period| period.nanoseconds());
         }
+    }
+
+    /// Adds to the P&L what trades have gained against the market, as far as that has a price. The last
+    /// `fresh` of them have just been made. The others waited for a first close, from which the P&L of
+    /// their positions runs.
+    pub(super) fn mark_trades(&mut self, fresh: usize, settings: &SettingsBySymbol) {
+        let trades = std::mem::take(&mut self.unmarked_trades);
+        if trades.is_empty() {
+            return;
+        }
+        let first_fresh = trades.len().saturating_sub(fresh);
+        let pricer = self.pricer(settings);
+        let gain = |(index, trade): (usize, &Trade)| {
+            let from_close = pricer.gain_on(trade, PricedAt::PortfolioClose)?;
+            if index < first_fresh {
+                Some(from_close)
+            } else {
+                pricer.gain_on(trade, PricedAt::Market)
+            }
+        };
+        let gains: Vec<Option<f64>> = trades.iter().enumerate().map(gain).collect();
+        for (trade, gain) in trades.into_iter().zip(gains) {
+            let Some(gain) = gain else {
+                self.unmarked_trades.push(trade);
+                continue;
+            };
+            let factor =
+                index_of(&self.factors, &trade.position.symbol).map(|index| &self.factors[index]);
+            let ahead = factor.filter(|factor| {
+                self.cursor.open.is_some() && factor.close_counts(self.cursor).ahead > 0
+            });
+            match ahead.and_then(|factor| factor.running) {
+                Some(running) => self.adjustments.of_later(running.period).pnl += gain,
+                None => self.adjustments.present.pnl += gain,
+            }
+        }
+        self.assign_usage(settings);
     }
 
     /// Moves on to where its factors are. A period that only some of them have closed is open.
     fn catch_up_with_factors(&mut self) {
+        let in_use = self.factors.iter().filter(|factor| factor.is_in_use());
         let mut periods: Vec<Time> =
-            self.factors.iter().filter_map(|factor| factor.cursor().closed).collect();
+            in_use.map(FactorState::cursor).filter_map(|cursor| cursor.closed).collect();
         periods.sort_by_key(|period| std::cmp::Reverse(period.nanoseconds()));
         periods.dedup_by_key(|period| period.nanoseconds());
         let closed =
@@ -79,25 +186,5 @@ impl Portfolio {
         if let Some(&latest) = periods.first() {
             self.begin_period(latest);
         }
-    }
-
-    /// Takes on the factors that `definition` needs, and lets go of the others.
-    fn exchange_factors(&mut self, definition: &PortfolioDefinition, series: &dyn SeriesSource) {
-        let mut symbols: Vec<&Symbol> =
-            definition.positions.iter().flat_map(Position::symbols).collect();
-        symbols.sort();
-        symbols.dedup();
-        let is_held = |symbol: &Symbol| symbols.binary_search(&symbol).is_ok();
-        self.sold_factors =
-            self.awaited_sold_factors().filter(|sold| !is_held(&sold.symbol)).cloned().collect();
-        let sold = self.factors.extract_if(.., |factor| !is_held(&factor.symbol));
-        self.sold_factors
-            .extend(sold.filter_map(|factor| SoldFactor::of(factor, self.cursor.open)));
-        let mut kept = std::mem::take(&mut self.factors).into_iter().peekable();
-        let factor = |&symbol: &&Symbol| {
-            kept.next_if(|factor| factor.symbol == *symbol)
-                .unwrap_or_else(|| FactorState::new(series.state(symbol)))
-        };
-        self.factors = symbols.iter().map(factor).collect();
     }
 }

@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::definition::{ChangeError, PortfolioDefinition, check_symbols};
+use super::change::ChangeError;
+use super::definition::{PortfolioDefinition, check_symbols};
 use super::reorder_buffer::ReorderBuffer;
 use super::snapshot::PortfolioSnapshot;
 use super::state::Portfolio;
@@ -40,18 +41,26 @@ impl SeriesSource for TradedSeries {
 }
 
 impl WhatIf {
-    /// Checks `trades`, and copies what pricing them needs. `traded` holds those of their series that
-    /// are known.
+    /// Checks `trades`, and copies what pricing them needs. `traded` holds the known ones of the series
+    /// that they would add.
     pub(crate) fn new(
         portfolio: &Portfolio,
-        trades: &[Position],
+        trades: Vec<Position>,
         traded: impl Iterator<Item = SeriesState>,
         settings: &SettingsBySymbol,
     ) -> Result<Self, ChangeError> {
         let mut with_trades = PortfolioDefinition::clone(&portfolio.definition);
-        with_trades.positions.extend(portfolio.definition.completed(trades)?);
         let traded = TradedSeries(traded.map(|series| (series.symbol.clone(), series)).collect());
-        check_symbols(trades, |symbol| traded.knows(symbol)).map_err(ChangeError::Invalid)?;
+        let is_known = |symbol: &Symbol| {
+            traded.knows(symbol)
+                || settings.instruments.descriptions.names(symbol.as_str())
+                || portfolio
+                    .factors
+                    .iter()
+                    .any(|factor| factor.symbol == *symbol && factor.settled.is_some())
+        };
+        check_symbols(&trades, &settings.instruments, is_known).map_err(ChangeError::Invalid)?;
+        with_trades.positions.extend(trades);
         with_trades.check().map_err(ChangeError::Invalid)?;
         Ok(Self { portfolio: portfolio.clone(), with_trades, traded, settings: settings.clone() })
     }
@@ -68,7 +77,7 @@ impl WhatIf {
             events: &mut Vec::new(),
             changed: &mut BTreeSet::new(),
         };
-        portfolio.redefine(Arc::new(with_trades), &traded, context);
+        portfolio.redefine(Arc::new(with_trades), &[], &traded, context);
         portfolio.compute_risk(&settings);
         Some(Comparison { before, after: portfolio.snapshot(&settings)? })
     }

@@ -1,6 +1,7 @@
 //! Currencies, as codes and as signs.
 
 use super::names::is_among;
+use crate::market::Currency;
 
 const CODES: &str = "USD EUR JPY GBP GBX CHF CAD AUD NZD SEK NOK DKK HKD SGD CNY CNH INR KRW TWD BRL MXN ZAR TRY PLN CZK HUF RON ILS THB IDR MYR PHP RUB SAR AED QAR KWD EGP CLP COP PEN ARS VND PKR ISK NGN";
 /// Each sign with the codes that it can stand for.
@@ -17,6 +18,13 @@ const SIGNS: [(&str, &str); 8] = [
 
 pub(super) fn is_code(text: &str) -> bool {
     text.len() == 3 && is_among(&text.to_ascii_uppercase(), CODES)
+}
+
+/// The one currency that a code or a sign can stand for. Pence count as pounds.
+pub(super) fn plain(text: &str) -> Option<Currency> {
+    let codes = SIGNS.iter().find(|&&(sign, _)| sign == text).map_or(text, |&(_, codes)| codes);
+    let code = if codes == "GBX" { "GBP" } else { codes };
+    code.parse().ok().filter(|_| is_code(code))
 }
 
 /// Whether two codes or signs can be one currency.

@@ -2,7 +2,7 @@
 //!
 //! `container` turns any file into rows of text, `layout` works out what the columns are, `cell`
 //! reads times and numbers, `spool` puts the observations in order, and `survey` looks them over.
-//! `positions` and `forecasts` read the two other kinds of file from the same rows.
+//! `positions`, `instruments` and `forecasts` read the other kinds of file from the same rows.
 
 mod cell;
 mod collect;
@@ -14,6 +14,7 @@ mod error;
 mod findings;
 mod folder;
 mod forecasts;
+mod instruments;
 mod layout;
 mod lookalikes;
 mod names;
@@ -33,9 +34,11 @@ pub(crate) use error::ReadError;
 pub(crate) use findings::{ColumnUse, Decision, Skipped, Warning, WarningKind};
 pub(crate) use folder::{expand, stem};
 pub(crate) use forecasts::{ForecastOptions, ForecastRequest, StatedTrack, read_forecasts};
-
+pub(crate) use instruments::{InstrumentRow, InstrumentTable, read_instruments};
 pub(crate) use options::ReadOptions;
-pub(crate) use positions::{Holding, Holdings, PassedRows, PositionOptions, read_positions};
+pub(crate) use positions::{
+    Described, Holding, Holdings, PassedRows, PositionOptions, read_positions,
+};
 pub(crate) use prices::{read, warn_of_lookalikes};
 pub(crate) use spool::Observation;
 pub(crate) use survey::Extent;

@@ -115,7 +115,9 @@ pub(super) fn statistics(assessment: &Assessment<'_>) -> Table {
         let reason = levels.iter().find_map(|level| result_at(level).reason);
         missing.extend(reason.map(|reason| MissingResult { test: name, reason }));
     }
-    row("Scores, lower is better", "quantile loss", &|level| {
+    let unit = assessment.currency.as_ref().map(|currency| format!(", in {}", currency.0));
+    let quantile_loss = format!("quantile loss{}", unit.unwrap_or_default());
+    row("Scores, lower is better", &quantile_loss, &|level| {
         Some(text::significant(level.quantile_loss?, 4))
     });
     row("", "FZ0", &|level| Some(format!("{:.4}", level.fz0?)));

@@ -196,8 +196,9 @@ fn positions_table(positions: &[Holding]) -> String {
     fn shown(number: Option<f64>) -> Option<String> {
         number.map(|number| format!("{number:.11e}").parse().unwrap_or(number).to_string())
     }
-    let all: [(&str, Cell); 12] = [
+    let all: [(&str, Cell); 13] = [
         ("line", |holding| Some(holding.line.to_string())),
+        ("date", |holding| holding.date.map(|date| date.0.to_string())),
         ("portfolio", |holding| Some(holding.portfolio.to_string())),
         ("symbol", |holding| Some(holding.symbol.to_string())),
         ("quantity", |holding| shown(holding.quantity)),
@@ -219,7 +220,7 @@ fn positions_table(positions: &[Holding]) -> String {
         .unzip();
     let words: Vec<usize> = (0..header.len())
         .filter(|&place| {
-            ["portfolio", "symbol", "currency", "fx", "check"].contains(&header[place])
+            ["date", "portfolio", "symbol", "currency", "fx", "check"].contains(&header[place])
         })
         .collect();
     let row =

@@ -3,6 +3,9 @@
 //! Each exposure is revalued in each scenario, and a tail is fitted to the summed losses. That is done
 //! once for each member of the blend, whose measures are then averaged as a series' own are.
 
+mod common_periods;
+mod completion;
+mod history;
 mod horizon;
 mod interval;
 mod loss_distribution;
@@ -13,7 +16,8 @@ mod stress;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use common_periods::NEGLIGIBLE_RISK;
 pub(crate) use interval::{Bounds, Interval, IntervalLevel};
 pub(crate) use scenario_risk::ScenarioRisk;
 pub(crate) use simulation::{NextPeriod, Simulation};
-pub(crate) use stress::Stress;
+pub(crate) use stress::{Stress, StressRecord};

@@ -4,12 +4,17 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use smallvec::SmallVec;
 
+use super::common_periods::{between_common_periods, calendars_matter};
+use super::completion::{CompletedFactor, Completion};
+use super::history::shares;
 use super::pnl_matrix::{PnlMatrix, PnlVector};
 use super::scenario_risk::ScenarioRisk;
 use crate::instrument::{Conversion, Exposure, FactorMove, FactorRefs, unit_value};
 use crate::scenario::{
-    FactorHistory, PeriodNames, ScenarioDates, ScenarioError, ScenarioSet, Shocks,
+    FactorHistory, ObservedFactor, PeriodNames, Refit, ScenarioDates, ScenarioError, ScenarioSet,
+    Shocks,
 };
 use crate::settings::Settings;
 use crate::tail::{Confidence, TailRequest};
@@ -29,7 +34,12 @@ pub(crate) struct Simulation {
     pub(super) levels: Vec<Confidence>,
     pub(super) unit: LossUnit,
     /// The sum of the exposures' own volatilities.
-    gross_volatility: f64,
+    pub gross_volatility: f64,
+    /// Whether the scenarios run from one period in which all factors traded to the next.
+    pub spans_common_periods: bool,
+    /// A portfolio's factors as they were observed, and how their histories were completed.
+    pub(super) observed: Vec<ObservedFactor>,
+    completion: Completion,
 }
 
 /// A simulation, with the risk of the next period that it gave.
@@ -41,30 +51,50 @@ pub(crate) struct NextPeriod {
 /// What is equal for two exposures whose factors are the very same, unchanged.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct FactorIdentity {
-    price_address: usize,
-    fx_rate_address: Option<usize>,
-    is_inverse: bool,
+    /// How it follows its factors, which are numbered from 0 in the order of their addresses here.
+    factors: Option<FactorRefs>,
+    addresses: SmallVec<[usize; 3]>,
 }
 
 impl Simulation {
-    /// A portfolio's simulation, in money. `dates` are those of `factors` over the longest window of
-    /// `settings`.
+    /// A portfolio's simulation, in money. One that `must_forecast` does not wait for its factors to warm up.
+    /// An `earlier` one only saves work.
     pub(crate) fn of_portfolio(
-        factors: Vec<Arc<FactorHistory>>,
-        dates: Arc<ScenarioDates>,
+        observed: Vec<ObservedFactor>,
         exposures: Vec<Exposure>,
         settings: Arc<Settings>,
         levels: Vec<Confidence>,
+        must_forecast: bool,
+        earlier: Option<&Self>,
     ) -> Result<Self, ScenarioError> {
-        let volatilities = volatility_by_factor(&factors, &exposures);
-        let gross_volatility: f64 = volatilities.iter().sum();
-        let equal_share = 1.0 / factors.len() as f64;
-        let share = |volatility| {
-            if gross_volatility > 0.0 { volatility / gross_volatility } else { equal_share }
+        let earlier = earlier.filter(|earlier| Arc::ptr_eq(&earlier.scenarios.settings, &settings));
+        let done = earlier.map(|earlier| (&earlier.observed[..], &earlier.completion));
+        let completion =
+            Completion::for_scenarios(&observed, &exposures, &settings, must_forecast, done)?;
+        let mut factors: Vec<_> =
+            completion.completed.iter().map(|factor| Arc::clone(&factor.history)).collect();
+        let window = settings.longest_window();
+        let has_same_factors = |scenarios: &&ScenarioSet| {
+            scenarios.factors.iter().map(Arc::as_ptr).eq(factors.iter().map(Arc::as_ptr))
         };
-        let risk_shares = volatilities.into_iter().map(share).collect();
-        let scenarios = ScenarioSet::new(factors, dates, risk_shares, settings)?;
-        Ok(Self { scenarios, exposures, levels, unit: LossUnit::Money, gross_volatility })
+        let mut dates = match earlier.map(|earlier| &earlier.scenarios).filter(has_same_factors) {
+            Some(scenarios) => Arc::clone(&scenarios.dates),
+            None => Arc::new(ScenarioDates::new(&factors, window, PeriodNames::Times)),
+        };
+        let risk_shares = shares(&volatility_by_factor(&factors, &exposures));
+        let is_daily = factors.iter().all(|factor| factor.snapshot.bar_length.is_none());
+        let spans_common_periods =
+            is_daily && !dates.are_common() && calendars_matter(&factors, &exposures, &risk_shares);
+        if spans_common_periods {
+            let refit = |factor: FactorHistory| {
+                let like = Arc::clone(&factor.snapshot);
+                factor.refitted(Refit::Members { settings: &settings, like: &like })
+            };
+            factors = between_common_periods(&factors, &risk_shares, 2 * window, refit);
+            dates = Arc::new(ScenarioDates::new(&factors, window, PeriodNames::Times));
+        }
+        let simulation = Self::new(factors, dates, exposures, settings, levels)?;
+        Ok(Self { spans_common_periods, observed, completion, ..simulation })
     }
 
     /// The simulation of one unit of a series, held on the side of its settings.
@@ -75,18 +105,43 @@ impl Simulation {
         let factors = vec![Arc::new(series)];
         let dates = ScenarioDates::new(&factors, settings.longest_window(), PeriodNames::Numbers);
         let exposure = Exposure {
-            factors: FactorRefs { price: 0, conversion: None },
+            factors: FactorRefs {
+                price: Some(0),
+                conversion: Conversion::default(),
+                is_paid_for: true,
+            },
             amount: -settings.side.loss(1.0),
         };
         let levels = settings.levels.clone();
-        let simulation = Self::of_portfolio(
-            factors,
-            Arc::new(dates),
-            vec![exposure],
-            Arc::clone(settings),
-            levels,
-        )?;
+        let simulation =
+            Self::new(factors, Arc::new(dates), vec![exposure], Arc::clone(settings), levels)?;
         Ok(Self { unit: LossUnit::Returns, ..simulation })
+    }
+
+    /// A simulation in money. `dates` are those of `factors` over the longest window of `settings`.
+    fn new(
+        factors: Vec<Arc<FactorHistory>>,
+        dates: Arc<ScenarioDates>,
+        exposures: Vec<Exposure>,
+        settings: Arc<Settings>,
+        levels: Vec<Confidence>,
+    ) -> Result<Self, ScenarioError> {
+        let volatilities = volatility_by_factor(&factors, &exposures);
+        Ok(Self {
+            scenarios: ScenarioSet::new(factors, dates, shares(&volatilities), settings)?,
+            exposures,
+            levels,
+            unit: LossUnit::Money,
+            gross_volatility: volatilities.iter().sum(),
+            spans_common_periods: false,
+            observed: Vec::new(),
+            completion: Completion::default(),
+        })
+    }
+
+    /// A portfolio's factors, with what was filled in of each.
+    pub(crate) fn completed(&self) -> &[CompletedFactor] {
+        &self.completion.completed
     }
 
     /// The tail that is fitted to the losses under a member.
@@ -101,19 +156,33 @@ impl Simulation {
         factors: FactorRefs,
         shocks_of: impl Fn(usize) -> &'a Shocks,
     ) -> PnlVector {
-        let price = shocks_of(factors.price);
-        let fx_rate = factors.conversion.map_or(price, |conversion| shocks_of(conversion.fx_rate));
-        let pnl = |price_return: f64, fx_return: f64| match self.unit {
-            LossUnit::Returns => price_return,
-            LossUnit::Money => factors.unit_pnl(|factor| FactorMove {
-                from: &self.scenarios.factors[factor].snapshot,
-                by: if factor == factors.price { price_return } else { fx_return },
-            }),
-        };
-        let drift = pnl(price.expected, fx_rate.expected);
-        let scenarios = price.returns.iter().zip(&fx_rate.returns);
-        let gains = scenarios
-            .map(|(&price_return, &fx_return)| (pnl(price_return, fx_return) - drift) as f32);
+        let shocks: SmallVec<[&Shocks; 3]> = factors.all().map(shocks_of).collect();
+        let Some(&first) = shocks.first() else { return PnlVector::new(Vec::new(), 0.0) };
+        let snapshot_of = |factor: usize| &*self.scenarios.factors[factor].snapshot;
+        // A position in the portfolio's own currency is the usual one, and its loop can use vector lanes.
+        if let Some(price) = factors.price.filter(|_| shocks.len() == 1) {
+            let from = snapshot_of(price);
+            let pnl = |by: f64| match self.unit {
+                LossUnit::Returns => by,
+                LossUnit::Money => FactorMove { from, by }.local_pnl(),
+            };
+            let drift = pnl(first.expected);
+            return PnlVector::new(
+                first.returns.iter().map(|&by| (pnl(by) - drift) as f32).collect(),
+                drift,
+            );
+        }
+        let drift = factors.unit_pnl(|factor| FactorMove {
+            from: snapshot_of(factor),
+            by: shocks[factors.rank_of(factor)].expected,
+        });
+        let gains = (0..first.returns.len()).map(|scenario| {
+            let pnl = factors.unit_pnl(|factor| FactorMove {
+                from: snapshot_of(factor),
+                by: shocks[factors.rank_of(factor)].returns[scenario],
+            });
+            (pnl - drift) as f32
+        });
         PnlVector::new(gains.collect(), drift)
     }
 
@@ -198,12 +267,11 @@ impl Simulation {
     }
 
     fn identity(&self, exposure: &Exposure) -> FactorIdentity {
-        let FactorRefs { price, conversion } = exposure.factors;
         let address = |factor: usize| Arc::as_ptr(&self.scenarios.factors[factor]).addr();
+        let renumbered = exposure.following(|factor| Some(exposure.factors.rank_of(factor)));
         FactorIdentity {
-            price_address: address(price),
-            fx_rate_address: conversion.map(|conversion| address(conversion.fx_rate)),
-            is_inverse: conversion.is_some_and(|conversion| conversion.is_inverse),
+            factors: renumbered.map(|exposure| exposure.factors),
+            addresses: exposure.factors.all().map(address).collect(),
         }
     }
 }
@@ -218,13 +286,14 @@ impl NextPeriod {
 /// The volatility in money that each factor would cause by itself, with shorts counted as longs.
 fn volatility_by_factor(factors: &[Arc<FactorHistory>], exposures: &[Exposure]) -> Vec<f64> {
     let mut volatilities = vec![0.0; factors.len()];
-    for &Exposure { factors: FactorRefs { price, conversion }, amount } in exposures {
-        let instrument = &factors[price].snapshot;
-        volatilities[price] += amount.abs() * instrument.volatility();
-        if let Some(Conversion { fx_rate, .. }) = conversion {
-            let rate = &factors[fx_rate].snapshot;
-            let value = (amount * unit_value(instrument)).abs();
-            volatilities[fx_rate] += value * rate.volatility() / unit_value(rate);
+    for &Exposure { factors: followed, amount } in exposures {
+        if let Some(price) = followed.price {
+            volatilities[price] += amount.abs() * factors[price].snapshot.volatility();
+        }
+        let value = (amount * followed.converted_value(|price| &factors[price].snapshot)).abs();
+        for rate in followed.conversion.rates() {
+            let snapshot = &factors[rate.factor].snapshot;
+            volatilities[rate.factor] += value * snapshot.volatility() / unit_value(snapshot);
         }
     }
     volatilities

@@ -1,11 +1,15 @@
 //! The worst that today's exposures would have met: single scenarios, and a whole stretch.
 
+use std::sync::Arc;
+
 use serde::Serialize;
 
+use super::common_periods::between_common_periods;
+use super::completion::Completion;
+use super::history::historical_pnl;
 use super::pnl_matrix::worst_first;
 use super::scenario_risk::ScenarioRisk;
 use super::simulation::Simulation;
-use crate::instrument::FactorMove;
 use crate::market::{Time, TimeForm};
 use crate::scenario::{LONGEST_RECORD, PeriodNames, ScenarioDates};
 use crate::tail::{Confidence, Risk, Tail, TailRequest, TailScratch, TailSize};
@@ -26,6 +30,16 @@ pub(crate) struct Stress {
     pub es: f64,
     pub from: Time,
     pub to: Time,
+    /// The share of the gross value whose returns in those periods are not all real.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub proxied_share: Option<f64>,
+}
+
+/// The stressed ES at each level, unless the record is under 250 periods long.
+pub(crate) struct StressRecord {
+    pub by_level: Vec<Option<Stress>>,
+    /// For each factor, the period before which its returns are made up, if any are.
+    pub filled_until: Vec<Option<i64>>,
 }
 
 /// Periods in a row, by the index of the first, and their ES.
@@ -68,29 +82,32 @@ impl Simulation {
         worst_first(&losses.unexpected, count).into_iter().filter_map(describe).collect()
     }
 
-    /// The stressed ES at each level, unless the factors share fewer than 250 periods.
-    pub(crate) fn stress(&self) -> Vec<Option<Stress>> {
-        let factors = &self.scenarios.factors;
-        let dates = ScenarioDates::new(factors, LONGEST_RECORD, PeriodNames::Times);
-        let mut losses = vec![0.0; dates.periods.len()];
-        for exposure in &self.exposures {
-            let returns_of =
-                |factor: usize| dates.historical_returns(&factors[factor], LONGEST_RECORD);
-            let returns: Vec<Vec<f64>> = exposure.factors.all().map(returns_of).collect();
-            for (date, loss) in losses.iter_mut().enumerate() {
-                *loss -= exposure.pnl(|factor| FactorMove {
-                    from: &factors[factor].snapshot,
-                    by: returns[exposure.factors.rank_of(factor)][date],
-                });
-            }
+    /// A portfolio's stressed ES.
+    pub(crate) fn stress(&self) -> StressRecord {
+        let completed = Completion::for_stress(&self.observed, &self.exposures);
+        let mut factors: Vec<_> =
+            completed.iter().map(|factor| Arc::clone(&factor.history)).collect();
+        if self.spans_common_periods {
+            factors = between_common_periods(
+                &factors,
+                &self.scenarios.risk_shares,
+                LONGEST_RECORD,
+                |factor| factor,
+            );
         }
+        let dates = ScenarioDates::new(&factors, LONGEST_RECORD, PeriodNames::Times);
+        let pnl = historical_pnl(&factors, &self.exposures, &dates, LONGEST_RECORD);
+        let losses: Vec<f64> = pnl.into_iter().map(|pnl| 0.0 - pnl).collect();
         let stress = |&level: &Confidence| {
             let Stretch { start, es } = worst_stretch(&losses, level)?;
             let from = self.time_of(dates.periods[start])?;
             let to = self.time_of(dates.periods[start + SPAN - 1])?;
-            Some(Stress { es, from, to })
+            Some(Stress { es, from, to, proxied_share: None })
         };
-        self.levels.iter().map(stress).collect()
+        StressRecord {
+            by_level: self.levels.iter().map(stress).collect(),
+            filled_until: completed.iter().map(|factor| factor.filled_until).collect(),
+        }
     }
 }
 

@@ -45,6 +45,20 @@ impl ScenarioDates {
         Self { absences: absences.collect(), periods, names }
     }
 
+    /// Whether every factor traded in every period.
+    pub(crate) fn are_common(&self) -> bool {
+        self.absences.iter().all(Vec::is_empty)
+    }
+
+    /// For each period, the share of the risk whose factors did not trade in it.
+    pub(crate) fn idle_shares(&self, risk_shares: &[f64]) -> Vec<f64> {
+        let mut idle = vec![0.0; self.periods.len()];
+        for (absences, share) in self.absences.iter().zip(risk_shares) {
+            absences.iter().for_each(|&date| idle[date] += share);
+        }
+        idle
+    }
+
     /// The index from which every factor's latest `window` returns reach.
     pub(super) fn start_of(&self, window: usize) -> usize {
         let start = |absences: &Vec<usize>| {

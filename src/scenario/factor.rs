@@ -67,6 +67,11 @@ impl FactorHistory {
 }
 
 impl FactorSnapshot {
+    /// Restates its price for a split in which each share became `ratio` shares.
+    pub(crate) fn split(&mut self, ratio: f64) {
+        self.price = self.price.map(|price| price / ratio);
+    }
+
     fn filters(&self) -> &[WeightedFilter] {
         self.filters.as_deref().unwrap_or_default()
     }
@@ -87,7 +92,7 @@ impl FactorSnapshot {
         self.filter_like(member).or_else(weightiest)
     }
 
-    pub(super) fn time_of_day_factor(&self, periods_ahead: usize) -> f64 {
+    pub(crate) fn time_of_day_factor(&self, periods_ahead: usize) -> f64 {
         self.time_of_day_factors.get(periods_ahead).copied().unwrap_or(1.0)
     }
 

@@ -6,14 +6,20 @@
 
 mod dates;
 mod factor;
+mod fill;
 mod paths;
 mod residuals;
+mod returns;
 mod set;
 
 pub(crate) use dates::ScenarioDates;
 pub(crate) use factor::{
     FactorHistory, FactorSnapshot, LIKE_PERCENT, LONGEST_RECORD, PeriodNames, TAKEN_AS_FRACTIONS,
 };
+pub(crate) use fill::{
+    DeclaredSource, Extended, FillRule, ObservedFactor, VolatilityPrior, noise_before, return_scale,
+};
 pub(crate) use paths::PathRequest;
 pub(crate) use residuals::{Residuals, Shocks};
+pub(crate) use returns::{DatedReturns, Refit};
 pub(crate) use set::{ScenarioError, ScenarioSet};

@@ -29,6 +29,10 @@ pub(crate) enum ScenarioError {
         present: usize,
         scenarios: usize,
     },
+    /// A factor has too few returns for a forecast, and nothing to make more from.
+    CannotBeFilled {
+        factor: usize,
+    },
     Tail(TailError),
 }
 
@@ -51,7 +55,7 @@ pub(crate) struct ScenarioSet {
     /// The weight of each member.
     pub weights: Vec<f64>,
     /// Each factor's share of the risk.
-    risk_shares: Vec<f64>,
+    pub risk_shares: Vec<f64>,
 }
 
 impl ScenarioSet {
@@ -62,8 +66,7 @@ impl ScenarioSet {
         risk_shares: Vec<f64>,
         settings: Arc<Settings>,
     ) -> Result<Self, ScenarioError> {
-        let history = settings.min_history.min(settings.longest_window());
-        let scenario_dates = busy_dates(&dates, &risk_shares, history / 2)?;
+        let scenario_dates = busy_dates(&dates, &risk_shares, settings.least_returns() / 2)?;
         let weights = member_weights(&factors, &risk_shares, &settings);
         let starts = settings.members.iter().map(|member| dates.start_of(member.window)).collect();
         Ok(Self { factors, dates, settings, scenario_dates, starts, weights, risk_shares })
@@ -76,8 +79,13 @@ impl ScenarioSet {
 
     /// Whether a period in which only these factors traded would be no scenario.
     pub(crate) fn has_low_coverage(&self, has_traded: impl Fn(usize) -> bool) -> bool {
+        self.idle_share(has_traded) > MOST_IDLE
+    }
+
+    /// The share of the risk whose factors have not traded.
+    pub(crate) fn idle_share(&self, has_traded: impl Fn(usize) -> bool) -> f64 {
         let idle = (0..self.risk_shares.len()).filter(|&factor| !has_traded(factor));
-        idle.map(|factor| self.risk_shares[factor]).sum::<f64>() > MOST_IDLE
+        idle.map(|factor| self.risk_shares[factor]).sum()
     }
 
     /// The indices of the members that have weight.
@@ -153,10 +161,7 @@ fn busy_dates(
     risk_shares: &[f64],
     needed: usize,
 ) -> Result<Vec<usize>, ScenarioError> {
-    let mut idle = vec![0.0; dates.periods.len()];
-    for (absences, share) in dates.absences.iter().zip(risk_shares) {
-        absences.iter().for_each(|&date| idle[date] += share);
-    }
+    let idle = dates.idle_shares(risk_shares);
     let is_busy = |date: &usize| idle[*date] <= MOST_IDLE;
     let busy: Vec<usize> = (0..idle.len()).filter(is_busy).collect();
     let scenarios = busy.len();

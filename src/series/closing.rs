@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::state::{Series, held_returns};
+use super::state::{Series, held_returns, shared_returns};
 use super::step::SeriesContext;
 use super::update::{PeriodClose, SeriesChange};
 use crate::history::Observation;
@@ -41,8 +41,11 @@ impl Series {
             price.or(period_return.map(Observation::Return)).unwrap_or(Observation::Unknown);
         let observed = self.model.count(period.nanoseconds(), close, period_return, settings);
         if let Some(observed) = observed {
-            let kept =
-                if context.is_held { held_returns(settings) } else { settings.kept_returns() };
+            let kept = if context.is_held {
+                held_returns(settings)
+            } else {
+                shared_returns(period, settings)
+            };
             self.history.push(observed, kept);
         }
         if let Some(period_return) = period_return {
@@ -81,6 +84,8 @@ impl Series {
             loss,
             tail_probability: self.model.tail_probability(loss, context.settings),
             forecast: self.model.forecast.clone(),
+            hypothetical: None,
+            unpriced: 0,
         };
         let subject = self.alert_subject(context).filter(|_| self.is_live);
         self.monitor.settle(period, None, subject, context.events);
@@ -97,10 +102,21 @@ impl Series {
         }
     }
 
+    /// Checks its limits, as when a warm-up ends. Says whether it has any.
+    pub(crate) fn review_limits(&mut self, context: &mut SeriesContext<'_>) -> bool {
+        let limits = context.settings.alerts.limits;
+        let has_limits = limits.var.or(limits.es).is_some();
+        if has_limits && let Some(writer) = &mut self.alert_writer(context) {
+            self.monitor.alerts.review_limits(writer, &self.model.forecast, limits);
+        }
+        has_limits
+    }
+
     /// Moves from `old` settings to those of the context, which must give the same kind of return.
     pub(crate) fn reconfigure(&mut self, old: &Settings, context: &mut SeriesContext<'_>) {
         let new = context.settings;
-        if !old.has_same_model(new) {
+        let is_restated = self.restate(&old.sampling, context);
+        if is_restated || !old.has_same_model(new) {
             let monitor = &mut self.monitor;
             monitor.restart_backtests(&new.levels);
             self.model.refit(&self.history, new, |forecast, loss| {

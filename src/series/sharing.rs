@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::state::Series;
+use super::state::{Series, shared_returns};
 use super::step::{Mode, SeriesContext, SeriesEvent};
 use super::update::{RunningReturn, SeriesChange, SeriesState, SeriesUpdate};
 use crate::market::Bar;
@@ -67,10 +67,10 @@ impl Series {
         }
     }
 
-    /// The series as of its last close, with the returns that its own model uses.
-    fn factor_history(&self, settings: &Settings) -> FactorHistory {
+    /// The series as of its last close, with up to `count` of its returns.
+    fn factor_history(&self, count: usize, settings: &Settings) -> FactorHistory {
         FactorHistory {
-            history: self.history.latest(self.model.counts.kept),
+            history: self.history.latest(count),
             snapshot: Arc::new(self.factor_snapshot(settings)),
         }
     }
@@ -80,8 +80,14 @@ impl Series {
         let running = open_period.zip(self.sampler.running_return);
         SeriesState {
             symbol: self.symbol.clone(),
-            last_close: self.period.map(|_| self.factor_history(settings)),
-            running: running.map(|(period, value)| RunningReturn { period, value }),
+            last_close: self
+                .period
+                .map(|period| self.factor_history(shared_returns(period, settings), settings)),
+            running: running.map(|(period, value)| RunningReturn {
+                period,
+                value,
+                price: self.sampler.price,
+            }),
             is_stale: self.is_stale(),
         }
     }
@@ -89,6 +95,6 @@ impl Series {
     /// The simulation of one unit of it, if it has a forecast.
     pub(crate) fn simulation(&self, settings: &Arc<Settings>) -> Option<Simulation> {
         self.model.forecast.as_ref().ok()?;
-        Simulation::of_series(self.factor_history(settings), settings).ok()
+        Simulation::of_series(self.factor_history(self.model.counts.kept, settings), settings).ok()
     }
 }

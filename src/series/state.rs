@@ -2,7 +2,7 @@
 
 use super::step::{Mode, SeriesContext};
 use crate::history::History;
-use crate::market::{Admitted, Sampler, Symbol, Time};
+use crate::market::{Admitted, Sampler, Symbol, Time, TimeForm};
 use crate::model::SeriesModel;
 use crate::monitor::alert::AlertKind;
 use crate::monitor::{AlertSubject, AlertWriter, Monitor};
@@ -33,11 +33,19 @@ pub(crate) struct Series {
     pub last_return: Option<f64>,
     /// A count that rises whenever the model or the history may have changed.
     pub revision: u64,
+    /// How often bars that had closed were changed.
+    pub restatements: u64,
 }
 
 /// The number of returns that are kept of a series that a portfolio holds.
 pub(crate) fn held_returns(settings: &Settings) -> usize {
     settings.kept_returns().max(LONGEST_RECORD)
+}
+
+/// The number of returns that every series keeps, and so brings to a portfolio that takes it on. One
+/// whose `period` is a date keeps all that a stress test can use, since those take little room.
+pub(crate) fn shared_returns(period: Time, settings: &Settings) -> usize {
+    if period.form() == TimeForm::Date { held_returns(settings) } else { settings.kept_returns() }
 }
 
 impl Series {
@@ -56,6 +64,7 @@ impl Series {
             period: None,
             last_return: None,
             revision: 0,
+            restatements: 0,
         }
     }
 
@@ -84,6 +93,9 @@ impl Series {
             time: self.sampler.latest_time().filter(|_| context.mode == Mode::Live)?,
             symbol: self.symbol.clone(),
             is_portfolio: false,
+            currency: None,
+            first_period: None,
+            is_between_periods: false,
             periods: self.model.counts.observations,
             is_fraction: self.is_fraction(context.settings),
         })

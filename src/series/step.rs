@@ -1,7 +1,7 @@
 //! What a series is given for one step, and what it gives back.
 
-use super::update::SeriesUpdate;
-use crate::market::{Split, Symbol, Time};
+use super::update::{Restatement, SeriesUpdate};
+use crate::market::{Dividend, Split, Symbol, Time};
 use crate::monitor::MonitorEvent;
 use crate::settings::Settings;
 
@@ -27,6 +27,8 @@ pub(crate) enum SeriesEvent {
     Monitor(MonitorEvent),
     JumpDropped { symbol: Symbol, time: Time, price: f64 },
     SplitIgnored { symbol: Symbol, split: Split },
+    DividendIgnored { symbol: Symbol, dividend: Dividend },
+    Restated { symbol: Symbol, restatements: Vec<Restatement> },
     Update(SeriesUpdate),
 }
 

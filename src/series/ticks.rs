@@ -1,10 +1,10 @@
 //! What a tick, or the passing of time, does to a series.
 
 use super::state::Series;
-use super::step::{Mode, SeriesContext, SeriesEvent};
+use super::step::{Mode, SeriesContext};
 use super::update::{RunningReturn, SeriesChange};
 use crate::market::{Admitted, Bar, Duration, Rejection, Tick};
-use crate::monitor::AlertState;
+use crate::monitor::{AlertState, Losses};
 use crate::settings::Settings;
 
 impl Series {
@@ -68,12 +68,7 @@ impl Series {
         if self.open_until().is_some_and(|end| tick.moment >= end) {
             self.close_bar(context);
         }
-        if let Some(split) = self.sampler.apply_splits(tick, &context.settings.sampling) {
-            if let Some(writer) = &mut self.alert_writer(context) {
-                writer.ignored_split(split, tick.value);
-            }
-            context.events.push(SeriesEvent::SplitIgnored { symbol: self.symbol.clone(), split });
-        }
+        self.apply_corporate_actions(tick, context);
         if let Some(bar) = tick.bar.filter(|_| self.sampler.open_bar.is_none())
             && self.model.set_next_bar(bar, self.sampler.closed_until, context.settings)
         {
@@ -94,6 +89,7 @@ impl Series {
                 SeriesChange::RunningReturn(RunningReturn {
                     period: settings.sampling.period_of(bar),
                     value,
+                    price: self.sampler.price,
                 })
             });
         }
@@ -106,7 +102,12 @@ impl Series {
             && AlertState::may_alert(loss, forecast, near_var)
             && let Some(writer) = &mut self.alert_writer(context)
         {
-            self.monitor.alerts.check_running_loss(writer, bar.label, loss, forecast, near_var);
+            self.monitor.alerts.check_running_loss(
+                writer,
+                bar.label,
+                Losses::actual(loss, forecast),
+                near_var,
+            );
         }
     }
 

@@ -28,6 +28,17 @@ pub(crate) enum SeriesChange<H = History> {
     TimeOfDayFactors(Vec<f64>),
     Closed(Arc<PeriodClose<H>>),
     Stale(bool),
+    /// Each share has become so many, since the last close.
+    Split(f64),
+}
+
+/// A period's return, after a split or a dividend in it was declared late.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Restatement {
+    pub period: Time,
+    /// The new shares for each old one, which is 1 without a split.
+    pub ratio: f64,
+    pub period_return: f64,
 }
 
 /// The return so far in an open period.
@@ -35,6 +46,8 @@ pub(crate) enum SeriesChange<H = History> {
 pub(crate) struct RunningReturn {
     pub period: Time,
     pub value: f64,
+    /// The latest price, which after a dividend does not follow from the return.
+    pub price: Option<f64>,
 }
 
 /// The close of one of a series' periods.
@@ -75,6 +88,11 @@ impl SeriesState {
         match change {
             &SeriesChange::RunningReturn(running) => self.running = Some(running),
             &SeriesChange::Stale(is_stale) => self.is_stale = is_stale,
+            &SeriesChange::Split(ratio) => {
+                if let Some(close) = &mut self.last_close {
+                    Arc::make_mut(&mut close.snapshot).split(ratio);
+                }
+            }
             SeriesChange::TimeOfDayFactors(factors) => {
                 if let Some(close) = &mut self.last_close {
                     Arc::make_mut(&mut close.snapshot).time_of_day_factors.clone_from(factors);
@@ -112,6 +130,7 @@ impl<H> SeriesUpdate<H> {
             SeriesChange::RunningReturn(running) => SeriesChange::RunningReturn(running),
             SeriesChange::TimeOfDayFactors(factors) => SeriesChange::TimeOfDayFactors(factors),
             SeriesChange::Stale(is_stale) => SeriesChange::Stale(is_stale),
+            SeriesChange::Split(ratio) => SeriesChange::Split(ratio),
             SeriesChange::Closed(close) => {
                 SeriesChange::Closed(Arc::new(close.with_history(history_of())))
             }

@@ -23,6 +23,8 @@ impl Series {
             running_loss,
             var_utilisation: if has_bars { of_open_bar() } else { last_var_utilisation },
             last_var_utilisation,
+            var_in_force: None,
+            hypothetical_loss: None,
             last_tick: self.sampler.latest_time(),
             is_stale: self.is_stale(),
             revision: self.revision,

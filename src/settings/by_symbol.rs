@@ -1,105 +1,105 @@
 //! Which settings apply to which symbol.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::description::Description;
 use super::error::SettingsError;
+use super::instruments::Instruments;
 use super::options::Options;
+use super::pattern::{Pattern, PatternTable};
 use super::resolved::Settings;
-
-/// Symbols by name, where `*` stands for any text and `?` for one character.
-#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-#[serde(transparent)]
-pub(crate) struct Pattern(pub String);
-
-impl Pattern {
-    /// Whether this is sure to match all that the other does.
-    pub(crate) fn covers(&self, other: &Self) -> bool {
-        !(self.0.contains('?') && other.0.contains('*')) && self.matches(&other.0)
-    }
-
-    pub(crate) fn matches(&self, symbol: &str) -> bool {
-        let pattern: Vec<char> = self.0.chars().collect();
-        let symbol: Vec<char> = symbol.chars().collect();
-        // Only the last `*` ever needs to take more text, which keeps this from being exponential.
-        let mut wanted = 0;
-        let mut seen = 0;
-        let mut retry = None;
-        while seen < symbol.len() {
-            match (pattern.get(wanted), retry) {
-                (Some('*'), _) => {
-                    wanted += 1;
-                    retry = Some((wanted, seen));
-                }
-                (Some(&next), _) if next == '?' || next == symbol[seen] => {
-                    wanted += 1;
-                    seen += 1;
-                }
-                (_, Some((after_star, start))) => {
-                    wanted = after_star;
-                    seen = start + 1;
-                    retry = Some((wanted, seen));
-                }
-                (_, None) => return false,
-            }
-        }
-        pattern[wanted..].iter().all(|&rest| rest == '*')
-    }
-}
+use crate::market::{Currency, FromText};
 
 /// Settings for every symbol: those of the first pattern that matches it, or else the default.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct SettingsBySymbol {
     pub default: Arc<Settings>,
-    pub patterns: Vec<(Pattern, Arc<Settings>)>,
+    pub patterns: Arc<PatternTable<Arc<Settings>>>,
+    pub instruments: Arc<Instruments>,
+}
+
+/// The JSON array in which settings are stored. The first release wrote only its first two members.
+#[derive(Deserialize)]
+struct StoredOptions {
+    default: Options,
+    patterns: Vec<(Pattern, Options)>,
+    #[serde(default)]
+    descriptions: Vec<(Pattern, Description)>,
+    #[serde(default)]
+    portfolio_currency: Option<FromText<Currency>>,
 }
 
 impl SettingsBySymbol {
     pub(crate) fn uniform(settings: Arc<Settings>) -> Self {
-        Self { default: settings, patterns: Vec::new() }
+        Self { default: settings, patterns: Arc::default(), instruments: Arc::default() }
     }
 
     /// The options that these came from, as JSON, for storage.
     pub(crate) fn to_json(&self) -> String {
-        let patterns: Vec<_> =
-            self.patterns.iter().map(|(pattern, settings)| (pattern, &settings.resolved)).collect();
-        serde_json::json!([self.default.resolved, patterns]).to_string()
+        let patterns =
+            self.patterns.iter().map(|(pattern, settings)| (pattern, stated(&settings.resolved)));
+        let descriptions: Vec<_> = self.instruments.descriptions.iter().collect();
+        let currency = self.instruments.portfolio_currency.as_ref().map(FromText);
+        json!([
+            stated(&self.default.resolved),
+            patterns.collect::<Vec<_>>(),
+            descriptions,
+            currency
+        ])
+        .to_string()
     }
 
     pub(crate) fn from_json(text: &str) -> Result<Self, SettingsError> {
-        let (default, patterns): (Options, Vec<(Pattern, Options)>) = serde_json::from_str(text)
-            .map_err(|error| SettingsError::new(&[], error.to_string()))?;
+        let StoredOptions { default, patterns, descriptions, portfolio_currency } =
+            serde_json::from_str(text)
+                .map_err(|error| SettingsError::new(&[], error.to_string()))?;
         let patterns = patterns
             .into_iter()
             .map(|(pattern, options)| Ok((pattern, Arc::new(options.resolve()?))));
+        let currency = portfolio_currency.map(|currency| currency.0);
         Ok(Self {
             default: Arc::new(default.resolve()?),
-            patterns: patterns.collect::<Result<_, _>>()?,
+            patterns: Arc::new(patterns.collect::<Result<_, SettingsError>>()?),
+            instruments: Arc::new(Instruments::new(descriptions, currency)),
         })
     }
 
     /// The settings of one symbol.
     pub(crate) fn settings(&self, symbol: &str) -> &Arc<Settings> {
-        let found = self.patterns.iter().find(|(pattern, _)| pattern.matches(symbol));
-        found.map_or(&self.default, |(_, settings)| settings)
+        self.patterns.matching(symbol).next().unwrap_or(&self.default)
+    }
+
+    /// Every setting, under the words that name it to a user. Those of a pattern are left out where
+    /// they are the default's.
+    pub(crate) fn by_name(&self) -> BTreeMap<String, Value> {
+        let default = stated(&self.default.resolved);
+        let mut all: BTreeMap<String, Value> =
+            default.iter().map(|(key, value)| (format!("`{key}`"), value.clone())).collect();
+        let currency = self.instruments.portfolio_currency.as_ref();
+        all.extend(currency.map(|currency| ("`currency`".to_owned(), json!(FromText(currency)))));
+        let options =
+            self.patterns.iter().map(|(pattern, settings)| (pattern, stated(&settings.resolved)));
+        let descriptions = self.instruments.descriptions.iter();
+        for (Pattern(pattern), keys) in
+            options.chain(descriptions.map(|(pattern, description)| (pattern, stated(description))))
+        {
+            for (key, value) in
+                keys.into_iter().filter(|(key, value)| default.get(key) != Some(value))
+            {
+                all.entry(format!("for {pattern}, `{key}`")).or_insert(value);
+            }
+        }
+        all
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_pattern_matches_whole_symbols() {
-        for (pattern, symbol, expected) in [
-            ("EUR*", "EURUSD", true),
-            ("*USD", "USDUSD", true),
-            ("???USD", "EURUSD", true),
-            ("*.L*", "BP.L", true),
-            ("EUR", "EURUSD", false),
-            ("*USD", "USDJPY", false),
-            ("A?", "A", false),
-        ] {
-            assert_eq!(Pattern(pattern.to_owned()).matches(symbol), expected, "{pattern} {symbol}");
-        }
-    }
+/// The keys that have a value.
+fn stated(keys: &impl serde::Serialize) -> serde_json::Map<String, Value> {
+    let Value::Object(mut members) = json!(keys) else { return serde_json::Map::new() };
+    members.retain(|_, value| !value.is_null());
+    members
 }

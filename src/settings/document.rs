@@ -25,9 +25,17 @@ impl<'a> Document<'a> {
 
     /// Takes out the keys that are model options, and reads them.
     pub(crate) fn take_options(&mut self) -> Result<(Options, Self), SettingsError> {
+        self.take_keys(Options::KEYS)
+    }
+
+    /// Takes out some keys, and reads them.
+    pub(crate) fn take_keys<T: DeserializeOwned>(
+        &mut self,
+        keys: &[&str],
+    ) -> Result<(T, Self), SettingsError> {
         let (options, others) = std::mem::take(self.table.get_mut())
             .into_iter()
-            .partition(|(key, _)| Options::KEYS.contains(&key.get_ref().as_ref()));
+            .partition(|(key, _)| keys.contains(&key.get_ref().as_ref()));
         *self.table.get_mut() = others;
         let part = Self { text: self.text, table: Spanned::new(self.table.span(), options) };
         Ok((part.read(&[])?, part))

@@ -59,7 +59,10 @@ mod tests {
     #[test]
     fn stored_settings_need_no_calendar_key() {
         let stored = SettingsBySymbol::uniform(layered(BY_KEYS, "").into());
-        let without = stored.to_json().replace("\"calendar\":null,", "");
+        // As the first release wrote them: every key of its time, and no descriptions.
+        let mut options = serde_json::json!(stored.default.resolved);
+        options.as_object_mut().unwrap().remove("calendar");
+        let without = serde_json::json!([options, []]).to_string();
         assert!(!without.contains("calendar"));
         assert_eq!(SettingsBySymbol::from_json(&without), Ok(stored));
     }

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::model::{MemberSpec, Model};
 use crate::market::{
-    BarLength, Duration, FromText, Hours, List, NamedCalendar, ReturnKind, Side, Split, Weekdays,
-    Zone, options,
+    BarLength, Dividend, Duration, FromText, Hours, List, NamedCalendar, ReturnKind, Side, Split,
+    Weekdays, Zone, options,
 };
 use crate::tail::{Confidence, TailSize};
 use crate::volatility::{Likelihood, Mean};
@@ -73,6 +73,9 @@ options! {
     /// Splits in unadjusted prices, as a comma list like 2024-06-10=10
     #[arg(help_heading = "Periods")]
     splits: FromText<List<Split>>,
+    /// Dividends that are not in the prices, by ex-date, as a comma list like 2024-02-09=0.24
+    #[arg(help_heading = "Periods")]
+    dividends: FromText<List<Dividend>>,
     /// A move from one tick to the next of this many volatilities is suspect [default: 12]
     #[arg(value_name = "NUMBER", help_heading = "Periods")]
     jump_sigmas: f64,

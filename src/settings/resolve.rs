@@ -155,6 +155,7 @@ impl Options {
         Sampling {
             returns: *self.returns.get_or_insert(ReturnKind::Simple),
             splits: self.splits.clone().map_or_else(Vec::new, |splits| splits.0.0),
+            dividends: self.dividends.clone().map_or_else(Vec::new, |dividends| dividends.0.0),
             bar: self.bar.map(|length| length.0),
             calendar: Calendar::new(exchange, zone, hours, self.days.map(|days| days.0), holidays),
         }

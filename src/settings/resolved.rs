@@ -79,6 +79,11 @@ impl Settings {
         Bar::first_from(moment, self.seasonal_bar?, &self.sampling.calendar)
     }
 
+    /// The fewest returns that a forecast is made from.
+    pub(crate) fn least_returns(&self) -> usize {
+        self.min_history.min(self.longest_window())
+    }
+
     pub(crate) fn longest_window(&self) -> usize {
         self.members.iter().map(|member| member.window).max().unwrap_or(0)
     }

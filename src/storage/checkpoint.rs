@@ -96,6 +96,7 @@ pub(crate) struct Unsaved {
 struct SavedRevision {
     revision: u64,
     bars_end: u64,
+    restatements: u64,
 }
 
 impl Unsaved {
@@ -104,6 +105,7 @@ impl Unsaved {
         let saved = |SeriesEntry { series, .. }: &SeriesEntry| SavedRevision {
             revision: series.revision,
             bars_end: series.history.span().bars_end,
+            restatements: series.restatements,
         };
         Self { saved: engine.all_series().iter().map(saved).collect(), ..Self::default() }
     }
@@ -148,6 +150,7 @@ pub(super) fn write<W: PartWriter>(
         progress: capture(progress),
         settings: capture(engine.settings()),
         max_symbols: engine.max_symbols(),
+        max_positions: engine.max_positions(),
         now: engine.now(),
         role: capture(engine.role()),
     };
@@ -201,7 +204,8 @@ impl<W: PartWriter> Encoding<'_, W> {
         )?;
 
         let name = series.symbol.as_str();
-        let saved_bars = saved.map_or(0, |saved| saved.bars_end);
+        let unchanged = saved.filter(|saved| saved.restatements == series.restatements);
+        let saved_bars = unchanged.map_or(0, |saved| saved.bars_end);
         for chunk in
             series.history.chunks().filter(|chunk| chunk.len() > 0 && chunk.bars_end() > saved_bars)
         {
@@ -263,6 +267,7 @@ pub(super) fn read<R: PartReader>(parts: &R) -> Result<Option<Restored>, R::Erro
     let parts = EngineParts {
         settings,
         max_symbols: header.max_symbols,
+        max_positions: header.max_positions,
         series,
         portfolios,
         role,

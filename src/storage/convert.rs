@@ -6,8 +6,8 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::error::DecodeError;
-use crate::market::Symbol;
-use crate::settings::{Pattern, SettingsBySymbol};
+use crate::market::{Currency, Symbol};
+use crate::settings::{Model, Pattern, SettingsBySymbol};
 use crate::tail::Confidence;
 
 /// A stored type that can be made of the working type `W`.
@@ -136,17 +136,23 @@ impl<S: Restore<W>, W> Restore<[W; 3]> for [S; 3] {
     }
 }
 
-impl Capture<Symbol> for String {
-    fn capture(symbol: &Symbol) -> Self {
-        symbol.as_str().to_owned()
-    }
-}
+/// Stores each type as the text that users write for it.
+macro_rules! stored_as_text {
+    ($($working:ty),*) => {$(
+        impl Capture<$working> for String {
+            fn capture(working: &$working) -> Self {
+                working.to_string()
+            }
+        }
 
-impl Restore<Symbol> for String {
-    fn restore(self) -> Result<Symbol, DecodeError> {
-        self.parse().map_err(DecodeError::invalid)
-    }
+        impl Restore<$working> for String {
+            fn restore(self) -> Result<$working, DecodeError> {
+                self.parse().map_err(DecodeError::invalid)
+            }
+        }
+    )*};
 }
+stored_as_text!(Symbol, Currency, Model);
 
 impl Capture<Pattern> for String {
     fn capture(Pattern(text): &Pattern) -> Self {

@@ -6,8 +6,9 @@ use serde_json::{Value, json};
 
 use crate::engine::{Event, EventId, PartitionMessage};
 use crate::market::{Symbol, Time};
-use crate::monitor::ClosedPeriod;
 use crate::monitor::alert::Alert;
+use crate::monitor::{ClosedPeriod, Hypothetical, JudgedLoss};
+use crate::series::SeriesChange;
 use crate::tail::Risk;
 
 /// Whose records are meant. A portfolio and a series may have the same name.
@@ -52,6 +53,8 @@ pub(crate) struct KeptForecast {
     pub loss: f64,
     pub volatility: f64,
     pub risk: Vec<Risk>,
+    /// How a portfolio's positions at the start would have fared, if it traded in the period.
+    pub hypothetical: Option<Box<Hypothetical>>,
 }
 
 /// What is kept or passed on of one event.
@@ -66,6 +69,8 @@ pub(crate) enum RecordKind {
     /// An alert, which is stored as its JSON.
     Alert(Box<Alert>),
     Period(PeriodRecord),
+    /// The JSON of an entry of the audit log.
+    Audit(Value),
     PortfolioRemoved(Symbol),
     SeriesForgotten(Symbol),
     ToPortfolios(PartitionMessage),
@@ -88,25 +93,78 @@ impl Record {
         position: u64,
         time: i64,
     ) -> impl Iterator<Item = Self> {
-        events.zip(0..).filter_map(move |(event, index)| {
+        let mut previous = None;
+        events.filter_map(move |event| {
+            let is_split = matches!(&event, Event::ToPortfolios(PartitionMessage::Update { update, .. })
+                if matches!(update.change, SeriesChange::Split(_)));
+            let id = EventId::after(previous, position, is_split);
+previous = Some(id);
             let kind = match event {
                 Event::Alert(alert) => RecordKind::Alert(alert),
                 Event::Closed(period) => RecordKind::Period(PeriodRecord::of(period, time)),
+                Event::Audit(entry) => {
+                    let mut entry = json!(entry);
+                    let shown = json!(Time::from_unix_nanoseconds(time).ok());
+                    entry
+                        .as_object_mut()
+                        .map(|members| members.shift_insert(0, "time".to_owned(), shown));
+                    RecordKind::Audit(entry)
+                }
                 Event::PortfolioRemoved(name) => RecordKind::PortfolioRemoved(name),
                 Event::SeriesForgotten(symbol) => RecordKind::SeriesForgotten(symbol),
                 Event::ToPortfolios(message) => RecordKind::ToPortfolios(message),
                 Event::JumpDropped { .. }
                 | Event::SplitIgnored { .. }
+                | Event::DividendIgnored { .. }
                 | Event::PortfolioRisk(_) => return None,
             };
-            Some(Self { id: EventId { position, index }, time, kind })
+            Some(Self { id, time, kind })
         })
     }
 }
 
+/// The JSON of a breach at the level at `index`. After a trade it has both losses, each with its forecast.
+fn breach(period: &ClosedPeriod, index: usize, judged: JudgedLoss) -> Value {
+    let Risk { confidence, var, es } = judged.risk;
+    let mut breach = json!({
+        "symbol": period.symbol, "model": period.model.to_string(), "time": period.time,
+        "confidence": confidence, "loss": judged.loss, "var": var, "es": es,
+    });
+    if period.is_portfolio {
+        breach["portfolio"] = true.into();
+    }
+    if let Some((actual, hypothetical)) =
+        period.forecast.as_ref().ok().zip(period.hypothetical.as_ref())
+    {
+        let outcome = |loss: f64, risk: Option<&Risk>| {
+            risk.map(|risk| json!({ "loss": loss, "var": risk.var, "es": risk.es }))
+        };
+        breach["pnl"] = if judged.is_hypothetical { "hypothetical" } else { "actual" }.into();
+        breach["actual"] = json!(outcome(period.loss, actual.risk.get(index)));
+        breach["hypothetical"] =
+            json!(outcome(hypothetical.loss, hypothetical.forecast.risk.get(index)));
+    }
+    breach
+}
+
 impl PeriodRecord {
     fn of(period: ClosedPeriod, stored_at: i64) -> Self {
-        let ClosedPeriod { symbol, is_portfolio, model, number, time, loss, forecast, .. } = period;
+        let judged = period.losses().into_iter().flat_map(|losses| losses.by_level().enumerate());
+        let breaches = judged
+            .filter(|(_, judged)| judged.is_breach())
+            .map(|(index, judged)| breach(&period, index, judged))
+            .collect();
+        let ClosedPeriod {
+            symbol,
+            is_portfolio,
+            model,
+            number,
+            time,
+            loss,
+            forecast,
+            hypothetical,
+            ..
+        } = period;
         let forecast = forecast.ok().map(|measures| KeptForecast {
             stored_at,
             model: model.to_string(),
@@ -114,19 +172,8 @@ impl PeriodRecord {
             loss,
             volatility: measures.volatility,
             risk: measures.risk.into_vec(),
+            hypothetical,
         });
-        let breach = |Risk { confidence, var, es }: &Risk| {
-            let mut breach = json!({
-                "symbol": symbol, "model": model.to_string(), "time": time, "confidence": confidence,
-                "loss": loss, "var": var, "es": es,
-            });
-            if is_portfolio {
-                breach["portfolio"] = true.into();
-            }
-            breach
-        };
-        let risks = forecast.iter().flat_map(|forecast| &forecast.risk);
-        let breaches = risks.filter(|risk| risk.is_breached_by(loss)).map(breach).collect();
         Self { symbol, is_portfolio, number, forecast, breaches }
     }
 

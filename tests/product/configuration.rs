@@ -21,6 +21,7 @@ fn the_shipped_file_states_the_defaults_and_its_examples_are_valid() {
     {
         scratch.write(name, secret);
     }
+    scratch.write("instruments.csv", "symbol,currency\nprices,USD\n");
     scratch.write("positions.csv", "symbol,value\nprices,1\n");
     std::fs::copy(WTI, scratch.path("prices.csv")).unwrap();
     let path = scratch.write("all.toml", lines.collect::<Vec<_>>().join("\n"));

@@ -23,9 +23,11 @@ fn busy_daemon(scratch: &Scratch) -> Daemon {
         "100",
     ]);
     daemon.send(&tick_csv("A", &wti_rows(2)));
-    let portfolio = json!({ "positions": [{ "symbol": "A", "quantity": 5, "multiplier": 10 }], "var_limit": 1, "es_limit": 1 });
+    let portfolio = json!({ "positions": [{ "symbol": "A", "quantity": 5, "multiplier": 10 }], "var_limit": 1, "es_limit": 1, "currency": "USD" });
     daemon.submit("PUT /api/v1/portfolios/book", &portfolio).json();
     daemon.send(&tick_csv("A", &wti_rows(400)));
+    let trades = json!({ "trades": [{ "id": "0", "symbol": "A", "quantity": 1, "price": 20 }] });
+    daemon.submit("POST /api/v1/portfolios/book/trades", &trades).json();
     daemon.send(&tick_csv("young", &wti_rows(3)));
     daemon.await_metric(r#"source_up{source="follow"}"#, 1.0);
     daemon
@@ -81,6 +83,9 @@ fn every_route_answers_as_it_is_described_and_takes_no_other_method() {
                 Some("events") => continue,
                 Some("sendTicks") => json!({ "time": "1980-01-01", "symbol": "A", "price": 1 }),
                 Some("whatIf") => json!({ "trades": positions }),
+                Some("bookTrades") => {
+                    json!({ "trades": [{ "id": "1", "symbol": "A", "quantity": 2, "price": 20 }] })
+                }
                 _ => json!({ "positions": positions }),
             };
             let mut path = template

@@ -51,6 +51,20 @@ use crate::support::nats::Nats;
 use crate::support::receiver::{OK, Receiver};
 use crate::support::{Scratch, command, eventually, http};
 
+/// A portfolio whose forecasts from a date on are no longer those of the release, which were wrong.
+struct Corrected {
+    name: &'static str,
+    from: &'static str,
+}
+
+/// These had the model of their first symbol, and now have their own. The date is that of the checkpoint.
+const CORRECTED_AT_ONCE: [Corrected; 2] = [
+    Corrected { name: "uneven", from: "2021-06-09" },
+    Corrected { name: "posted-later", from: "2021-06-09" },
+];
+/// On that day it was judged by a forecast under which no price moved.
+const CORRECTED_LATER: Corrected = Corrected { name: "traded", from: "2021-06-14" };
+
 #[test]
 fn a_folder_of_format_1_opens_whole() {
     let scratch = unpacked("state-format-1.zip");
@@ -163,18 +177,25 @@ fn assert_sends_pending_alerts(day: &TradingDay) {
     let ids = |alerts: &[Value]| -> Vec<Value> {
         alerts.iter().map(|alert| alert["id"].clone()).collect()
     };
-    assert_eq!(ids(&receiver.await_alerts(pending)), ids(&alerts[alerts.len() - pending..]));
+    let received = receiver.await_alerts(pending);
+    assert_eq!(ids(&received[..pending]), ids(&alerts[alerts.len() - pending..]));
+    assert!(received[pending..].iter().all(is_of_corrected), "{received:?}");
+}
+
+/// A cluster's replay publishes what a corrected portfolio now has to tell.
+fn is_of_corrected(alert: &Value) -> bool {
+    CORRECTED_AT_ONCE.iter().any(|corrected| alert["symbol"] == corrected.name)
 }
 
 /// An unpacked `*-format-1-trading.zip`.
 struct TradingDay {
     files: Scratch,
-    nats: Option<Nats>,
+    _nats: Option<Nats>,
 }
 
 impl TradingDay {
     fn in_folder() -> Self {
-        Self { files: unpacked("state-format-1-trading.zip"), nats: None }
+        Self { files: unpacked("state-format-1-trading.zip"), _nats: None }
     }
 
     fn in_cluster() -> Self {
@@ -183,7 +204,7 @@ impl TradingDay {
         let files = unpacked(fixture);
         let config = std::fs::read_to_string(files.path("tailwatch.toml")).unwrap();
         files.write("tailwatch.toml", format!("{config}servers = {}", nats.urls()));
-        Self { files, nats: Some(nats) }
+        Self { files, _nats: Some(nats) }
     }
 
     fn start(&self) -> Daemon {
@@ -203,22 +224,64 @@ impl TradingDay {
 
     fn assert_opened_whole(&self, daemon: &Daemon) {
         let expected = json_in(&self.files, "expected.json");
-        assert_shows(&everything(daemon), &expected);
+        let [mut found, mut uncorrected] = [everything(daemon), expected.clone()];
+        let count_of = |shown: &Value| shown["alerts"]["alerts"].as_array().unwrap().len() as f64;
+        let added = count_of(&found) - count_of(&expected);
+        for shown in [&mut found, &mut uncorrected] {
+            CORRECTED_AT_ONCE.iter().for_each(|corrected| corrected.leave_out_of(shown));
+        }
+        assert_shows(&found, &uncorrected);
         for (sink, count) in expected["pending"].as_object().unwrap() {
             let sample = format!(r#"alerts_pending{{sink="{sink}"}}"#);
             let pending = eventually("the sink", || daemon.metric(&sample));
-            assert_eq!(pending, count.as_f64().unwrap(), "{sink}");
+            assert_eq!(pending, count.as_f64().unwrap() + added, "{sink}");
         }
     }
 
     fn assert_continued(&self, daemon: &Daemon) {
         let mut found = everything(daemon);
         let mut expected = json_in(&self.files, "continued.json");
-        if self.nats.is_some() {
-            sort_by_owner(&mut found);
-            sort_by_owner(&mut expected);
+        for shown in [&mut found, &mut expected] {
+            CORRECTED_AT_ONCE
+                .iter()
+                .chain([&CORRECTED_LATER])
+                .for_each(|corrected| corrected.leave_out_of(shown));
+            sort_by_owner(shown);
         }
         assert_shows(&found, &expected);
+    }
+}
+
+impl Corrected {
+    /// Takes out the forecasts that have changed, and what follows from them. Positions, values and all
+    /// earlier records stay.
+    fn leave_out_of(&self, shown: &mut Value) {
+        const KEPT: [&str; 8] = [
+            "name",
+            "as_of",
+            "observations",
+            "value",
+            "gross_value",
+            "positions",
+            "var_limit",
+            "es_limit",
+        ];
+        let portfolios = shown["risk"]["portfolios"].as_array_mut().unwrap();
+        let portfolio =
+            portfolios.iter_mut().find(|portfolio| portfolio["name"] == self.name).unwrap();
+        portfolio.as_object_mut().unwrap().retain(|key, _| KEPT.contains(&key.as_str()));
+        let is_kept = |name: &str, time: &str| name != self.name || time < self.from;
+        for kind in ["breaches", "alerts"] {
+            let records = shown[kind][kind].as_array_mut().unwrap();
+            records.retain(|record| {
+                is_kept(record["symbol"].as_str().unwrap(), record["time"].as_str().unwrap())
+            });
+        }
+        let rows = shown["forecasts"].as_str().unwrap().lines().filter(|row| {
+            let cells: Vec<&str> = row.split(',').collect();
+            is_kept(cells[0], cells[2])
+        });
+        shown["forecasts"] = rows.collect::<Vec<_>>().join("\n").into();
     }
 }
 
@@ -247,7 +310,7 @@ fn acknowledged_ids(shown: &Value) -> BTreeSet<&str> {
 }
 
 /// Partitions publish side by side, so new records have an order only within a series or portfolio.
-/// Their numbers also skip those of the repeats that a replay publishes.
+/// Their numbers also skip those of the repeats that a replay publishes, and of corrected portfolios.
 fn sort_by_owner(shown: &mut Value) {
     for kind in ["breaches", "alerts"] {
         let records = shown[kind][kind].as_array_mut().unwrap();

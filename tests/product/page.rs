@@ -147,3 +147,38 @@ fn of_ten_thousand_series_only_the_rows_in_view_are_sent() {
     assert_eq!(names("search=s0777&page=9"), ["S0777"]);
     assert!(names("only=breach").is_empty());
 }
+
+#[test]
+#[ignore = "needs chromium"]
+fn a_book_shows_its_currency_its_divisor_and_what_its_figures_lack() {
+    let scratch = Scratch::new();
+    let config = format!(
+        "model = 'ewma-normal'\nbar = '1d'\n[[portfolio]]\nname = 'book'\ncurrency = 'CHF'\nmax_unpriced = 1\n\
+         positions = [{{ symbol = 'old', quantity = 900 }}, {{ symbol = 'young', quantity = 1 }}, {{ symbol = '{MARKUP}', value = 5 }}]"
+    );
+    let daemon = Daemon::start(&["run", "--config", &scratch.write("tailwatch.toml", config)]);
+    let rows = wti_rows(300);
+    daemon.send(&tick_csv("old", &rows[..280]));
+    for row in rows[280..].chunks(1) {
+        daemon.send(&(tick_csv("old", row) + &format!("{},young,{}\n", row[0].time, row[0].price)));
+    }
+    let trades =
+        json!({ "trades": [{ "id": "1", "symbol": "old", "quantity": 100, "price": 19 }] });
+    daemon.submit("POST /api/v1/portfolios/book/trades", &trades).json();
+    let mut page = Browser::open(&format!("http://{}/", daemon.address));
+    page.await_text("Differs from its file");
+    page.await_text("losses in CHF");
+    page.press("table.desk .name", "");
+    for text in [
+        "It differs from its file in old.",
+        "of a VaR of",
+        "in CHF, had the positions",
+        "Unpriced positions",
+        MARKUP,
+        "Proxied positions",
+    ] {
+        page.await_text(text);
+    }
+    assert_eq!(page.evaluate("all('main img').length"), 0);
+    assert_eq!(page.complaints, [""; 0]);
+}

@@ -233,7 +233,10 @@ fn a_positions_file_with_any_doubtful_row_is_refused_by_line_and_name() {
         ("symbol,Value (000s)\nA,10\n", &["000s", "whole units"]),
         ("symbol,Value (USD m)\nA,10\n", &["USD m", "whole units"]),
         ("symbol,quantity,Way\nA,10,L\nB,9,S\n", &["Way", "side=3"]),
-        ("Date,symbol,quantity\n2024-01-02,A,10\n2024-01-03,A,10\n", &["line 3", "one day's"]),
+        (
+            "Trade Date,symbol,quantity\n2024-01-02,A,10\n2024-01-03,A,10\n",
+            &["line 3", "comes again"],
+        ),
         ("portfolio,symbol,stake\nx,A,1\n", &["stake", "portfolio,symbol,quantity"]),
         ("portfolio,symbol,value\n", &["no positions"]),
     ] {

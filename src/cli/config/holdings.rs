@@ -8,6 +8,7 @@ use crate::cli::output;
 use crate::instrument::{Position, StatedPosition};
 use crate::market::{Symbol, ValueKind};
 use crate::reader::{Dataset, Holding, Holdings, Series};
+use crate::settings::{InstrumentKind, Instruments};
 
 const MOST_LISTED: usize = 10;
 /// The factor between a stated price and the last close from which one must be in another unit.
@@ -27,6 +28,7 @@ pub(in crate::cli) fn compare_with_prices(holdings: &mut Holdings, datasets: &[D
             .get(&holding.symbol)
             .is_some_and(|series| series.extent.unchanged + 1 < series.extent.count)
     });
+    holdings.take_foreign_cash();
     let finding = |holding: &Holding| {
         let close = latest
             .get(&holding.symbol)
@@ -44,15 +46,28 @@ pub(in crate::cli) fn compare_with_prices(holdings: &mut Holdings, datasets: &[D
             (holding.line, format!("{symbol} is priced at {price:.2} here, and last at {close} in its price file; check that they are one instrument in one unit, and its multiplier"))
         })
     };
-    let findings: Vec<(u64, String)> = holdings.positions.iter().filter_map(finding).collect();
+    let held = holdings.positions.iter().filter(|holding| holdings.is_latest(holding));
+    let findings: Vec<(u64, String)> = held.filter_map(finding).collect();
     findings.into_iter().for_each(|(line, message)| holdings.warn(Some(line), message));
 }
 
 /// Warns of each position that none of some price files has a series for.
-pub(in crate::cli) fn warn_of_unpriced(holdings: &mut Holdings, datasets: &[Dataset]) {
+pub(in crate::cli) fn warn_of_unpriced(
+    holdings: &mut Holdings,
+    datasets: &[Dataset],
+    instruments: &Instruments,
+) {
     let known: HashSet<&Symbol> =
         datasets.iter().flat_map(|dataset| &dataset.series).map(|series| &series.symbol).collect();
-    let is_unpriced = |holding: &&Holding| !known.is_empty() && !known.contains(&holding.symbol);
+    let mut named = HashSet::new();
+    let is_unpriced = |holding: &&Holding| {
+        let is_cash = holding.is_cash
+            || instruments.describe(&holding.symbol).kind == Some(InstrumentKind::Cash);
+        !known.is_empty()
+            && !known.contains(&holding.symbol)
+            && !is_cash
+            && named.insert(holding.symbol.clone())
+    };
     let unpriced: Vec<Holding> = holdings.positions.iter().filter(is_unpriced).cloned().collect();
     for Holding { symbol, line, .. } in unpriced {
         holdings.warn(
@@ -67,9 +82,10 @@ pub(super) fn keep_doubtful_cash(holdings: &mut Holdings) {
     let doubtful = holdings.skipped.iter().filter(|rows| rows.is_doubtful);
     let kept: Vec<Holding> = doubtful.filter_map(|rows| rows.may_be_position().cloned()).collect();
     for Holding { symbol, line, .. } in kept {
-        holdings.warn(Some(line), format!("{symbol} is taken as an instrument, whose ticks are awaited; if it is cash or a total, give --skip-positions {symbol}"));
+        holdings.warn(Some(line), format!("{symbol} is taken as an instrument, whose ticks are awaited; if it is cash or a total, describe it with kind = \"cash\", or give --skip-positions {symbol}"));
     }
     holdings.restore(|_, rows| rows.is_doubtful);
+    holdings.take_foreign_cash();
 }
 
 /// Warns of what was passed over, and refuses a file with a row whose risk cannot be computed.
@@ -83,8 +99,15 @@ pub(super) fn report(holdings: &Holdings) -> anyhow::Result<()> {
     let file = &holdings.file;
     let passed: Vec<String> =
         holdings.skipped.iter().filter(|rows| !rows.is_prose()).map(ToString::to_string).collect();
-    for some in passed.chunks(MOST_LISTED) {
+    // A history has its cash and its totals on every date.
+    let most_lines = if holdings.dates.is_empty() { usize::MAX } else { 1 };
+    for some in passed.chunks(MOST_LISTED).take(most_lines) {
         output::warn(format_args!("{file}: passed over {}", some.join("; ")));
+    }
+    if let more @ 1.. = passed.len().saturating_sub(MOST_LISTED.saturating_mul(most_lines)) {
+        output::warn(format_args!(
+            "{file}: `tailwatch inspect --positions` shows {more} more rows that were passed over"
+        ));
     }
     holdings.warnings.iter().take(MOST_LISTED).for_each(output::warn);
     holdings.warnings.iter().skip(MOST_LISTED).for_each(output::record);

@@ -1,6 +1,10 @@
 //! The configuration file, under the flags that override it.
 
+mod books;
+mod file_currencies;
 pub(super) mod holdings;
+mod instrument_file;
+mod instruments;
 mod portfolios;
 
 use std::io::Read;
@@ -8,14 +12,17 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, anyhow, ensure};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use crate::daemon::{DaemonConfig, RunConfig};
+use crate::market::{Currency, FromText};
 use crate::portfolio::PortfolioDefinitions;
 use crate::reader::{PositionOptions, ReadOptions};
-use crate::settings::SettingsError;
-use crate::settings::{Document, Model, Options, Pattern, SettingsBySymbol};
-use portfolios::{ConfiguredPortfolios, PortfolioTable};
+use crate::settings::{Document, Instruments, Model, Options, SettingsBySymbol, SettingsError};
+pub(super) use books::{Books, Wanted, warn_of_missing_sources};
+use instrument_file::RowLayers;
+use instruments::{InstrumentOptions, InstrumentTables, ResolvedInstrument};
+use portfolios::{ConfiguredPortfolios, LoadedPortfolios, PortfolioTable};
 
 const LARGEST_FILE: u64 = 16 << 20;
 
@@ -28,6 +35,12 @@ pub(super) struct Flags {
     /// A table of symbols with quantities, values or weights, such as a broker's export
     #[arg(long, value_name = "FILE", help_heading = None)]
     pub positions: Option<PathBuf>,
+    /// A table of symbols with their kind, currency, multiplier, proxy, calendar and the like
+    #[arg(long, value_name = "FILE", help_heading = None)]
+    pub instruments: Option<PathBuf>,
+    /// The currency of the portfolios that state none, like USD
+    #[arg(long, value_name = "CODE", help_heading = None)]
+    pub currency: Option<Currency>,
     #[command(flatten)]
     pub options: Options,
     #[command(flatten)]
@@ -48,22 +61,11 @@ pub(super) struct FileFlags {
 
 impl FileFlags {
     pub(super) fn load(self) -> anyhow::Result<ReadOptions> {
-        Ok(self.with_positions(None, PositionOptions::default())?.files)
+        Ok(self.into_flags().load()?.files)
     }
 
-    pub(super) fn with_positions(
-        self,
-        positions: Option<PathBuf>,
-        position_options: PositionOptions,
-    ) -> anyhow::Result<Config> {
-        Flags {
-            config: self.config,
-            files: self.files,
-            positions,
-            position_options,
-            ..Flags::default()
-        }
-        .load()
+    pub(super) fn into_flags(self) -> Flags {
+        Flags { config: self.config, files: self.files, ..Flags::default() }
     }
 }
 
@@ -73,14 +75,8 @@ pub(super) struct Config {
     pub files: ReadOptions,
     pub daemon: DaemonConfig,
     pub portfolios: ConfiguredPortfolios,
+    pub instrument_file: Option<PathBuf>,
     pub has_state_dir: bool,
-}
-
-/// The keys of an `[[instrument]]` that are not model options.
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct InstrumentKeys {
-    symbol: Pattern,
 }
 
 /// A configuration as it would be written, with every default filled in.
@@ -88,6 +84,8 @@ struct InstrumentKeys {
 pub(super) struct Resolved<'a> {
     #[serde(flatten)]
     options: &'a Options,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    currency: Option<FromText<&'a Currency>>,
     #[serde(flatten)]
     daemon: Option<&'a DaemonConfig>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -98,13 +96,6 @@ pub(super) struct Resolved<'a> {
     portfolio: Vec<PortfolioTable>,
 }
 
-#[derive(Serialize)]
-struct ResolvedInstrument<'a> {
-    symbol: &'a Pattern,
-    #[serde(flatten)]
-    options: &'a Options,
-}
-
 impl<'a> Resolved<'a> {
     pub(super) fn new(
         model: &'a SettingsBySymbol,
@@ -112,17 +103,12 @@ impl<'a> Resolved<'a> {
         daemon: Option<&'a DaemonConfig>,
         portfolios: &PortfolioDefinitions,
     ) -> Self {
-        let patterns = model.patterns.iter();
         Self {
             options: &model.default.resolved,
             daemon,
             files: Some(files).filter(|&files| *files != ReadOptions::default()),
-            instrument: patterns
-                .map(|(symbol, settings)| ResolvedInstrument {
-                    symbol,
-                    options: &settings.resolved,
-                })
-                .collect(),
+            currency: model.instruments.portfolio_currency.as_ref().map(FromText),
+            instrument: ResolvedInstrument::all_of(model),
             portfolio: portfolios
                 .iter()
                 .map(|(name, definition)| PortfolioTable::of(name, definition))
@@ -133,13 +119,14 @@ impl<'a> Resolved<'a> {
 
 impl Flags {
     pub(super) fn load(&self) -> anyhow::Result<Config> {
-        let Some(path) = &self.config else { return Ok(self.combine("")?) };
+        let Some(path) = &self.config else { return Ok(self.combine("", Path::new(""))?) };
         let text = read_text(path).with_context(|| format!("cannot read {}", path.display()))?;
-        let mut config = self.combine(&text).map_err(|error| match error.line() {
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let mut config = self.combine(&text, folder).map_err(|error| match error.line() {
             Some(_) => anyhow!("{}, {error}", path.display()),
             None => anyhow!(error),
         })?;
-        config.daemon.place_paths_in(path.parent().unwrap_or(Path::new("")), config.has_state_dir);
+        config.daemon.place_paths_in(folder, config.has_state_dir);
         if self.positions.is_none() {
             config.portfolios.file =
                 config.portfolios.file.map(|file| path.with_file_name("").join(file));
@@ -147,14 +134,14 @@ impl Flags {
         Ok(config)
     }
 
-    fn combine(&self, text: &str) -> Result<Config, SettingsError> {
+    /// Lays the flags over a configuration whose relative paths count from `folder`.
+    fn combine(&self, text: &str, folder: &Path) -> Result<Config, SettingsError> {
         let mut document = Document::parse(text)?;
         let (shared, shared_keys) = document.take_options()?;
-        let mut entries = Vec::new();
-        for mut table in document.take_tables("instrument")? {
-            let (options, keys) = table.take_options()?;
-            entries.push((table.read::<InstrumentKeys>(Options::KEYS)?.symbol, options, keys));
-        }
+        let stated_currency =
+            document.take_table::<FromText<Currency>>("currency")?.map(|currency| currency.0);
+        let InstrumentTables { options: entries, mut descriptions } =
+            InstrumentTables::take_from(&mut document)?;
         if let Some(key) = ReadOptions::KEYS.iter().find(|key| document.has(key)) {
             let misplaced = SettingsError::new(
                 std::slice::from_ref(key),
@@ -167,12 +154,29 @@ impl Flags {
             return Err(document.locate(SettingsError::new(std::slice::from_ref(key), message)));
         }
         let files = document.take_table::<ReadOptions>("files")?.unwrap_or_default();
+        let files = self.files.clone().or(files);
+        let stated_file = document.take_table::<PathBuf>("instruments")?;
+        let instrument_file =
+            self.instruments.clone().or(stated_file.map(|file| folder.join(file)));
+        let table = instrument_file::read(instrument_file.as_deref(), &files)?;
+        descriptions.extend(instrument_file::descriptions(&table));
+        let currency = self.currency.clone().or(stated_currency);
+        let instruments = Arc::new(Instruments::new(descriptions, currency));
+        let row_layers = RowLayers::new(&table, &entries);
         let portfolios = ConfiguredPortfolios::take_from(
             &mut document,
             self.positions.clone(),
             self.position_options.clone(),
         )?;
-        let others = ["instrument", "files", "portfolio", "positions", "positions_file"];
+        let others = [
+            "currency",
+            "instrument",
+            "instruments",
+            "files",
+            "portfolio",
+            "positions",
+            "positions_file",
+        ];
         let daemon: DaemonConfig = document.read(&[Options::KEYS, &others].concat())?;
 
         let mut models: Vec<SettingsBySymbol> = Vec::new();
@@ -187,12 +191,18 @@ impl Flags {
                 flags.clone().over(specific).over(shared.clone()).resolve().map(Arc::new)
             };
             let default = resolve(Options::default()).map_err(|error| shared_keys.locate(error))?;
-            let mut patterns = Vec::new();
-            for (pattern, options, keys) in &entries {
+            let mut patterns = row_layers.resolve(resolve)?;
+            for InstrumentOptions { pattern, options, keys } in &entries {
                 let settings = resolve(options.clone()).map_err(|error| keys.locate(error))?;
-                patterns.push((pattern.clone(), settings));
+                if !row_layers.replaces(pattern) {
+                    patterns.push((pattern.clone(), settings));
+                }
             }
-            models.push(SettingsBySymbol { default, patterns });
+            models.push(SettingsBySymbol {
+                default,
+                patterns: Arc::new(patterns.into_iter().collect()),
+                instruments: Arc::clone(&instruments),
+            });
         }
         let members = || models.iter().flat_map(|model| &model.default.members);
         let is_ewma_at =
@@ -211,21 +221,13 @@ impl Flags {
         if self.options.members.is_some() && !models.iter().any(has_blend) {
             super::output::warn("--members has no effect, since the model is not blend");
         }
-        for (place, (pattern, ..)) in entries.iter().enumerate() {
-            if let Some((wider, ..)) =
-                entries[..place].iter().find(|(earlier, ..)| earlier.covers(pattern))
-            {
-                super::output::warn(format_args!(
-                    "the [[instrument]] for {} has no effect, since the one for {} comes first; move it up",
-                    pattern.0, wider.0
-                ));
-            }
-        }
+        models.iter().try_for_each(|model| portfolios.check_models(model))?;
         Ok(Config {
             models,
-            files: self.files.clone().or(files),
+            files,
             daemon,
             portfolios,
+            instrument_file,
             has_state_dir: document.has("state_dir"),
         })
     }
@@ -237,10 +239,23 @@ fn has_blend(model: &SettingsBySymbol) -> bool {
 }
 
 impl Config {
-    pub(super) fn into_run_config(self) -> anyhow::Result<RunConfig> {
+    pub(super) fn read_positions(&self) -> anyhow::Result<LoadedPortfolios<'_>> {
+        self.portfolios.load(&self.files, &self.models[0].instruments)
+    }
+
+    /// Takes on what the positions file has added to the instruments' descriptions.
+    pub(super) fn describe_as(&mut self, books: &Books) {
+        for model in &mut self.models {
+            model.instruments = Arc::clone(&books.instruments);
+        }
+    }
+
+    pub(super) fn into_run_config(mut self) -> anyhow::Result<RunConfig> {
+        let books = self.read_positions()?.unpriced()?;
+        self.describe_as(&books);
         Ok(RunConfig {
             settings: self.single_model()?.clone(),
-            portfolios: self.portfolios.load(&self.files)?.unpriced()?,
+            portfolios: books.latest(),
             daemon: self.daemon,
             files: self.files,
         })

@@ -1,20 +1,23 @@
 //! The portfolios of a configuration and of a positions file.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{anyhow, ensure};
+use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
+use super::books::{self, Books, Wanted};
+use super::file_currencies;
 use super::holdings::{self, position_of};
+use crate::backtest::PositionHistory;
 use crate::cli::output;
 use crate::instrument::{Position, StatedPosition};
-use crate::market::Symbol;
-use crate::portfolio::{PortfolioDefinition, PortfolioDefinitions, check_symbols};
-use crate::reader::{self, Dataset, Holdings, PositionOptions, ReadOptions};
-use crate::settings::Document;
-use crate::settings::SettingsError;
+use crate::market::{Currency, FromText, Symbol};
+use crate::portfolio::{PortfolioDefinition, check_symbols};
+use crate::reader::{self, Dataset, Described, Holding, Holdings, PositionOptions, ReadOptions};
+use crate::settings::{Document, Instruments, Model, SettingsBySymbol, SettingsError};
 
 /// A `[[portfolio]]`.
 #[derive(Serialize, Deserialize)]
@@ -23,15 +26,29 @@ pub(in crate::cli) struct PortfolioTable {
     name: String,
     var_limit: Option<f64>,
     es_limit: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    currency: Option<FromText<Currency>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    model: Option<FromText<Model>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    max_unpriced: Option<f64>,
     #[serde(default)]
     positions: Vec<StatedPosition>,
 }
 
 impl PortfolioTable {
     pub(in crate::cli) fn of(name: &Symbol, definition: &PortfolioDefinition) -> Self {
-        let PortfolioDefinition { var_limit, es_limit, .. } = *definition;
+        let PortfolioDefinition { var_limit, es_limit, model, max_unpriced, .. } = *definition;
         let positions = definition.positions.iter().map(Position::stated).collect();
-        Self { name: name.to_string(), var_limit, es_limit, positions }
+        Self {
+            name: name.to_string(),
+            var_limit,
+            es_limit,
+            currency: definition.currency.clone().map(FromText),
+            model: model.map(FromText),
+            max_unpriced,
+            positions,
+        }
     }
 }
 
@@ -47,13 +64,8 @@ pub(in crate::cli) struct ConfiguredPortfolios {
 /// The same, with the positions file read.
 pub(in crate::cli) struct LoadedPortfolios<'a> {
     configured: &'a ConfiguredPortfolios,
+    instruments: &'a Arc<Instruments>,
     pub holdings: Option<Holdings>,
-}
-
-/// The portfolios, and where each position of a file from the command line stands.
-struct Defined {
-    definitions: PortfolioDefinitions,
-    asked_for: Vec<(String, Position)>,
 }
 
 impl ConfiguredPortfolios {
@@ -65,7 +77,15 @@ impl ConfiguredPortfolios {
         let key = document.take_table("positions")?;
         let mut tables = BTreeMap::new();
         for table in document.take_tables("portfolio")? {
-            let PortfolioTable { name, var_limit, es_limit, positions } = table.read(&[])?;
+            let PortfolioTable {
+                name,
+                var_limit,
+                es_limit,
+                currency,
+                model,
+                max_unpriced,
+                positions,
+            } = table.read(&[])?;
             let name = Symbol::of_portfolio(&name).map_err(|cause| table.fault(cause))?;
             let fault = |cause: String| table.fault(format!("portfolio {name}: {cause}"));
             let positions =
@@ -74,6 +94,9 @@ impl ConfiguredPortfolios {
                 positions: positions.map_err(fault)?,
                 var_limit,
                 es_limit,
+                currency: currency.map(|currency| currency.0),
+                model: model.map(|model| model.0),
+                max_unpriced,
                 former: Vec::new(),
             };
             definition.check().map_err(fault)?;
@@ -85,7 +108,21 @@ impl ConfiguredPortfolios {
         Ok(Self { tables, is_asked_for: flag.is_some(), file: flag.or(key), options })
     }
 
-    pub(in crate::cli) fn load(&self, files: &ReadOptions) -> anyhow::Result<LoadedPortfolios<'_>> {
+    /// Refuses a portfolio's model that does not go with the other settings.
+    pub(super) fn check_models(&self, settings: &SettingsBySymbol) -> Result<(), SettingsError> {
+        self.tables.iter().try_for_each(|(name, definition)| {
+            let checked = definition.settings(settings, None).map(drop);
+            checked.map_err(|error| {
+                SettingsError::new(&[], format!("the model of portfolio {name}: {error}"))
+            })
+        })
+    }
+
+    pub(in crate::cli) fn load<'a>(
+        &'a self,
+        files: &ReadOptions,
+        instruments: &'a Arc<Instruments>,
+    ) -> anyhow::Result<LoadedPortfolios<'a>> {
         ensure!(
             self.file.is_some() || self.options == PositionOptions::default(),
             "the options for reading positions need a positions file; give --positions"
@@ -94,9 +131,15 @@ impl ConfiguredPortfolios {
             self.options.portfolio_value.is_none_or(|value| value > 0.0 && value.is_finite()),
             "--portfolio-value must be an amount of money above 0"
         );
-        let read = |path: &PathBuf| reader::read_positions(path, files, &self.options);
+        let currencies = self
+            .tables
+            .iter()
+            .filter_map(|(name, table)| Some((name.clone(), table.currency.clone()?)));
+        let described = Described { instruments, currencies: currencies.collect() };
+        let read = |path: &PathBuf| reader::read_positions(path, files, &self.options, &described);
         Ok(LoadedPortfolios {
             configured: self,
+            instruments,
             holdings: self.file.as_ref().map(read).transpose()?,
         })
     }
@@ -104,36 +147,44 @@ impl ConfiguredPortfolios {
 
 impl LoadedPortfolios<'_> {
     /// The portfolios. The file's positions replace those of a like-named table, whose limits stay.
-    fn define(&self) -> anyhow::Result<Defined> {
-        let mut all = self.configured.tables.clone();
-        let mut asked_for = Vec::new();
+    fn define(&self) -> anyhow::Result<Books> {
+        let mut undated = self.configured.tables.clone();
+        let mut history = PositionHistory::default();
+        let mut instruments = Arc::clone(self.instruments);
         if let Some(holdings) = &self.holdings {
             holdings::report(holdings)?;
+            instruments = file_currencies::added_to(self.instruments, holdings)?;
             let file = &holdings.file;
             let portfolio_value = self.portfolio_value(holdings)?;
-            let mut read: BTreeMap<&Symbol, Vec<Position>> = BTreeMap::new();
-            for holding in &holdings.positions {
-                let position = position_of(holding, file, portfolio_value)?;
-                if self.configured.is_asked_for {
-                    asked_for.push((format!("{file}, line {}", holding.line), position.clone()));
+            for (name, by_date) in by_portfolio_and_date(holdings) {
+                let mut table = undated.remove(name).unwrap_or_default();
+                if table.currency.is_none() && instruments.portfolio_currency.is_none() {
+                    table.currency = holdings.currencies.get(name).cloned();
                 }
-                read.entry(&holding.portfolio).or_default().push(position);
-            }
-            for (name, positions) in read {
-                let definition = all.entry(name.clone()).or_default();
-                definition.positions = positions;
-                definition.check().map_err(|cause| anyhow!("{file}: portfolio {name}: {cause}"))?;
+                for (date, rows) in by_date {
+                    let positions =
+                        rows.iter().map(|holding| position_of(holding, file, portfolio_value));
+                    let positions = positions.collect::<anyhow::Result<_>>()?;
+                    let definition = PortfolioDefinition { positions, ..table.clone() };
+                    let fault = |cause: String| anyhow!("{file}: portfolio {name}: {cause}");
+                    definition.check().map_err(fault)?;
+                    match date {
+                        Some(date) => history.insert(name.clone(), date, definition),
+                        None => _ = undated.insert(name.clone(), definition),
+                    }
+                }
             }
         }
-        for (name, definition) in &all {
+        for (name, definition) in &undated {
             ensure!(
                 !definition.positions.is_empty(),
                 "portfolio {name} has no positions; list them in its table, or in the positions file under that very name"
             );
         }
-        let definitions =
-            all.into_iter().map(|(name, definition)| (name, Arc::new(definition))).collect();
-        Ok(Defined { definitions, asked_for })
+        history.settle_currencies(&instruments);
+        let undated =
+            undated.into_iter().map(|(name, definition)| (name, Arc::new(definition))).collect();
+        Ok(Books { undated, history, instruments })
     }
 
     /// What a weight of 1 is worth. Without an amount, risk is a share, which no limit in money can judge.
@@ -170,9 +221,9 @@ impl LoadedPortfolios<'_> {
     }
 
     /// The portfolios of a daemon, which has no price files to hold them against.
-    pub(in crate::cli) fn unpriced(mut self) -> anyhow::Result<PortfolioDefinitions> {
+    pub(in crate::cli) fn unpriced(mut self) -> anyhow::Result<Books> {
         self.holdings.iter_mut().for_each(holdings::keep_doubtful_cash);
-        Ok(self.define()?.definitions)
+        self.define()
     }
 
     /// The portfolios that these files can price. A configuration may well name others, but `--positions`
@@ -180,38 +231,73 @@ impl LoadedPortfolios<'_> {
     pub(in crate::cli) fn priced_by(
         mut self,
         datasets: &[Dataset],
-    ) -> anyhow::Result<PortfolioDefinitions> {
+        wanted: Wanted,
+    ) -> anyhow::Result<Books> {
         self.holdings.iter_mut().for_each(|read| holdings::compare_with_prices(read, datasets));
-        let Defined { mut definitions, asked_for } = self.define()?;
+        let mut books = self.define()?;
         let series = datasets.iter().flat_map(|dataset| &dataset.series);
-        let known: std::collections::BTreeSet<&Symbol> =
-            series.map(|series| &series.symbol).collect();
-        let is_known = |symbol: &Symbol| known.contains(symbol);
-        for (place, position) in &asked_for {
-            check_symbols([position], is_known).map_err(|cause| {
-                let missing =
-                    position.symbols().find(|symbol| !is_known(symbol)).unwrap_or(&position.symbol);
-                let likeness = |symbol: &Symbol| {
-                    strsim::jaro_winkler(
-                        &symbol.as_str().to_lowercase(),
-                        &missing.as_str().to_lowercase(),
-                    )
-                };
-                let nearest =
-                    known.iter().max_by(|left, right| likeness(left).total_cmp(&likeness(right)));
-                let hint =
-                    nearest.map(|symbol| format!(" (the nearest is {symbol})")).unwrap_or_default();
-                anyhow!("{place}: {cause}{hint}; correct it, or add its price file")
-            })?;
+        let known: BTreeSet<&Symbol> = series.map(|series| &series.symbol).collect();
+        if let Some(holdings) = &self.holdings {
+            books.keep_dates(wanted, datasets, &holdings.file)?;
+            let is_used = |holding: &&Holding| {
+                holding.date.is_none_or(|date| books.history.has(&holding.portfolio, date.0))
+            };
+            if self.configured.is_asked_for {
+                for holding in holdings.positions.iter().filter(is_used) {
+                    check_priced(holding, holdings, &books.instruments, &known)?;
+                }
+            }
         }
-        definitions.retain(|name, definition| {
-            let checked = check_symbols(&definition.positions, is_known);
-            checked
-                .inspect_err(|cause| {
-                    output::warn(format_args!("portfolio {name} is left out: {cause}"))
-                })
-                .is_ok()
-        });
-        Ok(definitions)
+        books.keep_priced(&known);
+        books::warn_of_missing_sources(&books.ever_held(), &books.instruments, datasets);
+        Ok(books)
     }
+}
+
+/// The rows of each portfolio under each of its dates, or under none if the file is no history.
+fn by_portfolio_and_date(
+    holdings: &Holdings,
+) -> BTreeMap<&Symbol, BTreeMap<Option<Date>, Vec<&Holding>>> {
+    let mut all: BTreeMap<&Symbol, BTreeMap<Option<Date>, Vec<&Holding>>> = BTreeMap::new();
+    for holding in &holdings.positions {
+        // A total without a date belongs to no day of a history.
+        if holding.date.is_some() || holdings.dates.is_empty() {
+            let by_date = all.entry(&holding.portfolio).or_default();
+            by_date.entry(holding.date.map(|date| date.0)).or_default().push(holding);
+        }
+    }
+    for (name, by_date) in &mut all {
+        for &date in holdings.dates.get(*name).into_iter().flatten() {
+            by_date.entry(Some(date)).or_default();
+        }
+    }
+    all
+}
+
+/// Refuses a row that lacks a series, for its prices or for its currency.
+fn check_priced(
+    holding: &Holding,
+    holdings: &Holdings,
+    instruments: &Instruments,
+    known: &BTreeSet<&Symbol>,
+) -> anyhow::Result<()> {
+    let file = &holdings.file;
+    let line = holding.line;
+    let position = position_of(holding, file, 1.0)?;
+    if holding.date.is_some() && position.is_closed() {
+        return Ok(());
+    }
+    let is_known = |symbol: &Symbol| known.contains(symbol);
+    check_symbols([&position], instruments, is_known).map_err(|cause| {
+        let missing =
+            position.symbols().find(|symbol| !is_known(symbol)).unwrap_or(&position.symbol);
+        let likeness = |symbol: &Symbol| {
+            strsim::jaro_winkler(&symbol.as_str().to_lowercase(), &missing.as_str().to_lowercase())
+        };
+        let nearest = known.iter().max_by(|left, right| likeness(left).total_cmp(&likeness(right)));
+        let hint = nearest.map(|symbol| format!(" (the nearest is {symbol})")).unwrap_or_default();
+        anyhow!("{file}, line {line}: {cause}{hint}; correct it, or add its price file")
+    })?;
+    file_currencies::check_convertible(holding, holdings, instruments, is_known)
+        .map_err(|cause| anyhow!("{file}, line {line}: {cause}"))
 }

@@ -48,9 +48,10 @@ pub(super) async fn publish(nats: &Nats, from: Partition, records: Vec<Record>) 
 /// The messages of records, in sequences that must each arrive in their own order.
 fn sequences(nats: &Nats, from: Partition, records: Vec<Record>) -> Vec<Vec<Message>> {
     let mut to_portfolios = Vec::new();
+    let mut audit = Vec::new();
     let mut by_entity = BTreeMap::<String, EntityRecords>::new();
     for Record { id, kind, .. } in records {
-        let EventId { position, index } = id;
+        let EventId { position, index, .. } = id;
         let message = |topic, part: usize, record: &Value| Message {
             subject: nats.subject(topic),
             id: Some(format!("{from}-{position}-{index}-{part}")),
@@ -79,6 +80,7 @@ fn sequences(nats: &Nats, from: Partition, records: Vec<Record>) -> Vec<Vec<Mess
                         .map(|forecast| ForecastEntry::Kept { number: period.number, forecast }),
                 );
             }
+            RecordKind::Audit(entry) => audit.push(message(Topic::Audit, 0, &entry)),
             RecordKind::PortfolioRemoved(name) => {
                 by_entity
                     .entry(key(EntityId::portfolio(name.as_str())))
@@ -105,6 +107,7 @@ fn sequences(nats: &Nats, from: Partition, records: Vec<Record>) -> Vec<Vec<Mess
     };
     let mut sequences = vec![
         in_messages(to_portfolios, codec::message_size).into_iter().map(for_portfolios).collect(),
+        audit,
     ];
     for (key, EntityRecords { alerts_and_breaches, forecasts }) in by_entity {
         let subject = forecasts_subject(nats, &key);

@@ -1,8 +1,9 @@
-//! Each worker's copy of the cluster's alerts, breaches and acknowledgements.
+//! Each worker's copy of the cluster's alerts, breaches, audit log and acknowledgements.
 
 use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
 
+use serde_json::{Value, json};
 use tokio::task::block_in_place;
 
 use super::cursor::{Cursor, StoredMessage};
@@ -48,6 +49,7 @@ impl Worker {
                 Ok(())
             }
             Topic::Breaches => self.store.mirror(EventLog::Breaches, records, MOST_EVENTS),
+            Topic::Audit => self.store.mirror(EventLog::Audit, records, MOST_EVENTS),
             _ => messages.iter().try_for_each(|message| {
                 self.store
                     .acknowledge(&String::from_utf8_lossy(&message.payload), message.time)
@@ -55,6 +57,23 @@ impl Worker {
             }),
         }
     }
+}
+
+/// What is the same in two messages of one record.
+///
+/// Their ids are `PARTITION-POSITION-INDEX-PART`. After an upgrade a replay may give a portfolio's alert
+/// or breach another index and other figures, so those are known by what they are about.
+fn key_of(message: &StoredMessage) -> Option<String> {
+    let id = message.id.as_ref()?;
+    let by_subject = || {
+        let record: Value = serde_json::from_slice(&message.payload).ok()?;
+        let input = id.rsplitn(3, '-').nth(2)?;
+        let subject = ["id", "symbol", "time", "confidence"].map(|key| &record[key]);
+        let is_alert_or_breach = record["id"].is_string() || record["var"].is_number();
+        (is_alert_or_breach && record["portfolio"] == true)
+            .then(|| format!("{input} {}", json!(subject)))
+    };
+    Some(by_subject().unwrap_or_else(|| id.clone()))
 }
 
 /// Copies the stream of the worker's mirror at `index` into its store, under the stream's own numbers.
@@ -67,13 +86,23 @@ pub(super) async fn follow(worker: Arc<Worker>, index: usize) -> Result<(), Clus
     loop {
         let mut messages = cursor.next_batch().await;
         let last = messages.last().map_or(0, |message| message.sequence);
+        let mut repeats = Vec::new();
         messages.retain(|message| {
-            let is_new = message.id.as_ref().is_none_or(|id| seen.insert(id.clone()));
-            seen_in_order.extend(message.id.clone().filter(|_| is_new));
+            let key = key_of(message);
+            let is_new = key.as_ref().is_none_or(|key| seen.insert(key.clone()));
+            seen_in_order.extend(key.filter(|_| is_new));
+            repeats.extend((!is_new).then_some(message.sequence));
             is_new
         });
         for id in seen_in_order.drain(..seen_in_order.len().saturating_sub(MOST_EVENTS as usize)) {
             seen.remove(&id);
+        }
+        if matches!(topic, Topic::Alerts) && !repeats.is_empty() {
+            worker.results.report(|health| {
+                let known = Arc::make_mut(&mut health.repeated_alerts);
+                known.retain(|&number| number + MOST_EVENTS > last);
+                known.extend(repeats);
+            });
         }
         block_in_place(|| worker.copy(*topic, &messages))?;
         position.send_replace(last);

@@ -33,6 +33,7 @@ pub(super) enum Topic {
     Checkpoints,
     Alerts,
     Breaches,
+    Audit,
     Acknowledged,
     Forecasts,
     /// The two key-value buckets.
@@ -109,8 +110,11 @@ impl Nats {
 
     /// Makes the other streams, once the number of partitions is known to be the cluster's.
     pub(super) async fn create_streams(&self, limits: StreamLimits) -> Result<(), ClusterError> {
-        use Topic::{Acknowledged, Alerts, Breaches, Checkpoints, Forecasts, Sinks, Workers};
-        let others = [Checkpoints, Alerts, Breaches, Acknowledged, Forecasts, Workers, Sinks];
+        use Topic::{
+            Acknowledged, Alerts, Audit, Breaches, Checkpoints, Forecasts, Sinks, Workers,
+        };
+        let others =
+            [Checkpoints, Alerts, Breaches, Audit, Acknowledged, Forecasts, Workers, Sinks];
         let topics: Vec<Topic> =
             Partition::all(self.partitions).map(Topic::Log).chain(others).collect();
         for some in topics.chunks(32) {
@@ -135,7 +139,7 @@ impl Nats {
             }
             Topic::Log(Partition::Portfolios) | Topic::Settings => plain,
             Topic::Checkpoints => Config { subjects: family, ..plain },
-            Topic::Alerts | Topic::Breaches | Topic::Acknowledged => Config {
+            Topic::Alerts | Topic::Breaches | Topic::Audit | Topic::Acknowledged => Config {
                 max_age: retention,
                 max_messages: MOST_EVENTS as i64,
                 // Longer than a partition's replay goes back.
@@ -175,6 +179,7 @@ impl Nats {
             Topic::Checkpoints => "checkpoints",
             Topic::Alerts => "alerts",
             Topic::Breaches => "breaches",
+            Topic::Audit => "audit",
             Topic::Acknowledged => "acknowledged",
             Topic::Forecasts => "forecasts",
             Topic::Workers => "workers",

@@ -8,13 +8,13 @@ use tokio::task::{JoinSet, block_in_place};
 
 use super::error::ClusterError;
 use super::log::PartitionLog;
-use super::nats::{Nats, Topic};
+use super::nats::{Nats, Topic, Wanted};
 use super::worker::Worker;
-use super::{checkpoints, rpc, settings};
+use super::{checkpoints, events, rpc, settings};
 use crate::daemon::processor::Processor;
 use crate::daemon::query::ResultCache;
 use crate::engine::{Clock, Engine, Input, Output, Partition, Role};
-use crate::storage::{LogProgress, LogRecord, Restored, checkpoint, codec};
+use crate::storage::{LogProgress, LogRecord, Record, Restored, checkpoint, codec};
 
 const CLOCK_INTERVAL: Duration = Duration::from_millis(250);
 /// The number of the settings that a cluster was founded with.
@@ -77,8 +77,18 @@ async fn resume(worker: &Arc<Worker>, partition: Partition) -> Result<(), Cluste
 async fn founded(nats: &Nats, partition: Partition) -> Result<Restored, ClusterError> {
     let config = settings::fetch(nats, FIRST_SETTINGS).await?.engine;
     let mut engine = Engine::empty(config.settings.clone(), Role::of(partition, nats.partitions));
-    // With no series yet, nothing can be refused, and nothing has to be told.
-    _ = engine.apply(Clock::Unchanged, &Input::Configure(config), &mut Output::default());
+    let mut output = Output::default();
+    // With no series yet nothing can be refused, and only the audit log has anything to be told.
+    _ = engine.apply(Clock::Unchanged, &Input::Configure(config), &mut output);
+    if !output.events.is_empty() {
+        let first = nats.message(Topic::Settings, Wanted::Number(FIRST_SETTINGS)).await;
+        let records = Record::of_events(
+            output.events.into_iter(),
+            0,
+            first.map_or(0, |message| message.time.unix_timestamp_nanos() as i64),
+        );
+        events::publish(nats, partition, records.collect()).await;
+    }
     Ok(Restored {
         engine,
         progress: LogProgress { settings_number: FIRST_SETTINGS, ..LogProgress::default() },

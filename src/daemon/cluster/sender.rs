@@ -16,7 +16,7 @@ use crate::daemon::query::{ApiError, EngineQuery, decoded};
 use crate::daemon::rejections::RejectionLog;
 use crate::engine::{Input, Partition};
 use crate::instrument::Position;
-use crate::market::{Symbol, Tally, Tick};
+use crate::market::{Currency, Symbol, Tally, Tick};
 use crate::portfolio::{Change, ChangeError};
 use crate::storage::{ClusterSettings, LogRecord, Receipt, codec};
 
@@ -27,8 +27,12 @@ struct Sent {
     position: u64,
 }
 
-/// Takes commands until it is told to stop.
-pub(super) async fn run(worker: Arc<Worker>, mut queue: mpsc::Receiver<Command>) {
+/// Takes commands until it is told to stop. `has_sent_history` says whether this worker's start did.
+pub(super) async fn run(
+    worker: Arc<Worker>,
+    mut queue: mpsc::Receiver<Command>,
+    has_sent_history: bool,
+) {
     let mut awaited_receipts = JoinSet::new();
     let mut rejections = RejectionLog::default();
     while let Some(command) = queue.recv().await {
@@ -51,15 +55,25 @@ pub(super) async fn run(worker: Arc<Worker>, mut queue: mpsc::Receiver<Command>)
                     }
                 });
             }
-            Command::ChangePortfolio { name, change, receipt } => {
+            Command::ChangePortfolio { name, change, source, receipt } => {
                 awaited_receipts.spawn(async move {
                     _ = worker
-                        .change_portfolio(name, change)
+                        .change_portfolio(name, change, source)
                         .await
                         .map(|outcome| receipt.send(outcome))
                 });
             }
+            Command::EndWarmUp(receipt) => {
+                // One without history must not end the warm-up that another may be in the middle of.
+                if has_sent_history {
+                    worker.broadcast(&LogRecord::Input(Input::WarmedUp)).await;
+                    worker.catch_up_records().await;
+                }
+                _ = receipt.send(Ok(Tally::default()));
+            }
             Command::Reconfigure { config, answer } => {
+                // The ticks that came before must have reached the portfolios.
+                while awaited_receipts.join_next().await.is_some() {}
                 let outcome = worker.adopt(&settings::shared(&worker.nats, &config)).await;
                 _ = answer.send(outcome.map_err(|error| error.to_string()));
             }
@@ -127,43 +141,62 @@ impl Worker {
         self.results.count(&Arc::from("history"), &self.tally(sent).await.unwrap_or_default());
     }
 
-    /// Sends a record to every partition, and waits until they all have applied it.
+    /// Sends a record to every partition, and waits until they all have applied it. The portfolios come
+    /// last, so that they have heard what it did to the series.
     pub(super) async fn broadcast(&self, record: &LogRecord) {
         let bytes = codec::encode_log_record(record);
-        let sent = join_all(
-            self.partitions().map(|partition| self.append(partition, vec![bytes.clone()])),
-        )
-        .await;
+        let of_series = self.partitions().filter(|&partition| partition != Partition::Portfolios);
+        let sent =
+            join_all(of_series.map(|partition| self.append(partition, vec![bytes.clone()]))).await;
         self.receipts(sent.concat()).await;
+        self.receipts(self.append(Partition::Portfolios, vec![bytes]).await).await;
     }
 
-    /// The symbols of `positions` that a portfolio is not priced by yet.
+    async fn symbols(&self, query: EngineQuery) -> Result<BTreeSet<Symbol>, ApiError> {
+        decoded(&self.ask(Partition::Portfolios, query).await?)
+    }
+
+    /// The series that the portfolios follow, as far as they can be asked.
+    pub(super) async fn held_symbols(&self) -> BTreeSet<Symbol> {
+        self.symbols(EngineQuery::HeldSymbols).await.unwrap_or_default()
+    }
+
+    /// The series that a portfolio would follow with `positions` and perhaps a new `currency`, and does not yet.
     pub(in crate::daemon) async fn symbols_new_to(
         &self,
         name: &Symbol,
-        positions: &[Position],
+        positions: Vec<Position>,
+        currency: Option<&Currency>,
     ) -> Result<BTreeSet<Symbol>, ApiError> {
-        let held: BTreeSet<Symbol> =
-            decoded(&self.ask(Partition::Portfolios, EngineQuery::Symbols(name.clone())).await?)?;
-        Ok(positions
-            .iter()
-            .flat_map(Position::symbols)
-            .filter(|symbol| !held.contains(*symbol))
-            .cloned()
-            .collect())
+        let currency = currency.map(ToString::to_string);
+        self.symbols(EngineQuery::SymbolsNewTo { name: name.clone(), positions, currency }).await
+    }
+
+    /// Has the partitions send these series to the portfolios, and from then on their updates.
+    async fn export(&self, symbols: BTreeSet<Symbol>) {
+        self.receipts(self.send(Vec::from_iter(symbols), |symbol| symbol, Input::Export).await)
+            .await;
     }
 
     /// Changes a portfolio. The series that are new to it are exported first, so that the change finds
     /// them in its engine.
-    async fn change_portfolio(&self, name: Symbol, change: Change) -> Option<Receipt> {
-        let new = self.symbols_new_to(&name, change.positions()).await.ok()?;
-        let record =
-            codec::encode_log_record(&LogRecord::Input(Input::ChangePortfolio { name, change }));
+    async fn change_portfolio(
+        &self,
+        name: Symbol,
+        change: Change,
+        source: String,
+    ) -> Option<Receipt> {
+        let new = self.symbols_new_to(&name, change.positions(), change.currency()).await.ok()?;
+        let record = codec::encode_log_record(&LogRecord::Input(Input::ChangePortfolio {
+            name,
+            change,
+            source,
+        }));
         if record.len() > LARGEST_PAYLOAD {
-            let cause = "that is over 900 kB of positions; send them in parts with PATCH";
+            let cause = "that is over 900 kB of positions or trades; send them in parts, positions with PATCH";
             return Some(Err(ChangeError::Invalid(cause.to_owned()).into()));
         }
-        self.receipts(self.send(Vec::from_iter(new), |symbol| symbol, Input::Export).await).await;
+        self.export(new).await;
         self.receipts(self.append(Partition::Portfolios, vec![record]).await).await.pop()?
     }
 
@@ -181,6 +214,8 @@ impl Worker {
         self.register_sinks(&shared.sinks).await;
         let number = settings::publish(&self.nats, shared, None).await?;
         self.broadcast(&LogRecord::Settings(number)).await;
+        // The partitions of series do not know what portfolios that were changed through the API now need.
+        self.export(self.symbols(EngineQuery::MissingSeries).await.unwrap_or_default()).await;
         Ok(())
     }
 }

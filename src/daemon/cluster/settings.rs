@@ -9,6 +9,7 @@ use super::nats::{LARGEST_PAYLOAD, Nats, Topic, Wanted};
 use crate::daemon::engine_handle::ReloadableConfig;
 use crate::engine::{EngineConfig, Partition};
 use crate::instrument::Position;
+use crate::market::FromText;
 use crate::storage::{ClusterSettings, FORMAT, codec};
 
 /// What a worker's configuration would have the cluster share.
@@ -110,28 +111,29 @@ pub(super) fn difference(ours: &ClusterSettings, cluster: &ClusterSettings) -> O
 
 /// Every setting, under the words that name it to a user.
 fn by_name(shared: &ClusterSettings) -> BTreeMap<String, Value> {
-    let EngineConfig { settings, max_symbols, portfolios } = &shared.engine;
+    let EngineConfig { settings, max_symbols, max_positions, portfolios } = &shared.engine;
     let patterns: Vec<_> = settings.patterns.iter().map(|(pattern, _)| pattern).collect();
     let mut all = BTreeMap::from([
         ("`max_symbols`".to_owned(), json!(max_symbols)),
+        ("`max_positions`".to_owned(), json!(max_positions)),
         ("the list of [[alert]] names".to_owned(), json!(shared.sinks)),
         ("the list of [[instrument]] symbols".to_owned(), json!(patterns)),
     ]);
-    let tables = settings
-        .patterns
-        .iter()
-        .map(|(pattern, settings)| (format!("for {}, ", pattern.0), settings));
-    for (prefix, settings) in tables.chain([(String::new(), &settings.default)]) {
-        if let Value::Object(options) = json!(settings.resolved) {
-            let set = options.into_iter().filter(|(_, value)| !value.is_null());
-            all.extend(set.map(|(key, value)| (format!("{prefix}`{key}`"), value)));
-        }
-    }
+    all.extend(settings.by_name());
     for (name, portfolio) in portfolios {
         let positions: Vec<_> = portfolio.positions.iter().map(Position::stated).collect();
+        let currency = portfolio.currency.as_ref().map(FromText);
+        let model = portfolio.model.map(FromText);
         all.insert(
             format!("portfolio {name}"),
-            json!([portfolio.var_limit, portfolio.es_limit, positions]),
+            json!([
+                portfolio.var_limit,
+                portfolio.es_limit,
+                positions,
+                currency,
+                model,
+                portfolio.max_unpriced
+            ]),
         );
     }
     all

@@ -12,7 +12,7 @@ use super::error::ClusterError;
 use super::nats::{Nats, PATIENCE, StreamLimits, Topic};
 use super::worker::{Mirror, Worker};
 use super::{delivery, membership, mirror, sender, settings};
-use crate::daemon::backend::{Backend, BackendStart};
+use crate::daemon::backend::{Backend, BackendStart, keep_positions_held};
 use crate::daemon::config::DaemonConfig;
 use crate::daemon::error::DaemonError;
 use crate::daemon::router::QueryRouter;
@@ -43,7 +43,7 @@ pub(in crate::daemon) async fn join(
         compute_pool: start.compute_pool.clone(),
         store: Arc::new(Store::in_memory()?),
         last_alert: start.last_alert.clone(),
-        mirrors: [Topic::Alerts, Topic::Breaches, Topic::Acknowledged]
+        mirrors: [Topic::Alerts, Topic::Breaches, Topic::Audit, Topic::Acknowledged]
             .map(|topic| Mirror { topic, position: watch::Sender::new(0) }),
         latest_settings: watch::Sender::new(0),
         checkpoint_every: cluster.checkpoint_every.0.to_standard().max(Duration::from_secs(1)),
@@ -109,19 +109,28 @@ async fn serve(
     if !forget.is_empty() {
         worker.broadcast(&LogRecord::Input(Input::Forget(forget))).await;
     }
-    if let Some(settings) = to_adopt {
+    let mut deferred = None;
+    if let Some(mut settings) = to_adopt {
+        let in_force = settings::fetch_latest(&worker.nats).await?.engine.portfolios;
+        deferred = keep_positions_held(&mut settings.engine, in_force).then(|| config.clone());
         worker.adopt(&settings).await?;
     }
-    let held = held_by(&config.engine.portfolios);
+    let mut held = held_by(&config.engine.portfolios, &config.engine.settings.instruments);
+    held.extend(worker.held_symbols().await);
     let runtime = tokio::runtime::Handle::current();
+    let announcement = warm_up.announcement();
+    let has_sent_history = announcement.is_some();
+    if let Some(input) = announcement {
+        worker.broadcast(&LogRecord::Input(input)).await;
+    }
     let send = |ticks| {
         runtime.block_on(worker.send_history(ticks));
         Ok::<_, DaemonError>(!*stopping.borrow())
     };
     block_in_place(|| warm_up.feed(&config.engine.settings, |symbol| held.contains(symbol), send))?;
     worker.catch_up_records().await;
-    _ = warmed_up.send(());
-    sender::run(worker, commands).await;
+    _ = warmed_up.send(deferred);
+    sender::run(worker, commands, has_sent_history).await;
     Ok(())
 }
 

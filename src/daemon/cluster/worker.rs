@@ -21,7 +21,7 @@ pub(in crate::daemon) struct Worker {
     /// A store in memory, with the whole desk's alerts and breaches.
     pub(super) store: Arc<Store>,
     pub(super) last_alert: watch::Sender<u64>,
-    pub(super) mirrors: [Mirror; 3],
+    pub(super) mirrors: [Mirror; 4],
     /// The number of the cluster's latest settings.
     pub(super) latest_settings: watch::Sender<u64>,
     pub(super) checkpoint_every: Duration,

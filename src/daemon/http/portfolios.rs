@@ -1,43 +1,61 @@
 //! Portfolios: their risk, changes to them, and trades that are only priced.
 
+use axum::Extension;
 use axum::body::{Body, Bytes};
 use axum::extract::{Path, Query, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
+use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::response::json_response;
 use super::risk::Extras;
-use super::state::Shared;
+use super::state::{Peer, Shared};
 use super::ticks;
 use crate::daemon::query::ApiError;
 use crate::daemon::query::EngineQuery;
-use crate::instrument::{Position, StatedPosition};
-use crate::market::{Symbol, without_bare_non_numbers};
-use crate::portfolio::{Change, LimitChange, PortfolioDefinition};
+use crate::instrument::{StatedPosition, StatedTrade};
+use crate::market::{Currency, FromText, Rejection, Symbol, Tally, without_bare_non_numbers};
+use crate::portfolio::{Amendment, Change, LimitChange};
+use crate::settings::Model;
 use crate::storage::EntityId;
 
 /// Positions are read one by one, so that a refusal can name the one at fault.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Whole {
-    positions: Vec<Box<RawValue>>,
+struct StatedAmendment {
+    positions: Option<Vec<Box<RawValue>>>,
     #[serde(default, deserialize_with = "stated_limit")]
     var_limit: LimitChange,
     #[serde(default, deserialize_with = "stated_limit")]
     es_limit: LimitChange,
+    currency: Option<FromText<Currency>>,
+    model: Option<FromText<Model>>,
+    max_unpriced: Option<f64>,
+}
+
+impl StatedAmendment {
+    fn checked(self) -> Result<Amendment, ApiError> {
+        let Self { positions, var_limit, es_limit, currency, model, max_unpriced } = self;
+        Ok(Amendment {
+            positions: checked(
+                &positions.unwrap_or_default(),
+                "position",
+                StatedPosition::checked,
+            )?,
+            var_limit,
+            es_limit,
+            currency: currency.map(|currency| currency.0),
+            model: model.map(|model| model.0),
+            max_unpriced,
+        })
+    }
 }
 
 fn stated_limit<'de, D: Deserializer<'de>>(source: D) -> Result<LimitChange, D::Error> {
     Ok(Option::deserialize(source)?.map_or(LimitChange::Remove, LimitChange::Set))
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Part {
-    positions: Vec<Box<RawValue>>,
 }
 
 #[derive(Deserialize)]
@@ -62,16 +80,21 @@ async fn read<T: DeserializeOwned>(
         .map_err(|error| ApiError::invalid(format!("the body is not valid: {error}")))
 }
 
-fn checked(positions: &[Box<RawValue>]) -> Result<Vec<Position>, ApiError> {
+/// Reads positions or trades, which `noun` names.
+fn checked<Stated: DeserializeOwned, T>(
+    items: &[Box<RawValue>],
+    noun: &str,
+    check: fn(Stated) -> Result<T, String>,
+) -> Result<Vec<T>, ApiError> {
     #[derive(Deserialize)]
     struct Named {
         symbol: Symbol,
     }
-    let check = |(text, number): (&str, usize)| {
-        let stated = serde_json::from_str::<StatedPosition>(text).map_err(|error| {
+    let read = |(text, number): (&str, usize)| {
+        let stated = serde_json::from_str::<Stated>(text).map_err(|error| {
             let named = serde_json::from_str::<Named>(text);
-            let name = named
-                .map_or_else(|_| format!("position {number}"), |named| named.symbol.to_string());
+            let name =
+                named.map_or_else(|_| format!("{noun} {number}"), |named| named.symbol.to_string());
             let cause = error.to_string();
             format!(
                 "{name}: {}",
@@ -82,9 +105,9 @@ fn checked(positions: &[Box<RawValue>]) -> Result<Vec<Position>, ApiError> {
                     .replace("f64", "a finite number")
             )
         });
-        stated.and_then(StatedPosition::checked).map_err(ApiError::invalid)
+        stated.and_then(check).map_err(ApiError::invalid)
     };
-    positions.iter().map(|text| text.get()).zip(1..).map(check).collect()
+    items.iter().map(|text| text.get()).zip(1..).map(read).collect()
 }
 
 fn name_of(text: &str) -> Result<Symbol, ApiError> {
@@ -112,45 +135,88 @@ pub(super) async fn one(
         .await
 }
 
-async fn change(shared: Shared, name: &str, change: Change) -> Result<Response, ApiError> {
-    let name = name_of(name)?;
-    shared.engine_handle.change(name.clone(), change).await??;
+/// Makes a change, and gives the count of its trades.
+async fn change(
+    shared: &Shared,
+    name: &Symbol,
+    change: Change,
+    Peer(address): Peer,
+) -> Result<Tally, ApiError> {
+    // A change during the start could be undone by a positions file that is older than it.
+    shared.clone().warmed_up().await?;
+    let source = address.map_or("the API".to_owned(), |address| format!("the API, from {address}"));
+    Ok(shared.engine_handle.change(name.clone(), change, source).await??)
+}
+
+async fn in_brief(shared: &Shared, name: &Symbol) -> Result<Vec<u8>, ApiError> {
     shared
-        .answer(EntityId::portfolio(name.as_str()), EngineQuery::PortfolioInBrief(name.to_string()))
+        .router
+        .ask(EntityId::portfolio(name.as_str()), EngineQuery::PortfolioInBrief(name.to_string()))
         .await
 }
 
 pub(super) async fn replace(
     State(shared): State<Shared>,
+    Extension(peer): Extension<Peer>,
     Path(name): Path<String>,
     headers: HeaderMap,
     body: Body,
 ) -> Result<Response, ApiError> {
-    let Whole { positions, var_limit, es_limit } = read(&shared, &headers, body).await?;
-    let definition = PortfolioDefinition {
-        positions: checked(&positions)?,
-        var_limit,
-        es_limit,
-        former: Vec::new(),
-    };
-    change(shared, &name, Change::Replace(definition)).await
+    let stated: StatedAmendment = read(&shared, &headers, body).await?;
+    if stated.positions.is_none() {
+        return Err(ApiError::invalid(
+            "the body is not valid: missing field `positions`; to change only a limit, use PATCH",
+        ));
+    }
+    let name = name_of(&name)?;
+    change(&shared, &name, Change::Replace(stated.checked()?), peer).await?;
+    Ok(json_response(in_brief(&shared, &name).await?))
 }
 
 pub(super) async fn set(
     State(shared): State<Shared>,
+    Extension(peer): Extension<Peer>,
     Path(name): Path<String>,
     headers: HeaderMap,
     body: Body,
 ) -> Result<Response, ApiError> {
-    let Part { positions } = read(&shared, &headers, body).await?;
-    change(shared, &name, Change::Set(checked(&positions)?)).await
+    let stated: StatedAmendment = read(&shared, &headers, body).await?;
+    let has_positions = stated.positions.is_some();
+    let amendment = stated.checked()?;
+    if !has_positions && amendment == Amendment::default() {
+        return Err(ApiError::invalid(
+            "the body changes nothing; give `positions`, or a key such as `var_limit`",
+        ));
+    }
+    let name = name_of(&name)?;
+    change(&shared, &name, Change::Set(amendment), peer).await?;
+    Ok(json_response(in_brief(&shared, &name).await?))
+}
+
+pub(super) async fn book(
+    State(shared): State<Shared>,
+    Extension(peer): Extension<Peer>,
+    Path(name): Path<String>,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Response, ApiError> {
+    let Trades { trades } = read(&shared, &headers, body).await?;
+    let name = name_of(&name)?;
+    let trades = checked(&trades, "trade", StatedTrade::checked)?;
+    let tally = change(&shared, &name, Change::Trade(trades), peer).await?;
+    let mut answer: Value =
+        serde_json::from_slice(&in_brief(&shared, &name).await?).map_err(ApiError::fault)?;
+    answer["booked"] = tally.accepted.into();
+    answer["repeated"] = tally.rejected(Rejection::Duplicate).into();
+    Ok(json_response(answer.to_string()))
 }
 
 pub(super) async fn remove(
     State(shared): State<Shared>,
+    Extension(peer): Extension<Peer>,
     Path(name): Path<String>,
 ) -> Result<StatusCode, ApiError> {
-    shared.engine_handle.change(name_of(&name)?, Change::Remove).await??;
+    change(&shared, &name_of(&name)?, Change::Remove, peer).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -162,7 +228,7 @@ pub(super) async fn what_if(
 ) -> Result<Response, ApiError> {
     let Trades { trades } = read(&shared, &headers, body).await?;
     let symbol = name_of(&name)?;
-    let trades = checked(&trades)?;
+    let trades = checked(&trades, "position", StatedPosition::checked)?;
     let elsewhere = shared.router.series_elsewhere(&symbol, &trades).await?;
     shared
         .answer(EntityId::portfolio(&name), EngineQuery::WhatIf { name: symbol, trades, elsewhere })

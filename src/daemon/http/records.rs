@@ -20,6 +20,7 @@ use crate::backtest::ForecastPeriod;
 use crate::daemon::query::ApiError;
 use crate::daemon::router::QueryRouter;
 use crate::market::Time;
+use crate::monitor::Hypothetical;
 use crate::report::forecasts_csv::ForecastsCsv;
 use crate::storage::EntityId;
 use crate::storage::{EventLog, KeptForecast, Numbered};
@@ -33,8 +34,19 @@ pub(super) struct Selection {
     symbol: Option<String>,
     portfolio: Option<String>,
     after: Option<u64>,
+    #[serde(default)]
+    pnl: Pnl,
     #[serde(default, deserialize_with = "count")]
     pub limit: Option<NonZeroUsize>,
+}
+
+/// Which loss of a period with trades is exported.
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Pnl {
+    #[default]
+    Actual,
+    Hypothetical,
 }
 
 fn count<'de, D: Deserializer<'de>>(source: D) -> Result<Option<NonZeroUsize>, D::Error> {
@@ -89,6 +101,13 @@ pub(super) async fn alerts(
     page(shared, EventLog::Alerts, "alerts", selection).await
 }
 
+pub(super) async fn audit(
+    State(shared): State<Shared>,
+    Query(selection): Query<Selection>,
+) -> Result<Json<Value>, ApiError> {
+    page(shared, EventLog::Audit, "audit", selection).await
+}
+
 /// It holds for the alert's whole incident, and sinks are not told.
 pub(super) async fn acknowledge(
     State(shared): State<Shared>,
@@ -132,7 +151,7 @@ pub(super) async fn forecasts(
             let periods = shared.router.forecasts(&shared.store, entity.id(), usize::MAX).await;
             let rows = periods
                 .map_err(|refusal| std::io::Error::other(refusal.message))
-                .and_then(|periods| rows_of(entity.id().name, periods));
+                .and_then(|periods| rows_of(entity.id().name, periods, selection.pnl));
             sender.send(rows).await.ok()?;
         }
         Some(())
@@ -144,11 +163,20 @@ pub(super) async fn forecasts(
     Ok((headers, Body::from_stream(ReceiverStream::new(parts))))
 }
 
-fn rows_of(name: &str, periods: Vec<KeptForecast>) -> std::io::Result<Vec<u8>> {
+fn rows_of(name: &str, periods: Vec<KeptForecast>, pnl: Pnl) -> std::io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let mut csv = ForecastsCsv::continuing(&mut bytes);
-    for KeptForecast { model, time, loss, volatility, risk, .. } in periods {
-        csv.write(name, &model, ForecastPeriod { time, loss, volatility, risk: &risk })?;
+    for KeptForecast { model, time, loss, volatility, risk, hypothetical, .. } in periods {
+        let period = match hypothetical.as_deref().filter(|_| pnl == Pnl::Hypothetical) {
+            Some(Hypothetical { loss, forecast }) => ForecastPeriod {
+                time,
+                loss: *loss,
+                volatility: forecast.volatility,
+                risk: &forecast.risk,
+            },
+            None => ForecastPeriod { time, loss, volatility, risk: &risk },
+        };
+        csv.write(name, &model, period)?;
     }
     csv.finish().map(|()| bytes)
 }

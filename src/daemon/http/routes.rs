@@ -27,6 +27,8 @@ fn api() -> Vec<(&'static str, MethodRouter<Shared>)> {
         ("/api/v1/portfolios", get(portfolios::all)),
         ("/api/v1/portfolios/{name}", portfolio),
         ("/api/v1/portfolios/{name}/what-if", post(portfolios::what_if)),
+        ("/api/v1/portfolios/{name}/trades", post(portfolios::book)),
+        ("/api/v1/audit", get(records::audit)),
         ("/api/v1/breaches", get(records::breaches)),
         ("/api/v1/alerts", get(records::alerts)),
         ("/api/v1/alerts/{number}/acknowledge", post(records::acknowledge)),

@@ -13,6 +13,10 @@ use crate::daemon::query::{ApiError, ComputePool, EngineQuery, ResultCache};
 use crate::daemon::router::QueryRouter;
 use crate::storage::{EntityId, Store};
 
+/// The address that a request came from.
+#[derive(Clone, Copy)]
+pub(super) struct Peer(pub Option<std::net::IpAddr>);
+
 /// What every handler can reach.
 #[derive(Clone)]
 pub(in crate::daemon) struct Shared {

@@ -116,9 +116,13 @@ impl LocalLog {
                 let origin = Origin { source: "reload".into(), sender: Sender::Reload(answer) };
                 self.append(Input::Configure(config.engine), Some(origin))?
             }
-            Command::ChangePortfolio { name, change, receipt } => {
+            Command::ChangePortfolio { name, change, source, receipt } => {
                 let origin = Origin { source: "http".into(), sender: Sender::Change(receipt) };
-                self.append(Input::ChangePortfolio { name, change }, Some(origin))?
+                self.append(Input::ChangePortfolio { name, change, source }, Some(origin))?
+            }
+            Command::EndWarmUp(receipt) => {
+                let origin = Origin { source: "start".into(), sender: Sender::Change(receipt) };
+                self.append(Input::WarmedUp, Some(origin))?
             }
             Command::Read(read) => Step::Read(read),
             Command::Stop => {

@@ -6,7 +6,7 @@ use tokio::runtime::Handle;
 use tokio::sync::watch;
 
 use super::log::{LocalLog, Outlets, Sender};
-use crate::daemon::backend::{Backend, BackendStart};
+use crate::daemon::backend::{Backend, BackendStart, keep_positions_held};
 use crate::daemon::clock::now;
 use crate::daemon::config::DaemonConfig;
 use crate::daemon::engine_handle::EngineHandle;
@@ -51,11 +51,14 @@ pub(in crate::daemon) fn open(
     let runtime = Handle::current();
     let run = move || {
         let _lock = folder;
-        configure(&mut processor, start.config.engine, start.forget)?;
+        let mut config = start.config.engine.clone();
+        let is_deferred =
+            keep_positions_held(&mut config, processor.engine().portfolios().configured());
+        configure(&mut processor, config, start.forget)?;
         runtime.block_on(processor.checkpoint())?;
         warm_up(&mut processor, start.warm_up, &runtime, &stopping)?;
         runtime.block_on(processor.checkpoint())?;
-        _ = start.warmed_up.send(());
+        _ = start.warmed_up.send(is_deferred.then_some(start.config));
         Ok(runtime.block_on(processor.run())?)
     };
     let horizons = compute_pool.clone().keep_up(Arc::clone(&results));
@@ -129,6 +132,9 @@ fn warm_up(
 ) -> Result<(), DaemonError> {
     let settings = processor.engine().settings().clone();
     let held = processor.engine().portfolios().held_symbols();
+    if let Some(input) = warm_up.announcement() {
+        processor.apply(unjournalled(processor, Clock::Unchanged, input))?;
+    }
     let take = |ticks: Vec<_>| {
         let origin = Origin {
             source: "history".into(),
@@ -139,12 +145,5 @@ fn warm_up(
         runtime.block_on(processor.commit())?;
         Ok::<_, DaemonError>(!*stopping.borrow())
     };
-    warm_up.feed(&settings, |symbol| held.contains(symbol), take)?;
-    for symbol in held.iter().filter(|symbol| processor.engine().series(symbol.as_str()).is_none())
-    {
-        tracing::warn!(
-            "a portfolio holds {symbol}, which has had no tick; it has no risk figures until then"
-        );
-    }
-    Ok(())
+    warm_up.feed(&settings, |symbol| held.contains(symbol), take)
 }

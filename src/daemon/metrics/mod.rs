@@ -55,7 +55,7 @@ pub(crate) fn render(
         );
     };
     per_sink("alerts_pending", "Alerts that wait for delivery.", &|sink| {
-        health.last_alert.saturating_sub(sink.cursor)
+        health.alerts_after(sink.cursor)
     });
     per_sink("alerts_delivered_total", "Alerts delivered.", &|sink| sink.delivered);
     per_sink("alerts_dropped_total", "Alerts given up on.", &|sink| sink.dropped);

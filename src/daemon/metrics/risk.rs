@@ -33,6 +33,36 @@ pub(super) fn portfolios(page: &mut Page, cached: &[CachedResult]) {
     group.each("gross_value", "Longs plus shorts, at the last close.", |result| {
         Some(result.portfolio()?.market_value()?.gross)
     });
+    group.each("var_in_force", "The VaR that the usage ratio is a share of.", |result| {
+        result.status.var_in_force
+    });
+    group.each(
+        "hypothetical_loss",
+        "After a trade, the loss so far of the positions at the period's start.",
+        |result| result.status.hypothetical_loss,
+    );
+    group.each("unpriced_positions", "The positions that VaR and ES leave out.", |result| {
+        Some(result.portfolio()?.unpriced().len() as f64)
+    });
+    group.each(
+        "unpriced_ratio",
+        "Their share of the gross value, as far as it is known.",
+        |result| Some(result.portfolio()?.unpriced_share()),
+    );
+    group.each(
+        "proxied_ratio",
+        "The share of the gross value whose scenarios are in part filled in.",
+        |result| Some(result.portfolio()?.proxied_share()),
+    );
+    group.each(
+        "differs_from_file",
+        "1 while it is not as its configuration or positions file says, else 0.",
+        |result| Some(f64::from(!result.portfolio()?.differences_from_file().is_empty())),
+    );
+    group.family("currency_info", "The currency of its amounts.", |result| {
+        let currency = result.portfolio().and_then(|portfolio| portfolio.currency.as_ref());
+        currency.map(|currency| (vec![label("currency", currency)], 1.0)).into_iter().collect()
+    });
 }
 
 impl Group<'_> {

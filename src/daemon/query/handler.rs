@@ -51,8 +51,15 @@ pub(crate) enum EngineQuery {
     Entities(Option<Entity>),
     /// A series as a portfolio would take it on, encoded, if it is known.
     SeriesState(Symbol),
-    /// The symbols that a portfolio is priced by.
-    Symbols(Symbol),
+    /// The series that a portfolio would follow with these positions and this currency, and does not yet.
+    SymbolsNewTo {
+        name: Symbol,
+        positions: Vec<Position>,
+        currency: Option<String>,
+    },
+    /// The series that portfolios follow; those of them that their engine has not been sent.
+    HeldSymbols,
+    MissingSeries,
     /// A check, which fails if a series could not follow these settings. They are JSON.
     CheckSettings(String),
 }
@@ -160,15 +167,23 @@ impl QueryHandler {
                     .read(move |engine| engine.series(symbol.as_str()).map(|entry| entry.state()));
                 encoded(&state.await?.as_ref().map(codec::encode_series_state))
             }
-            EngineQuery::Symbols(name) => {
-                let symbols = move |engine: &Engine| -> Vec<Symbol> {
-                    let portfolio = engine.portfolios().get(name.as_str());
-                    portfolio
-                        .into_iter()
-                        .flat_map(|portfolio| portfolio.symbols().cloned())
-                        .collect()
+            EngineQuery::SymbolsNewTo { name, positions, currency } => {
+                let currency = currency.and_then(|code| code.parse().ok());
+                let symbols = move |engine: &Engine| {
+                    engine.portfolios().symbols_new_to(
+                        &name,
+                        &positions,
+                        currency,
+                        engine.settings(),
+                    )
                 };
                 encoded(&self.engine_handle.read(symbols).await?)
+            }
+            EngineQuery::HeldSymbols => encoded(
+                &self.engine_handle.read(|engine| engine.portfolios().held_symbols()).await?,
+            ),
+            EngineQuery::MissingSeries => {
+                encoded(&self.engine_handle.read(Engine::missing_series).await?)
             }
             EngineQuery::CheckSettings(json) => {
                 let settings = SettingsBySymbol::from_json(&json).map_err(ApiError::invalid)?;

@@ -17,11 +17,23 @@ pub(crate) struct DaemonHealth {
     /// Whether each source that connects or opens something has done so.
     pub connected: BTreeMap<Arc<str>, bool>,
     pub last_alert: u64,
+    /// The numbers that a cluster's replay has used up on repeats of alerts, rising.
+    pub repeated_alerts: Arc<Vec<u64>>,
     /// The size of the journal, which a cluster has not.
     pub journal_bytes: Option<u64>,
     /// The number of a cluster's workers.
     pub workers: Option<usize>,
     pub reload_has_failed: bool,
+}
+
+impl DaemonHealth {
+    /// The number of alerts after the one that a sink has come to.
+    pub(crate) fn alerts_after(&self, cursor: u64) -> u64 {
+        let repeats_up_to =
+            |last: u64| self.repeated_alerts.partition_point(|&number| number <= last) as u64;
+        (self.last_alert - repeats_up_to(self.last_alert))
+            .saturating_sub(cursor - repeats_up_to(cursor))
+    }
 }
 
 /// How the delivery to one sink is doing.

@@ -11,14 +11,21 @@ use tokio::fs::File;
 use tokio::io::{AsyncReadExt, AsyncSeekExt};
 
 use super::stream::CHUNK;
-use crate::daemon::engine_handle::EngineHandle;
+use crate::daemon::engine_handle::{Backlog, EngineHandle};
 use crate::daemon::wire::{Decoder, LineSplitter, Rows};
 
 const POLL: Duration = Duration::from_millis(50);
 /// This much of what was read last must still be in its place, or the file has been rewritten.
 const FINGERPRINT: usize = 256;
 
-pub(super) async fn run(path: PathBuf, mut decoder: Decoder, engine_handle: EngineHandle) {
+/// `backlog` is dropped once all that the file held at the start has been sent.
+pub(super) async fn run(
+    path: PathBuf,
+    mut decoder: Decoder,
+    engine_handle: EngineHandle,
+    backlog: Backlog,
+) {
+    let mut backlog = Some(backlog);
     let mut last_error = None;
     loop {
         let mut lines = LineSplitter::default();
@@ -27,10 +34,11 @@ pub(super) async fn run(path: PathBuf, mut decoder: Decoder, engine_handle: Engi
             Ok(file) => {
                 engine_handle.set_up(true);
                 last_error = None;
-                follow(file, &path, &mut lines, &mut decoder, &engine_handle).await
+                follow(file, &path, &mut lines, &mut decoder, &engine_handle, &mut backlog).await
             }
             Err(error) => Err(error),
         };
+        backlog = None;
         if let Some(unfinished) = lines.take_unfinished() {
             rows.refuse_cut_off(&unfinished);
         }
@@ -60,6 +68,7 @@ async fn follow(
     lines: &mut LineSplitter,
     decoder: &mut Decoder,
     engine_handle: &EngineHandle,
+    backlog: &mut Option<Backlog>,
 ) -> io::Result<&'static str> {
     let opened = identity(&file.metadata().await?);
     let mut position = 0;
@@ -72,6 +81,7 @@ async fn follow(
         (&mut file).take(CHUNK as u64).read_to_end(&mut chunk).await?;
         let Some(fresh) = chunk.strip_prefix(&recent[..]) else { return Ok("truncated") };
         if fresh.is_empty() {
+            *backlog = None;
             if is_replaced {
                 return Ok("rotated");
             }

@@ -15,7 +15,7 @@ use futures_util::future::BoxFuture;
 pub(crate) use simulation::Simulation;
 
 use super::access::{Access, Right};
-use super::engine_handle::EngineHandle;
+use super::engine_handle::{Backlog, EngineHandle};
 use super::wire::Decoder;
 use super::{Address, DaemonConfig, DaemonError};
 use crate::market::Symbol;
@@ -86,6 +86,7 @@ impl Source {
         engine_handle: EngineHandle,
         config: &DaemonConfig,
         access: &Access,
+        backlog: Backlog,
     ) -> Result<BoxFuture<'static, ()>, DaemonError> {
         let Self { name, kind, symbol } = self;
         let idle = config.idle_time();
@@ -110,7 +111,9 @@ impl Source {
                 tracing::info!("{name}: taking lines on tcp://{}/", listener.address);
                 Box::pin(tcp::serve(listener, engine_handle, symbol, access.clone(), idle))
             }
-            Kind::File(path) => Box::pin(follow::run(path, Decoder::new(symbol), engine_handle)),
+            Kind::File(path) => {
+                Box::pin(follow::run(path, Decoder::new(symbol), engine_handle, backlog))
+            }
             Kind::Replay(dataset, speed) => Box::pin(replay::run(dataset, speed, engine_handle)),
             Kind::Websocket(feed) => Box::pin(feed.run(Decoder::new(symbol), engine_handle, idle)),
             Kind::Simulation(simulation) => Box::pin(simulation.run(engine_handle)),

@@ -1,4 +1,4 @@
-//! A book's losses and alerts while prices and positions change.
+//! A portfolio's losses and alerts while prices and positions change.
 
 use super::*;
 
@@ -40,10 +40,10 @@ fn a_running_loss_alerts_at_once_and_is_settled_at_the_close() {
     assert_eq!(desk.prices(1, &[("A", 97.5)]), ["var_breach provisional"]);
     assert_close(desk.portfolio().status().running_loss.unwrap(), 25.0, 1e-12);
     assert_close(desk.portfolio().status().var_utilisation.unwrap(), 25.0 / 23.263_48, 1e-5);
-    // Selling after the loss neither hides it nor makes it a breach of the ES too.
-    desk.change(Change::Set(positions("A quantity=1")));
+    // Selling after the loss does not hide it. The ten units would have lost 30, which is above their ES too.
+    desk.change(Change::Set(Amendment::of(positions("A quantity=1"))));
     desk.prices(2, &[("A", 97.0)]);
-    assert_eq!(desk.pass_time(NOW + 50 * SECOND), ["var_breach confirmed"]);
+    assert_eq!(desk.pass_time(NOW + 50 * SECOND), ["var_breach confirmed", "es_breach confirmed"]);
     assert_close(desk.periods().last().unwrap().loss, 25.5, 1e-12);
 }
 
@@ -51,7 +51,7 @@ fn a_running_loss_alerts_at_once_and_is_settled_at_the_close() {
 fn a_position_bears_only_what_moves_after_it_was_taken() {
     let mut desk = live_desk("A quantity=10");
     desk.prices(0, &[("A", 100.5), ("B", 90.0)]);
-    assert!(desk.change(Change::Set(positions("B quantity=100"))).is_empty());
+    assert!(desk.change(Change::Set(Amendment::of(positions("B quantity=100")))).is_empty());
     assert_close(desk.portfolio().status().running_loss.unwrap(), -5.0, 1e-12);
     desk.prices(1, &[("B", 89.0)]);
     desk.pass_time(NOW + 50 * SECOND);
@@ -68,13 +68,16 @@ fn both_sides_of_a_hedge_at_one_moment_raise_no_alarm() {
 #[test]
 fn a_limit_fires_on_the_trade_that_breaks_it_and_is_resolved_when_the_portfolio_goes() {
     let mut desk = live_desk("");
-    let limited = PortfolioDefinition {
+    let limited = Amendment {
         positions: positions("A quantity=10"),
         var_limit: LimitChange::Set(30.0),
-        ..PortfolioDefinition::default()
+        ..Amendment::default()
     };
     assert!(desk.change(Change::Replace(limited)).is_empty());
-    assert_eq!(desk.change(Change::Set(positions("B quantity=5"))), ["var_limit firing"]);
+    assert_eq!(
+        desk.change(Change::Set(Amendment::of(positions("B quantity=5")))),
+        ["var_limit firing"]
+    );
     assert_eq!(desk.change(Change::Remove), ["var_limit resolved"]);
     assert!(desk.0.engine.portfolios().all().is_empty());
 }
@@ -113,10 +116,6 @@ fn the_past_gives_a_portfolio_the_periods_that_the_clock_gave_it_live() {
     assert_eq!(past.periods(), present.periods());
 }
 
-fn set(desk: &mut Desk, held: &str) -> Vec<String> {
-    desk.change(Change::Set(positions(held)))
-}
-
 /// The losses of the last periods.
 fn losses<const COUNT: usize>(desk: &Desk) -> [f64; COUNT] {
     let periods = desk.periods();
@@ -129,13 +128,13 @@ fn a_loss_stays_in_its_period_whatever_is_held_after_it() {
         &["A quantity=0"][..],
         &["A quantity=0; B quantity=1"],
         &["A quantity=0", "A quantity=10"],
-        // This one has no closed period, so meanwhile the book cannot be priced.
+        // This one has no closed period, so meanwhile the portfolio cannot be priced.
         &["NEW quantity=1", "NEW quantity=0; A quantity=1"],
     ] {
         let mut desk = live_desk("A quantity=10");
         let count = desk.periods().len();
         desk.prices(0, &[("A", 97.5), ("NEW", 5.0)]);
-        later.iter().for_each(|held| _ = set(&mut desk, held));
+        later.iter().for_each(|held| _ = desk.set(held));
         assert_close(desk.portfolio().status().running_loss.unwrap(), 25.0, 1e-12);
         assert_eq!(desk.pass_time(NOW + 50 * SECOND), ["var_breach confirmed"], "{later:?}");
         assert_eq!((desk.periods().len(), losses(&desk)), (count + 1, [25.0]), "{later:?}");
@@ -151,7 +150,7 @@ fn a_trade_in_a_member_that_has_begun_the_next_period_counts_there() {
         let mut desk = live_desk(held);
         desk.prices(0, &[("A", 100.0), ("B", 99.0)]);
         desk.prices(41, &[("A", 90.0)]);
-        set(&mut desk, then);
+        desk.set(then);
         desk.prices(42, &[("A", 89.0)]);
         [50, 110].into_iter().for_each(|seconds| _ = desk.pass_time(NOW + seconds * SECOND));
         assert_eq!(losses(&desk), expected, "{held}");
@@ -185,7 +184,9 @@ fn a_late_close_is_judged_by_a_forecast_that_has_not_seen_it() {
             let last = &series[member][300];
             Tick::from_price(last.symbol.clone(), day(number), factor * last.value)
         });
-        desk.ticks(NOW, &ticks);
+        // Ticks that come together are put in order, so the late ones come by themselves.
+        desk.ticks(NOW, &ticks[..2]);
+        desk.ticks(NOW, &ticks[2..]);
         (losses(&desk), desk.periods().last().unwrap().forecast.clone().unwrap())
     };
     let slight = outcome(0.999);
@@ -201,17 +202,16 @@ fn a_change_keeps_the_multiplier_and_currency_that_it_does_not_state() {
     let what_if = desk.0.engine.what_if(&name("book"), &positions("A quantity=2"), Vec::new());
     let Comparison { before, after } = what_if.unwrap().compare().unwrap();
     assert_eq!([before, after].map(|snapshot| snapshot.market_value().unwrap().net), [5e5, 15e5]);
-    set(&mut desk, "A quantity=2");
+    desk.set("A quantity=2");
     assert_eq!(value(&desk), 1e6);
-    ["A quantity=0", "A value=1", "A quantity=3"]
-        .into_iter()
-        .for_each(|held| _ = set(&mut desk, held));
+    ["A quantity=0", "A value=1", "A quantity=3"].into_iter().for_each(|held| _ = desk.set(held));
     assert_eq!(value(&desk), 15e5);
-    set(&mut desk, "A quantity=2 multiplier=1; A quantity=1 multiplier=5");
+    desk.set("A quantity=2 multiplier=1; A quantity=1 multiplier=5");
     assert_eq!(value(&desk), 7e4);
     let change = Input::ChangePortfolio {
         name: name("book"),
-        change: Change::Set(positions("A quantity=1")),
+        source: String::new(),
+        change: Change::Set(Amendment::of(positions("A quantity=1"))),
     };
     let refused = desk.0.engine.apply(Clock::Unchanged, &change, &mut Output::default());
     assert!(refused.unwrap_err().to_string().contains("several multipliers"));
@@ -231,7 +231,7 @@ fn a_trade_far_ahead_of_a_silent_member_and_in_another_currency_makes_no_loss() 
     let count = desk.periods().len();
     let ticks = [tick("B", 0, 110.0), tick("A", 0, 100.0), tick("A", 101, 90.0)];
     desk.ticks(NOW + 101 * SECOND, &ticks);
-    set(&mut desk, "A quantity=10 fx=B");
+    desk.set("A quantity=10 fx=B");
     run_out(&mut desk);
     assert_eq!((desk.periods().len(), losses(&desk)), (count + 2, [-10.0, 0.0]));
 }
@@ -240,9 +240,9 @@ fn a_trade_far_ahead_of_a_silent_member_and_in_another_currency_makes_no_loss() 
 fn a_forecast_counts_only_in_the_periods_that_its_positions_were_held_in() {
     let mut desk = live_desk("A quantity=1000; B quantity=1");
     desk.prices(0, &[("A", 100.0), ("B", 100.0)]);
-    set(&mut desk, "A quantity=10");
+    desk.set("A quantity=10");
     desk.prices(41, &[("A", 90.0)]);
-    set(&mut desk, "B quantity=2");
+    desk.set("B quantity=2");
     run_out(&mut desk);
     assert!(losses(&desk) == [0.0, 100.0] && last_var(&desk).unwrap() < 30.0);
 }
@@ -260,28 +260,79 @@ fn a_new_portfolio_waits_for_the_members_that_have_not_closed_the_day() {
 }
 
 #[test]
-fn a_period_whose_loss_or_forecast_is_not_known_whole_is_not_judged() {
+fn a_period_with_trades_is_judged_whatever_else_happens_in_it() {
     let after = |change: &dyn Fn(&mut Desk)| {
         let mut desk = live_desk("A quantity=10");
         desk.prices(0, &[("A", 99.0), ("NEW", 5.0)]);
-        set(&mut desk, "A quantity=1");
+        desk.set("A quantity=1");
         change(&mut desk);
         run_out(&mut desk);
-        let judged = last_var(&desk).map(f64::round);
+        let judged = last_var(&desk).map(|var| (10.0 * var).round() / 10.0);
         desk.prices(300, &[("A", 99.0)]);
         desk.pass_time(NOW + 360 * SECOND);
         assert_eq!(losses(&desk), [10.0, 0.0]);
         judged
     };
-    let reload = |desk: &mut Desk, from: &str, to: &str| {
-        let portfolios = [(name("book"), desk.portfolio().configured.clone().unwrap())].into();
-        desk.0
-            .apply(Clock::Unchanged, Input::Configure(config(&LIVE.replace(from, to), portfolios)));
-    };
-    assert_eq!(after(&|desk| reload(desk, "ewma", "none")), Ok(23.0));
-    assert_eq!(after(&|desk| reload(desk, "0.99", "0.95")), Err(NoForecast::Unpriced));
+    assert_eq!(after(&|desk| desk.reload(&LIVE.replace("ewma", "none"))), Ok(23.3));
+    // No forecast of the earlier positions is at the new level, so that of the present ones must serve.
+    assert_eq!(after(&|desk| desk.reload(&LIVE.replace("0.99", "0.95"))), Ok(1.6));
     let round_trip = |desk: &mut Desk| {
-        ["NEW quantity=9", "NEW quantity=0"].into_iter().for_each(|held| _ = set(desk, held))
+        ["NEW quantity=9", "NEW quantity=0"].into_iter().for_each(|held| _ = desk.set(held))
     };
-    assert_eq!(after(&round_trip), Err(NoForecast::Unpriced));
+    assert_eq!(after(&round_trip), Ok(23.3));
+}
+
+#[test]
+fn k2_a_typo_that_is_put_back_mutes_nothing() {
+    let outcome = |typos: &[&str]| {
+        let mut desk = live_desk("A quantity=10");
+        desk.prices(0, &[("A", 99.5)]);
+        typos.iter().for_each(|held| _ = desk.set(held));
+        let alerts = [desk.prices(1, &[("A", 95.0)]), desk.pass_time(NOW + 50 * SECOND)];
+        (
+            alerts,
+            losses::<1>(&desk),
+            last_var(&desk),
+            desk.portfolio().status().last_var_utilisation.map(|share| (1e6 * share).round()),
+        )
+    };
+    let (alerts, ..) = outcome(&[]);
+    assert_eq!(alerts[1], ["var_breach confirmed", "es_breach confirmed"]);
+    assert_eq!(outcome(&["A quantity=100", "A quantity=10"]), outcome(&[]));
+}
+
+#[test]
+fn the_positions_at_the_start_are_judged_too() {
+    let mut desk = live_desk("A quantity=10; B quantity=1");
+    desk.prices(0, &[("A", 100.0), ("B", 100.0)]);
+    desk.set("A quantity=0");
+    assert_eq!(desk.prices(1, &[("A", 97.0)]), ["var_breach provisional", "es_breach provisional"]);
+    let status = desk.portfolio().status();
+    assert_eq!([status.running_loss, status.hypothetical_loss], [Some(0.0), Some(30.0)]);
+    assert_close(status.var_in_force.unwrap(), 11.0 * 2.326_348, 1e-5);
+    assert_eq!(desk.pass_time(NOW + 50 * SECOND), ["var_breach confirmed", "es_breach confirmed"]);
+    let period = desk.periods().pop().unwrap();
+    assert_eq!([period.loss, period.hypothetical.as_ref().unwrap().loss], [0.0, 30.0]);
+}
+
+#[test]
+fn a_purchase_after_a_loss_does_not_clear_its_breach() {
+    let mut desk = live_desk("B quantity=1");
+    desk.prices(0, &[("A", 100.0), ("B", 100.0)]);
+    desk.set("A quantity=10");
+    assert_eq!(desk.prices(1, &[("A", 97.4)]), ["var_breach provisional"]);
+    desk.set("A quantity=1000");
+    desk.prices(2, &[("A", 97.399)]);
+    assert_eq!(desk.pass_time(NOW + 50 * SECOND), ["var_breach confirmed"]);
+}
+
+#[test]
+fn a_larger_position_is_judged_by_its_own_var_once_prices_move_under_it() {
+    let mut desk = live_desk("A quantity=1");
+    desk.prices(0, &[("A", 100.0)]);
+    desk.set("A quantity=100");
+    assert!(
+        [desk.prices(1, &[("A", 99.0)]), desk.pass_time(NOW + 50 * SECOND)].concat().is_empty()
+    );
+    assert_close(last_var(&desk).unwrap(), 232.634_8, 1e-5);
 }

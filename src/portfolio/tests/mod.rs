@@ -1,3 +1,5 @@
+mod histories;
+mod instruments;
 mod live;
 mod risk;
 
@@ -5,12 +7,13 @@ use std::sync::Arc;
 
 use super::*;
 use crate::engine::testing::{Applied, Harness, config};
-use crate::engine::{Clock, Input, Output};
-use crate::instrument::{Position, StatedPosition};
+use crate::engine::{Clock, Event, Input, Output};
+use crate::instrument::{Position, StatedPosition, Trade};
 use crate::market::Symbol;
 use crate::market::{NANOSECONDS_PER_DAY as DAY, NANOSECONDS_PER_SECOND as SECOND, Tick, Time};
 use crate::model::NoForecast;
 use crate::monitor::ClosedPeriod;
+use crate::monitor::alert::{AlertKind, Severity};
 use crate::numeric::random::Random;
 use crate::numeric::testing::assert_close;
 use crate::series::ForecastState;
@@ -71,8 +74,33 @@ impl Desk {
             || PortfolioDefinition { positions: positions(held), ..PortfolioDefinition::default() };
         let portfolios = (!held.is_empty()).then(|| (name("book"), Arc::new(definition())));
         let mut harness = Harness::configured(config(settings, portfolios.into_iter().collect()));
+        if let Some(last) = ticks.last() {
+            harness.apply(Clock::Unchanged, Input::WarmingUpUntil(last.time));
+        }
         harness.history(ticks);
         Self(harness)
+    }
+
+    /// The same, after its warm-up has ended.
+    fn live(settings: &str, held: &str, ticks: &[Tick]) -> Self {
+        let mut desk = Self::new(settings, held, ticks);
+        desk.0.apply(Clock::Running(NOW), Input::WarmedUp);
+        desk
+    }
+
+    fn reload(&mut self, settings: &str) {
+        let portfolios = self.0.engine.portfolios().configured();
+        self.0.apply(Clock::Unchanged, Input::Configure(config(settings, portfolios)));
+    }
+
+    fn set(&mut self, held: &str) -> Vec<String> {
+        self.change(Change::Set(Amendment::of(positions(held))))
+    }
+
+    fn alert_kinds(&self) -> Vec<AlertKind> {
+        let kind =
+            |event: &Event| if let Event::Alert(alert) = event { Some(alert.kind) } else { None };
+        self.0.events.iter().filter_map(kind).collect()
     }
 
     /// Takes live ticks, and gives the portfolio's alerts.
@@ -85,17 +113,14 @@ impl Desk {
     }
 
     fn change(&mut self, change: Change) -> Vec<String> {
-        portfolio_alerts(
-            self.0
-                .apply(Clock::Running(NOW), Input::ChangePortfolio { name: name("book"), change }),
-        )
+        portfolio_alerts(self.0.apply(
+            Clock::Running(NOW),
+            Input::ChangePortfolio { name: name("book"), change, source: String::new() },
+        ))
     }
 
     fn hold(&mut self, held: &str) -> PortfolioForecast {
-        self.change(Change::Replace(PortfolioDefinition {
-            positions: positions(held),
-            ..PortfolioDefinition::default()
-        }));
+        self.change(Change::Replace(Amendment::of(positions(held))));
         self.shown()
     }
 

@@ -1,4 +1,4 @@
-//! A book's forecasts.
+//! A portfolio's forecasts.
 
 use super::*;
 
@@ -232,7 +232,7 @@ fn weekends_of_a_small_member_do_not_thin_out_the_tail() {
 }
 
 #[test]
-fn a_portfolio_that_cannot_be_priced_whole_names_the_member_and_shows_no_risk() {
+fn a_member_that_cannot_be_priced_is_named_with_its_cause() {
     let whole = |symbol, seed| prices(symbol, &typical_returns(400, seed));
     let shifted = whole("NOON", 15).into_iter().map(|tick| Tick {
         time: Time::from_unix_nanoseconds(tick.time.nanoseconds() - DAY / 2).unwrap(),
@@ -245,27 +245,31 @@ fn a_portfolio_that_cannot_be_priced_whole_names_the_member_and_shows_no_risk() 
         whole("A", 13),
         whole("LATE", 14)[..391].to_vec(),
         whole("GONE", 14)[..390].to_vec(),
-        whole("YOUNG", 14)[200..].to_vec(),
         prices("PEG", &[0.0; 400]),
         shifted.collect(),
         returns.collect(),
     ];
     let mut desk = Desk::new(QUICK, "", &in_time_order(&series));
-    for (member, state, cause) in [
-        ("GONE", ForecastState::Degenerate, "no price since 1971-01-25"),
-        ("YOUNG", ForecastState::WarmingUp, "warming up"),
-        ("PEG", ForecastState::Degenerate, "do not vary"),
-        ("NOON", ForecastState::Degenerate, "--bar 1d"),
-        ("RETURNS", ForecastState::Degenerate, "needs a value"),
+    let alone = measures(&desk.hold("A value=1e6"));
+    for (member, cause) in [
+        ("GONE", "no price since 1971-01-25"),
+        ("PEG", "do not vary"),
+        ("NOON", "--bar 1d"),
+        ("RETURNS", "needs a value"),
     ] {
-        let PortfolioReport { state: found, reason, risk, .. } =
-            desk.hold(&format!("A value=1e6; {member} quantity=1")).report;
-        let reason = reason.unwrap();
+        let shown = desk.hold(&format!("A value=1e6; {member} quantity=1"));
+        let [unpriced] = &shown.report.unpriced[..] else { panic!("{member}: {shown:?}") };
         assert!(
-            found == state && risk.is_empty() && reason.contains(member) && reason.contains(cause),
-            "{reason}"
+            unpriced.symbol.as_str() == member && unpriced.reason.contains(cause),
+            "{unpriced:?}"
         );
+        assert_eq!(measures(&shown), alone);
     }
+    let PortfolioReport { state, reason, risk, .. } =
+        desk.hold("A value=1e6; GONE value=1e6").report;
+    assert!(
+        state == ForecastState::Degenerate && risk.is_empty() && reason.unwrap().contains("GONE")
+    );
     let late = desk.hold("A value=1e6; LATE value=1").report;
     assert_eq!(
         (late.risk.len(), &late.warnings[..]),
@@ -286,18 +290,6 @@ fn weekends_of_a_small_member_are_judged_only_if_they_breach() {
     let days: Vec<i64> = judged.map(|period| period.time.nanoseconds() / DAY).collect();
     assert!(days.len() > 200);
     assert_eq!(days.iter().filter(|&day| day % 7 >= 5).take(1).collect::<Vec<_>>(), [&698]);
-}
-
-#[test]
-fn a_quantity_near_a_split_is_told_which_shares_it_counts() {
-    let ticks = prices("A", &typical_returns(300, 20));
-    let warnings = |split: usize, held: &str| {
-        let settings = format!("{QUICK}splits = ['{}=1.01']", day(split));
-        Desk::new(&settings, held, &ticks).shown().report.warnings.join("; ")
-    };
-    assert!(warnings(301, "A quantity=1").contains("in old shares"));
-    assert!(warnings(300, "A quantity=1").contains("in new shares"));
-    assert_eq!(warnings(290, "A quantity=1") + &warnings(301, "A value=1"), "");
 }
 
 #[test]

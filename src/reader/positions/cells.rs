@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::PositionOptions;
 use super::entry::Entry;
 use super::fields::ColumnMap;
 use super::sections::Section;
 use super::stated::Stated;
 use super::vocabulary::Field;
+use super::{Described, PositionOptions};
 use crate::reader::cell::{Decimal, currency_of, is_missing, is_number, parse_number};
 use crate::reader::layout::{Layout, decimal_marks};
 use crate::reader::lookalikes::folded;
@@ -58,6 +58,7 @@ pub(super) struct EntryReader<'a> {
     pub section: &'a Section<'a>,
     pub map: &'a ColumnMap,
     pub options: &'a PositionOptions,
+    pub described: &'a Described<'a>,
     pub stem: &'a str,
     marks: BTreeMap<usize, Decimal>,
     /// The last heading, such as `Options` or `Short positions`.
@@ -74,6 +75,7 @@ impl<'a> EntryReader<'a> {
         section: &'a Section<'a>,
         map: &'a ColumnMap,
         options: &'a PositionOptions,
+        described: &'a Described<'a>,
         stem: &'a str,
     ) -> Result<Self, Problem> {
         let columns: Vec<usize> = NUMBERS
@@ -88,6 +90,7 @@ impl<'a> EntryReader<'a> {
             section,
             map,
             options,
+            described,
             stem,
             marks,
             heading,
@@ -186,9 +189,9 @@ impl<'a> EntryReader<'a> {
         };
         let of_value =
             self.sign_in(row, Field::Value).or_else(|| self.sign_in(row, Field::Notional));
-        entry.currency = code(Field::Currency)
-            .or_else(|| self.sign_in(row, Field::Price))
-            .or_else(|| of_value.clone());
+        let of_prices = code(Field::Currency).or_else(|| self.sign_in(row, Field::Price));
+        entry.is_currency_of_prices = of_prices.is_some();
+        entry.currency = of_prices.or_else(|| of_value.clone());
         // A second column of values is in the account's currency.
         let others = self.map.known.iter().enumerate().filter(|&(column, &field)| {
             field == Some(Field::Value) && Some(column) != self.map.column(Field::Value)

@@ -11,6 +11,7 @@ use crate::reader::currency;
 use crate::reader::error::quote;
 use crate::reader::names::{is_among, normalize};
 use crate::reader::rows::Row;
+use crate::settings::InstrumentKind;
 
 impl<'a> EntryReader<'a> {
     /// Reads the next row. An error is a row that cannot be made sense of.
@@ -33,6 +34,7 @@ impl<'a> EntryReader<'a> {
                 .column(Field::Portfolio)
                 .map_or(self.stem, |column| row.cell(column)),
             account: self.cell(row, Field::Account),
+            date: None,
             stated: self.stated(row),
             passed: None,
             holding: None,
@@ -40,6 +42,9 @@ impl<'a> EntryReader<'a> {
             is_doubtful: false,
             short_sign: None,
             currency: None,
+            is_currency_of_prices: false,
+            cash_amount: None,
+            as_cash: None,
             base_currency: None,
             warnings: Vec::new(),
             refusal: None,
@@ -105,7 +110,9 @@ impl<'a> EntryReader<'a> {
                 "{label} is an option, which cannot be priced here; state its delta as a quantity of the underlying, or {}",
                 leave_out(row)
             ));
-        } else if self.is_cash(&entry, symbol, class) {
+        } else if self.is_cash(&entry, symbol, class)
+            && self.described.instrument(symbol).kind != Some(InstrumentKind::Cash)
+        {
             entry.passed = Some(PassReason::Cash);
             entry.is_doubtful =
                 class.is_none() && !entry.stated.is_at_par() && !symbol.contains(' ');
@@ -119,7 +126,7 @@ impl<'a> EntryReader<'a> {
                 .filter(|_| self.map.column(Field::Currency).is_some())
                 .or_else(|| currency::mentioned_in(&entry.label))
                 .or_else(|| self.sign_in(row, Field::Value));
-
+            entry.cash_amount = self.cash_amount(&mut entry);
             entry.warnings.clear();
         } else if symbol.is_empty() || is_written_time(symbol) && !is_number(symbol) {
             let name = if label.is_empty() { "this row".to_owned() } else { quote(label) };

@@ -1,5 +1,7 @@
 //! What one row of a table of positions is.
 
+use jiff::civil::Date;
+
 use super::Holding;
 use super::holdings::PassReason;
 use super::stated::Stated;
@@ -12,6 +14,8 @@ pub(super) struct Entry<'a> {
     pub label: String,
     pub portfolio: &'a str,
     pub account: &'a str,
+    /// The date as of which it is held, if the file is a history.
+    pub date: Option<Date>,
     pub stated: Stated,
     /// Why it gives no position, if it gives none.
     pub passed: Option<PassReason>,
@@ -22,6 +26,12 @@ pub(super) struct Entry<'a> {
     /// Whether it is short by its side, and whether its size was written negative.
     pub short_sign: Option<bool>,
     pub currency: Option<String>,
+    /// Whether `currency` is that of its prices, and not only that of its value.
+    pub is_currency_of_prices: bool,
+    /// For cash, how much it is in its own currency.
+    pub cash_amount: Option<f64>,
+    /// For foreign cash, the position that it is.
+    pub as_cash: Option<Holding>,
     /// The currency of the account, if the row shows it.
     pub base_currency: Option<String>,
     pub warnings: Vec<String>,

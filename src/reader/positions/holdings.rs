@@ -1,10 +1,12 @@
 //! What a positions file was found to hold.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
+use jiff::civil::Date;
 use serde::Serialize;
 
-use crate::market::Symbol;
+use crate::market::{Currency, FromText, PriceUnit, Symbol};
 use crate::reader::{ColumnUse, Decision, Problem, ReadError, Warning, WarningKind, currency};
 
 const LINES_LISTED: usize = 20;
@@ -13,6 +15,10 @@ const LINES_LISTED: usize = 20;
 pub(crate) struct Holdings {
     pub file: String,
     pub positions: Vec<Holding>,
+    /// If the file is a history, each portfolio's dates. On some it may hold nothing but cash.
+    pub dates: BTreeMap<Symbol, BTreeSet<Date>>,
+    /// The currency of each portfolio for which the file or the configuration states one.
+    pub currencies: BTreeMap<Symbol, Currency>,
     pub skipped: Vec<PassedRows>,
     pub decisions: Vec<Decision>,
     pub columns: Vec<ColumnUse>,
@@ -22,6 +28,9 @@ pub(crate) struct Holdings {
 /// One row's position. Exactly one of `quantity`, `value` and `weight` gives its size.
 #[derive(Clone, Serialize)]
 pub(crate) struct Holding {
+    /// The date from whose close it is held, if the file is a history.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub date: Option<FromText<Date>>,
     pub portfolio: Symbol,
     pub symbol: Symbol,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -49,6 +58,39 @@ pub(crate) struct Holding {
     /// Why its risk cannot be computed as it stands, with the remedy.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub refusal: Option<String>,
+    /// The unit of its prices, if the row makes that plain.
+    #[serde(skip)]
+    pub unit: Option<PriceUnit>,
+    /// Whether its value is in its own currency. A weight never is.
+    #[serde(skip)]
+    pub is_size_local: bool,
+    /// Whether it was made from a row of foreign cash.
+    #[serde(skip)]
+    pub is_cash: bool,
+}
+
+impl Holding {
+    pub(super) fn without_size(portfolio: Symbol, symbol: Symbol, line: u64) -> Self {
+        Self {
+            date: None,
+            portfolio,
+            symbol,
+            quantity: None,
+            value: None,
+            weight: None,
+            multiplier: None,
+            currency: None,
+            fx: None,
+            stated_price: None,
+            stated_value: None,
+            value_agrees: None,
+            line,
+            refusal: None,
+            unit: None,
+            is_size_local: false,
+            is_cash: false,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -81,6 +123,9 @@ pub(crate) struct PassedRows {
     /// The position that a row of cash or a total would be, if its symbol turned out to have prices.
     #[serde(skip)]
     pub as_position: Option<Holding>,
+    /// The position that a row of foreign cash is otherwise.
+    #[serde(skip)]
+    pub as_cash: Option<Holding>,
     /// Whether nothing but its symbol says that it is cash or a total.
     #[serde(skip)]
     pub is_doubtful: bool,
@@ -97,6 +142,7 @@ impl PassedRows {
             label,
             refusal: None,
             as_position: None,
+            as_cash: None,
             is_doubtful: false,
         }
     }
@@ -106,9 +152,8 @@ impl PassedRows {
         let is_foreign_by_name = |holding: &Holding| {
             self.is_doubtful && !holding.currency.as_deref().is_some_and(currency::is_code)
         };
-        self.as_position
-            .as_ref()
-            .filter(|holding| self.refusal.is_none() || is_foreign_by_name(holding))
+        let is_foreign = self.refusal.is_some() || self.as_cash.is_some();
+        self.as_position.as_ref().filter(|holding| !is_foreign || is_foreign_by_name(holding))
     }
 
     /// What they are, in a few words.
@@ -148,6 +193,8 @@ impl Holdings {
         Self {
             file: file.to_owned(),
             positions: Vec::new(),
+            dates: BTreeMap::new(),
+            currencies: BTreeMap::new(),
             skipped: Vec::new(),
             decisions: Vec::new(),
             columns: Vec::new(),
@@ -183,6 +230,19 @@ impl Holdings {
         });
         self.positions.extend(restored.filter_map(|rows| rows.as_position));
         self.positions.sort_by_key(|holding| holding.line);
+    }
+
+    /// Makes positions of the foreign cash that has not been taken back as something else.
+    pub(crate) fn take_foreign_cash(&mut self) {
+        let cash = self.skipped.extract_if(.., |rows| rows.as_cash.is_some());
+        self.positions.extend(cash.filter_map(|rows| rows.as_cash));
+        self.positions.sort_by_key(|holding| holding.line);
+    }
+
+    /// Whether a holding is one of its portfolio's latest.
+    pub(crate) fn is_latest(&self, holding: &Holding) -> bool {
+        let latest = self.dates.get(&holding.portfolio).and_then(BTreeSet::last);
+        holding.date.map(|date| date.0) == latest.copied()
     }
 
     /// The line of each row whose risk cannot be computed, with the cause, in the file's order.

@@ -11,10 +11,10 @@ use crate::market::{FromText, List, options};
 options! {
     PositionOptions, "Reading positions";
     /// Columns by name or number, or none, like symbol=ISIN,quantity=3. The roles are portfolio,
-    /// symbol, quantity, value, weight, multiplier, price, side, currency, fx and class
+    /// symbol, quantity, value, weight, multiplier, price, side, currency, fx, class and date
     #[arg(value_name = "ROLE=COLUMN")]
     position_columns: FromText<List<NamedColumn>>,
-    /// The fx series of each foreign currency, like EUR=EURUSD,JPY=1/USDJPY
+    /// The series that converts a currency, if its name does not say so, like EUR=EURO,JPY=1/YEN
     #[arg(value_name = "CURRENCY=SERIES")]
     position_fx: FromText<List<CurrencySeries>>,
     /// Rows to leave out, by symbol or as line:N; their risk is then in no figure

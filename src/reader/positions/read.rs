@@ -9,7 +9,8 @@ use super::fields::{ColumnMap, FORM};
 use super::holdings::PassReason;
 use super::sections::{Likeness, Section, Statement, filled_cells};
 use super::vocabulary::Field;
-use super::{Holdings, PassedRows, PositionOptions, across};
+use super::{Described, Holdings, PassedRows, PositionOptions, across, currencies, dates};
+use crate::market::Symbol;
 use crate::reader::cell::{Decimal, is_number, parse_number};
 use crate::reader::error::{quote, some_of};
 use crate::reader::layout::{Layout, TextForm};
@@ -30,6 +31,7 @@ pub(crate) fn read_positions(
     path: &Path,
     files: &ReadOptions,
     options: &PositionOptions,
+    described: &Described<'_>,
 ) -> Result<Holdings, ReadError> {
     let name = folder::display_name(path);
     let files = ReadOptions {
@@ -44,7 +46,8 @@ pub(crate) fn read_positions(
     let tables = container::open(path, &files).map_err(renamed)?;
     let stem = folder::stem(path);
     let mut outcomes = tables.iter().map(|table| {
-        read_table(table, &files, options, &stem).map_err(|problem| problem.in_file(&table.name))
+        read_table(table, &files, options, described, &stem)
+            .map_err(|problem| problem.in_file(&table.name))
     });
     let mut outcome = Err(Problem::not_data("it holds no table").in_file(&name));
     for next in outcomes.by_ref() {
@@ -89,6 +92,7 @@ fn read_table(
     table: &SourceTable,
     files: &ReadOptions,
     options: &PositionOptions,
+    described: &Described<'_>,
     stem: &str,
 ) -> Result<Holdings, Problem> {
     let mut form = TextForm::of(table, files, &Decoded::open(table, files)?)?;
@@ -153,13 +157,17 @@ fn read_table(
     check_repeats(&tables, &statement.notes, &mut holdings)?;
     let mut entries = Vec::new();
     for PositionTable { section, layout, map } in &mut tables {
-        let reader = EntryReader::new(layout, section, map, options, stem)?;
-        entries.extend(read_section(reader, section, map, &mut holdings)?);
-        note_columns(section, layout, map, &mut holdings);
+        let reader = EntryReader::new(layout, section, map, options, described, stem)?;
+        let mut of_section = read_rows(reader, section)?;
+        let date_column = dates::assign(&mut of_section, section, map, options, &mut holdings)?;
+        settle_section(&mut of_section, section, map, &mut holdings)?;
+        entries.append(&mut of_section);
+        note_columns(section, layout, map, date_column, &mut holdings);
     }
 
     across::check_sides(&entries)?;
-    across::check_currencies(&mut entries);
+    dates::check_all_dated(&entries)?;
+    currencies::settle(&mut entries, options, described, &mut holdings);
     gather(entries, options, &mut holdings)?;
     Ok(holdings)
 }
@@ -206,27 +214,34 @@ fn pass_over_table(section: &Section<'_>, holdings: &mut Holdings) {
         holdings.pass_over(PassReason::OtherTable, row.line, &label);
     }
     if ["forexbalances", "fxpo"].contains(&normalize(&label).as_str()) {
-        holdings.warn(Some(section.header.line), "balances in foreign currencies are not read, and their risk is in no figure; state each as a quantity of its exchange rate's series");
+        holdings.warn(Some(section.header.line), "balances in foreign currencies are not read, and their risk is in no figure; add each to the positions, as cash in its currency");
     }
 }
 
-fn read_section<'a>(
+fn read_rows<'a>(
     mut reader: EntryReader<'a>,
     section: &'a Section<'a>,
-    map: &ColumnMap,
-    holdings: &mut Holdings,
 ) -> Result<Vec<Entry<'a>>, Problem> {
     let read = |&row: &&'a Row| reader.read(row).map_err(|cause| Problem::new(cause).at(row.line));
-    let mut entries: Vec<Entry<'a>> = section.rows.iter().map(read).collect::<Result<_, _>>()?;
-    across::drop_lots(&mut entries);
-    across::check_dates(&entries, section.header, map)?;
+    section.rows.iter().map(read).collect()
+}
+
+/// Settles what the rows of one table say about each other.
+fn settle_section(
+    entries: &mut [Entry<'_>],
+    section: &Section<'_>,
+    map: &ColumnMap,
+    holdings: &mut Holdings,
+) -> Result<(), Problem> {
+    across::drop_lots(entries);
+    dates::check_other_dates(entries, section.header, map)?;
     if let Some(column) = map.column(Field::Weight).filter(|_| map.is_by_weight()) {
         let is_marked = says_percent(section.header.cell(column))
             || section.rows.iter().any(|row| row.cell(column).contains('%'));
-        let (unit, reason) = across::settle_weights(&mut entries, is_marked);
+        let (unit, reason) = across::settle_weights(entries, is_marked);
         holdings.decisions.push(Decision::new(&holdings.file, "weights", unit, reason));
     }
-    Ok(entries)
+    Ok(())
 }
 
 /// Records what was decided about a table and its columns, unless an earlier table's were the same.
@@ -234,6 +249,7 @@ fn note_columns(
     section: &Section<'_>,
     layout: &mut Layout<'_>,
     map: &ColumnMap,
+    date_column: Option<usize>,
     holdings: &mut Holdings,
 ) {
     let reason = if section.title.is_empty() {
@@ -247,7 +263,12 @@ fn note_columns(
         format!("line {}", section.header.line),
         reason,
     ));
-    let uses = map.uses(layout);
+    let mut uses = map.uses(layout);
+    if let Some(dates) = date_column.and_then(|column| uses.get_mut(column)) {
+        dates.role = Field::AsOf.name();
+        dates.read = true;
+        dates.reason = None;
+    }
     let latest = &holdings.columns[holdings.columns.len().saturating_sub(uses.len())..];
     if latest.iter().map(|column| &column.name).eq(uses.iter().map(|column| &column.name)) {
         return;
@@ -256,7 +277,7 @@ fn note_columns(
     let countries: BTreeSet<&str> =
         map.column(Field::Country).into_iter().flat_map(|column| layout.cells(column)).collect();
     if countries.len() > 1 && map.column(Field::Currency).or(map.column(Field::Fx)).is_none() {
-        holdings.warn(Some(section.header.line), "the holdings lie in several countries, and no column gives their currencies; unless every price file is in one currency, add a column fx");
+        holdings.warn(Some(section.header.line), "the holdings lie in several countries, and no column gives their currencies; unless every price file is in one currency, add a column currency, or describe the instruments");
     }
     let unknown: Vec<String> = uses
         .iter()
@@ -359,6 +380,11 @@ fn gather(
     for entry in entries {
         let line = entry.row.line;
         entry.warnings.iter().for_each(|warning| holdings.warn(Some(line), warning));
+        if let Some((name, date)) = Symbol::of_portfolio(entry.portfolio).ok().zip(entry.date)
+            && matches!(entry.passed, None | Some(PassReason::Cash | PassReason::LeftOut))
+        {
+            holdings.dates.entry(name).or_default().insert(date);
+        }
         match entry.passed {
             None => holdings.positions.extend(entry.holding),
             Some(PassReason::Lot) => holdings.pass_over(PassReason::Lot, line, ""),
@@ -366,6 +392,7 @@ fn gather(
             Some(reason) => holdings.skipped.push(PassedRows {
                 refusal: entry.refusal,
                 as_position: entry.holding,
+                as_cash: entry.as_cash,
                 is_doubtful: entry.is_doubtful,
                 ..PassedRows::new(&file, reason, line, &entry.label)
             }),

@@ -4,13 +4,15 @@ use super::Holding;
 use super::cells::EntryReader;
 use super::entry::Entry;
 use super::labels::{self, Class, Side};
+use super::stated::Stated;
 use super::vocabulary::{Field, field_of};
-use crate::market::{Symbol, SymbolError};
+use crate::market::{FromText, PriceUnit, Symbol, SymbolError};
 use crate::reader::cell::is_missing;
 use crate::reader::currency;
 use crate::reader::error::quote;
 use crate::reader::names::{is_among, normalize};
 use crate::reader::scale::scale_in;
+use crate::settings::InstrumentKind;
 
 impl<'a> EntryReader<'a> {
     /// Refuses a size that is not a number, or is in a unit that is not read.
@@ -79,6 +81,27 @@ impl<'a> EntryReader<'a> {
         }
     }
 
+    /// Whether a row's value is in the row's own currency, as opposed to the account's.
+    fn is_value_local(&self, entry: &Entry<'a>) -> bool {
+        let title = self.title(Field::Value).to_lowercase();
+        let differs = |other: &String| {
+            entry.currency.as_ref().is_some_and(|local| !currency::is_same(other, local))
+        };
+        let others = [&entry.base_currency, &self.sign_in(entry.row, Field::Value)];
+        let may_be_converted = title.contains("base")
+            || others.into_iter().flatten().any(differs)
+            || entry.stated.rate.is_some_and(|rate| rate != 1.0);
+        title.is_empty() || title.contains("loca") || !may_be_converted
+    }
+
+    /// How much a row of cash is in its own currency, if it says.
+    pub(super) fn cash_amount(&self, entry: &mut Entry<'a>) -> Option<f64> {
+        let local_value = entry.stated.value.filter(|_| self.is_value_local(entry));
+        let amount = entry.stated.quantity.filter(|&quantity| quantity != 0.0).or(local_value)?;
+        let sign = self.sign(entry, "cash", amount).ok()?;
+        (entry.currency.as_deref() != Some("GBX")).then_some(sign * amount)
+    }
+
     pub(super) fn holding(
         &self,
         entry: &mut Entry<'a>,
@@ -89,6 +112,7 @@ impl<'a> EntryReader<'a> {
         let name: Symbol = symbol.parse().map_err(|error: SymbolError| error.to_string())?;
         self.check_cells(entry, symbol)?;
         let stated = entry.stated;
+        let description = self.described.instruments.describe(&name);
         let is_future = class == Some(Class::Future);
         let value = if is_future {
             stated.notional.or(stated.value)
@@ -107,8 +131,6 @@ impl<'a> EntryReader<'a> {
         let fx =
             Some(self.text(entry.row, Field::Fx)).filter(|cell| !cell.is_empty()).or(by_currency);
         let mut holding = Holding {
-            portfolio,
-            symbol: name,
             quantity: signed(stated.quantity),
             value: signed(value).filter(|_| stated.quantity.is_none()),
             weight: signed(stated.weight).filter(|_| stated.quantity.or(value).is_none()),
@@ -117,9 +139,13 @@ impl<'a> EntryReader<'a> {
             fx: fx.map(str::to_owned),
             stated_price: stated.price,
             stated_value: value.filter(|_| stated.quantity.is_some()),
-            value_agrees: None,
-            line: entry.row.line,
-            refusal: None,
+            unit: entry
+                .currency
+                .as_deref()
+                .and_then(currency::plain)
+                .map(|currency| PriceUnit { currency, is_hundredth: false }),
+            is_size_local: value.is_some() && self.is_value_local(entry),
+            ..Holding::without_size(portfolio, name, entry.row.line)
         };
         let is_foreign = entry.base_currency.as_ref().zip(entry.currency.as_ref()).is_some_and(
             |(base, local)| !(currency::is_same(base, local) || is_in_pence && base == "GBX"),
@@ -138,15 +164,30 @@ impl<'a> EntryReader<'a> {
             }
             return Ok(holding);
         };
-        let checked =
-            stated.check(symbol, class, stated.rate.is_none() && (is_foreign || fx.is_some()));
-        holding.multiplier = checked.multiplier;
+        if description.kind == Some(InstrumentKind::Cash) {
+            return Ok(holding);
+        }
+        let unit =
+            description.currency.as_ref().map(|FromText(unit)| unit).or(holding.unit.as_ref());
+        let currencies = self.described.currency_of(entry.portfolio).zip(unit);
+        let is_converted = is_foreign
+            || fx.is_some()
+            || currencies.is_some_and(|(ours, unit)| *ours != unit.currency);
+        let of_instrument = description.multiplier.filter(|_| stated.multiplier.is_none());
+        let completed = Stated { multiplier: stated.multiplier.or(of_instrument), ..stated };
+        let checked = completed.check(symbol, class, stated.rate.is_none() && is_converted);
+        holding.multiplier = checked.multiplier.filter(|&found| Some(found) != of_instrument);
         holding.value_agrees = checked.agrees;
         holding.refusal = checked.refusal;
         entry.warnings.extend(checked.warning);
         if is_in_pence && holding.multiplier.is_none_or(|multiplier| multiplier == 1.0) {
-            holding.multiplier = Some(0.01);
-            entry.warnings.push(format!("{symbol} is priced in pence, and is given the multiplier 0.01; its price file must be in pence too"));
+            holding.multiplier = of_instrument.is_none().then_some(0.01);
+            entry.warnings.extend(description.currency.is_none().then(|| {
+                format!("{symbol} is priced in pence (GBX); its price file must be in pence too")
+            }));
+        }
+        if let Some(unit) = &mut holding.unit {
+            unit.is_hundredth = is_in_pence && holding.multiplier.is_none_or(|found| found == 0.01);
         }
         if !is_future
             && quantity > 0.0

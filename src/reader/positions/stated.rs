@@ -82,7 +82,7 @@ impl Stated {
                     }
                     None => {
                         checked.refusal = Some(format!(
-                            "{symbol} is a future, and nothing gives its multiplier; add a column multiplier"
+                            "{symbol} is a future, and nothing gives its multiplier; describe its instrument with one, or add a column multiplier"
                         ))
                     }
                 }
@@ -121,7 +121,7 @@ impl Stated {
                     Some(format!("{finding}; the quantity is used, so check it and the currency"));
             } else {
                 checked.refusal = Some(format!(
-                    "{finding}; give it a multiplier or an fx series, or use the values with --position-columns quantity=none"
+                    "{finding}; describe its instrument's multiplier or currency (GBX for pence), give --currency, or use the values with --position-columns quantity=none"
                 ));
             }
         }

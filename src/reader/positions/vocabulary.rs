@@ -43,6 +43,8 @@ pub(super) enum Field {
     Level,
     Account,
     Country,
+    /// The date as of which a row is held.
+    AsOf,
     /// A date that differs between rows of one day, such as that of a purchase.
     LotDate,
     /// Something that only a table of trades or payments has.
@@ -133,7 +135,7 @@ const DETAILS: &str = "cost costs basis gain gains loss pl pnl profit change chg
 
 impl Field {
     /// The fields that an option can name a column for.
-    pub(super) const NAMEABLE: [Self; 11] = [
+    pub(super) const NAMEABLE: [Self; 12] = [
         Self::Portfolio,
         Self::Symbol,
         Self::Quantity,
@@ -145,6 +147,7 @@ impl Field {
         Self::Currency,
         Self::Fx,
         Self::Class,
+        Self::AsOf,
     ];
 
     pub(super) fn name(self) -> &'static str {
@@ -174,6 +177,7 @@ impl Field {
             Self::Coupon => "coupon",
             Self::Level => "summary or lot",
             Self::Account => "account",
+            Self::AsOf => "date",
             Self::LotDate => "date of a lot",
             Self::Country | Self::Trade | Self::Detail => "detail",
         }

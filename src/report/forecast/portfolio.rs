@@ -4,6 +4,7 @@ use super::{companions, measure_names, measures, span};
 use crate::portfolio::{LevelRisk, PortfolioForecast, PortfolioReport};
 use crate::report::table::Table;
 use crate::report::text;
+use crate::series::ForecastState;
 use crate::tail::Risk;
 
 const MOST_POSITIONS: usize = 30;
@@ -30,8 +31,14 @@ fn table(title: String, header: Vec<String>, rows: Vec<Vec<String>>, note: Strin
 pub(in crate::report) fn tables(portfolio: &PortfolioForecast) -> Vec<Table> {
     let largest = portfolio.report.risk.last().map_or(0.0, |risk| risk.es);
     let show = |amount: f64| money(amount, largest);
+    let unit = portfolio
+        .report
+        .currency
+        .as_ref()
+        .map(|currency| format!(", in {}", currency.0))
+        .unwrap_or_default();
     let mut tables = vec![summary(portfolio, &show)];
-    tables.extend(portfolio.report.risk.last().map(|risk| contributions(risk, &show)));
+    tables.extend(portfolio.report.risk.last().map(|risk| contributions(risk, &unit, &show)));
     if !portfolio.worst_scenarios.is_empty() {
         let rows = portfolio.worst_scenarios.iter().map(|scenario| {
             vec![
@@ -42,7 +49,7 @@ pub(in crate::report) fn tables(portfolio: &PortfolioForecast) -> Vec<Table> {
             ]
         });
         let header = ["period", "worst position", "its loss", "book's loss"].map(str::to_owned);
-        let title = "The worst single periods, at today's volatilities".to_owned();
+        let title = format!("The worst single periods, at today's volatilities{unit}");
         tables.push(Table {
             first_number: 2,
             ..table(title, header.to_vec(), rows.collect(), String::new())
@@ -73,20 +80,39 @@ fn summary(portfolio: &PortfolioForecast, show: &dyn Fn(f64) -> String) -> Table
     under_es("one period, in the worst 250", &|level| level.stressed.map(|stress| show(stress.es)));
     under_es("  which ran from", &|level| level.stressed.map(|stress| stress.from.to_string()));
     under_es("  to", &|level| level.stressed.map(|stress| stress.to.to_string()));
+    under_es("  share of the value proxied then", &|level| {
+        level.stressed?.proxied_share.map(|share| format!("{:.1}%", 100.0 * share))
+    });
     rows.retain(|_| !risk.is_empty());
 
     let PortfolioReport { as_of, value, gross_value, scenarios, reason, warnings, .. } =
         &portfolio.report;
+    let PortfolioReport { currency, unpriced, proxied, proxied_share, .. } = &portfolio.report;
+    let unit = currency.as_ref().map(|currency| format!(" {}", currency.0)).unwrap_or_default();
     let mut notes = Vec::new();
     if let Some((&net, &gross)) = value.as_ref().zip(gross_value.as_ref()) {
         let count = scenarios.map(|count| format!("; {} scenarios", text::count(count as u64)));
         notes.push(format!(
-            "Net value {}, gross {}{}.",
+            "Net value {}{unit}, gross {}{unit}{}.",
             money(net, gross),
             money(gross, gross),
             count.unwrap_or_default()
         ));
     }
+    if !proxied.is_empty() {
+        let names: Vec<&str> =
+            proxied.iter().take(MOST_POSITIONS).map(|symbol| symbol.as_str()).collect();
+        notes.push(format!(
+            "Proxied: {}; in the scenarios, {:.1}% of the gross value.",
+            names.join(", "),
+            100.0 * proxied_share
+        ));
+    }
+    let left_out = unpriced
+        .iter()
+        .take(MOST_POSITIONS)
+        .filter(|_| portfolio.report.state != ForecastState::WarmingUp);
+    notes.extend(left_out.map(|position| format!("Unpriced: {}.", position.reason)));
     notes.extend(reason.iter().map(|reason| format!("No forecast: {reason}.")));
     notes.extend(
         portfolio
@@ -95,16 +121,17 @@ fn summary(portfolio: &PortfolioForecast, show: &dyn Fn(f64) -> String) -> Table
             .filter_map(|interval| Some(format!("No interval: {}.", interval.reason?))),
     );
     notes.extend(warnings.iter().map(|warning| format!("Warning: {warning}.")));
+    let money = currency.as_ref().map_or("money".to_owned(), |currency| currency.0.to_string());
     let after = as_of.map(|time| format!(" after {time}")).unwrap_or_default();
     table(
-        format!("Portfolio {name}, {model}: money lost in the {}{after}", span(horizon.as_ref())),
+        format!("Portfolio {name}, {model}: {money} lost in the {}{after}", span(horizon.as_ref())),
         [String::new()].into_iter().chain(measure_names(&levels)).collect(),
         rows.into_iter().map(|(label, cells)| [vec![label], cells].concat()).collect(),
         notes.join("\n"),
     )
 }
 
-fn contributions(risk: &LevelRisk, show: &dyn Fn(f64) -> String) -> Table {
+fn contributions(risk: &LevelRisk, unit: &str, show: &dyn Fn(f64) -> String) -> Table {
     let mut shown: Vec<_> = risk.contributions.iter().collect();
     shown.sort_by(|left, right| right.es.abs().total_cmp(&left.es.abs()));
     let others = shown.split_off(shown.len().min(MOST_POSITIONS));
@@ -129,6 +156,6 @@ fn contributions(risk: &LevelRisk, show: &dyn Fn(f64) -> String) -> Table {
         rows.push(row(format!("{} others", others.len()), value, es, alone));
     }
     let header = ["position", "value", "contribution", "share", "ES by itself"].map(str::to_owned);
-    let title = format!("What drives the ES at {}", risk.confidence.percent());
+    let title = format!("What drives the ES at {}{unit}", risk.confidence.percent());
     table(title, header.to_vec(), rows, String::new())
 }

@@ -42,7 +42,7 @@ function headline(result, level) {
     tile(`Breaches at ${name}`, whole(level.breaches), `${level.expected.toFixed(1)} expected in ${whole(result.forecasts)} forecasts`),
     tile("Basel light", badge(last.traffic_light), `${last.breaches} in the last ${last.forecasts}; at worst ${level.basel.worst.breaches}`),
     next && [["VaR", next.var], ["ES", next.es]].map(([measure, value]) =>
-      tile(`Next ${measure} at ${name}`, amount(value, result.is_fraction), `${result.portfolio ? "in money, " : ""}${periods(result)} after ${result.next.as_of}`)));
+      tile(`Next ${measure} at ${name}`, amount(value, result.is_fraction), `${result.portfolio ? `in ${result.currency ?? "money"}, ` : ""}${periods(result)} after ${result.next.as_of}`)));
 }
 
 /** Under a true model, these depths are standard exponential; the band holds 95% of each order statistic. */
@@ -69,6 +69,7 @@ function tailChart(depths) {
 function timeCharts(result, level, history, own) {
   const { times, losses } = history;
   const unit = result.is_fraction ? { tickformat: ".1~%", hoverformat: ".2%" } : { hoverformat: ",.4~r" };
+  if (result.currency) unit.title = { text: result.currency };
   const at = (values) => own.breaches.map((place) => values[place]);
   const name = percent(level.confidence);
   const top = Math.max(own.red_from + 2, level.basel.worst.breaches + 1);
@@ -94,7 +95,7 @@ function timeCharts(result, level, history, own) {
 }
 
 function breachList(result, history, own) {
-  const column = (title, values) => ({ title, isNumber: true, key: (place) => values[place], show: (place) => amount(values[place], result.is_fraction) });
+  const column = (title, values) => ({ title: result.currency ? `${title}, ${result.currency}` : title, isNumber: true, key: (place) => values[place], show: (place) => amount(values[place], result.is_fraction) });
   const ratio = (place) => history.losses[place] / own.var[place];
   const table = sortableTable([
     { title: "Period", key: (place) => place, show: (place) => String(history.times[place]) },

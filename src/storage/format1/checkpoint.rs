@@ -180,6 +180,7 @@ fn restore_with_series(
     Ok(EngineParts {
         settings,
         max_symbols: header.max_symbols,
+        max_positions: crate::portfolio::USUAL_MAX_POSITIONS,
         series,
         portfolios,
         role,
@@ -224,6 +225,7 @@ fn restore_with_replicas(
     Ok(EngineParts {
         settings: header.settings.restore()?,
         max_symbols: header.max_symbols,
+        max_positions: crate::portfolio::USUAL_MAX_POSITIONS,
         series: Vec::new(),
         portfolios: portfolios
             .into_iter()

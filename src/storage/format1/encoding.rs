@@ -9,7 +9,8 @@ pub(in crate::storage) fn decode<S: DeserializeOwned>(bytes: &[u8]) -> Result<S,
 }
 
 /// Declares types of format 1. Those with a working type after `for` have that one's fields or
-/// variants, and get their conversion.
+/// variants, and get their conversion. A field after `+` is one that the working type has gained since,
+/// with the value that it starts at.
 macro_rules! frozen {
     () => {};
     ($(#[$attribute:meta])* struct $name:ident { $($field:ident: $kind:ty,)* } $($rest:tt)*) => {
@@ -20,11 +21,11 @@ macro_rules! frozen {
         }
         frozen! { $($rest)* }
     };
-    ($(#[$attribute:meta])* struct $name:ident for $working:ty { $($field:ident: $kind:ty,)* } $($rest:tt)*) => {
+    ($(#[$attribute:meta])* struct $name:ident for $working:ty { $($field:ident: $kind:ty,)* $(+ $added:ident: $value:expr,)* } $($rest:tt)*) => {
         impl $crate::storage::convert::Restore<$working> for $name {
             fn restore(self) -> Result<$working, $crate::storage::error::DecodeError> {
                 type Working = $working;
-                Ok(Working { $($field: $crate::storage::convert::Restore::restore(self.$field)?,)* })
+                Ok(Working { $($field: $crate::storage::convert::Restore::restore(self.$field)?,)* $($added: $value,)* })
             }
         }
         frozen! { $(#[$attribute])* struct $name { $($field: $kind,)* } $($rest)* }

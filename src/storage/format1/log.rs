@@ -16,12 +16,13 @@ frozen! {
     struct Tick for market::Tick { symbol: String, time: Time, kind: ValueKind, value: f64, }
     enum ValueKind for market::ValueKind { Price, Return, Loss, }
     struct NumberedMessage for engine::NumberedMessage { id: EventId, message: PartitionMessage, }
-    struct EventId for engine::EventId { position: u64, index: u32, }
+    struct EventId for engine::EventId { position: u64, index: u32, + rank: engine::Rank::Counted, }
     struct ClusterSettings for cluster::ClusterSettings { format: u32, partitions: u16, engine: EngineConfig, sinks: Vec<String>, }
     struct EngineConfig for engine::EngineConfig {
         settings: String,
         max_symbols: usize,
         portfolios: Vec<(String, Box<Definition>)>,
+        + max_positions: crate::portfolio::USUAL_MAX_POSITIONS,
     }
     struct KeptForecast for record::KeptForecast {
         stored_at: i64,
@@ -30,6 +31,7 @@ frozen! {
         loss: f64,
         volatility: f64,
         risk: Vec<Risk>,
+        + hypothetical: None,
     }
 }
 
@@ -88,7 +90,11 @@ impl Restore<(Clock, Input)> for JournalEntry {
             Self::Start(time) => (Clock::Resumed(time), Input::nothing()),
             Self::ChangePortfolio(time, name, change) => (
                 Clock::Running(time),
-                Input::ChangePortfolio { name: name.restore()?, change: change.restore()? },
+                Input::ChangePortfolio {
+                    name: name.restore()?,
+                    change: change.restore()?,
+                    source: "the API".to_owned(),
+                },
             ),
         })
     }
@@ -106,9 +112,11 @@ impl Restore<cluster::LogRecord> for LogRecord {
             Self::Messages(from, messages) => {
                 Input::Messages { from: from.restore()?, messages: messages.restore()? }
             }
-            Self::ChangePortfolio(name, change) => {
-                Input::ChangePortfolio { name: name.restore()?, change: change.restore()? }
-            }
+            Self::ChangePortfolio(name, change) => Input::ChangePortfolio {
+                name: name.restore()?,
+                change: change.restore()?,
+                source: "the API".to_owned(),
+            },
         }))
     }
 }
@@ -130,9 +138,11 @@ impl Restore<engine::PartitionMessage> for PartitionMessage {
             }
             Self::Watermark(time) => engine::PartitionMessage::Watermark(time),
             Self::Exported(series) => engine::PartitionMessage::Exported(series.restore()?),
-            Self::Renewed(series, is_new_model) => {
-                engine::PartitionMessage::Renewed { series: series.restore()?, is_new_model }
-            }
+            Self::Renewed(series, is_new_model) => engine::PartitionMessage::Renewed {
+                series: series.restore()?,
+                is_new_model,
+                restatements: Vec::new(),
+            },
         })
     }
 }

@@ -12,7 +12,7 @@ use super::values::{AlertState, RecentLosses, RiskMeasures, RunningBacktest, Tim
 use crate::history::History;
 use crate::market::Symbol;
 use crate::scenario::FactorHistory;
-use crate::series::PeriodClose;
+use crate::series::{PeriodClose, SeriesState};
 use crate::storage::convert::Restore;
 use crate::storage::error::DecodeError;
 use crate::{instrument, portfolio};
@@ -43,22 +43,42 @@ frozen! {
         former: Vec<Position>,
         var_limit: Option<f64>,
         es_limit: Option<f64>,
+        + currency: None,
+        + model: None,
+        + max_unpriced: None,
     }
-    struct Replacement for portfolio::PortfolioDefinition<portfolio::LimitChange> {
+    struct Replacement {
         positions: Vec<Position>,
-        former: Vec<Position>,
+        _former: Vec<Position>,
         var_limit: LimitChange,
         es_limit: LimitChange,
     }
     struct Position for instrument::Position { symbol: String, fx_rate: Option<FxRate>, size: Size, }
     struct FxRate for instrument::FxRate { symbol: String, is_inverse: bool, }
-    struct SoldFactor for portfolio::SoldFactor { symbol: String, held_until: Time, cursor: PeriodCursor, }
+    struct SoldFactor { _symbol: String, _held_until: Time, _cursor: PeriodCursor, }
     struct WaitingUpdate { factor: usize, update: Update, since: i64, }
     struct PeriodCursor for portfolio::PeriodCursor { closed: Option<Time>, open: Option<Time>, }
     struct TradeAdjustments for portfolio::TradeAdjustments { present: TradeAdjustment, later: Vec<LaterAdjustment>, }
     struct LaterAdjustment for portfolio::LaterAdjustment { period: Time, adjustment: TradeAdjustment, }
-    struct TradeAdjustment for portfolio::TradeAdjustment { pnl: f64, earlier_risk: Option<RiskMeasures>, missing: Missing, }
-    enum Missing for portfolio::Missing { Nothing, PartOfTheLoss, TheForecast, }
+    struct TradeAdjustment { pnl: f64, earlier_risk: Option<RiskMeasures>, _missing: Missing, }
+}
+
+#[derive(Clone, Deserialize)]
+pub(in crate::storage) enum Missing {
+    Nothing,
+    PartOfTheLoss,
+    TheForecast,
+}
+
+/// The positions at the period's start were not kept, so such a period has no hypothetical P&L.
+impl Restore<portfolio::TradeAdjustment> for TradeAdjustment {
+    fn restore(self) -> Result<portfolio::TradeAdjustment, DecodeError> {
+        Ok(portfolio::TradeAdjustment {
+            pnl: self.pnl,
+            moved_risk: self.earlier_risk.restore()?,
+            ..Default::default()
+        })
+    }
 }
 
 #[derive(Clone, Deserialize)]
@@ -103,8 +123,14 @@ impl Restore<portfolio::LimitChange> for LimitChange {
 impl Restore<portfolio::Change> for Change {
     fn restore(self) -> Result<portfolio::Change, DecodeError> {
         Ok(match self {
-            Self::Replace(replacement) => portfolio::Change::Replace(replacement.restore()?),
-            Self::Set(positions) => portfolio::Change::Set(positions.restore()?),
+            Self::Replace(replacement) => portfolio::Change::Replace(portfolio::Amendment {
+                var_limit: replacement.var_limit.restore()?,
+                es_limit: replacement.es_limit.restore()?,
+                ..portfolio::Amendment::of(replacement.positions.restore()?)
+            }),
+            Self::Set(positions) => {
+                portfolio::Change::Set(portfolio::Amendment::of(positions.restore()?))
+            }
             Self::Remove => portfolio::Change::Remove,
         })
     }
@@ -149,9 +175,15 @@ impl Portfolio {
             let history = history_of(&factor.symbol);
             restore_factor(factor, history, later)
         });
-        let factors = factors.collect::<Result<_, _>>()?;
+        let factors: Vec<_> = factors.collect::<Result<_, _>>()?;
         let mut waiting = VecDeque::new();
-        for stored in self.waiting_updates {
+        // The updates of sold factors only told when a period had ended, as the others' do too.
+        let count = factors.len();
+        for stored in self
+            .waiting_updates
+            .into_iter()
+            .filter(|stored| !(count..followed).contains(&stored.factor))
+        {
             let later = later_returns
                 .get_mut(stored.factor)
                 .ok_or_else(|| DecodeError::invalid("an update has no series"))?;
@@ -164,12 +196,12 @@ impl Portfolio {
                 since: stored.since,
             });
         }
+        let monitor = monitor_of(self.alerts, self.backtests, self.recent)?;
         Ok(portfolio::Portfolio {
-            name: self.name.restore()?,
+            has_been_judged: monitor.summaries().iter().any(|backtest| backtest.forecasts > 0),
             definition: self.definition.restore()?,
             configured: self.configured.restore()?,
             factors,
-            sold_factors: self.sold_factors.restore()?,
             reorder_buffer: portfolio::ReorderBuffer { waiting },
             cursor: self.cursor.restore()?,
             periods: self.periods,
@@ -179,9 +211,10 @@ impl Portfolio {
             last_tick: self.last_tick.restore()?,
             is_live: self.is_live,
             has_stale_factors: self.has_stale_factors,
-            monitor: monitor_of(self.alerts, self.backtests, self.recent)?,
+            monitor,
             revision: self.revision,
-            cache: Default::default(),
+            has_moved_since_change: true,
+            ..portfolio::Portfolio::new(self.name.restore()?, &[])
         })
     }
 }
@@ -207,12 +240,15 @@ fn restore_factor(
         let close: PeriodClose<()> = close.restore()?;
         Ok(Arc::new(close.with_history(bars::before(history, later, usize::MAX))))
     });
-    Ok(portfolio::FactorState {
-        symbol: copy.symbol.restore()?,
-        settled: settled.transpose()?,
-        pending: pending.collect::<Result<_, DecodeError>>()?,
-        running: copy.running.restore()?,
-        is_stale: copy.is_stale,
-        cumulative_return: copy.cumulative_return,
-    })
+    let pending = pending.collect::<Result<_, DecodeError>>()?;
+    let mut factor =
+        portfolio::FactorState::new(SeriesState::before_any_tick(copy.symbol.restore()?));
+    factor.settled = settled.transpose()?;
+    factor.pending = pending;
+    factor.running = copy.running.restore()?;
+    factor.is_stale = copy.is_stale;
+    factor.cumulative_return = copy.cumulative_return;
+    // Quantities were kept up by hand, so they are in today's shares.
+    factor.note_quantity_set();
+    Ok(factor)
 }

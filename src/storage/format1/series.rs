@@ -35,6 +35,8 @@ frozen! {
         last_close: Option<f64>,
         price: Option<f64>,
         running_return: Option<f64>,
+        + paid_until: i64::MIN,
+        + dividend: 0.0,
     }
     struct LatestTick for market::LatestTick { time: Time, moment: i64, }
     struct Bar for market::Bar { label: Time, start: i64, end: i64, }
@@ -87,6 +89,7 @@ impl Series {
             period: self.period.restore()?,
             last_return: self.last_return,
             revision: self.revision,
+            restatements: 0,
         })
     }
 }

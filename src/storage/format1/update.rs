@@ -15,7 +15,7 @@ use crate::{market, model, scenario, series};
 
 frozen! {
     struct Update for series::RemoteUpdate { symbol: String, time: Time, moment: i64, is_live: bool, change: SeriesChange, }
-    struct RunningReturn for series::RunningReturn { period: Time, value: f64, }
+    struct RunningReturn for series::RunningReturn { period: Time, value: f64, + price: None, }
     struct PeriodClose {
         period_return: Option<f64>,
         model_return: Option<f64>,

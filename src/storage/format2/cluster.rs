@@ -2,16 +2,16 @@
 
 use minicbor::{Decode, Encode};
 
+use super::definition::Definition;
 use super::encoding::stored;
-use super::portfolio::Definition;
-use super::update::{Update, WholeSeries};
-use super::values::{Risk, Time};
-use crate::engine;
+use super::update::{Restatement, Update, WholeSeries};
+use super::values::{Risk, RiskMeasures, Time};
 use crate::market::Tally;
 use crate::portfolio::ChangeError;
 use crate::storage::convert::{Capture, Restore, capture};
 use crate::storage::error::DecodeError;
 use crate::storage::{cluster, record};
+use crate::{engine, monitor};
 
 stored! {
     /// All of a checkpoint but its series and portfolios.
@@ -21,6 +21,7 @@ stored! {
         2 max_symbols: usize,
         3 now: Option<i64>,
         4 role: Role,
+        5 max_positions: usize,
     }
 
     struct LogProgress for cluster::LogProgress {
@@ -38,6 +39,7 @@ stored! {
         0 settings: String,
         1 max_symbols: usize,
         2 portfolios: Vec<(String, Box<Definition>)>,
+        3 max_positions: usize,
     }
 
     struct ClusterSettings {
@@ -83,6 +85,7 @@ stored! {
     struct EventId for engine::EventId {
         0 position: u64,
         1 index: u32,
+        2 rank: Option<u32>,
     }
 
     struct NumberedMessage for engine::NumberedMessage {
@@ -97,6 +100,12 @@ stored! {
         3 loss: f64,
         4 volatility: f64,
         5 risk: Vec<Risk>,
+        6 hypothetical: Option<Box<Hypothetical>>,
+    }
+
+    struct Hypothetical for monitor::Hypothetical {
+        0 loss: f64,
+        1 forecast: RiskMeasures,
     }
 }
 
@@ -129,7 +138,7 @@ pub(in crate::storage) enum PartitionMessage {
     Exported(#[n(0)] WholeSeries),
     /// The series, and whether it has a new model.
     #[n(3)]
-    Renewed(#[n(0)] WholeSeries, #[n(1)] bool),
+    Renewed(#[n(0)] WholeSeries, #[n(1)] bool, #[n(2)] Vec<Restatement>),
 }
 
 #[derive(Encode, Decode)]
@@ -152,6 +161,22 @@ pub(in crate::storage) enum ForecastEntry {
     Kept(#[n(0)] u64, #[n(1)] KeptForecast),
     #[n(1)]
     Restart,
+}
+
+/// A rank is stored only for a split.
+impl Capture<engine::Rank> for Option<u32> {
+    fn capture(rank: &engine::Rank) -> Self {
+        match *rank {
+            engine::Rank::Split(rank) => Some(rank),
+            engine::Rank::Counted => None,
+        }
+    }
+}
+
+impl Restore<engine::Rank> for Option<u32> {
+    fn restore(self) -> Result<engine::Rank, DecodeError> {
+        Ok(self.map_or(engine::Rank::Counted, engine::Rank::Split))
+    }
 }
 
 impl Capture<engine::Role> for Role {
@@ -210,8 +235,8 @@ impl Capture<engine::PartitionMessage> for PartitionMessage {
             }
             engine::PartitionMessage::Watermark(time) => Self::Watermark(*time),
             engine::PartitionMessage::Exported(series) => Self::Exported(capture(series)),
-            engine::PartitionMessage::Renewed { series, is_new_model } => {
-                Self::Renewed(capture(series), *is_new_model)
+            engine::PartitionMessage::Renewed { series, is_new_model, restatements } => {
+                Self::Renewed(capture(series), *is_new_model, capture(restatements))
             }
         }
     }
@@ -225,8 +250,12 @@ impl Restore<engine::PartitionMessage> for PartitionMessage {
             }
             Self::Watermark(time) => engine::PartitionMessage::Watermark(time),
             Self::Exported(series) => engine::PartitionMessage::Exported(series.restore()?),
-            Self::Renewed(series, is_new_model) => {
-                engine::PartitionMessage::Renewed { series: series.restore()?, is_new_model }
+            Self::Renewed(series, is_new_model, restatements) => {
+                engine::PartitionMessage::Renewed {
+                    series: series.restore()?,
+                    is_new_model,
+                    restatements: restatements.restore()?,
+                }
             }
         })
     }

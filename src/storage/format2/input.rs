@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use minicbor::{Decode, Decoder, Encode, Encoder, decode, encode};
 
 use super::cluster::{EngineConfig, NumberedMessage, Partition};
+use super::definition::Change;
 use super::encoding::stored;
-use super::portfolio::Change;
 use super::values::Time;
 use crate::storage::cluster;
 use crate::storage::convert::{Restore, capture};
@@ -52,15 +52,19 @@ pub(in crate::storage) enum Input<'a> {
     EndOfData,
     #[n(4)]
     Configure(#[n(0)] EngineConfig),
-    /// The portfolio's name, and the change.
+    /// The portfolio's name, the change, and where it came from.
     #[n(5)]
-    ChangePortfolio(#[n(0)] String, #[n(1)] Change),
+    ChangePortfolio(#[n(0)] String, #[n(1)] Change, #[n(2)] String),
     #[n(6)]
     Forget(#[n(0)] Vec<String>),
     #[n(7)]
     Export(#[n(0)] Vec<String>),
     #[n(8)]
     Messages(#[n(0)] Partition, #[n(1)] Vec<NumberedMessage>),
+    #[n(9)]
+    WarmedUp,
+    #[n(10)]
+    WarmingUpUntil(#[n(0)] Time),
 }
 
 /// An array of [`Tick`]s. Millions are written each second, so they are converted on the way.
@@ -123,9 +127,11 @@ impl<'a> Input<'a> {
             engine::Input::History(ticks) => Self::History(Ticks(Cow::Borrowed(ticks))),
             engine::Input::TimePassed => Self::TimePassed,
             engine::Input::EndOfData => Self::EndOfData,
+            engine::Input::WarmedUp => Self::WarmedUp,
+            engine::Input::WarmingUpUntil(end) => Self::WarmingUpUntil(capture(end)),
             engine::Input::Configure(config) => Self::Configure(capture(config)),
-            engine::Input::ChangePortfolio { name, change } => {
-                Self::ChangePortfolio(capture(name), capture(change))
+            engine::Input::ChangePortfolio { name, change, source } => {
+                Self::ChangePortfolio(capture(name), capture(change), source.clone())
             }
             engine::Input::Forget(patterns) => Self::Forget(capture(patterns)),
             engine::Input::Export(symbols) => Self::Export(capture(symbols)),
@@ -143,10 +149,14 @@ impl Restore<engine::Input> for Input<'_> {
             Self::History(Ticks(ticks)) => engine::Input::History(ticks.into_owned().into()),
             Self::TimePassed => engine::Input::TimePassed,
             Self::EndOfData => engine::Input::EndOfData,
+            Self::WarmedUp => engine::Input::WarmedUp,
+            Self::WarmingUpUntil(end) => engine::Input::WarmingUpUntil(end.restore()?),
             Self::Configure(config) => engine::Input::Configure(config.restore()?),
-            Self::ChangePortfolio(name, change) => {
-                engine::Input::ChangePortfolio { name: name.restore()?, change: change.restore()? }
-            }
+            Self::ChangePortfolio(name, change, source) => engine::Input::ChangePortfolio {
+                name: name.restore()?,
+                change: change.restore()?,
+                source,
+            },
             Self::Forget(patterns) => engine::Input::Forget(patterns.restore()?),
             Self::Export(symbols) => engine::Input::Export(symbols.restore()?),
             Self::Messages(from, messages) => {

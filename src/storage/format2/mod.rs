@@ -5,6 +5,7 @@
 //! is one, since the last release could not read it.
 
 mod cluster;
+mod definition;
 mod encoding;
 mod history;
 mod input;

@@ -1,9 +1,8 @@
-//! Portfolios, and changes to them.
+//! The state of portfolios.
 
 use std::sync::Arc;
 
-use minicbor::{Decode, Encode};
-
+use super::definition::{Definition, Position, Trade};
 use super::encoding::stored;
 use super::history::{Histories, Span};
 use super::update::{FactorHistory, PeriodClose, RunningReturn, Update};
@@ -12,7 +11,7 @@ use crate::history::History;
 use crate::market::Symbol;
 use crate::storage::convert::{Capture, Restore, capture};
 use crate::storage::error::DecodeError;
-use crate::{instrument, portfolio, series};
+use crate::{portfolio, series};
 
 stored! {
     struct Portfolio {
@@ -20,7 +19,7 @@ stored! {
         1 definition: Box<Definition>,
         2 configured: Option<Box<Definition>>,
         3 factors: Vec<FactorState>,
-        4 sold_factors: Vec<SoldFactor>,
+        4 currency: Option<String>,
         5 waiting_updates: Vec<WaitingUpdate>,
         6 cursor: PeriodCursor,
         7 periods: u64,
@@ -32,31 +31,16 @@ stored! {
         13 has_stale_factors: bool,
         14 monitor: Monitor,
         15 revision: u64,
-    }
-
-    struct Definition for portfolio::PortfolioDefinition {
-        0 positions: Vec<Position>,
-        1 former: Vec<Position>,
-        2 var_limit: Option<f64>,
-        3 es_limit: Option<f64>,
-    }
-
-    struct Replacement for portfolio::PortfolioDefinition<portfolio::LimitChange> {
-        0 positions: Vec<Position>,
-        1 former: Vec<Position>,
-        2 var_limit: LimitChange,
-        3 es_limit: LimitChange,
-    }
-
-    struct Position for instrument::Position {
-        0 symbol: String,
-        1 fx_rate: Option<FxRate>,
-        2 size: Size,
-    }
-
-    struct FxRate for instrument::FxRate {
-        0 symbol: String,
-        1 is_inverse: bool,
+        16 first_period: Option<Time>,
+        17 trades: Vec<BookedTrade>,
+        18 unmarked_trades: Vec<Trade>,
+        19 has_moved_since_change: bool,
+        20 is_warming_up: bool,
+        21 announced_unpriced: Vec<String>,
+        22 closed_var: Option<f64>,
+        23 history_end: Option<Time>,
+        24 has_been_judged: bool,
+        25 splits_since_configured: Vec<(String, f64)>,
     }
 
     struct FactorState {
@@ -66,6 +50,12 @@ stored! {
         3 running: Option<RunningReturn>,
         4 is_stale: bool,
         5 cumulative_return: f64,
+        6 missed_periods: usize,
+        7 is_catching_up: bool,
+        8 is_split_since_close: bool,
+        9 held_until: Option<Time>,
+        10 quantity_set_in: Option<Time>,
+        11 quantity_growth: f64,
     }
 
     struct PendingClose {
@@ -73,10 +63,10 @@ stored! {
         1 history: Span,
     }
 
-    struct SoldFactor for portfolio::SoldFactor {
-        0 symbol: String,
-        1 held_until: Time,
-        2 cursor: PeriodCursor,
+    struct BookedTrade for portfolio::BookedTrade {
+        0 trade: Trade,
+        1 period: Option<Time>,
+        2 market_price: Option<f64>,
     }
 
     /// An update that waits, with the span of its `history` if it is a close.
@@ -104,101 +94,16 @@ stored! {
 
     struct TradeAdjustment for portfolio::TradeAdjustment {
         0 pnl: f64,
-        1 earlier_risk: Option<RiskMeasures>,
-        2 missing: Missing,
+        1 counted_earlier: f64,
+        2 moved_risk: Option<RiskMeasures>,
+        3 breached_levels: usize,
+        4 opening: Option<Opening>,
     }
 
-    enum Missing for portfolio::Missing {
-        0 Nothing,
-        1 PartOfTheLoss,
-        2 TheForecast,
-    }
-}
-
-#[derive(Encode, Decode)]
-pub(in crate::storage) enum Size {
-    /// The count and the multiplier.
-    #[n(0)]
-    Quantity(#[n(0)] f64, #[n(1)] Option<f64>),
-    #[n(1)]
-    Value(#[n(0)] f64),
-}
-
-#[derive(Encode, Decode)]
-pub(in crate::storage) enum LimitChange {
-    #[n(0)]
-    Keep,
-    #[n(1)]
-    Set(#[n(0)] f64),
-    #[n(2)]
-    Remove,
-}
-
-#[derive(Encode, Decode)]
-pub(in crate::storage) enum Change {
-    #[n(0)]
-    Replace(#[n(0)] Replacement),
-    #[n(1)]
-    Set(#[n(0)] Vec<Position>),
-    #[n(2)]
-    Remove,
-}
-
-impl Capture<instrument::Size> for Size {
-    fn capture(size: &instrument::Size) -> Self {
-        match *size {
-            instrument::Size::Quantity { count, multiplier } => Self::Quantity(count, multiplier),
-            instrument::Size::Value(value) => Self::Value(value),
-        }
-    }
-}
-
-impl Restore<instrument::Size> for Size {
-    fn restore(self) -> Result<instrument::Size, DecodeError> {
-        Ok(match self {
-            Self::Quantity(count, multiplier) => instrument::Size::Quantity { count, multiplier },
-            Self::Value(value) => instrument::Size::Value(value),
-        })
-    }
-}
-
-impl Capture<portfolio::LimitChange> for LimitChange {
-    fn capture(change: &portfolio::LimitChange) -> Self {
-        match *change {
-            portfolio::LimitChange::Keep => Self::Keep,
-            portfolio::LimitChange::Set(limit) => Self::Set(limit),
-            portfolio::LimitChange::Remove => Self::Remove,
-        }
-    }
-}
-
-impl Restore<portfolio::LimitChange> for LimitChange {
-    fn restore(self) -> Result<portfolio::LimitChange, DecodeError> {
-        Ok(match self {
-            Self::Keep => portfolio::LimitChange::Keep,
-            Self::Set(limit) => portfolio::LimitChange::Set(limit),
-            Self::Remove => portfolio::LimitChange::Remove,
-        })
-    }
-}
-
-impl Capture<portfolio::Change> for Change {
-    fn capture(change: &portfolio::Change) -> Self {
-        match change {
-            portfolio::Change::Replace(replacement) => Self::Replace(capture(replacement)),
-            portfolio::Change::Set(positions) => Self::Set(capture(positions)),
-            portfolio::Change::Remove => Self::Remove,
-        }
-    }
-}
-
-impl Restore<portfolio::Change> for Change {
-    fn restore(self) -> Result<portfolio::Change, DecodeError> {
-        Ok(match self {
-            Self::Replace(replacement) => portfolio::Change::Replace(replacement.restore()?),
-            Self::Set(positions) => portfolio::Change::Set(positions.restore()?),
-            Self::Remove => portfolio::Change::Remove,
-        })
+    struct Opening for portfolio::Opening {
+        0 positions: Vec<Position>,
+        1 forecast: Option<RiskMeasures>,
+        2 traded: Vec<Position>,
     }
 }
 
@@ -215,6 +120,12 @@ impl Capture<portfolio::FactorState> for FactorState {
             running: capture(&factor.running),
             is_stale: factor.is_stale,
             cumulative_return: factor.cumulative_return,
+            missed_periods: capture(&factor.missed_periods),
+            is_catching_up: capture(&factor.is_catching_up),
+            is_split_since_close: capture(&factor.is_split_since_close),
+            held_until: capture(&factor.held_until),
+            quantity_set_in: capture(&factor.quantity_set_in),
+            quantity_growth: factor.quantity_growth,
         }
     }
 }
@@ -234,6 +145,13 @@ impl FactorState {
             running: self.running.restore()?,
             is_stale: self.is_stale,
             cumulative_return: self.cumulative_return,
+            missed_periods: self.missed_periods.restore()?,
+            is_catching_up: self.is_catching_up.restore()?,
+            is_split_since_close: self.is_split_since_close.restore()?,
+            held_until: self.held_until.restore()?,
+            quantity_set_in: self.quantity_set_in.restore()?,
+            quantity_growth: self.quantity_growth,
+            role: Default::default(),
         })
     }
 }
@@ -269,7 +187,17 @@ impl Capture<portfolio::Portfolio> for Portfolio {
             definition: capture(&portfolio.definition),
             configured: capture(&portfolio.configured),
             factors: capture(&portfolio.factors),
-            sold_factors: capture(&portfolio.sold_factors),
+            currency: capture(&portfolio.currency),
+            first_period: capture(&portfolio.first_period),
+            unmarked_trades: capture(&portfolio.unmarked_trades),
+            has_moved_since_change: capture(&portfolio.has_moved_since_change),
+            is_warming_up: capture(&portfolio.is_warming_up),
+            announced_unpriced: capture(&portfolio.announced_unpriced),
+            closed_var: capture(&portfolio.closed_var),
+            history_end: capture(&portfolio.history_end),
+            has_been_judged: capture(&portfolio.has_been_judged),
+            splits_since_configured: capture(&portfolio.splits_since_configured),
+            trades: portfolio.trades.iter().map(capture).collect(),
             waiting_updates: capture(&portfolio.reorder_buffer.waiting),
             cursor: capture(&portfolio.cursor),
             periods: portfolio.periods,
@@ -295,13 +223,27 @@ impl Portfolio {
             .into_iter()
             .map(|factor| factor.restore(histories))
             .collect::<Result<_, _>>()?;
+        let mut trades = portfolio::TradeLog::default();
+        for booked in self.trades {
+            trades.push(booked.restore()?);
+        }
         let waiting = self.waiting_updates.into_iter().map(|update| update.restore(histories));
         Ok(portfolio::Portfolio {
             name: self.name.restore()?,
             definition: self.definition.restore()?,
             configured: self.configured.restore()?,
             factors,
-            sold_factors: self.sold_factors.restore()?,
+            currency: self.currency.restore()?,
+            first_period: self.first_period.restore()?,
+            unmarked_trades: self.unmarked_trades.restore()?,
+            has_moved_since_change: self.has_moved_since_change.restore()?,
+            is_warming_up: self.is_warming_up.restore()?,
+            announced_unpriced: self.announced_unpriced.restore()?,
+            closed_var: self.closed_var.restore()?,
+            history_end: self.history_end.restore()?,
+            has_been_judged: self.has_been_judged.restore()?,
+            splits_since_configured: self.splits_since_configured.restore()?,
+            trades: Arc::new(trades),
             reorder_buffer: portfolio::ReorderBuffer {
                 waiting: waiting.collect::<Result<_, _>>()?,
             },

@@ -27,6 +27,7 @@ stored! {
         12 period: Option<Time>,
         13 last_return: Option<f64>,
         14 revision: u64,
+        15 restatements: u64,
     }
 
     struct Sampler for market::Sampler {
@@ -39,6 +40,8 @@ stored! {
         6 last_close: Option<f64>,
         7 price: Option<f64>,
         8 running_return: Option<f64>,
+        9 paid_until: i64,
+        10 dividend: f64,
     }
 
     struct LatestTick for market::LatestTick {
@@ -80,6 +83,7 @@ impl Capture<series::Series> for Series {
             period: capture(&series.period),
             last_return: series.last_return,
             revision: series.revision,
+            restatements: series.restatements,
         }
     }
 }
@@ -120,6 +124,7 @@ impl Series {
             period: self.period.restore()?,
             last_return: self.last_return,
             revision: self.revision,
+            restatements: self.restatements,
         })
     }
 }

@@ -23,6 +23,13 @@ stored! {
     struct RunningReturn for series::RunningReturn {
         0 period: Time,
         1 value: f64,
+        2 price: Option<f64>,
+    }
+
+    struct Restatement for series::Restatement {
+        0 period: Time,
+        1 ratio: f64,
+        2 period_return: f64,
     }
 
     struct PeriodClose {
@@ -86,6 +93,8 @@ pub(in crate::storage) enum SeriesChange {
     Closed(#[n(0)] Box<PeriodClose>),
     #[n(3)]
     Stale(#[n(0)] bool),
+    #[n(4)]
+    Split(#[n(0)] f64),
 }
 
 impl Capture<series::SeriesChange<()>> for SeriesChange {
@@ -97,6 +106,7 @@ impl Capture<series::SeriesChange<()>> for SeriesChange {
             }
             series::SeriesChange::Closed(close) => Self::Closed(capture(close)),
             &series::SeriesChange::Stale(is_stale) => Self::Stale(is_stale),
+            &series::SeriesChange::Split(ratio) => Self::Split(ratio),
         }
     }
 }
@@ -108,6 +118,7 @@ impl Restore<series::SeriesChange<()>> for SeriesChange {
             Self::TimeOfDayFactors(factors) => series::SeriesChange::TimeOfDayFactors(factors),
             Self::Closed(close) => series::SeriesChange::Closed(close.restore()?),
             Self::Stale(is_stale) => series::SeriesChange::Stale(is_stale),
+            Self::Split(ratio) => series::SeriesChange::Split(ratio),
         })
     }
 }

@@ -68,6 +68,9 @@ stored! {
         10 TrafficLight,
         11 ModelFailing,
         12 Test,
+        13 Unpriced,
+        14 NotJudged,
+        15 Restated,
     }
 
     struct FiringAlert for monitor::FiringAlert {

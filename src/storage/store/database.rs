@@ -29,20 +29,22 @@ pub(super) const ACKNOWLEDGED: TableDefinition<&str, &[u8]> = TableDefinition::n
 /// Each sink's progress through the alerts, as JSON.
 pub(super) const SINKS: TableDefinition<&str, &[u8]> = TableDefinition::new("sinks");
 
-/// The two logs whose entries are numbered from 1. Each is the JSON of a time and a record.
+/// The logs whose entries are numbered from 1. Each is the JSON of a time and a record.
 #[derive(Clone, Copy)]
 pub(crate) enum EventLog {
     Breaches,
     Alerts,
+    Audit,
 }
 
 impl EventLog {
-    pub(super) const BOTH: [Self; 2] = [Self::Breaches, Self::Alerts];
+    pub(super) const ALL: [Self; 3] = [Self::Breaches, Self::Alerts, Self::Audit];
 
     pub(super) fn table(self) -> TableDefinition<'static, u64, &'static [u8]> {
         TableDefinition::new(match self {
             Self::Breaches => "breaches",
             Self::Alerts => "alerts",
+            Self::Audit => "audit",
         })
     }
 }
@@ -192,7 +194,7 @@ fn initialise(database: &Database) -> Result<(), StoreError> {
 
 /// Makes those of the tables that are missing.
 pub(super) fn create_tables(transaction: &WriteTransaction) -> Result<(), StoreError> {
-    for log in EventLog::BOTH {
+    for log in EventLog::ALL {
         transaction.open_table(log.table())?;
     }
     for table in [META, ACKNOWLEDGED, SINKS] {

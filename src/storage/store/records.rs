@@ -13,7 +13,7 @@ use crate::storage::codec::{decode_forecast, encode_forecast};
 use crate::storage::error::StorageError;
 use crate::storage::record::{EntityId, PeriodRecord, Record, RecordKind};
 
-/// The most breaches that are kept, and the most alerts.
+/// The most breaches that are kept, and the most of each other log's entries.
 const MOST_KEPT: u64 = 1_000_000;
 const EVENTS_KEY: &str = "events_through";
 
@@ -62,6 +62,9 @@ impl Store {
             for Record { time, kind, .. } in records {
                 match kind {
                     RecordKind::Alert(alert) => append(&mut alerts, *time, alert)?,
+                    RecordKind::Audit(entry) => {
+                        append(&mut transaction.open_table(EventLog::Audit.table())?, *time, entry)?
+                    }
                     RecordKind::Period(period) => {
                         forget_breaches(&mut breaches, std::mem::take(&mut forgotten))?;
                         period
@@ -174,7 +177,7 @@ pub(super) fn expire(
     retention: Retention,
 ) -> Result<(), StoreError> {
     let oldest = engine.now().unwrap_or(0).saturating_sub(retention.time);
-    for log in EventLog::BOTH {
+    for log in EventLog::ALL {
         let mut table = transaction.open_table(log.table())?;
         let mut end = 0;
         // The last always stays, so that numbers are never used again.

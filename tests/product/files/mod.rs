@@ -1,9 +1,12 @@
 //! Reading users' files.
 
 mod columns;
+mod currencies;
+mod dated;
 mod doubts;
 mod exports;
 mod forms;
+mod instruments;
 mod positions;
 mod typed;
 mod vendors;

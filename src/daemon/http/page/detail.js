@@ -5,13 +5,16 @@ const figures = (header, rows, first_number = 1) => plainTable({ header, rows, f
 
 function headTiles(row) {
   const level = row.risk ? " " + percent(row.risk.confidence) : "";
-  const basis = `${periodOf(row)}, ${UNITS[row.unit]}`;
+  const basis = `${periodOf(row)}, ${unitOf(row)}`;
   const measure = (name, value, limit) =>
     tile(name + level, inUnit(value, row.unit), limit == null ? basis : `${basis}\n${share(value && value / limit)} of the limit of ${inUnit(limit, row.unit)}`);
   const isGain = row.running_loss < 0;
+  const divisor = row.var_in_force == null ? "its VaR" : `a VaR of ${inUnit(row.var_in_force, row.unit)}, ${unitOf(row)}`;
   return [
     tile(`${row.bar ? "Running" : "Last"} ${isGain ? "gain" : "loss"}`, inUnit(row.running_loss && Math.abs(row.running_loss), row.unit),
-      isGain || row.usage == null ? UNITS[row.unit] : [`${share(row.usage)} of its VaR`, meter(row.usage)]),
+      row.usage == null || (isGain && row.usage <= 0) ? unitOf(row) : [`${share(row.usage)} of ${divisor}`, meter(row.usage)]),
+    row.hypothetical_loss != null && tile(`Hypothetical ${row.hypothetical_loss < 0 ? "gain" : "loss"}`, inUnit(Math.abs(row.hypothetical_loss), row.unit),
+      `${unitOf(row)}, had the positions at the period's start been kept`),
     measure("VaR", row.risk?.var, row.limits[0]), measure("ES", row.risk?.es, row.limits[1]),
     tile("Volatility", inUnit(row.volatility, row.unit), basis),
     tile("Basel light", lightBadge(row.light), "over the last 250 forecasts"),
@@ -30,7 +33,7 @@ function backtestCard({ backtest }) {
 
 function horizonCard({ horizon, risk }, row) {
   const cells = (own) => [own.var, own.es].map((value) => inUnit(value, row.unit));
-  return horizon && card(`Over ${horizon.periods} periods`, `Simulated, ${UNITS[row.unit]}, beside the square-root-of-time shortcut.`,
+  return horizon && card(`Over ${horizon.periods} periods`, `Simulated, ${unitOf(row)}, beside the square-root-of-time shortcut.`,
     figures(["Level", "VaR", "ES", "VaR by √time", "ES by √time"],
       risk.map((own, place) => [percent(own.confidence), ...cells(own), ...cells(horizon.square_root_of_time[place])])));
 }
@@ -38,8 +41,20 @@ function horizonCard({ horizon, risk }, row) {
 function membersCard({ members }, row, place) {
   const cells = (own) => [own.volatility, own.risk[place]?.var, own.risk[place]?.es].map((value) => inUnit(value, row.unit));
   const level = members?.find((own) => own.risk[place])?.risk[place].confidence;
-  return level && card("The blend's members", `Each one's own forecast for ${periodOf(row)}, ${UNITS[row.unit]}.`,
+  return level && card("The blend's members", `Each one's own forecast for ${periodOf(row)}, ${unitOf(row)}.`,
     figures(["Model", "Weight", "Volatility", "VaR " + percent(level), "ES " + percent(level)], members.map((own) => [own.model, share(own.weight), ...cells(own)])));
+}
+
+/** The positions that a book's figures leave out, and those whose history is in part borrowed. */
+function coverageCards({ unpriced, proxied, proxied_share }, row) {
+  const listed = (items) => (items.length > 50 ? ` These are the first 50 of ${whole(items.length)}.` : "");
+  const link = (symbol) => element("a", { href: linkOf(symbol) }, symbol);
+  return [
+    unpriced.length > 0 && card("Unpriced positions", `VaR and ES leave these out. Values are ${unitOf(row)}.${listed(unpriced)}`,
+      figures(["Position", "Why", "Value"], unpriced.slice(0, 50).map((position) => [link(position.symbol), position.reason, digits(position.value)]), 2)),
+    proxied.length > 0 && card("Proxied positions", `Their scenarios are in part filled in, for ${digits(100 * proxied_share, 2)}% of the gross value.${listed(proxied)}`,
+      element("p", proxied.slice(0, 50).map((symbol, place) => [place > 0 && ", ", link(symbol)]))),
+  ];
 }
 
 function bookCards(book, row, place) {
@@ -52,10 +67,10 @@ function bookCards(book, row, place) {
   const rows = parts.map((own) => [element("a", { href: linkOf(own.symbol) }, own.symbol), money(own.value), money(own.es), share(risk.es ? own.es / risk.es : null), money(own.standalone_es)]);
   return [
     card(`What drives the ES at ${percent(risk.confidence)}`,
-      `In money, for ${span}. Diversification saves ${money(risk.diversification_benefit)}.`
+      `For ${span}, ${unitOf(row)}. Diversification saves ${money(risk.diversification_benefit)}.`
         + (parts.length < risk.contributions.length ? ` These are the ${parts.length} largest of ${whole(risk.contributions.length)}.` : ""),
       figures(["Position", "Value", "Contribution", "Share", "ES by itself"], [...rows, total.map((text) => element("strong", text))])),
-    card("Worst scenarios", `Past periods at today's volatilities and positions, in money, for ${periodOf(row)}.`
+    card("Worst scenarios", `Past periods at today's volatilities and positions, ${unitOf(row)}, for ${periodOf(row)}.`
         + (risk.stressed ? `\nStressed ES at ${percent(risk.confidence)} is ${money(risk.stressed.es)}, from ${when(risk.stressed.from)} to ${when(risk.stressed.to)}.` : ""),
       figures(["Period", "Worst position", "Its loss", "Book's loss"], book.worst_scenarios.map((own) => [when(own.time), own.symbol, money(own.symbol_loss), money(own.loss)]), 2)),
   ];
@@ -73,7 +88,7 @@ function whatIfCard(name) {
     const rows = change.flatMap((own, place) => [["VaR", "var"], ["ES", "es"]].map(([title, key]) =>
       [`${title} ${percent(own.confidence)}`, digits(before.risk[place][key]), digits(after.risk[place][key]), signed(own[key])]));
     const span = after.horizon ? `${after.horizon.periods} periods` : "one period";
-    return rows.length ? [figures(["", "Before", "After", "Change"], rows), element("p.note", `In money, for ${span} after ${after.as_of}.`)]
+    return rows.length ? [figures(["", "Before", "After", "Change"], rows), element("p.note", `In ${after.currency ?? "money"}, for ${span} after ${after.as_of}.`)]
       : element("p.flagged", `No forecast: ${after.reason ?? before.reason}.`);
   };
   function submit(event) {
@@ -93,6 +108,7 @@ function drawHistory(nodes, { times, losses, volatilities, levels }, row, confid
   const at = (values) => breaches.map((period) => values[period]);
   const limit = (title, value, tone) => value != null && confidence === row.risk?.confidence && times.length > 0 && line(title, [times[0], times.at(-1)], [value, value], tone, { dash: "dash" });
   const uirevision = location.hash;
+  if (row.currency) y.title = { text: row.currency };
   return Promise.all([
     plot(nodes.losses, [
       line("Loss", times, losses, "plain", { width: 1 }), line(`ES ${name}`, times, own.es, "second", { width: 1 }), line(`VaR ${name}`, times, own.var, "accent", { width: 1.8 }),
@@ -141,7 +157,7 @@ function detailPage(name, isPortfolio) {
     const option = (text, changes, isChosen) => element("a.plain", { href: linkTo(changes), "aria-current": String(isChosen) }, text);
     patch(controls, element("span.switch", levels.map((level, own) => option(percent(level), { level }, own === place))),
       element("span.switch", SPANS.map((periods) => option(`Last ${whole(periods)}`, { periods }, periods === span))));
-    patch(tables, isPortfolio ? element("div.pair", bookCards(forecast, row, place)) : membersCard(forecast, row, place), horizonCard(forecast, row), backtestCard(forecast));
+    patch(tables, isPortfolio && coverageCards(forecast, row), isPortfolio ? element("div.pair", bookCards(forecast, row, place)) : membersCard(forecast, row, place), horizonCard(forecast, row), backtestCard(forecast));
     await Promise.all([drawHistory(nodes, history, row, levels[place]), nodes.tail && drawTail(nodes.tail, tail)]);
     trouble.textContent = "";
   }
@@ -149,9 +165,10 @@ function detailPage(name, isPortfolio) {
   return {
     node: element("div", title, body),
     update({ row, ...frame }) {
-      patch(title, element("div.title", element("a", { href: "#" }, "← Desk"), element("h1", name), row && element("span", flagBadges(row))),
+      patch(title, element("div.title", element("a", { href: "#" }, "← Desk"), element("h1", name), row && element("span", flagBadges(row), fileBadge(row))),
         row ? row.notes.map((text) => element("p.note", text.replace(/^./, (first) => first.toUpperCase()) + "."))
-          : element("p", isPortfolio ? "There is no such book." : "No tick has been accepted for this symbol."));
+          : element("p", isPortfolio ? "There is no such book." : "No tick has been accepted for this symbol."),
+        row?.differs_from_file.length > 0 && element("p.note", `It differs from its file in ${row.differs_from_file.join(", ")}.`));
       body.hidden = !row;
       if (!row) return;
       patch(tiles, headTiles(row));

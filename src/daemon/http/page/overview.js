@@ -20,14 +20,16 @@ function deskTable(rows) {
     const all = new Set(rows.filter((row) => row.risk).map(of));
     return all.size === 1 ? [...all][0] : null;
   };
-  const [level, period, unit] = [(row) => percent(row.risk.confidence), periodOf, (row) => UNITS[row.unit]].map(common);
+  const [level, period, unit] = [(row) => percent(row.risk.confidence), periodOf, (row) => unitOf(row)].map(common);
   const isMixed = rows.some((row) => row.risk) && !(level && period && unit);
-  const basis = (row) => row.risk && [!level && percent(row.risk.confidence), !period && periodOf(row), !unit && UNITS[row.unit]].filter(Boolean).join(", ");
+  const basis = (row) => row.risk && [!level && percent(row.risk.confidence), !period && periodOf(row), !unit && unitOf(row)].filter(Boolean).join(", ");
   const figure = (of) => (row) => inUnit(of(row), row.unit);
+  // After a trade, a book's loss is held against another VaR than the one in the next column.
+  const divisor = (row) => row.usage != null && row.var_in_force != null && element("small", ` of ${inUnit(row.var_in_force, row.unit)} `);
   const columns = [
     ["name", "Name", null, "", (row) => element("a.name", { href: linkOf(row.name, row.is_portfolio), title: row.name }, row.name)],
-    ["status", "Status", null, "", (row) => element("span", { title: row.notes.join("\n") || null }, flagBadges(row, 2))],
-    ["usage", "Running loss", "share of VaR", ".number", (row) => [share(row.usage), meter(row.usage)]],
+    ["status", "Status", null, "", (row) => element("span", { title: row.notes.join("\n") || null }, flagBadges(row, 2), fileBadge(row))],
+    ["usage", "Running loss", "share of VaR", ".number", (row) => [share(row.usage), divisor(row), meter(row.usage)]],
     ["var", "VaR " + (level ?? ""), period, ".number", figure((row) => row.risk?.var)],
     ["es", "ES " + (level ?? ""), period, ".number.wide", figure((row) => row.risk?.es)],
     ["volatility", "Volatility", period, ".number.extra", figure((row) => row.volatility)],

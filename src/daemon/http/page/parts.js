@@ -37,9 +37,11 @@ const FLAGS = {
   red_light: ["warn", "? Red light"], warning: ["unknown", "? Warning"], warming_up: ["unknown", "… Warming up"],
 };
 const flagBadges = (row, most = Infinity) => (row.flags.length ? row.flags.slice(0, most).map((flag) => badge(...FLAGS[flag])) : element("span.quiet", "✓ Normal"));
+const fileBadge = ({ differs_from_file: names }) => names.length > 0 && [" ", element("span", { title: names.join(", ") }, badge("unknown", "≠ Differs from its file"))];
 const lightBadge = (light) => (light ? badge(light, light[0].toUpperCase() + light.slice(1)) : "–");
 const inUnit = (value, unit) => amount(value, unit === "fraction");
 const UNITS = { money: "in money", fraction: "of the price", return: "in the returns' unit" };
+const unitOf = (row) => (row.currency ? `in ${row.currency}` : UNITS[row.unit]);
 const periodOf = (row) => (row.bar ? `one ${row.bar} bar` : "one tick");
 const share = (ratio) => (ratio == null ? "–" : whole(Math.round(100 * ratio) || 0) + "%");
 

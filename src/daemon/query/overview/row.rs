@@ -82,11 +82,17 @@ pub(super) struct Row<'a> {
     notes: Vec<&'a str>,
     /// `money`, `fraction` or `return`.
     unit: &'static str,
+    currency: Option<String>,
+    /// The symbols and keys in which a portfolio is not as its file says.
+    differs_from_file: &'a [String],
     bar: Option<String>,
     risk: Option<Risk>,
     volatility: Option<f64>,
     running_loss: Option<f64>,
     usage: Option<f64>,
+    /// For a portfolio, the VaR that `usage` is a share of.
+    var_in_force: Option<f64>,
+    hypothetical_loss: Option<f64>,
     limits: [Option<f64>; 2],
     light: Option<TrafficLight>,
     last_tick: Option<Time>,
@@ -117,6 +123,14 @@ impl<'a> Row<'a> {
             volatility: forecast.volatility,
             running_loss: status.running_loss,
             usage: status.var_utilisation,
+            var_in_force: status.var_in_force,
+            hypothetical_loss: status.hypothetical_loss,
+            currency: result
+                .portfolio()
+                .and_then(|portfolio| Some(portfolio.currency.as_ref()?.to_string())),
+            differs_from_file: result
+                .portfolio()
+                .map_or(&[], |portfolio| portfolio.differences_from_file()),
             limits: [result.snapshot().limits.var, result.snapshot().limits.es],
             light: light_of(result),
             last_tick: status.last_tick,

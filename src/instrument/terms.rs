@@ -1,0 +1,118 @@
+//! The terms on which a position is held: what it states, and what is known of its instrument.
+
+use super::position::{FxRate, Position, Size};
+use crate::market::{Currency, CurrencyPair, FromText};
+use crate::settings::{Description, InstrumentKind, Instruments};
+
+const HUNDREDTH: f64 = 0.01;
+
+/// A position's kind, size of contract and currency.
+pub(crate) struct Terms {
+    pub kind: InstrumentKind,
+    /// The money, in the position's own currency, that one contract gains for each point of its price.
+    pub point_value: f64,
+    pub exchange: Exchange,
+    /// The currency that its prices are known to be in.
+    pub currency: Option<Currency>,
+    /// What may be wrong with it.
+    pub doubt: Option<String>,
+}
+
+/// How a position's money becomes its portfolio's.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Exchange {
+    /// It is the same money.
+    None,
+    /// Through the series that the position names.
+    Stated(FxRate),
+    /// From this currency, through series that are found by their names.
+    From(Currency),
+}
+
+impl Position {
+    /// Its terms in a portfolio of this currency.
+    pub(crate) fn terms(
+        &self,
+        instruments: &Instruments,
+        portfolio_currency: Option<&Currency>,
+    ) -> Terms {
+        let symbol = &self.symbol;
+        let description = instruments.describe(symbol);
+        let kind = description
+            .kind
+            .unwrap_or_else(|| self.apparent_kind(&description, portfolio_currency));
+        let unit = description.currency.as_ref().map(|FromText(unit)| unit);
+        let currency = unit.map(|unit| unit.currency.clone()).or_else(|| match kind {
+            InstrumentKind::Fx => Some(description.pair(symbol)?.quote),
+            InstrumentKind::Cash => symbol.as_str().parse().ok().filter(Currency::is_well_known),
+            InstrumentKind::Stock | InstrumentKind::Future => None,
+        });
+        let foreign = currency
+            .clone()
+            .filter(|currency| portfolio_currency.is_some_and(|ours| ours != currency));
+        let exchange = match (&self.fx_rate, foreign) {
+            (Some(rate), _) => Exchange::Stated(rate.clone()),
+            (None, Some(currency)) => Exchange::From(currency),
+            (None, None) => Exchange::None,
+        };
+        let stated = self.multiplier();
+        let multiplier = stated.or(description.multiplier).unwrap_or(1.0);
+        // Without a unit for prices, a multiplier of 0.01 is the way to say pence.
+        let is_in_hundredths =
+            unit.is_some_and(|unit| unit.is_hundredth) && stated != Some(HUNDREDTH);
+        let point_value = if is_in_hundredths { multiplier * HUNDREDTH } else { multiplier };
+        let is_like_a_future =
+            multiplier > 1.0 && description.kind.is_none() && kind == InstrumentKind::Stock;
+        let doubt = self.doubt(&description).or_else(|| (is_like_a_future && exchange != Exchange::None).then(|| format!(
+"{symbol} has a multiplier, but all its value bears the risk of its currency as a stock's does; give it kind = \"future\", or \"stock\""
+)));
+        Terms { kind, point_value, exchange, currency, doubt }
+    }
+
+    /// The multiplier that it states.
+    pub(crate) fn multiplier(&self) -> Option<f64> {
+        match self.size {
+            Size::Quantity { multiplier, .. } => multiplier,
+            Size::Value(_) => None,
+        }
+    }
+
+    /// The kind of an instrument that is not described as any.
+    ///
+    /// A rate that is converted by its own inverse would be no risk at all as a stock. A symbol like
+    /// `USDJPY` counts as a pair only in a portfolio that has a currency to convert its yen to.
+    fn apparent_kind(
+        &self,
+        description: &Description,
+        portfolio_currency: Option<&Currency>,
+    ) -> InstrumentKind {
+        let converts_itself =
+            self.fx_rate.as_ref().is_some_and(|rate| rate.is_inverse && rate.symbol == self.symbol);
+        let names_pair = || {
+            CurrencyPair::named_by(&self.symbol)
+                .is_some_and(|pair| pair.base.is_well_known() && pair.quote.is_well_known())
+        };
+        let is_pair =
+            portfolio_currency.is_some() && description.currency.is_none() && names_pair();
+        if converts_itself || is_pair { InstrumentKind::Fx } else { InstrumentKind::Stock }
+    }
+
+    fn doubt(&self, description: &Description) -> Option<String> {
+        let symbol = &self.symbol;
+        match (self.multiplier(), description.multiplier) {
+            (Some(stated), Some(described)) if stated != described => Some(format!(
+                "{symbol} is held with the multiplier {stated}, though its instrument has {described}"
+            )),
+            (None, None)
+                if self.is_quantity()
+                    && description.currency.is_none()
+                    && symbol.as_str().ends_with(".L") =>
+            {
+                Some(format!(
+                    "London quotes most shares in pence, which would make {symbol} 100 times too large; give it currency = \"GBX\", or \"GBP\""
+                ))
+            }
+            _ => None,
+        }
+    }
+}

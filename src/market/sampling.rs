@@ -1,0 +1,73 @@
+//! The rules by which ticks become returns, and where a date falls among a series' periods.
+
+use jiff::civil::Date;
+
+use super::{Bar, BarLength, Calendar, Dividend, ReturnKind, Split, Time, TimeForm};
+
+/// The rules by which ticks become returns.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Sampling {
+    pub returns: ReturnKind,
+    /// If absent, each tick is a period.
+    pub bar: Option<BarLength>,
+    pub calendar: Calendar,
+    pub splits: Vec<Split>,
+    pub dividends: Vec<Dividend>,
+}
+
+impl Sampling {
+    /// A bar's name among those of other instruments: its start, or the date of a whole session.
+    pub(crate) fn period_of(&self, bar: Bar) -> Time {
+        if self.bar.is_some_and(|length| length.intraday().is_some()) {
+            return bar.label;
+        }
+        let date = self.date_at(bar.end - 1).and_then(|date| Time::date(date).ok());
+        date.unwrap_or(bar.label)
+    }
+
+    /// A tick's place in the order of all instruments' ticks.
+    pub(crate) fn moment_of(&self, time: Time) -> i64 {
+        let date = time.civil().filter(|_| time.form() == TimeForm::Date && self.bar.is_some());
+        let session = date.and_then(|reading| self.calendar.session_on(reading.date()));
+        session.map_or_else(
+            || time.in_zone(&self.calendar.zone).nanoseconds(),
+            |session| session.end - 1,
+        )
+    }
+
+    /// The date at a moment, in the market's zone.
+    pub(crate) fn date_at(&self, moment: i64) -> Option<Date> {
+        let moment = jiff::Timestamp::from_nanosecond(moment.into()).ok()?;
+        Some(self.calendar.session_zone().to_datetime(moment).date())
+    }
+
+    /// The number of days from the date of a period to `date`.
+    pub(crate) fn days_until(&self, date: Date, period: Time) -> Option<i32> {
+        let from = if period.form() == TimeForm::Date {
+            period.civil()?.date()
+        } else {
+            self.date_at(period.nanoseconds())?
+        };
+        Some(date.since(from).ok()?.get_days())
+    }
+
+    /// The first moment of a trading date, for a series whose ticks' times are of this form.
+    pub(crate) fn start_of(&self, date: Date, form: TimeForm) -> Option<i64> {
+        if form == TimeForm::Date && self.bar.is_none() {
+            return Time::date(date).ok().map(Time::nanoseconds);
+        }
+        let midnight = || {
+            let local = Time::local(date.at(0, 0, 0, 0)).ok()?;
+            Some(local.in_zone(self.calendar.session_zone()).nanoseconds())
+        };
+        self.calendar.session_on(date).map(|session| session.start).or_else(midnight)
+    }
+
+    /// The least that a period on or after a trading date can be, if periods are named in this form.
+    pub(crate) fn first_period_of(&self, date: Date, form: TimeForm) -> Option<i64> {
+        if form == TimeForm::Date {
+            return Time::date(date).ok().map(Time::nanoseconds);
+        }
+        self.start_of(date, form)
+    }
+}

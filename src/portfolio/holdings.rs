@@ -1,0 +1,167 @@
+//! A portfolio's net position in each symbol, and those that cannot be priced.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::pricing::{PricedAt, Pricer};
+use crate::instrument::{Exchange, Exposure, Position, PricingError, Size, Terms, Trade};
+use crate::market::Symbol;
+use crate::model::NoForecast;
+use crate::settings::InstrumentKind;
+
+const MOST_NAMED: usize = 5;
+
+/// The net position in one symbol, at the portfolio's last close.
+pub(super) struct Holding {
+    pub symbol: Symbol,
+    pub exposure: Exposure,
+    /// Its worth in the portfolio's currency; for a future or a currency pair, its notional.
+    pub value: f64,
+    /// The index of its exposure among those that were simulated, unless it has no risk or is left out.
+    pub simulated: Option<usize>,
+}
+
+/// A position that the portfolio's VaR and ES leave out.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct UnpricedPosition {
+    pub symbol: Symbol,
+    pub reason: String,
+    /// Roughly what it is worth, if anything tells.
+    pub value: Option<f64>,
+    /// Whether it only waits for a series' first close.
+    #[serde(skip)]
+    pub(super) is_awaited: bool,
+}
+
+impl UnpricedPosition {
+    pub(super) fn new(symbol: Symbol, error: PricingError, value: Option<f64>) -> Self {
+        Self {
+            symbol,
+            value,
+            is_awaited: error.kind == NoForecast::WarmingUp,
+            reason: error.reason,
+        }
+    }
+}
+
+/// Positions, as far as they have a price.
+#[derive(Default)]
+pub(super) struct Holdings {
+    /// In the order of their symbols.
+    pub priced: Vec<Holding>,
+    pub unpriced: Vec<UnpricedPosition>,
+    pub doubts: Vec<String>,
+}
+
+/// A list of symbols in words, such as "A, B and 3 more", unless there are none.
+pub(super) fn named<'a>(symbols: impl Iterator<Item = &'a Symbol>) -> Option<String> {
+    let all: Vec<&str> = symbols.map(Symbol::as_str).collect();
+    let more = all.len().checked_sub(MOST_NAMED + 1).map(|more| format!(" and {} more", more + 1));
+    (!all.is_empty())
+        .then(|| all[..all.len().min(MOST_NAMED)].join(", ") + &more.unwrap_or_default())
+}
+
+impl Holdings {
+    /// Prices positions. `unmarked` are the trades in symbols that have no price yet.
+    pub(super) fn new(positions: &[Position], unmarked: &[Trade], pricer: &Pricer<'_>) -> Self {
+        let mut exposures = BTreeMap::<&Symbol, Exposure>::new();
+        let mut unpriced = BTreeMap::<&Symbol, UnpricedPosition>::new();
+        let mut doubts = Vec::new();
+        let mut without_currency = Vec::new();
+        let mut has_currency = false;
+        for position in positions {
+            let symbol = &position.symbol;
+            let mut terms = pricer.terms(position);
+            doubts.extend(terms.doubt.take());
+            has_currency |= terms.currency.is_some();
+            if terms.currency.is_none()
+                && terms.exchange == Exchange::None
+                && terms.kind != InstrumentKind::Cash
+            {
+                without_currency.push(symbol);
+            }
+            match pricer.exposure(position, &terms, PricedAt::PortfolioClose) {
+                Ok(exposure) => {
+                    exposures
+                        .entry(symbol)
+                        .or_insert(Exposure { amount: 0.0, ..exposure })
+                        .amount += exposure.amount
+                }
+                Err(error) => {
+                    let value = rough_value(position, &terms, unmarked, pricer);
+                    let known = unpriced
+                        .entry(symbol)
+                        .or_insert_with(|| UnpricedPosition::new(symbol.clone(), error, Some(0.0)));
+                    known.value = known.value.zip(value).map(|(sum, value)| sum + value);
+                }
+            }
+        }
+        doubts.dedup();
+        doubts.truncate(MOST_NAMED);
+        without_currency.sort();
+        without_currency.dedup();
+        // Where only the foreign ones state theirs, the rest are plainly meant to be domestic.
+        let states_domestic = || {
+            positions
+                .iter()
+                .any(|position| pricer.terms(position).currency.as_ref() == pricer.currency)
+        };
+        if let Some((currency, names)) = pricer.currency.zip(named(without_currency.into_iter()))
+            && has_currency
+            && states_domestic()
+        {
+            doubts.push(format!("taken to be in {currency}, since no currency is stated: {names}"));
+        }
+        let holding = |(symbol, exposure): (&Symbol, Exposure)| {
+            let price =
+                exposure.factors.price.and_then(|price| pricer.factors[price].settled_snapshot());
+            let value = exposure.amount * price.map_or(1.0, crate::instrument::unit_value);
+            Holding { symbol: symbol.clone(), exposure, value, simulated: None }
+        };
+        Self {
+            priced: exposures.into_iter().map(holding).collect(),
+            unpriced: unpriced.into_values().collect(),
+            doubts,
+        }
+    }
+}
+
+/// The size of a position that cannot be priced, from its stated value, its last close or its last trade.
+/// Without an exchange rate it is right only to a factor of three.
+fn rough_value(
+    position: &Position,
+    terms: &Terms,
+    unmarked: &[Trade],
+    pricer: &Pricer<'_>,
+) -> Option<f64> {
+    let symbol = &position.symbol;
+    let local = match position.size {
+        Size::Value(value) => value,
+        Size::Quantity { count, .. } if terms.kind == InstrumentKind::Cash => {
+            count * terms.point_value
+        }
+        Size::Quantity { count, .. } => {
+            let factor = super::pricing::index_of(pricer.factors, symbol)
+                .map(|index| &pricer.factors[index]);
+            let traded =
+                || Some(unmarked.iter().rfind(|trade| trade.position.symbol == *symbol)?.price);
+            count
+                * terms.point_value
+                * factor.and_then(|factor| factor.settled_snapshot()?.price).or_else(traded)?
+        }
+    };
+    let rough_rate = || {
+        terms
+            .currency
+            .as_ref()
+            .zip(pricer.currency)
+            .map_or(1.0, |(from, to)| to.magnitude() / from.magnitude())
+    };
+    Some(
+        local
+            * pricer
+                .route(symbol, terms, PricedAt::PortfolioClose)
+                .map_or_else(|_| rough_rate(), |route| route.value_of_unit),
+    )
+}
