@@ -63,9 +63,13 @@ impl Position {
         let point_value = if is_in_hundredths { multiplier * HUNDREDTH } else { multiplier };
         let is_like_a_future =
             multiplier > 1.0 && description.kind.is_none() && kind == InstrumentKind::Stock;
-        let doubt = self.doubt(&description).or_else(|| (is_like_a_future && exchange != Exchange::None).then(|| format!(
-"{symbol} has a multiplier, but all its value bears the risk of its currency as a stock's does; give it kind = \"future\", or \"stock\""
-)));
+        let doubt = match self.doubt(&description) {
+            None if is_like_a_future && exchange != Exchange::None => Some(format!(
+                "{symbol} has a multiplier, but all its value bears the risk of its currency as a \
+                 stock's does; give it kind = \"future\", or \"stock\""
+            )),
+            doubt => doubt,
+        };
         Terms { kind, point_value, exchange, currency, doubt }
     }
 
@@ -103,6 +107,11 @@ impl Position {
             (Some(stated), Some(described)) if stated != described => Some(format!(
                 "{symbol} is held with the multiplier {stated}, though its instrument has {described}"
             )),
+            (None, None)
+                if self.is_quantity() && description.kind == Some(InstrumentKind::Future) =>
+            {
+                Some(format!("{symbol} is a future with no multiplier, so 1 is used; give it one"))
+            }
             (None, None)
                 if self.is_quantity()
                     && description.currency.is_none()

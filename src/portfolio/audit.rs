@@ -104,14 +104,25 @@ impl AuditEntry {
             changes.push(json!({ "what": if after.is_some() { "created" } else { "removed" } }));
         }
         changes.extend(trades.iter().map(|trade| {
-            json!({ "what": "trade", "id": trade.id, "symbol": trade.position.symbol, "quantity": trade.quantity(), "price": trade.price })
+            json!({
+                "what": "trade",
+                "id": trade.id,
+                "symbol": trade.position.symbol,
+                "quantity": trade.quantity(),
+                "price": trade.price,
+            })
         }));
         let nothing = PortfolioDefinition::default();
         let before = before.unwrap_or(&nothing);
         let after = after.unwrap_or(&nothing);
-        changes.extend(position_changes(&before.positions, &after.positions).into_iter().map(|(symbol, change)| {
-            json!({ "what": "position", "symbol": symbol, "before": change.before, "after": change.after })
-        }));
+        for (symbol, change) in position_changes(&before.positions, &after.positions) {
+            changes.push(json!({
+                "what": "position",
+                "symbol": symbol,
+                "before": change.before,
+                "after": change.after,
+            }));
+        }
         changes.extend(differing_keys(before, after).map(|change| json!(change)));
         Self::all_of(Some(name), source, &changes)
     }

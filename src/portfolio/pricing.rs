@@ -119,9 +119,11 @@ impl<'a> Pricer<'a> {
         at: PricedAt,
     ) -> Result<RouteAtClose, PricingError> {
         let rates = self.rates(&terms.exchange).ok_or_else(|| {
-            let [from, to] = [terms.currency.as_ref(), self.currency].map(|code| code.map_or_else(String::new, Currency::to_string));
+            let from = terms.currency.as_ref().map_or_else(String::new, Currency::to_string);
+            let to = self.currency.map_or_else(String::new, Currency::to_string);
             PricingError::warming_up(format!(
-                "{symbol} is in {from}, and no series converts that to {to}; give prices for {from}{to} or {to}{from}"
+                "{symbol} is in {from}, and no series converts that to {to}; \
+                 give prices for {from}{to} or {to}{from}"
             ))
         })?;
         rates.iter().try_fold(RouteAtClose::none(), |route, rate| {

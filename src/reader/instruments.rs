@@ -195,6 +195,7 @@ fn read_rows(
         table.warnings.push(Warning::of_file(file, WarningKind::UnreadColumn, message));
     }
     let mut lines = HashMap::new();
+    let mut placeholders = Vec::new();
     for row in rows.iter().filter(|row| row.filled_width() > 0 && !row.cell(0).starts_with('#')) {
         let fault = |cause: String| Problem::new(cause).at(row.line);
         let instrument = read_row(row, &columns, decimal).map_err(fault)?;
@@ -203,6 +204,14 @@ fn read_rows(
             return Err(fault(format!("{symbol} is described on line {line} too; keep one row")));
         }
         table.rows.push(instrument);
+        placeholders.extend(placeholders_in(row, &columns));
+    }
+    if !placeholders.is_empty() {
+        let message = format!(
+            "these cells hold no value, and are read as empty: {}; fill them in, or empty them",
+            some_of(&placeholders)
+        );
+        table.warnings.push(Warning::of_reading(file, message));
     }
     Ok(table)
 }
@@ -237,6 +246,16 @@ fn read_row(
     }
     instrument.description.check(Some(&instrument.symbol)).map_err(|error| error.to_string())?;
     Ok(instrument)
+}
+
+/// Names the cells like `#N/A`. A failed lookup of a multiplier or a currency would change a figure unseen.
+fn placeholders_in(row: &Row, columns: &[Option<&Column>]) -> Vec<String> {
+    let named = columns.iter().zip(row.cells()).filter_map(|(column, cell)| {
+        let Column { key, name, .. } = (*column)?;
+        let is_placeholder = !is_stated(*key, cell) && cell.contains(char::is_alphabetic);
+        is_placeholder.then(|| format!("the {name} {} on line {}", quote(cell), row.line))
+    });
+    named.collect()
 }
 
 /// Whether a cell says anything. `NA` is a bank, and `none` a calendar.

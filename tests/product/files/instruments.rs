@@ -65,6 +65,36 @@ fn a_fault_is_named_by_file_line_and_remedy() {
 }
 
 #[test]
+fn a_failed_lookup_is_warned_of() {
+    for cell in ["#N/A", "#REF!", "NaN", "inf", "n/a"] {
+        let table = format!("symbol,currency,multiplier\nA,-,\nB,USD,{cell}\nC,{cell},5\n");
+        let warnings = check(&table, "").stderr;
+        assert!(warnings.contains(&format!("multiplier `{cell}` on line 3")), "{warnings}");
+        assert!(warnings.contains(&format!("currency `{cell}` on line 4")), "{warnings}");
+        assert!(!warnings.contains("line 2"), "{warnings}");
+    }
+}
+
+#[test]
+fn a_future_without_a_multiplier_is_warned_of() {
+    for (multiplier, is_warned_of) in [("", true), ("1", false), ("50", false)] {
+        let scratch = Scratch::new();
+        let table = format!("symbol,kind,multiplier\nFUTX,future,{multiplier}\n");
+        let outcome = tailwatch(&[
+            "forecast",
+            &case("prices.csv"),
+            "--model=ewma-normal",
+            "--instruments",
+            &scratch.write("table.csv", table),
+            "--positions",
+            &scratch.write("book.csv", "symbol,quantity\nFUTX,1\n"),
+        ]);
+        let shown = outcome.stdout + &outcome.stderr;
+        assert_eq!(shown.contains("FUTX is a future with no multiplier"), is_warned_of, "{shown}");
+    }
+}
+
+#[test]
 fn ten_thousand_rows_load() {
     let rows: String = (0..10_000).map(|number| format!("S{number},EUR,XETR\n")).collect();
     let config = check(&format!("symbol,currency,calendar\n{rows}"), "").json();
