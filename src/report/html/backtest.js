@@ -66,42 +66,42 @@ function tailChart(depths) {
   ], { height: 300, hovermode: "closest", x: { title: { text: "Expected depth" }, hoverformat: ".2f" }, y: { title: { text: "Observed depth" }, hoverformat: ".2f" } });
 }
 
-function timeCharts(result, level, history, own) {
+function timeCharts(result, level, history, levelHistory) {
   const { times, losses } = history;
   const unit = result.is_fraction ? { tickformat: ".1~%", hoverformat: ".2%" } : { hoverformat: ",.4~r" };
   if (result.currency) unit.title = { text: result.currency };
-  const at = (values) => own.breaches.map((place) => values[place]);
+  const at = (values) => levelHistory.breaches.map((place) => values[place]);
   const name = percent(level.confidence);
-  const top = Math.max(own.red_from + 2, level.basel.worst.breaches + 1);
+  const top = Math.max(levelHistory.red_from + 2, level.basel.worst.breaches + 1);
   const zone = (y0, y1, tone) => ({ type: "rect", xref: "paper", x0: 0, x1: 1, y0, y1, fillcolor: colour(tone + "-fill"), line: { width: 0 }, layer: "below" });
   const hasModel = history.volatilities.length > 0;
   return {
     losses: chart([
       line("Loss", times, losses, "plain", { width: 0.7 }),
-      own.es && line(`ES ${name}`, times, own.es, "second", { width: 0.9 }),
-      line(`VaR ${name}`, times, own.var, "accent"),
+      levelHistory.es && line(`ES ${name}`, times, levelHistory.es, "second", { width: 0.9 }),
+      line(`VaR ${name}`, times, levelHistory.var, "accent"),
       { ...dots("Breach", at(times), at(losses), "fail"), hoverinfo: "skip" },
     ].filter(Boolean), { height: 400, y: unit }),
     volatility: hasModel && chart([line("Forecast volatility", times, history.volatilities, "accent")], { y: { ...unit, rangemode: "tozero" } }),
-    light: chart([line("Breaches in the last 250", times, own.rolling, "ink", { shape: "hv" })], {
+    light: chart([line("Breaches in the last 250", times, levelHistory.rolling, "ink", { shape: "hv" })], {
       y: { range: [0, top] },
-      shapes: [zone(0, own.yellow_from - 0.5, "pass"), zone(own.yellow_from - 0.5, own.red_from - 0.5, "warn"), zone(own.red_from - 0.5, top, "fail")],
+      shapes: [zone(0, levelHistory.yellow_from - 0.5, "pass"), zone(levelHistory.yellow_from - 0.5, levelHistory.red_from - 0.5, "warn"), zone(levelHistory.red_from - 0.5, top, "fail")],
     }),
     tail: hasModel && chart([
       history.shapes.some((shape) => shape != null) && line("Shape ξ (left)", times, history.shapes, "accent"),
-      { ...line("VaR ÷ volatility (right)", times, own.var.map((value, place) => value / history.volatilities[place]), "second"), yaxis: "y2" },
+      { ...line("VaR ÷ volatility (right)", times, levelHistory.var.map((value, place) => value / history.volatilities[place]), "second"), yaxis: "y2" },
     ].filter(Boolean), { height: 300, y: { hoverformat: ".3f" }, yaxis2: { overlaying: "y", side: "right", showgrid: false, automargin: true, hoverformat: ".2f" }, margin: { l: 60, r: 12, t: 56, b: 30 } }),
   };
 }
 
-function breachList(result, history, own) {
+function breachList(result, history, levelHistory) {
   const column = (title, values) => ({ title: result.currency ? `${title}, ${result.currency}` : title, isNumber: true, key: (place) => values[place], show: (place) => amount(values[place], result.is_fraction) });
-  const ratio = (place) => history.losses[place] / own.var[place];
+  const ratio = (place) => history.losses[place] / levelHistory.var[place];
   const table = sortableTable([
     { title: "Period", key: (place) => place, show: (place) => String(history.times[place]) },
-    column("Loss", history.losses), column("VaR", own.var), own.es && column("ES", own.es),
+    column("Loss", history.losses), column("VaR", levelHistory.var), levelHistory.es && column("ES", levelHistory.es),
     { title: "Loss ÷ VaR", isNumber: true, key: ratio, show: (place) => digits(ratio(place), 3) },
-  ].filter(Boolean), own.breaches, { isDescending: true });
+  ].filter(Boolean), levelHistory.breaches, { isDescending: true });
   table.classList.add("tall");
   return table;
 }
@@ -124,22 +124,22 @@ async function detail(index, place) {
   if (!result.forecasts) return show(top, provenanceCards(report.provenance));
 
   const history = embedded("history-" + index);
-  const own = history.levels[place];
-  const charts = timeCharts(result, level, history, own);
+  const levelHistory = history.levels[place];
+  const charts = timeCharts(result, level, history, levelHistory);
   const tableCard = (table, title) => table && card(title ?? table.title, null, plainTable(table), element("p.note", table.note));
   await show(top, headline(result, level),
     card("Losses against the forecasts", "Each forecast was made before its period. Gains are below zero. Drag to zoom; double-click to reset.", charts.losses),
     charts.volatility && card("Volatility", null, charts.volatility),
-    card("The rolling Basel light", `Yellow from ${own.yellow_from} breaches in 250 forecasts, and red from ${own.red_from}.`, charts.light),
+    card("The rolling Basel light", `Yellow from ${levelHistory.yellow_from} breaches in 250 forecasts, and red from ${levelHistory.red_from}.`, charts.light),
     element("div.pair",
       charts.tail && card("The tail over time", "A larger shape is a heavier tail.", charts.tail),
-      own.depths?.length > 1 && card("Residual tail QQ plot", charts.tail
+      levelHistory.depths?.length > 1 && card("Residual tail QQ plot", charts.tail
         ? "How deep each breach lay in its forecast tail. Points above the band are too deep."
-        : "Each breach's excess over VaR ÷ (ES − VaR), against an exponential tail.", tailChart(own.depths))),
+        : "Each breach's excess over VaR ÷ (ES − VaR), against an exponential tail.", tailChart(levelHistory.depths))),
     result.drivers.map((table) => tableCard(table)),
     tableCard(result.ranking),
     tableCard({ ...result.statistics, note: "Tests show p-values; * marks one under 0.05, which a true model also gets now and then.\n" + result.statistics.note }, "Every test"),
-    card(`Breaches at ${percent(level.confidence)}`, own.breaches.length ? null : "None.", own.breaches.length > 0 && breachList(result, history, own)),
+    card(`Breaches at ${percent(level.confidence)}`, levelHistory.breaches.length ? null : "None.", levelHistory.breaches.length > 0 && breachList(result, history, levelHistory)),
     provenanceCards(report.provenance));
   zoomTogether(Object.values(charts).filter(Boolean));
 }

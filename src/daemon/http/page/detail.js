@@ -32,17 +32,17 @@ function backtestCard({ backtest }) {
 }
 
 function horizonCard({ horizon, risk }, row) {
-  const cells = (own) => [own.var, own.es].map((value) => inUnit(value, row.unit));
+  const cells = (measures) => [measures.var, measures.es].map((value) => inUnit(value, row.unit));
   return horizon && card(`Over ${horizon.periods} periods`, `Simulated, ${unitOf(row)}, beside the square-root-of-time shortcut.`,
     figures(["Level", "VaR", "ES", "VaR by √time", "ES by √time"],
-      risk.map((own, place) => [percent(own.confidence), ...cells(own), ...cells(horizon.square_root_of_time[place])])));
+      risk.map((measures, place) => [percent(measures.confidence), ...cells(measures), ...cells(horizon.square_root_of_time[place])])));
 }
 
 function membersCard({ members }, row, place) {
-  const cells = (own) => [own.volatility, own.risk[place]?.var, own.risk[place]?.es].map((value) => inUnit(value, row.unit));
-  const level = members?.find((own) => own.risk[place])?.risk[place].confidence;
+  const cells = (member) => [member.volatility, member.risk[place]?.var, member.risk[place]?.es].map((value) => inUnit(value, row.unit));
+  const level = members?.find((member) => member.risk[place])?.risk[place].confidence;
   return level && card("The blend's members", `Each one's own forecast for ${periodOf(row)}, ${unitOf(row)}.`,
-    figures(["Model", "Weight", "Volatility", "VaR " + percent(level), "ES " + percent(level)], members.map((own) => [own.model, share(own.weight), ...cells(own)])));
+    figures(["Model", "Weight", "Volatility", "VaR " + percent(level), "ES " + percent(level)], members.map((member) => [member.model, share(member.weight), ...cells(member)])));
 }
 
 /** The positions that a book's figures leave out, and those whose history is in part borrowed. */
@@ -59,12 +59,12 @@ function coverageCards({ unpriced, proxied, proxied_share }, row) {
 
 function bookCards(book, row, place) {
   const risk = book.risk[place];
-  if (!risk) return card("Positions", null, figures(["Symbol", "Quantity", "Value"], book.positions.map((own) => [own.symbol, digits(own.quantity), digits(own.value)])));
+  if (!risk) return card("Positions", null, figures(["Symbol", "Quantity", "Value"], book.positions.map((position) => [position.symbol, digits(position.quantity), digits(position.value)])));
   const span = book.horizon ? `${book.horizon.periods} periods` : periodOf(row);
   const parts = [...risk.contributions].sort((left, right) => Math.abs(right.es) - Math.abs(left.es)).slice(0, 50).sort((left, right) => right.es - left.es);
   const money = (value) => (value != null && risk.es >= 1000 ? whole(Math.round(value) || 0) : digits(value));
   const total = ["Book", money(book.value), money(risk.es), risk.es ? "100%" : "–", money(risk.diversification_benefit && risk.es + risk.diversification_benefit)];
-  const rows = parts.map((own) => [element("a", { href: linkOf(own.symbol) }, own.symbol), money(own.value), money(own.es), share(risk.es ? own.es / risk.es : null), money(own.standalone_es)]);
+  const rows = parts.map((part) => [element("a", { href: linkOf(part.symbol) }, part.symbol), money(part.value), money(part.es), share(risk.es ? part.es / risk.es : null), money(part.standalone_es)]);
   return [
     card(`What drives the ES at ${percent(risk.confidence)}`,
       `For ${span}, ${unitOf(row)}. Diversification saves ${money(risk.diversification_benefit)}.`
@@ -72,7 +72,7 @@ function bookCards(book, row, place) {
       figures(["Position", "Value", "Contribution", "Share", "ES by itself"], [...rows, total.map((text) => element("strong", text))])),
     card("Worst scenarios", `Past periods at today's volatilities and positions, ${unitOf(row)}, for ${periodOf(row)}.`
         + (risk.stressed ? `\nStressed ES at ${percent(risk.confidence)} is ${money(risk.stressed.es)}, from ${when(risk.stressed.from)} to ${when(risk.stressed.to)}.` : ""),
-      figures(["Period", "Worst position", "Its loss", "Book's loss"], book.worst_scenarios.map((own) => [when(own.time), own.symbol, money(own.symbol_loss), money(own.loss)]), 2)),
+      figures(["Period", "Worst position", "Its loss", "Book's loss"], book.worst_scenarios.map((scenario) => [when(scenario.time), scenario.symbol, money(scenario.symbol_loss), money(scenario.loss)]), 2)),
   ];
 }
 
@@ -85,8 +85,8 @@ function whatIfCard(name) {
   const [fx, multiplier, answer] = [element("input", { placeholder: "as held" }), element("input", { type: "number", step: "any", placeholder: "as held" }), element("div", { role: "status" })];
   const describe = ({ before, after, change }) => {
     const signed = (value) => (value > 0 ? "+" : "") + digits(value);
-    const rows = change.flatMap((own, place) => [["VaR", "var"], ["ES", "es"]].map(([title, key]) =>
-      [`${title} ${percent(own.confidence)}`, digits(before.risk[place][key]), digits(after.risk[place][key]), signed(own[key])]));
+    const rows = change.flatMap((difference, place) => [["VaR", "var"], ["ES", "es"]].map(([title, key]) =>
+      [`${title} ${percent(difference.confidence)}`, digits(before.risk[place][key]), digits(after.risk[place][key]), signed(difference[key])]));
     const span = after.horizon ? `${after.horizon.periods} periods` : "one period";
     return rows.length ? [figures(["", "Before", "After", "Change"], rows), element("p.note", `In ${after.currency ?? "money"}, for ${span} after ${after.as_of}.`)]
       : element("p.flagged", `No forecast: ${after.reason ?? before.reason}.`);
@@ -102,16 +102,16 @@ function whatIfCard(name) {
 }
 
 function drawHistory(nodes, { times, losses, volatilities, levels }, row, confidence) {
-  const own = levels.find((level) => level.confidence === confidence) ?? { confidence, var: [], es: [] };
-  const [name, y] = [percent(own.confidence), row.unit === "fraction" ? { tickformat: ".2~%", hoverformat: ".2%" } : { hoverformat: ",.4~r" }];
-  const breaches = losses.map((_, period) => period).filter((period) => own.var[period] != null && losses[period] > own.var[period]);
+  const levelHistory = levels.find((level) => level.confidence === confidence) ?? { confidence, var: [], es: [] };
+  const [name, y] = [percent(levelHistory.confidence), row.unit === "fraction" ? { tickformat: ".2~%", hoverformat: ".2%" } : { hoverformat: ",.4~r" }];
+  const breaches = losses.map((_, period) => period).filter((period) => levelHistory.var[period] != null && losses[period] > levelHistory.var[period]);
   const at = (values) => breaches.map((period) => values[period]);
   const limit = (title, value, tone) => value != null && confidence === row.risk?.confidence && times.length > 0 && line(title, [times[0], times.at(-1)], [value, value], tone, { dash: "dash" });
   const uirevision = location.hash;
   if (row.currency) y.title = { text: row.currency };
   return Promise.all([
     plot(nodes.losses, [
-      line("Loss", times, losses, "plain", { width: 1 }), line(`ES ${name}`, times, own.es, "second", { width: 1 }), line(`VaR ${name}`, times, own.var, "accent", { width: 1.8 }),
+      line("Loss", times, losses, "plain", { width: 1 }), line(`ES ${name}`, times, levelHistory.es, "second", { width: 1 }), line(`VaR ${name}`, times, levelHistory.var, "accent", { width: 1.8 }),
       limit("VaR limit", row.limits[0], "accent"), limit("ES limit", row.limits[1], "second"),
       { ...dots("Breach", at(times), at(losses), "fail", { size: 9, symbol: "triangle-up" }), hoverinfo: "skip" },
     ].filter(Boolean), { height: 360, y, uirevision }),
@@ -146,16 +146,16 @@ function detailPage(name, isPortfolio) {
 
   let [shown, isBusy] = [null, false];
   async function refresh(row) {
-    const span = SPANS.find((own) => String(own) === choices().get("periods")) ?? SPANS[0];
+    const span = SPANS.find((offered) => String(offered) === choices().get("periods")) ?? SPANS[0];
     const [forecast, history, tail] = await Promise.all([
       requestJson(`api/v1/${isPortfolio ? "portfolios" : "risk"}/${encodeURIComponent(name)}`),
       requestJson(`page/history?${query}&limit=${span}`), !isPortfolio && requestJson("page/tail?" + query), loadPlotly(),
     ]);
     if (!body.isConnected) return;
-    const levels = forecast.backtest.map((own) => own.confidence);
+    const levels = forecast.backtest.map((record) => record.confidence);
     const place = levels.indexOf(+choices().get("level")) >= 0 ? levels.indexOf(+choices().get("level")) : levels.length - 1;
     const option = (text, changes, isChosen) => element("a.plain", { href: linkTo(changes), "aria-current": String(isChosen) }, text);
-    patch(controls, element("span.switch", levels.map((level, own) => option(percent(level), { level }, own === place))),
+    patch(controls, element("span.switch", levels.map((level, index) => option(percent(level), { level }, index === place))),
       element("span.switch", SPANS.map((periods) => option(`Last ${whole(periods)}`, { periods }, periods === span))));
     patch(tables, isPortfolio && coverageCards(forecast, row), isPortfolio ? element("div.pair", bookCards(forecast, row, place)) : membersCard(forecast, row, place), horizonCard(forecast, row), backtestCard(forecast));
     await Promise.all([drawHistory(nodes, history, row, levels[place]), nodes.tail && drawTail(nodes.tail, tail)]);
