@@ -37,9 +37,11 @@ pub(crate) struct ChangeRequest<'a> {
 #[derive(Default)]
 struct Outcome {
     /// The portfolio after it, unless that is gone.
-    definition: Option<PortfolioDefinition>,
+    definition: Option<Arc<PortfolioDefinition>>,
     /// The new trades, on the terms on which their symbols are held.
     trades: Vec<Trade>,
+    /// The same trades, on the basis of their series' latest prices.
+    adjusted_trades: Vec<Trade>,
     /// The indices of the trades that were booked before.
     repeats: Vec<usize>,
 }
@@ -59,11 +61,10 @@ impl PortfolioSet {
             portfolio.flush(context);
             context.changed.insert(name.clone());
         }
-        let Outcome { definition, trades, repeats } =
-            self.outcome_of(name, change, series, context)?;
+        let outcome = self.outcome_of(name, change, series, context)?;
         let count = |portfolio: &Portfolio| portfolio.definition.positions.len();
         let before = self.get(name.as_str()).map_or(0, count);
-        let after = definition.as_ref().map_or(0, |definition| definition.positions.len());
+        let after = outcome.definition.as_ref().map_or(0, |definition| definition.positions.len());
         let total = self.all().iter().map(count).sum::<usize>() + after - before;
         if after > before && total > max_positions {
             return Err(ChangeError::Invalid(format!(
@@ -71,10 +72,10 @@ impl PortfolioSet {
                  raise it if there is the memory, at about 25 kB a position"
             )));
         }
-        let entries = self.define(name, definition.map(Arc::new), &trades, source, series, context);
+        let entries = self.define(name, &outcome, source, series, context);
         self.flush(context);
         context.events.extend(entries.into_iter().map(PortfolioEvent::Audit));
-        Ok(repeats)
+        Ok(outcome.repeats)
     }
 
     fn outcome_of(
@@ -114,11 +115,12 @@ impl PortfolioSet {
             }
             (Change::Trade(trades), Some(portfolio)) => {
                 outcome = self.new_trades(portfolio, trades, settings)?;
-                let in_force =
-                    |trade: &Trade| at_latest_basis(trade.clone(), series, context).position;
+                let adjusted = |trade: &Trade| at_latest_basis(trade.clone(), series, context);
+                outcome.adjusted_trades = outcome.trades.iter().map(adjusted).collect();
                 let mut definition = old;
                 portfolio.count_values(&mut definition, &outcome.trades, settings)?;
-                definition.add(&outcome.trades.iter().map(in_force).collect::<Vec<_>>());
+                let added = outcome.adjusted_trades.iter().map(|trade| trade.position.clone());
+                definition.add(&added.collect::<Vec<_>>());
                 definition
             }
         };
@@ -153,7 +155,7 @@ impl PortfolioSet {
                 .settings(settings, None)
                 .map_err(|error| ChangeError::Invalid(error.to_string()))?;
         }
-        Ok(Outcome { definition: Some(definition), ..outcome })
+        Ok(Outcome { definition: Some(Arc::new(definition)), ..outcome })
     }
 
     /// Tells the new trades from the repeats. An id that stands for two different trades is refused.
@@ -285,12 +287,12 @@ impl PortfolioSet {
     fn define(
         &mut self,
         name: &Symbol,
-        definition: Option<Arc<PortfolioDefinition>>,
-        trades: &[Trade],
+        outcome: &Outcome,
         source: &str,
         series: &dyn SeriesSource,
         context: &mut PortfolioContext<'_>,
     ) -> Vec<AuditEntry> {
+        let Outcome { definition, trades, adjusted_trades, .. } = outcome;
         let levels = &context.settings.default.levels;
         let before = self.get(name.as_str()).map(|portfolio| Arc::clone(&portfolio.definition));
         let entries =
@@ -306,11 +308,7 @@ impl PortfolioSet {
                 context.events.push(PortfolioEvent::Removed(name.clone()));
                 return false;
             };
-            let in_force: Vec<Trade> = trades
-                .iter()
-                .map(|trade| at_latest_basis(trade.clone(), series, context))
-                .collect();
-            portfolio.redefine(definition, &in_force, series, context);
+            portfolio.redefine(Arc::clone(definition), adjusted_trades, series, context);
             portfolio.is_warming_up =
                 source == CONFIGURATION && (before.is_none() || portfolio.is_warming_up);
             portfolio.note_quantities(&before.unwrap_or_default(), trades);
@@ -339,7 +337,7 @@ impl PortfolioSet {
                     let (portfolio, (old, new)) = portfolio.zip(old.zip(new.as_ref()))?;
                     let mut definition = portfolio.definition.reconfigured(old, new);
                     if old.positions != new.positions {
-                        definition.positions = portfolio.with_splits_since(old, new).positions;
+                        definition.positions = portfolio.with_splits_since(old, new);
                     }
                     Some(definition)
                 };
@@ -353,7 +351,8 @@ impl PortfolioSet {
                         );
                         Arc::new(definition)
                     });
-                entries.extend(self.define(&name, definition, &[], CONFIGURATION, series, context));
+                let outcome = Outcome { definition, ..Outcome::default() };
+                entries.extend(self.define(&name, &outcome, CONFIGURATION, series, context));
                 if let Some(portfolio) = self.get_mut(name.as_str()) {
                     portfolio.set_configured(new);
                 }

@@ -237,14 +237,14 @@ impl Portfolio {
         &self,
         old: &PortfolioDefinition,
         new: &PortfolioDefinition,
-    ) -> PortfolioDefinition {
-        let mut definition = new.clone();
+    ) -> Vec<Position> {
+        let mut positions = new.positions.clone();
         for (symbol, &ratio) in &self.splits_since_configured {
             if old.quantity_of(symbol) == new.quantity_of(symbol) {
-                multiply(&mut definition.positions, symbol, ratio);
+                multiply(&mut positions, symbol, ratio);
             }
         }
-        definition
+        positions
     }
 
     /// Takes a new configuration as the one that it is compared with.

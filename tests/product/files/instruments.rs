@@ -12,6 +12,19 @@ fn check(table: &str, config: &str) -> Outcome {
     tailwatch(&["check", "--json", "--config", &config])
 }
 
+fn forecast(table: &str, positions: &str) -> Outcome {
+    let scratch = Scratch::new();
+    tailwatch(&[
+        "forecast",
+        &case("prices.csv"),
+        "--model=ewma-normal",
+        "--instruments",
+        &scratch.write("table.csv", table),
+        "--positions",
+        &scratch.write("book.csv", positions),
+    ])
+}
+
 /// The first value that the resolved tables of a symbol give for a key.
 fn resolved(config: &Value, symbol: &str, key: &str) -> Value {
     let tables = config["instrument"].as_array().unwrap().iter();
@@ -78,17 +91,8 @@ fn a_failed_lookup_is_warned_of() {
 #[test]
 fn a_future_without_a_multiplier_is_warned_of() {
     for (multiplier, is_warned_of) in [("", true), ("1", false), ("50", false)] {
-        let scratch = Scratch::new();
         let table = format!("symbol,kind,multiplier\nFUTX,future,{multiplier}\n");
-        let outcome = tailwatch(&[
-            "forecast",
-            &case("prices.csv"),
-            "--model=ewma-normal",
-            "--instruments",
-            &scratch.write("table.csv", table),
-            "--positions",
-            &scratch.write("book.csv", "symbol,quantity\nFUTX,1\n"),
-        ]);
+        let outcome = forecast(&table, "symbol,quantity\nFUTX,1\n");
         let shown = outcome.stdout + &outcome.stderr;
         assert_eq!(shown.contains("FUTX is a future with no multiplier"), is_warned_of, "{shown}");
     }
@@ -103,18 +107,8 @@ fn ten_thousand_rows_load() {
 
 #[test]
 fn a_source_of_history_that_no_file_has_is_warned_of() {
-    let scratch = Scratch::new();
     let table = "symbol,proxy,previous_contract\nALFA,QQQ,\nBRAV,CHRL,\nFUTX,,FUTW\nOTHER,SPY,\n";
-    let outcome = tailwatch(&[
-        "forecast",
-        &case("prices.csv"),
-        "--model=ewma-normal",
-        "--instruments",
-        &scratch.write("table.csv", table),
-        "--positions",
-        &scratch.write("book.csv", "symbol,quantity\nALFA,1\nBRAV,1\nFUTX,1\n"),
-    ]);
-    let warnings = outcome.stderr;
+    let warnings = forecast(table, "symbol,quantity\nALFA,1\nBRAV,1\nFUTX,1\n").stderr;
     assert_eq!(warnings.matches("which no price file has").count(), 2, "{warnings}");
     assert!(warnings.contains("proxy QQQ") && warnings.contains("previous_contract FUTW"));
 }
