@@ -8,6 +8,7 @@ use toml::de::{DeTable, DeValue, Deserializer, ValueDeserializer};
 
 use super::error::SettingsError;
 use super::options::Options;
+use crate::market::{Case, MUCH_ALIKE, nearest_name};
 
 /// Some of a TOML file's keys, which remember where they stand in it.
 pub(crate) struct Document<'a> {
@@ -144,13 +145,12 @@ fn describe(text: &str, error: &toml::de::Error, taken: &[&str]) -> SettingsErro
 }
 
 fn suggest(unknown: &str, mut known: Vec<&str>) -> String {
-    let likeness = |key: &str| strsim::jaro_winkler(unknown, key);
-    known.sort_by(|left, right| likeness(right).total_cmp(&likeness(left)));
     if Options::KEYS.contains(&unknown) {
         return format!("`{unknown}` does not belong in this table; move it above the first table");
     }
-    if let Some(key) = known.first().filter(|key| likeness(key) > 0.8) {
-        return format!("unknown key `{unknown}`; did you mean `{key}`?");
+    let nearest = nearest_name(unknown, known.iter().copied().rev(), Case::Matters);
+    if let Some(key) = nearest.filter(|key| key.likeness > MUCH_ALIKE) {
+        return format!("unknown key `{unknown}`; did you mean `{}`?", key.name);
     }
     known.sort_unstable();
     format!("unknown key `{unknown}`; the keys here are {}", known.join(", "))

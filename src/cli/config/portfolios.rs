@@ -14,7 +14,7 @@ use super::holdings::{self, position_of};
 use crate::backtest::PositionHistory;
 use crate::cli::output;
 use crate::instrument::{Position, StatedPosition};
-use crate::market::{Currency, FromText, Symbol};
+use crate::market::{Case, Currency, FromText, Symbol, nearest_name};
 use crate::portfolio::{Benchmark, Inclusion, PortfolioDefinition, check_symbols};
 use crate::reader::{self, Dataset, Described, Holding, Holdings, PositionOptions, ReadOptions};
 use crate::settings::{Document, Instruments, Model, SettingsBySymbol, SettingsError};
@@ -330,11 +330,9 @@ fn check_priced(
             .chain(position.symbols())
             .find(|symbol| !is_known(symbol))
             .unwrap_or(&position.symbol);
-        let likeness = |symbol: &Symbol| {
-            strsim::jaro_winkler(&symbol.as_str().to_lowercase(), &missing.as_str().to_lowercase())
-        };
-        let nearest = known.iter().max_by(|left, right| likeness(left).total_cmp(&likeness(right)));
-        let hint = nearest.map(|symbol| format!(" (the nearest is {symbol})")).unwrap_or_default();
+        let names = known.iter().map(|symbol| symbol.as_str());
+        let nearest = nearest_name(missing.as_str(), names, Case::Ignored);
+        let hint = nearest.map(|it| format!(" (the nearest is {})", it.name)).unwrap_or_default();
         anyhow!("{file}, line {line}: {cause}{hint}; correct it, or add its price file")
     })?;
     file_currencies::check_convertible(holding, holdings, instruments, is_known)

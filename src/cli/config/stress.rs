@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::cli::output;
-use crate::market::{FromText, Symbol};
+use crate::market::{Case, FromText, MUCH_ALIKE, Symbol, nearest_name};
 use crate::portfolio::PortfolioDefinitions;
 use crate::reader::Dataset;
 use crate::settings::{
@@ -63,8 +63,6 @@ pub(in crate::cli) fn warn_of_unknown_names(
 
 /// A question that offers the known name that is most like `name`, if any is much like it.
 pub(super) fn nearest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> String {
-    let likeness = |other: &str| strsim::jaro_winkler(&name.to_lowercase(), &other.to_lowercase());
-    let best = known.max_by(|left, right| likeness(left).total_cmp(&likeness(right)));
-    let best = best.filter(|best| likeness(best) > 0.8);
-    best.map(|best| format!("; did you mean {best}?")).unwrap_or_default()
+    let best = nearest_name(name, known, Case::Ignored).filter(|best| best.likeness > MUCH_ALIKE);
+    best.map(|best| format!("; did you mean {}?", best.name)).unwrap_or_default()
 }
