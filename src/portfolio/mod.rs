@@ -42,6 +42,7 @@ mod sensitivities;
 mod set;
 mod snapshot;
 mod state;
+mod stated_change;
 mod step;
 mod stress;
 mod stress_limits;
@@ -82,6 +83,7 @@ pub(crate) use sensitivities::{Dv01, PositionGreeks, Sensitivities, UnderlyingGr
 pub(crate) use set::PortfolioSet;
 pub(crate) use snapshot::PortfolioSnapshot;
 pub(crate) use state::Portfolio;
+pub(crate) use stated_change::{StatedAmendment, StatedTrades};
 pub(crate) use step::{PortfolioContext, PortfolioEvent, SeriesSource};
 pub(crate) use stress_report::{Proxy, StressKind, StressResult};
 pub(crate) use trade_adjustment::{
