@@ -4,6 +4,8 @@
 //! the two together forecast the next period's loss (McNeil and Frey, 2000).
 //!
 //! - [`Engine`] takes [`Tick`]s and gives [`Forecast`]s. The daemon runs it too.
+//! - [`Engine::push_live`] also gives [`Event`]s, such as alerts, and [`Engine::set_portfolio`] adds
+//!   a book of positions.
 //! - [`Backtest`] drives the same engine over history.
 //! - [`VolatilityModel::fit`] and [`Tail::fit`] are the two fits by themselves.
 //!
@@ -24,6 +26,9 @@ mod daemon;
 mod engine;
 mod history;
 mod instrument;
+#[cfg(feature = "cli")]
+mod interrupt;
+mod library;
 mod market;
 mod model;
 mod monitor;
@@ -48,8 +53,11 @@ mod workbench;
 pub use backtest::{Backtest, ForecastPeriod};
 #[cfg(feature = "cli")]
 #[doc(hidden)]
-pub use cli::run_command_line;
+pub use cli::{embedded, run_command_line};
 pub use engine::Engine;
+#[cfg(feature = "cli")]
+pub use library::RestoreError;
+pub use library::{Alert, Event, PortfolioError, PortfolioForecast};
 pub use market::{Rejection, Symbol, SymbolError, Tick, Time, TimeError};
 pub use series::{Forecast, ForecastState};
 pub use settings::{Settings, SettingsError};

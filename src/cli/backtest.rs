@@ -1,23 +1,30 @@
 //! `tailwatch backtest`: rolling out-of-sample forecasts, judged.
 
 use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::io::Write;
+use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use anyhow::Context;
 use rayon::prelude::*;
 
+use super::caller::Caller;
 use super::config::{Flags, Resolved, Wanted};
 use super::inputs::{self, Inputs};
 use super::judging::Judging;
-use super::output;
+use super::{output, provenance};
 use crate::backtest::{Assessment, Backtest};
+use crate::interrupt;
 use crate::report::forecasts_csv::ForecastsCsv;
+use crate::report::html;
+
+const HEADING: &str = "Backtest of VaR and ES";
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
-    inputs: Inputs,
+    pub inputs: Inputs,
     #[command(flatten)]
     judging: Judging,
     /// Write every forecast, beside its loss, to a CSV file
@@ -64,21 +71,46 @@ pub(super) fn run(mut arguments: Arguments) -> anyhow::Result<ExitCode> {
         }
     }
     if let Some(path) = &arguments.forecasts {
-        write_forecasts(path, &backtests)
-            .with_context(|| format!("cannot write {}", path.display()))?;
+        interrupt::check();
+        let write = || write_forecasts(File::create(path)?, &backtests);
+        write().with_context(|| format!("cannot write {}", path.display()))?;
     }
-    let series: Vec<_> =
-        backtests.par_chunks(config.models().len()).map(Assessment::of_backtests).collect();
+    let models = config.models().len();
     let settings = config
         .models()
         .iter()
         .map(|model| toml::to_string(&Resolved::new(model, &config.files, None, &portfolios)));
     let settings = settings.collect::<Result<Vec<_>, _>>()?.join("\n# and:\n");
-    arguments.judging.conclude("Backtest of VaR and ES", &series, &paths, settings)
+    let series = assess(&backtests, models);
+    let status = arguments.judging.conclude(HEADING, &series, &paths, settings.clone())?;
+    drop(series);
+    let backtests = Arc::new(backtests);
+    offer_forecasts(Arc::clone(&backtests));
+    provenance::offer_report(&paths, settings, move |provenance| {
+        Ok(html::backtest::render(HEADING, &assess(&backtests, models), provenance)?)
+    })?;
+    Ok(status)
 }
 
-fn write_forecasts(path: &Path, backtests: &[Backtest]) -> anyhow::Result<()> {
-    let mut csv = ForecastsCsv::new(File::create(path)?)?;
+/// Judges the backtests, of which so many `models` in a row are of one series.
+fn assess(backtests: &[Backtest], models: usize) -> Vec<Vec<Assessment<'_>>> {
+    let series = backtests.par_chunks(models).inspect(|_| interrupt::check());
+    series.map(Assessment::of_backtests).collect()
+}
+
+/// Leaves a caller the means to make the table of `--forecasts` later.
+fn offer_forecasts(backtests: Arc<Vec<Backtest>>) {
+    if let Some(caller) = Caller::current() {
+        caller.captured().forecasts = Some(Box::new(move || {
+            let mut table = Vec::new();
+            write_forecasts(&mut table, &backtests)?;
+            Ok(String::from_utf8(table)?)
+        }));
+    }
+}
+
+fn write_forecasts(output: impl Write, backtests: &[Backtest]) -> anyhow::Result<()> {
+    let mut csv = ForecastsCsv::new(output)?;
     for backtest in backtests {
         for period in backtest.periods() {
             csv.write(backtest.next.symbol.as_str(), &backtest.next.model, period)?;

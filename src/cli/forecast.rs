@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::Context;
 use jiff::civil::Date;
 use rayon::prelude::*;
 use serde::Serialize;
 
+use super::caller::Caller;
 use super::config::{Books, Config, Flags, Wanted, warn_of_unknown_names};
 use super::inputs::{self, Inputs};
 use super::{output, provenance};
@@ -28,7 +28,7 @@ const LONGEST_CLOSURE: i64 = 45 * NANOSECONDS_PER_DAY;
 #[derive(clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
-    inputs: Inputs,
+    pub inputs: Inputs,
     /// Print JSON in place of a table
     #[arg(long)]
     json: bool,
@@ -91,28 +91,44 @@ pub(super) fn run(mut arguments: Arguments) -> anyhow::Result<ExitCode> {
     if let Some(end) = arguments.to {
         inputs::cut(&mut datasets, end, &config.models()[0])?;
     }
-    let days_since = arguments.first_period_to_record(&datasets);
+    let days_since = arguments.first_period_to_record(&datasets, arguments.report.is_some());
     let wanted = if days_since.is_some() { Wanted::EveryDate } else { Wanted::LastDate };
     let books = loaded.priced_by(&datasets, wanted)?;
+    // A caller may yet ask for the report, which needs every date of the positions.
+    let caller = Caller::current().filter(|_| !books.history.is_empty());
+    let reported_books = caller.map(|caller| {
+        caller.quietly(|| config.read_positions()?.priced_by(&datasets, Wanted::EveryDate))
+    });
     config.describe_as(&books);
     warn_of_unknown_names(&books.latest(), &books.instruments, &datasets);
     let outcome = Outcome::of(&datasets, &books, &config, days_since)?;
     if let Some(path) = &arguments.report {
-        let page = outcome.report(provenance::gather(&paths, String::new())?).render()?;
-        std::fs::write(path, page).with_context(|| format!("cannot write {}", path.display()))?;
+        output::write_report(path, outcome.report(&provenance::gather(&paths, String::new())?)?)?;
     }
     outcome.print(&arguments)?;
-    Ok(match arguments.fail_on {
+    let status = match arguments.fail_on {
         Some(Gate::Limit) => outcome.judge_limits(&config),
         None => ExitCode::SUCCESS,
-    })
+    };
+    let lacks_days = arguments.report.is_none() && !outcome.portfolios.is_empty();
+    if lacks_days {
+        let days_since = arguments.first_period_to_record(&datasets, true);
+        let books = reported_books.unwrap_or(Ok(books));
+        provenance::offer_report(&paths, String::new(), move |provenance| {
+            let books = books.as_ref().map_err(|cause| anyhow::anyhow!("{cause:#}"))?;
+            Outcome::of(&datasets, books, &config, days_since)?.report(provenance)
+        })?;
+    } else {
+        provenance::offer_report(&paths, String::new(), move |it| outcome.report(it))?;
+    }
+    Ok(status)
 }
 
 impl Arguments {
     /// The period from which the portfolios' days are needed, if they are.
-    fn first_period_to_record(&self, datasets: &[Dataset]) -> Option<i64> {
+    fn first_period_to_record(&self, datasets: &[Dataset], has_report: bool) -> Option<i64> {
         let series = datasets.iter().flat_map(|dataset| &dataset.series);
-        let ends = series.map(|series| series.extent.last.time).filter(|_| self.report.is_some());
+        let ends = series.map(|series| series.extent.last.time).filter(|_| has_report);
         let explained = self.explain.and_then(|date| Time::date(date).ok());
         let earliest = ends.chain(explained).map(Time::nanoseconds).min();
         earliest.map(|earliest| earliest.saturating_sub(LONGEST_CLOSURE))
@@ -175,16 +191,14 @@ impl Outcome {
         Ok(explanations)
     }
 
-    fn report(&self, provenance: Provenance) -> MorningReport {
+    fn report(&self, provenance: &Provenance) -> anyhow::Result<String> {
         let contents = Contents {
             books: self.portfolios.par_iter().map(BookSection::of).collect(),
             series: self.series.iter().map(|series| SeriesLine::of(series, false)).collect(),
         };
-        MorningReport {
-            contents,
-            warnings: provenance.warnings.clone(),
-            origin: Origin::Files(provenance),
-        }
+        let warnings = provenance.warnings.clone();
+        let origin = Origin::Files(provenance.clone());
+        Ok(MorningReport { contents, warnings, origin }.render()?)
     }
 
     fn print(&self, arguments: &Arguments) -> anyhow::Result<()> {
@@ -196,14 +210,14 @@ impl Outcome {
         let risks =
             Risks { series: series.iter().collect(), portfolios: portfolios.iter().collect() };
         let explanations = arguments.explain.map(|from| self.explanations(from)).transpose()?;
-        if arguments.json {
-            return output::print_json_with_warnings(&Printed { risks, explanations });
-        }
-        let mut sections = vec![forecast::table(&risks.series)];
-        sections.extend(portfolios.iter().map(portfolio::text));
-        sections.extend(explanations.iter().flatten().map(explanation::text));
-        sections.extend(limits::text(&self.limits()));
-        output::print(&sections.join("\n"))
+        let printed = Printed { risks, explanations };
+        output::print_result(arguments.json, &printed, || {
+            let mut sections = vec![forecast::table(&printed.risks.series)];
+            sections.extend(portfolios.iter().map(portfolio::text));
+            sections.extend(printed.explanations.iter().flatten().map(explanation::text));
+            sections.extend(limits::text(&self.limits()));
+            sections.join("\n")
+        })
     }
 
     /// Tells of each limit that is not known to be kept, and fails if there is one.

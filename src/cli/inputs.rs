@@ -8,11 +8,13 @@ use anyhow::{Context, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rayon::prelude::*;
 
+use super::caller::Caller;
 use super::config::{Books, Config};
 use super::output;
 use crate::backtest::{
     Backtest, Bound, PortfolioRun, Positions, Span, continued, end_of, in_order, merged,
 };
+use crate::interrupt;
 use crate::market::Symbol;
 use crate::portfolio::held_by;
 use crate::reader::{self, Dataset, ReadOptions, Series, Warning, WarningKind};
@@ -121,7 +123,11 @@ pub(super) fn read_quietly(
     options: &ReadOptions,
 ) -> anyhow::Result<Vec<Dataset>> {
     let files = reader::expand(paths)?;
-    let readings: Vec<_> = files.par_iter().map(|path| reader::read(path, options)).collect();
+    let readings: Vec<_> = files
+        .par_iter()
+        .inspect(|_| interrupt::check())
+        .map(|path| reader::read(path, options))
+        .collect();
     let mut datasets = Vec::new();
     for (path, reading) in files.iter().zip(readings) {
         match reading {
@@ -172,8 +178,16 @@ impl Inputs {
         Ok(())
     }
 
+    /// The threads that are asked for, or 0 for one for each core.
+    pub(super) fn thread_count(&self) -> usize {
+        self.threads.map_or(0, |count| count.get().min(1024))
+    }
+
     pub(super) fn start_threads(&self) -> anyhow::Result<()> {
-        let threads = self.threads.map_or(0, |count| count.get().min(1024));
+        if Caller::current().is_some() {
+            return Ok(());
+        }
+        let threads = self.thread_count();
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
         pool.build_global().context("cannot start threads; lower --threads")
     }
@@ -296,6 +310,7 @@ pub(super) fn replay_portfolios(
 
 fn counted<T>(rows: impl Iterator<Item = T>, progress: &ProgressBar) -> impl Iterator<Item = T> {
     rows.zip(1..).map(|(row, done): (_, u64)| {
+        interrupt::check();
         if done.is_multiple_of(PROGRESS_STEP) {
             progress.inc(PROGRESS_STEP);
         }
@@ -307,7 +322,7 @@ fn counted<T>(rows: impl Iterator<Item = T>, progress: &ProgressBar) -> impl Ite
 fn progress_bar(total: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{wide_bar} {percent}%, {eta} left");
     match style {
-        Ok(style) if total >= LONG_WORK => {
+        Ok(style) if total >= LONG_WORK && Caller::current().is_none() => {
             ProgressBar::new(total).with_style(style).with_finish(ProgressFinish::AndClear)
         }
         _ => ProgressBar::hidden(),

@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::Context;
 use serde::Serialize;
 
 use super::{output, provenance};
@@ -50,18 +49,13 @@ impl Judging {
         if let Some(path) = &self.report {
             let page =
                 html::backtest::render(heading, series, &provenance::gather(inputs, settings)?)?;
-            std::fs::write(path, page)
-                .with_context(|| format!("cannot write {}", path.display()))?;
+            output::write_report(path, page)?;
         }
         let tripped = results
             .iter()
             .filter(|result| self.fail_on.is_some_and(|gate| result.trips(gate)))
             .count();
-        if self.json {
-            output::print_json_with_warnings(&Results { results })?;
-        } else {
-            output::print(&backtest::text(series))?;
-        }
+        output::print_result(self.json, &Results { results }, || backtest::text(series))?;
         if tripped > 0 {
             output::tell(format_args!("--fail-on is met by {tripped} of the results"));
         }

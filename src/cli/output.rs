@@ -1,4 +1,4 @@
-//! Results go to stdout; warnings go to stderr.
+//! Results go to stdout; warnings go to stderr. If the command has a [`Caller`], both go there.
 
 use std::io::{ErrorKind, Write};
 
@@ -6,6 +6,9 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Context, ensure};
+
+use super::caller::Caller;
+use crate::interrupt;
 
 /// Prints a result. A reader that has gone away, such as `head`, is no error.
 pub(crate) fn print(text: &str) -> anyhow::Result<()> {
@@ -20,8 +23,13 @@ pub(crate) fn print_json(value: &impl serde::Serialize) -> anyhow::Result<()> {
     print(&(serde_json::to_string_pretty(value)? + "\n"))
 }
 
-/// Prints a result as JSON, with the warnings so far if there are any.
-pub(crate) fn print_json_with_warnings(result: &impl serde::Serialize) -> anyhow::Result<()> {
+/// Prints a result as JSON, with the warnings so far if there are any, or else as `text`. A caller
+/// gets both.
+pub(crate) fn print_result(
+    is_json: bool,
+    result: &impl serde::Serialize,
+    text: impl FnOnce() -> String,
+) -> anyhow::Result<()> {
     #[derive(serde::Serialize)]
     struct Warned<'a, T> {
         #[serde(flatten)]
@@ -29,12 +37,33 @@ pub(crate) fn print_json_with_warnings(result: &impl serde::Serialize) -> anyhow
         #[serde(skip_serializing_if = "Vec::is_empty")]
         warnings: Vec<String>,
     }
-    print_json(&Warned { result, warnings: warnings() })
+    let warned = Warned { result, warnings: warnings() };
+    match Caller::current() {
+        Some(caller) => {
+            let json = serde_json::to_string(&warned)?;
+            let text = text();
+            let mut captured = caller.captured();
+            captured.json = json;
+            captured.text = text;
+            Ok(())
+        }
+        None if is_json => print_json(&warned),
+        None => print(&text()),
+    }
+}
+
+/// Writes a report, unless the command was interrupted while it was made.
+pub(crate) fn write_report(path: &Path, page: String) -> anyhow::Result<()> {
+    interrupt::check();
+    std::fs::write(path, page).with_context(|| format!("cannot write {}", path.display()))
 }
 
 /// Prints a line on stderr; if even that fails there is nobody left to tell.
 pub(crate) fn tell(line: impl std::fmt::Display) {
-    let _ = writeln!(std::io::stderr(), "{line}");
+    match Caller::current() {
+        Some(caller) => caller.captured().messages.push(caller.shown(line)),
+        None => _ = writeln!(std::io::stderr(), "{line}"),
+    }
 }
 
 static WARNINGS: Mutex<Vec<String>> = Mutex::new(Vec::new());
@@ -46,12 +75,18 @@ pub(crate) fn warn(message: impl std::fmt::Display) {
 
 /// Keeps a warning for the JSON and the report, without printing it.
 pub(crate) fn record(message: impl std::fmt::Display) {
-    WARNINGS.lock().unwrap_or_else(PoisonError::into_inner).push(message.to_string());
+    match Caller::current() {
+        Some(caller) => caller.captured().warnings.push(caller.shown(message)),
+        None => WARNINGS.lock().unwrap_or_else(PoisonError::into_inner).push(message.to_string()),
+    }
 }
 
 /// Every warning so far, since a report must show them too.
 pub(crate) fn warnings() -> Vec<String> {
-    WARNINGS.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    match Caller::current() {
+        Some(caller) => caller.captured().warnings.clone(),
+        None => WARNINGS.lock().unwrap_or_else(PoisonError::into_inner).clone(),
+    }
 }
 
 /// Refuses, before any long work, an output file that has no folder or would destroy an input.

@@ -1,20 +1,48 @@
 //! What a report must record so that it can be made again.
 
+use std::ffi::OsString;
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use anyhow::Context;
 use sha2::{Digest, Sha256};
 
+use super::caller::Caller;
 use super::output;
 use crate::reader;
 use crate::report::html::Provenance;
 
+/// The arguments of the command that this process is. Under Python, they are not the process's own.
+static ARGUMENTS: OnceLock<Vec<OsString>> = OnceLock::new();
+
+pub(super) fn note_arguments(arguments: Vec<OsString>) {
+    _ = ARGUMENTS.set(arguments);
+}
+
+/// Leaves a caller the means to make the report later. The inputs may be gone by then, so they are
+/// recorded now.
+pub(super) fn offer_report(
+    inputs: &[PathBuf],
+    settings: String,
+    render: impl Fn(&Provenance) -> anyhow::Result<String> + Send + Sync + 'static,
+) -> anyhow::Result<()> {
+    if let Some(caller) = Caller::current() {
+        let provenance = gather(inputs, settings)?;
+        caller.captured().report = Some(Box::new(move || render(&provenance)));
+    }
+    Ok(())
+}
+
 pub(super) fn gather(inputs: &[PathBuf], settings: String) -> anyhow::Result<Provenance> {
-    let arguments = std::env::args_os().skip(1).map(|argument| quoted(&argument.to_string_lossy()));
+    let caller = Caller::current();
+    let shown = |text: &str| caller.as_ref().map_or_else(|| text.to_owned(), |it| it.shown(text));
+    let arguments = caller.as_ref().map(|caller| &caller.arguments).or(ARGUMENTS.get());
+    let arguments = arguments.into_iter().flatten();
+    let arguments = arguments.map(|argument| quoted(&shown(&argument.to_string_lossy())));
     let fingerprint = |path: &PathBuf| {
         let hash = hash(path).with_context(|| format!("cannot read {}", path.display()))?;
-        anyhow::Ok((path.display().to_string(), hash))
+        anyhow::Ok((shown(&path.to_string_lossy()), hash))
     };
     Ok(Provenance {
         version: env!("CARGO_PKG_VERSION"),

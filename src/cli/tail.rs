@@ -266,16 +266,15 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     };
     let analysis = Analysis::new(&losses, &request).with_context(|| name.to_owned())?;
 
+    let recorded = recorded(&settings.resolved, &config.files)?;
     if let Some(path) = &report {
-        let provenance = provenance::gather(paths, recorded(&settings.resolved, &config.files)?)?;
-        std::fs::write(path, html::workbench::render(&analysis, &provenance)?)
-            .with_context(|| format!("cannot write {}", path.display()))?;
+        let provenance = provenance::gather(paths, recorded.clone())?;
+        output::write_report(path, html::workbench::render(&analysis, &provenance)?)?;
     }
-    if arguments.json {
-        output::print_json_with_warnings(&analysis)?;
-    } else {
-        output::print(&workbench::text(&analysis))?;
-    }
+    output::print_result(arguments.json, &analysis, || workbench::text(&analysis))?;
+    provenance::offer_report(paths, recorded, move |provenance| {
+        Ok(html::workbench::render(&analysis, provenance)?)
+    })?;
     Ok(ExitCode::SUCCESS)
 }
 

@@ -5,10 +5,13 @@ use std::process::ExitCode;
 
 use super::config::FileFlags;
 use super::judging::Judging;
-use super::output;
-use crate::backtest::{Assessment, external};
+use super::{output, provenance};
+use crate::backtest::{Assessment, Record, external};
 use crate::reader::{ForecastOptions, ReadOptions};
+use crate::report::html;
 use crate::tail::Confidence;
+
+const HEADING: &str = "Validation of VaR and ES";
 
 #[derive(clap::Args)]
 #[command(mut_args = hide_unusable)]
@@ -56,10 +59,15 @@ pub(super) fn run(
     let options = flags.load()?;
     let forecasts = external::read(&file, &options, &columns, confidence, &judging.span)?;
     forecasts.warnings.iter().for_each(output::warn);
-    let series: Vec<_> = forecasts
-        .series
-        .iter()
-        .map(|models| Assessment::compared(&models.iter().collect::<Vec<_>>()))
-        .collect();
-    judging.conclude("Validation of VaR and ES", &series, inputs, toml::to_string(&options)?)
+    let settings = toml::to_string(&options)?;
+    let status = judging.conclude(HEADING, &assess(&forecasts.series), inputs, settings.clone())?;
+    provenance::offer_report(inputs, settings, move |provenance| {
+        Ok(html::backtest::render(HEADING, &assess(&forecasts.series), provenance)?)
+    })?;
+    Ok(status)
+}
+
+/// Judges the record of each model of each series.
+fn assess(series: &[Vec<Record>]) -> Vec<Vec<Assessment<'_>>> {
+    series.iter().map(|models| Assessment::compared(&models.iter().collect::<Vec<_>>())).collect()
 }

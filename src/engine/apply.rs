@@ -30,9 +30,11 @@ impl Engine {
         self.set_clock(clock, output);
         match input {
             Input::Ticks(ticks) => return Ok(self.take_ticks(ticks, Mode::Live, output)),
-            Input::History(ticks) => return Ok(self.take_history(ticks, output)),
+            Input::History(ticks) => {
+                return Ok(self.take_without_clock(ticks, Mode::History, output));
+            }
             Input::TimePassed => self.pass_time(output),
-            Input::EndOfData => self.finish(output),
+            Input::EndOfData => self.finish(Mode::History, output),
             Input::Configure(config) => self.configure(config, output)?,
             Input::ChangePortfolio { name, change, source } => {
                 self.release_remote_updates(output);
@@ -112,17 +114,19 @@ impl Engine {
         outcome.rejections
     }
 
-    /// Takes ticks of the past. Live, the clock closes the bar of a factor that has fallen silent. Here
-    /// the other factors' ticks tell the time, so that a portfolio's periods are the same either way.
-    pub(super) fn take_history(
+    /// Takes ticks that no clock follows, such as those of the past. In the daemon, the clock closes the
+    /// bar of a factor that has fallen silent. Here the other factors' ticks tell the time, so that a
+    /// portfolio's periods are the same either way.
+    pub(crate) fn take_without_clock(
         &mut self,
         ticks: &[Tick],
+        mode: Mode,
         output: &mut Output,
     ) -> Vec<RejectedTick> {
         let mut rejections = Vec::new();
         let mut taken = 0;
         let mut take_until = |engine: &mut Self, end: usize, output: &mut Output| {
-            let rejected = engine.take_ticks(&ticks[taken..end], Mode::History, output).into_iter();
+            let rejected = engine.take_ticks(&ticks[taken..end], mode, output).into_iter();
             rejections
                 .extend(rejected.map(|tick| RejectedTick { index: taken + tick.index, ..tick }));
             taken = end;
@@ -145,7 +149,7 @@ impl Engine {
             let mut earliest_end = next_end.unwrap_or_else(|| self.earliest_end_of_held_bars());
             if moment >= earliest_end {
                 take_until(self, index, output);
-                self.close_held_bars(moment, output);
+                self.close_held_bars(moment, mode, output);
                 earliest_end = self.earliest_end_of_held_bars();
             }
             next_end = Some(earliest_end.min(bar_end));
@@ -160,8 +164,8 @@ impl Engine {
     }
 
     /// Closes the bars of held series that have ended by `moment`.
-    fn close_held_bars(&mut self, moment: i64, output: &mut Output) {
-        let step = self.step(Mode::History);
+    fn close_held_bars(&mut self, moment: i64, mode: Mode, output: &mut Output) {
+        let step = self.step(mode);
         self.for_each_series(output, |entry, events| {
             let is_due = entry.is_held && entry.end_of_ticks().is_some_and(|end| end <= moment);
             if is_due {
@@ -195,9 +199,9 @@ impl Engine {
         self.with_portfolios(output, |portfolios, _, context| portfolios.end_warm_up(context));
     }
 
-    fn finish(&mut self, output: &mut Output) {
+    pub(crate) fn finish(&mut self, mode: Mode, output: &mut Output) {
         self.for_each_series(output, |entry, events| {
-            entry.run(Step { now: None, set_back: 0, mode: Mode::History }, events, Series::finish);
+            entry.run(Step { now: None, set_back: 0, mode }, events, Series::finish);
             true
         });
         self.with_portfolios(output, |portfolios, _, context| portfolios.finish(context));

@@ -106,7 +106,8 @@ impl Engine {
 
         order.retain(|&index| outcomes[index].is_none());
         let ahead: Vec<Tick> = order.iter().map(|&index| ticks[index].clone()).collect();
-        for RejectedTick { index, reason } in self.take_history(&ahead, output) {
+        for RejectedTick { index, reason } in self.take_without_clock(&ahead, Mode::History, output)
+        {
             outcomes[order[index]] = Some(Err(reason));
         }
         let rejected = |(index, outcome): (usize, Option<Result<(), Rejection>>)| {

@@ -6,6 +6,7 @@ use serde::Serialize;
 use super::distribution::{gpd_depth, gpd_excess};
 use super::estimator::gpd_likelihood;
 use super::{SampleTail, Unavailable};
+use crate::interrupt;
 use crate::numeric::random::{Random, streams};
 use crate::tail::{Exceedances, Gpd};
 
@@ -32,6 +33,7 @@ impl AndersonDarling {
         let count = tail.count().min(LONGEST_SIMULATION);
         let simulated: Vec<f64> = streams(seed, SIMULATIONS)
             .into_par_iter()
+            .inspect(|_| interrupt::check())
             .filter_map(|mut random| {
                 let values = falling_draws(distribution, count, &mut random);
                 let exceedances = Exceedances { threshold: 0.0, values: &values };

@@ -11,8 +11,9 @@ use std::path::Path;
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 
 /// Each may use those before it.
-const FOLDERS: [&str; 23] = [
+const FOLDERS: [&str; 25] = [
     "catch_panic",
+    "interrupt",
     "numeric",
     "market",
     "volatility",
@@ -33,6 +34,7 @@ const FOLDERS: [&str; 23] = [
     "workbench",
     "report",
     "storage",
+    "library",
     "daemon",
     "cli",
 ];

@@ -19,7 +19,7 @@ struct Page<'a> {
 }
 
 /// What it takes to make the same report again.
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub(crate) struct Provenance {
     pub version: &'static str,
     pub command: String,

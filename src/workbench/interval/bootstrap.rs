@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::{Interval, Method, critical_value, tail_shares};
+use crate::interrupt;
 use crate::numeric::distribution::{normal_survival, normal_upper_quantile};
 use crate::numeric::moments::{Moments, percentile};
 use crate::numeric::random::{Random, streams};
@@ -52,10 +53,11 @@ impl Bootstrap {
             row
         };
         let losses = input.sample.values();
-        let draws = streams(seed, resamples).into_par_iter();
+        let draws = streams(seed, resamples).into_par_iter().inspect(|_| interrupt::check());
         let rows: Vec<_> =
             draws.map(|mut random| estimates(resample(losses, &mut random))).collect();
         let left_out = |(rank, weight): (usize, f64)| {
+            interrupt::check();
             (estimates([&losses[..rank], &losses[rank + 1..]].concat()), weight)
         };
         let jackknife: Vec<_> = strata(losses.len()).into_par_iter().map(left_out).collect();
