@@ -35,5 +35,6 @@ mod safety;
 mod service;
 mod silence;
 mod support;
+mod tutorial;
 mod validation;
 mod workbench;
