@@ -89,9 +89,17 @@ fn a_file_saved_as_utf_16_is_read() {
 fn a_setting_without_effect_is_warned_of() {
     let scratch = Scratch::new();
     let table = |symbol: &str| format!("[[instrument]]\nsymbol = '{symbol}'\nside = 'short'\n");
+    let split = "[[instrument]]\nsymbol = 'wti'\nsplits = ['2030-01-02=2']\n".to_owned();
     for (text, flags, words) in [
         (String::new(), &["--members", "ewma-gpd"][..], "--members has no effect"),
         (table("w*") + &table("wti"), &[], "the one for w* comes first"),
+        (
+            split.clone() + &table("w*"),
+            &[],
+            "wti does not get `side` from the [[instrument]] for w*",
+        ),
+        (split.clone() + "side = 'short'\n" + &table("w*"), &[], ""),
+        (split + &table("b*"), &[], ""),
         (table("WTI"), &[], "did you mean wti?"),
         (table("wt?") + &table("wt*") + &table("brent"), &[], ""),
     ] {

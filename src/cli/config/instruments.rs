@@ -1,6 +1,7 @@
 //! The `[[instrument]]` tables of a configuration.
 
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use crate::cli::output;
 use crate::settings::{Description, Document, Options, Pattern, SettingsBySymbol, SettingsError};
@@ -17,6 +18,16 @@ pub(super) struct InstrumentOptions<'a> {
     pub pattern: Pattern,
     pub options: Options,
     pub keys: Document<'a>,
+}
+
+impl InstrumentOptions<'_> {
+    /// The options that it states, but for those that are set for one symbol's split, dividend or expiry.
+    fn lasting_keys(&self) -> Vec<String> {
+        let lasting =
+            Options { splits: None, dividends: None, stale_after: None, ..self.options.clone() };
+        let Ok(Value::Object(options)) = serde_json::to_value(lasting) else { return Vec::new() };
+        options.into_iter().filter(|(_, value)| !value.is_null()).map(|(key, _)| key).collect()
+    }
 }
 
 /// The tables' two parts. A symbol has the options of the first table that matches it, and each key of
@@ -49,6 +60,7 @@ impl<'a> InstrumentTables<'a> {
         }
         let tables = Self { options: all_options, descriptions };
         tables.warn_of_hidden_options();
+        tables.warn_of_lost_options();
         Ok(tables)
     }
 
@@ -64,6 +76,34 @@ impl<'a> InstrumentTables<'a> {
                 ));
             }
             wildcards.extend(pattern.has_wildcards().then_some(pattern));
+        }
+    }
+
+    /// A table that is added for a split or an expiry is not meant to take its symbol out of a wider
+    /// table's market or model, but it does.
+    fn warn_of_lost_options(&self) {
+        // From the last table up, so that these are the ones below.
+        let mut wildcards = Vec::<&InstrumentOptions<'_>>::new();
+        for table in self.options.iter().rev() {
+            if table.pattern.has_wildcards() {
+                wildcards.push(table);
+                continue;
+            }
+            let Some(wider) = wildcards.iter().rfind(|it| it.pattern.covers(&table.pattern)) else {
+                continue;
+            };
+            let lost = wider.lasting_keys();
+            let is_for_an_event =
+                table.options != Options::default() && table.lasting_keys().is_empty();
+            if is_for_an_event && !lost.is_empty() {
+                output::warn(format_args!(
+                    "{symbol} does not get `{}` from the [[instrument]] for {}, since only the first \
+                     table's options apply; repeat them in the table for {symbol}",
+                    lost.join("`, `"),
+                    wider.pattern.0,
+                    symbol = table.pattern.0,
+                ));
+            }
         }
     }
 }
