@@ -26,6 +26,34 @@ pub(super) struct RowContract {
     pub multiplier: Option<f64>,
 }
 
+/// The numbers by which spreadsheets count the days from 1982 to 2146.
+const SPREADSHEET_DAYS: std::ops::Range<f64> = 30_000.0..90_000.0;
+/// A contract whose year has two digits does not end before this one. `54` is 2054.
+const FIRST_SHORT_YEAR: i16 = 1985;
+
+fn spreadsheet_date(cell: &str) -> Option<Date> {
+    cell.parse().ok().filter(|days| SPREADSHEET_DAYS.contains(days))?;
+    Some(DateFormat::Excel.parse(cell)?.civil()?.date())
+}
+
+/// The day on which a contract ends. A month alone names none.
+fn written_date(order: Order, cell: &str) -> Option<Date> {
+    let date = DateFormat::Written(order).parse(cell)?.civil()?.date();
+    let runs =
+        cell.as_bytes().chunk_by(|left, right| left.is_ascii_digit() == right.is_ascii_digit());
+    let digits: Vec<usize> = runs.filter(|run| run[0].is_ascii_digit()).map(<[u8]>::len).collect();
+    let has_month_name = cell.bytes().any(|byte| byte.is_ascii_alphabetic());
+    let parts = digits.len() + usize::from(has_month_name);
+    if parts < 3 && digits.iter().all(|&count| count < 8) {
+        return None;
+    }
+    let is_short_year = digits.iter().all(|&count| count < 4);
+    if is_short_year && date.year() < FIRST_SHORT_YEAR {
+        return date.with().year(date.year() + 100).build().ok();
+    }
+    Some(date)
+}
+
 impl<'a> EntryReader<'a> {
     /// The contract that a row holds, if it is plainly one, or what is wrong with its terms.
     pub(super) fn contract(
@@ -169,11 +197,11 @@ impl<'a> EntryReader<'a> {
         if let Ok(end) = cell.parse() {
             return Ok(Some(FromText(end)));
         }
-        let read = |order: Order, cell: &str| -> Option<Date> {
-            Some(DateFormat::Written(order).parse(cell)?.civil()?.date())
-        };
+        if let Some(date) = spreadsheet_date(cell) {
+            return Ok(Some(FromText(EndDate::Fixed(date))));
+        }
         let readings =
-            || Order::ALL.into_iter().filter_map(|order| Some((order, read(order, cell)?)));
+            || Order::ALL.into_iter().filter_map(|order| Some((order, written_date(order, cell)?)));
         let only = |dates: Vec<Date>| {
             dates.first().copied().filter(|first| dates.iter().all(|it| it == first))
         };
@@ -181,7 +209,8 @@ impl<'a> EntryReader<'a> {
         let fits_column = |order: Order| {
             let mut cells = self.section.rows.iter().map(|row| self.cell(row, field));
             cells.all(|cell| {
-                read(order, cell).is_some() || Order::ALL.iter().all(|&it| read(it, cell).is_none())
+                written_date(order, cell).is_some()
+                    || Order::ALL.iter().all(|&it| written_date(it, cell).is_none())
             })
         };
         let by_column = || {
@@ -190,8 +219,11 @@ impl<'a> EntryReader<'a> {
             )
         };
         let date = only(readings().map(|(_, date)| date).collect()).or_else(by_column);
-        let cause =
-            if readings().next().is_some() { "can be read in two ways" } else { "cannot be read" };
+        let cause = if readings().next().is_some() {
+            "can be read in two ways"
+        } else {
+            "cannot be read as a day"
+        };
         let fault =
             || format!("the {} {} {cause}; write it like 2027-06-18", field.name(), quote(cell));
         Ok(Some(FromText(EndDate::Fixed(date.ok_or_else(fault)?))))

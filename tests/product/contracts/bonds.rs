@@ -71,6 +71,16 @@ fn a_spread_adds_to_the_yields_and_a_point_that_has_stopped_is_left_out() {
 }
 
 #[test]
+fn a_maturity_is_read_as_spreadsheets_write_it() {
+    let rows = ["2054-11-15", "15-Nov-54", "11/15/54", "56568"].into_iter().enumerate();
+    let rows: String = rows.map(|(row, date)| format!("B{row},100,GOV,4,{date}\n")).collect();
+    let book = &desk(&rows).books(&[])[0];
+    let bonds = book["sensitivities"]["bonds"].as_array().unwrap();
+    assert_eq!(bonds.len(), 4);
+    assert!(bonds.iter().all(|bond| bond["clean_price"] == bonds[0]["clean_price"]), "{bonds:?}");
+}
+
+#[test]
 fn bad_terms_and_a_missing_curve_are_named() {
     for (row, words) in [
         ("B,1,UST,4,2030-01-15", "there is no curve UST"),
