@@ -17,6 +17,8 @@ pub(crate) struct LivePositions {
     /// The latest date with a close, which `closed_pnl` is for.
     date: Option<Date>,
     positions: Vec<LivePosition>,
+    /// The series that it follows and that have had a price, to which the page can link.
+    series: Vec<Symbol>,
     /// The sums over all of them.
     value: f64,
     open_pnl: f64,
@@ -73,7 +75,9 @@ impl Portfolio {
                 is_priced: !unpriced.contains(symbol),
             }
         };
+        let priced = self.factors.iter().filter(|it| it.cursor().latest().is_some());
         Some(LivePositions {
+            series: priced.map(|factor| factor.symbol.clone()).collect(),
             count: symbols.len(),
             date: day.map(|day| day.date),
             positions: symbols.iter().take(most).map(position).collect(),

@@ -4,4 +4,5 @@ mod bonds;
 mod live;
 mod market;
 mod options;
+mod page;
 mod real;

@@ -6,7 +6,14 @@ const moneyUpTo = (largest) => (value) => (value != null && Math.abs(largest) >=
 const signed = (money, value) => (value == null ? "–" : (value > 0 && /[1-9]/.test(money(value)) ? "+" : "") + money(value));
 const gainOrLoss = (money, value) => element(value < 0 ? "span.loss" : "span", signed(money, value));
 const count = (value) => (value == null ? "–" : value.toLocaleString("en-US", { maximumFractionDigits: Math.abs(value) < 1000 ? 4 : 0 }));
-const symbolLink = (symbol) => element("a", { href: linkOf(symbol) }, symbol);
+/** The series of the book that is shown. Cash, bonds and most options have none, and so no page. */
+let bookSeries = new Set();
+const symbolLink = (symbol) => (bookSeries.has(symbol) ? element("a", { href: linkOf(symbol) }, symbol) : symbol);
+async function requestPositions(name) {
+  const positions = await requestJson("page/positions?" + new URLSearchParams({ portfolio: name }));
+  bookSeries = new Set(positions.series);
+  return positions;
+}
 const strong = (cells) => cells.map((cell) => element("strong", cell));
 const largestOf = (shown, all) => (shown < all ? ` These are the ${shown} largest of ${whole(all)}.` : "");
 const bookRoute = (name, rest = "") => `api/v1/portfolios/${encodeURIComponent(name)}${rest}`;
@@ -95,13 +102,33 @@ const spanOf = (book, row) => (book.horizon ? `${book.horizon.periods} periods` 
 /** The Greeks and the DV01s of a book that holds options or bonds. */
 function sensitivityCards({ sensitivities }, row) {
   if (!sensitivities) return null;
-  const greeks = sensitivities.by_underlying.map((of) => [of.underlying, ...[of.delta, of.cash_delta, of.cash_gamma, of.vega, of.theta].map((value) => digits(value))]);
-  const money = moneyUpTo(Math.max(0, ...sensitivities.dv01.map(({ dv01 }) => Math.abs(dv01))));
-  const points = sensitivities.dv01.map(({ curve, tenor, dv01 }) => [curve, tenor ?? "spread", money(dv01)]);
+  const { by_underlying: underlyings, options, bonds, dv01 } = sensitivities;
+  const listed = (parts) => largestOf(Math.min(parts.length, MOST_ROWS), parts.length);
+  const moneyFor = (parts, key) => moneyUpTo(parts.reduce((largest, part) => Math.max(largest, Math.abs(part[key])), 0));
+  const cellsFor = (parts, keys) => {
+    const columns = keys.map((key) => moneyFor(parts, key));
+    return (part) => keys.map((key, place) => columns[place](part[key]));
+  };
+  const GREEKS = ["cash_delta", "cash_gamma", "vega", "theta"];
+  const [ofUnderlying, ofOption, money] = [cellsFor(underlyings, ["delta", ...GREEKS]), cellsFor(options, GREEKS), moneyFor(dv01, "dv01")];
+  const points = [...new Set(dv01.map(({ curve }) => curve))].flatMap((curve) => {
+    const own = dv01.filter((point) => point.curve === curve);
+    const total = strong([curve, "All", money(own.reduce((sum, point) => sum + point.dv01, 0))]);
+    return [...own.map((point) => [curve, point.tenor ?? "spread", money(point.dv01)]), ...(own.length > 1 ? [total] : [])];
+  });
+  const SOURCES = { market_price: "Its price", stated: "Its terms", factor: "Implied volatility", realised: "Past returns" };
   return [
-    greeks.length > 0 && card("Greeks", `At the last close, ${unitOf(row)}. Gamma is the change of delta for a rise of 1%, vega the gain for a point of volatility, and theta that for a day.`,
-      figures(["Underlying", "Delta in units", "Delta", "Gamma", "Vega", "Theta"], greeks, 1, [1])),
-    points.length > 0 && card("DV01", `The gain when a par yield falls by a basis point, ${unitOf(row)}.`, figures(["Curve", "Tenor", "DV01"], points, 2)),
+    underlyings.length > 0 && card("Greeks", `At the last close, ${unitOf(row)}. Delta includes what is held of the underlying, and gamma is its change for a rise of 1%.`
+        + `\nVega is the gain for a point of volatility, and theta that for a calendar day.${listed(underlyings)}`,
+      figures(["Underlying", "Delta in units", "Delta", "Gamma", "Vega", "Theta"], largestBy(underlyings, "cash_delta").map((of) => [symbolLink(of.underlying), ...ofUnderlying(of)]), 1, [1])),
+    options.length > 0 && card("Options", `At the last close. A price is for one unit of the underlying, in its currency. The Greeks are the position's, ${unitOf(row)}.${listed(options)}`,
+      figures(["Option", "Volatility from", "Price", "Volatility", "Delta", "Gamma", "Vega", "Theta"], largestBy(options, "cash_delta").map((option) =>
+        [symbolLink(option.symbol), SOURCES[option.volatility_source], digits(option.price), (100 * option.volatility).toFixed(1) + "%", ...ofOption(option)]), 2, [1, 5, 7])),
+    points.length > 0 && element("div.pair",
+      card("DV01", `The gain when a par yield falls by a basis point, ${unitOf(row)}.`, figures(["Curve", "Tenor", "DV01"], points, 2)),
+      bonds.length > 0 && card("Bonds", `At the last close. Price and interest are for 100 of face value, and duration is in years.${listed(bonds)}`,
+        figures(["Bond", "Clean price", "Accrued", "Duration", "DV01"], largestBy(bonds, "dv01").map((bond) =>
+          [bond.symbol, bond.clean_price.toFixed(3), bond.accrued_interest.toFixed(3), bond.duration.toFixed(2), money(bond.dv01)]), 1, [2]))),
   ];
 }
 

@@ -102,7 +102,7 @@ function riskView(name, isPortfolio) {
   }
   async function followTicks(row) {
     patch(limits, limitsCard(row));
-    patch(positions, positionsCard(await requestJson("page/positions?" + query), row));
+    patch(positions, positionsCard(await requestPositions(name), row));
   }
   return { node, refresh, followTicks: isPortfolio ? followTicks : null };
 }
@@ -126,7 +126,8 @@ function detailPage(name, isPortfolio, viewName) {
     const run = oneAtATime((row, state) => work(row).then(() => (shown = state)), troubles.at(-1));
     return (row, ...state) => state.join() !== shown && run(row, state.join());
   }
-  const [refresh, followTicks] = [onceFor(view.refresh), view.followTicks && onceFor(view.followTicks)];
+  const refreshBook = (row) => requestPositions(name).then(() => view.refresh(row));
+  const [refresh, followTicks] = [onceFor(isPortfolio ? refreshBook : view.refresh), view.followTicks && onceFor(view.followTicks)];
   const body = element("div", { hidden: "" }, tiles, isPortfolio && bookTabs(name, makeView ? viewName : null), troubles, element("div.columns", view.node, alerts));
   const bookLinks = (names) => names.map((book, place) => [place > 0 && ", ", element("a", { href: linkOf(book, true) }, book)]);
   document.title = `${name} · tailwatch`;

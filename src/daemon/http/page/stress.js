@@ -13,7 +13,7 @@ function stressDetail(test, row) {
   const source = ({ symbol }) => {
     const proxies = (test.proxies ?? []).filter((proxy) => proxy.symbol === symbol);
     if (proxies.length) return proxies.map(({ beta, proxy, declared }) => `${beta.toFixed(2)} × ${proxy}${declared ? ", its proxy" : ""}`).join("; ");
-    return !test.proxied.includes(symbol) ? "" : test.kind === "shocks" ? "The shocks spread to it" : "Its exchange rate is proxied";
+    return !test.proxied.includes(symbol) ? "" : test.spread ? "The shocks spread to it" : "One of its factors is proxied";
   };
   const shown = largestBy(test.positions, "loss");
   const rows = shown.map((part) => [symbolLink(part.symbol), source(part), part.move == null ? "–" : signed((move) => (100 * move).toFixed(1) + "%", part.move), money(part.loss)]);
@@ -25,12 +25,13 @@ function stressDetail(test, row) {
   ];
 }
 
-/** Reads text like `equity -10, SPY=-20%`, in which every number is in percent. */
+/** Reads text like `equity -10, SPY=-20%, UST 50bp`, in which a number without `bp` is in percent. */
 function shocksIn(text) {
   return Object.fromEntries(text.split(/[,;]/).filter((part) => part.trim()).map((part) => {
-    const [, name, size] = part.trim().match(/^(.+?)[\s=:]+([-+−]?[\d.]+)\s*%?$/) ?? [];
-    if (!name) throw new Error(`“${part.trim()}” is no shock; write a symbol or a tag and then a percentage, like equity -10`);
-    return [name, size.replace("−", "-") / 100];
+    const [, name, size, basisPoints] = part.trim().match(/^(.+?)[\s=:]+([-+−]?[\d.]+)\s*(?:%|(bps?))?$/i) ?? [];
+    if (!name) throw new Error(`“${part.trim()}” is no shock; write a symbol or a tag and then a percentage, like equity -10, or basis points, like UST 50bp`);
+    const number = +size.replace("−", "-");
+    return [name, basisPoints ? `${number}bp` : number / 100];
   }));
 }
 
@@ -38,7 +39,7 @@ function stressView(name) {
   const [list, detail, answer] = [element("div"), element("div"), element("div", { role: "status", "data-answer": "" })];
   let latestRow = null;
   const input = (name, attributes) => element("input", { name, required: "", ...attributes });
-  const [shocks, spread] = [input("shocks", { placeholder: "equity -10, SPY -20" }), element("input", { name: "spread", type: "checkbox" })];
+  const [shocks, spread] = [input("shocks", { placeholder: "equity -10, UST 50bp" }), element("input", { name: "spread", type: "checkbox" })];
   const [from, to, loss] = [input("from", { type: "date" }), input("to", { type: "date" }), input("loss", { type: "number", step: "any", min: "0" })];
   const form = (button, body, ...fields) => element("form.trade", {
     submit(event) {
@@ -48,7 +49,7 @@ function stressView(name) {
     },
   }, fields, element("button.primary", button));
   const trial = card("Try another", "Nothing is kept.",
-    form("Shock", () => ({ shocks: shocksIn(shocks.value), spread: spread.checked }), field("Shocks in percent, by symbol or tag", shocks), element("label.check", spread, "Spread to the rest")),
+    form("Shock", () => ({ shocks: shocksIn(shocks.value), spread: spread.checked }), field("Shocks in % or bp, by symbol, tag or curve", shocks), element("label.check", spread, "Spread to the rest")),
     form("Replay", () => ({ from: from.value, to: to.value }), field("From the close of", from), field("To the close of", to)),
     form("Find the likeliest move", () => ({ loss: loss.valueAsNumber }), field("A loss of", loss)), answer);
   return {
