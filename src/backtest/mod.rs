@@ -22,7 +22,7 @@ pub(crate) use judgement::{BaselWindow, Judgement, rolling_breaches};
 #[cfg(feature = "cli")]
 pub(crate) use merge::{continued, end_of, in_order, merged};
 pub(crate) use omissions::Omissions;
-pub(crate) use portfolios::{PortfolioRun, Positions};
+pub(crate) use portfolios::{PastWanted, PortfolioRun, Positions};
 pub(crate) use position_history::PositionHistory;
 pub use record::ForecastPeriod;
 pub(crate) use record::Record;

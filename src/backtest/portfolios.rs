@@ -32,6 +32,16 @@ pub(crate) enum Positions<'a> {
     Dated(&'a PositionHistory),
 }
 
+/// What is wanted of portfolios' past periods.
+#[derive(Clone, Copy)]
+pub(crate) enum PastWanted {
+    /// Nothing, which spares the forecast for each.
+    Nothing,
+    Verdicts,
+    /// Those, and a record of each day from this period on.
+    DaysSince(i64),
+}
+
 /// The backtests of portfolios, and what became of their series.
 pub(crate) struct PortfolioRun {
     /// The backtests, in the order of the portfolios' names.
@@ -71,17 +81,20 @@ impl Progress {
 
 impl PortfolioRun {
     /// Runs `rows`, which are in time order and each with its line. Without a `span` nothing is judged.
-    /// The portfolios' days are recorded from the period `days_since` on.
     pub(crate) fn replay<E>(
         all_settings: &SettingsBySymbol,
         positions: Positions<'_>,
         rows: impl Iterator<Item = Result<(Tick, u64), E>>,
         span: Option<&Span>,
-        days_since: Option<i64>,
+        past: PastWanted,
     ) -> Result<Self, E> {
         let settings = &all_settings.default;
-        let mut engine =
-            Engine::empty(all_settings.clone(), Role::Whole).recording_days_since(days_since);
+        let engine = Engine::empty(all_settings.clone(), Role::Whole);
+        let mut engine = match past {
+            PastWanted::Nothing => engine.recording_days_since(None).without_judging_portfolios(),
+            PastWanted::Verdicts => engine.recording_days_since(None),
+            PastWanted::DaysSince(period) => engine.recording_days_since(Some(period)),
+        };
         let mut at_once = TICKS_AT_ONCE;
         if settings.horizon > 1 && span.is_some() {
             engine = engine.emitting_portfolio_risk();

@@ -14,7 +14,7 @@ use super::config::{Flags, Resolved, Wanted};
 use super::inputs::{self, Inputs};
 use super::judging::Judging;
 use super::{output, provenance};
-use crate::backtest::{Assessment, Backtest};
+use crate::backtest::{Assessment, Backtest, PastWanted};
 use crate::interrupt;
 use crate::report::forecasts_csv::ForecastsCsv;
 use crate::report::html;
@@ -60,7 +60,13 @@ pub(super) fn run(mut arguments: Arguments) -> anyhow::Result<ExitCode> {
     let backtests = if portfolios.is_empty() {
         inputs::replay(&datasets, |_| true, config.models(), span)?
     } else {
-        let runs = inputs::replay_portfolios(&datasets, &books, config.models(), span, None)?;
+        let runs = inputs::replay_portfolios(
+            &datasets,
+            &books,
+            config.models(),
+            span,
+            PastWanted::Verdicts,
+        )?;
         let mut all: Vec<Backtest> = runs.into_iter().flat_map(|run| run.portfolios).collect();
         all.sort_by(|left, right| left.next.symbol.cmp(&right.next.symbol));
         all

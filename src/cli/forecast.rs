@@ -11,7 +11,7 @@ use super::caller::Caller;
 use super::config::{Books, Config, Flags, Wanted, warn_of_unknown_names};
 use super::inputs::{self, Inputs};
 use super::{output, provenance};
-use crate::backtest::{Backtest, Bound, End};
+use crate::backtest::{Backtest, Bound, End, PastWanted};
 use crate::market::{NANOSECONDS_PER_DAY, Symbol, Time};
 use crate::portfolio::{EndedDay, Explanation, PortfolioSnapshot, Risks, held_by};
 use crate::reader::Dataset;
@@ -101,7 +101,10 @@ pub(super) fn run(mut arguments: Arguments) -> anyhow::Result<ExitCode> {
     });
     config.describe_as(&books);
     warn_of_unknown_names(&books.latest(), &books.instruments, &datasets);
-    let outcome = Outcome::of(&datasets, &books, &config, days_since)?;
+    // The tables show no backtest, and a book of many options takes minutes over one.
+    let without_days = if arguments.json { PastWanted::Verdicts } else { PastWanted::Nothing };
+    let past = days_since.map_or(without_days, PastWanted::DaysSince);
+    let outcome = Outcome::of(&datasets, &books, &config, past)?;
     if let Some(path) = &arguments.report {
         output::write_report(path, outcome.report(&provenance::gather(&paths, String::new())?)?)?;
     }
@@ -113,10 +116,11 @@ pub(super) fn run(mut arguments: Arguments) -> anyhow::Result<ExitCode> {
     let lacks_days = arguments.report.is_none() && !outcome.portfolios.is_empty();
     if lacks_days {
         let days_since = arguments.first_period_to_record(&datasets, true);
+        let past = days_since.map_or(PastWanted::Verdicts, PastWanted::DaysSince);
         let books = reported_books.unwrap_or(Ok(books));
         provenance::offer_report(&paths, String::new(), move |provenance| {
             let books = books.as_ref().map_err(|cause| anyhow::anyhow!("{cause:#}"))?;
-            Outcome::of(&datasets, books, &config, days_since)?.report(provenance)
+            Outcome::of(&datasets, books, &config, past)?.report(provenance)
         })?;
     } else {
         provenance::offer_report(&paths, String::new(), move |it| outcome.report(it))?;
@@ -141,13 +145,13 @@ impl Outcome {
         datasets: &[Dataset],
         books: &Books,
         config: &Config,
-        days_since: Option<i64>,
+        past: PastWanted,
     ) -> anyhow::Result<Self> {
         let model = config.models();
         let held = held_by(&books.ever_held(), &model[0].instruments);
         let mut outcome = Self { series: Vec::new(), portfolios: Vec::new(), days: Vec::new() };
         let mut backtests = inputs::replay(datasets, |symbol| !held.contains(symbol), model, None)?;
-        for run in inputs::replay_portfolios(datasets, books, model, None, days_since)? {
+        for run in inputs::replay_portfolios(datasets, books, model, None, past)? {
             outcome.days.extend(run.days);
             outcome.series.extend(run.series);
             backtests.extend(run.portfolios);

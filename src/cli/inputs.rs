@@ -12,7 +12,7 @@ use super::caller::Caller;
 use super::config::{Books, Config};
 use super::output;
 use crate::backtest::{
-    Backtest, Bound, PortfolioRun, Positions, Span, continued, end_of, in_order, merged,
+    Backtest, Bound, PastWanted, PortfolioRun, Positions, Span, continued, end_of, in_order, merged,
 };
 use crate::interrupt;
 use crate::market::Symbol;
@@ -267,7 +267,7 @@ pub(super) fn replay_portfolios(
     books: &Books,
     models: &[SettingsBySymbol],
     span: Option<&Span>,
-    days_since: Option<i64>,
+    past: PastWanted,
 ) -> anyhow::Result<Vec<PortfolioRun>> {
     let members_of = |portfolios| {
         let held = held_by(portfolios, &models[0].instruments);
@@ -289,7 +289,7 @@ pub(super) fn replay_portfolios(
                 positions,
                 counted(merged(members, model), &progress),
                 span,
-                days_since,
+                past,
             )
         };
         let undated = replay(

@@ -106,7 +106,10 @@ impl Engine {
             }
             let settings = self.settings.settings(symbol.as_str());
             let is_held = self.portfolios.holds(symbol) || self.role.exports(symbol);
-            Ok(SeriesEntry::new(Series::new(symbol.clone(), settings), settings, is_held))
+            let mut entry =
+                SeriesEntry::new(Series::new(symbol.clone(), settings), settings, is_held);
+            entry.is_held_as_option = self.portfolios.holds_as_option(symbol);
+            Ok(entry)
         };
         let step = self.step(mode);
         let outcome = self.series.take_ticks(ticks, step, &mut output.changed_series, new_entry);
@@ -229,6 +232,7 @@ impl Engine {
         let context = &mut PortfolioContext {
             settings: &self.settings,
             now: self.now,
+            judges_periods: self.judges_portfolios,
             emits_risk: self.emits_portfolio_risk,
             past: self.records_days_since.map(|since| self.portfolios.past_range(since)),
             events: &mut events,

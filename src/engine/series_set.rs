@@ -21,6 +21,7 @@ const LOOK_AHEAD: usize = 6;
 pub(crate) struct SeriesEntry {
     pub settings: Arc<Settings>,
     pub(super) is_held: bool,
+    pub(super) is_held_as_option: bool,
     /// Whether ticks of the present batch are waiting for it.
     has_backlog: bool,
     /// The number of the last batch of which it has taken a tick.
@@ -41,7 +42,14 @@ impl SeriesEntry {
     const BUSY_BYTES: usize = std::mem::offset_of!(Self, series.model.time_of_day_factor);
 
     pub(super) fn new(series: Series, settings: &Arc<Settings>, is_held: bool) -> Self {
-        Self { settings: Arc::clone(settings), is_held, has_backlog: false, last_batch: 0, series }
+        Self {
+            settings: Arc::clone(settings),
+            is_held,
+            is_held_as_option: false,
+            has_backlog: false,
+            last_batch: 0,
+            series,
+        }
     }
 
     pub(crate) fn symbol(&self) -> &Symbol {
@@ -100,10 +108,18 @@ impl SeriesEntry {
         events: &mut Vec<SeriesEvent>,
         work: impl FnOnce(&mut Series, &mut SeriesContext<'_>) -> T,
     ) -> T {
-        let Self { settings, is_held, series, .. } = self;
+        let Self { settings, is_held, is_held_as_option, series, .. } = self;
         work(
             series,
-            &mut SeriesContext { settings, now, set_back, mode, is_held: *is_held, events },
+            &mut SeriesContext {
+                settings,
+                now,
+                set_back,
+                mode,
+                is_held: *is_held,
+                is_held_as_option: *is_held_as_option,
+                events,
+            },
         )
     }
 }
@@ -193,6 +209,12 @@ impl SeriesSet {
 
     pub(super) fn set_held(&mut self, is_held: impl Fn(&Symbol) -> bool) {
         self.entries.iter_mut().for_each(|entry| entry.is_held = is_held(entry.symbol()));
+    }
+
+    pub(super) fn set_held_as_option(&mut self, is_option: impl Fn(&Symbol) -> bool) {
+        for entry in &mut self.entries {
+            entry.is_held_as_option = entry.is_held && is_option(entry.symbol());
+        }
     }
 
     pub(super) fn skip_time(&mut self, downtime: i64) {

@@ -39,6 +39,8 @@ pub struct Engine {
     pub(super) clock_steps: ClockSteps,
     /// Whether each close of a portfolio is followed by an event with its new risk.
     pub(super) emits_portfolio_risk: bool,
+    /// Whether portfolios judge their periods, which takes a forecast for each.
+    pub(super) judges_portfolios: bool,
     /// The period from which portfolios keep a record of each day, if they keep any.
     pub(super) records_days_since: Option<i64>,
 }
@@ -96,6 +98,7 @@ impl Engine {
             now,
             clock_steps,
             emits_portfolio_risk: false,
+            judges_portfolios: true,
             records_days_since: Some(i64::MIN),
         };
         engine.note_holdings();
@@ -105,6 +108,11 @@ impl Engine {
     /// This engine, with each close of a portfolio followed by an event with its new risk.
     pub(crate) fn emitting_portfolio_risk(self) -> Self {
         Self { emits_portfolio_risk: true, ..self }
+    }
+
+    /// This engine, for a caller that wants only the last forecast of each portfolio.
+    pub(crate) fn without_judging_portfolios(self) -> Self {
+        Self { judges_portfolios: false, ..self }
     }
 
     /// This engine, with its portfolios' days recorded only from a period on, or not at all.
@@ -181,6 +189,7 @@ impl Engine {
     /// Tells the series whether they are held, and the role which are.
     pub(super) fn note_holdings(&mut self) {
         self.series.set_held(|symbol| self.portfolios.holds(symbol) || self.role.exports(symbol));
+        self.series.set_held_as_option(|symbol| self.portfolios.holds_as_option(symbol));
         if let Role::Portfolios(remote) = &mut self.role {
             remote.await_partitions_of(&self.portfolios.held_symbols());
         }

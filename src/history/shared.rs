@@ -101,6 +101,12 @@ impl History {
         &self.full_chunks
     }
 
+    /// Whether one is a clone of the other, though fewer of its returns may count. It compares no bar.
+    pub(crate) fn has_same_bars(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.last_chunk, &other.last_chunk)
+            && Arc::ptr_eq(&self.full_chunks, &other.full_chunks)
+    }
+
     pub(crate) fn span(&self) -> HistorySpan {
         HistorySpan { first_return: self.first_return, bars_end: self.last_chunk.bars_end() }
     }

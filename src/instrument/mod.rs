@@ -27,7 +27,7 @@ pub(crate) use contract_position::PricedPosition;
 pub(crate) use contract_refs::ContractRefs;
 pub(crate) use conversion::{Route, routes};
 pub(crate) use exposure::{
-    Conversion, Exposure, FactorMove, FactorRefs, converted_pnl, unit_value,
+    Conversion, Exposure, FactorMove, FactorRefs, RateRef, converted_pnl, unit_value,
 };
 pub(crate) use linear::{IndexedFactor, PricingError, RouteAtClose};
 pub(crate) use market::{ContractMarket, MarketMemo};
@@ -36,6 +36,6 @@ pub(crate) use position::{FxRate, Position, Size, StatedPosition};
 pub(crate) use quotes::SeriesAtClose;
 pub(crate) use response::Response;
 pub(crate) use terms::{Exchange, Terms};
-pub(crate) use timeline::date_of;
+pub(crate) use timeline::{TRADING_DAYS_PER_YEAR, date_of};
 pub(crate) use trade::{StatedTrade, Trade};
-pub(crate) use valuation::Valuation;
+pub(crate) use valuation::{PAR, Valuation};

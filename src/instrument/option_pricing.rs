@@ -10,16 +10,18 @@ use super::option::{
     PricedOption, Rate, Surface, SurfacePlace, VolatilitySource,
 };
 use super::quotes::{InputReturns, SeriesAtClose};
-use super::timeline::{date_of, day_of};
+use super::timeline::{TRADING_DAYS_PER_YEAR, date_of, day_of};
 use super::valuation::{AtClose, Priced, Valuation};
 use crate::market::Symbol;
 use crate::numeric::order::root_mean_square;
 use crate::settings::{DAYS_PER_YEAR, RateSource, Right, Style};
 
-const TRADING_DAYS_PER_YEAR: f64 = 252.0;
 /// The trading days over which volatility is realised, and the fewest and the most returns in that.
 const REALISED_DAYS: f64 = 60.0;
 const REALISED_RETURNS: std::ops::RangeInclusive<usize> = 10..=5000;
+
+/// The ratio of strike and spot from which one is more likely in cents or in thousandths.
+const DOUBTFUL_MONEYNESS: f64 = 20.0;
 
 /// An option that is being priced.
 struct Pricing<'a> {
@@ -292,6 +294,13 @@ impl Pricing<'_> {
                  that of its proxy {proxy}"
             )),
             None => {}
+        }
+        let moneyness = self.terms.strike / self.underlying.quote.price;
+        if moneyness.max(1.0 / moneyness) >= DOUBTFUL_MONEYNESS {
+            doubts.push(format!(
+                "options on {underlying} have strikes {DOUBTFUL_MONEYNESS} times its price or more, or as far \
+                 below; check that both are in one unit"
+            ));
         }
         if source == VolatilitySource::Realised {
             doubts.push(format!(

@@ -12,6 +12,7 @@ use crate::market::{Bar, NANOSECONDS_PER_DAY, Time, TimeForm};
 use crate::scenario::FactorHistory;
 use crate::settings::Settings;
 
+pub(crate) const TRADING_DAYS_PER_YEAR: f64 = 252.0;
 const EPOCH: Date = Date::constant(1970, 1, 1);
 const DAY: f64 = NANOSECONDS_PER_DAY as f64;
 /// The latest periods, from which the spacing of the next is told.

@@ -9,6 +9,8 @@ use super::timeline::{Timeline, date_of};
 use crate::market::Symbol;
 use crate::numeric::lanes::{Kernel, Lanes, dispatch};
 
+/// The face value that a bond's prices are quoted for.
+pub(crate) const PAR: f64 = 100.0;
 /// The scenarios that are priced side by side, and the fewest that are worth it.
 const BLOCK: usize = 64;
 const WORTH_A_BLOCK: usize = 8;
@@ -97,7 +99,7 @@ impl Valuation {
                     let shifts = volatility_shifts.map(|shifts| block(shifts, first));
                     let returns = InputReturns { by_input, first };
                     let prices = option.prices::<N>(returns, shifts, years, &premiums);
-                    for (pnl, price) in pnls.iter_mut().zip(prices) {
+                    for (pnl, price) in pnls.iter_mut().zip(&prices) {
                         *pnl = price - self.price;
                     }
                 }
@@ -108,7 +110,7 @@ impl Valuation {
                 let paid = bond.schedule.paid_between(date_of(self.timeline.today), date);
                 for (pnls, first) in blocks {
                     let values = bond.values::<N>(InputReturns { by_input, first }, &payments);
-                    for (pnl, value) in pnls.iter_mut().zip(values) {
+                    for (pnl, value) in pnls.iter_mut().zip(&values) {
                         *pnl = value + paid - self.price;
                     }
                 }

@@ -11,6 +11,8 @@ const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
 const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
 const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
 const LARGEST_EXPONENT: f64 = 700.0;
+/// Further out, products with the normal law's tail would be subnormal, and slow.
+const FURTHEST_IN_THE_TAIL: f64 = 25.0;
 
 /// The polynomial with these coefficients, the constant first.
 #[inline(always)]
@@ -77,9 +79,24 @@ pub(crate) fn log(x: f64) -> f64 {
     twos * LN_2 + ratio * polynomial(ratio * ratio, ATANH)
 }
 
-/// Φ(x) to within 1e-15, by algorithm 5666 of Hart (1968).
+/// exp(−x²/2).
+#[inline(always)]
+pub(crate) fn bell(x: f64) -> f64 {
+    let size = at_most(x.abs(), FURTHEST_IN_THE_TAIL);
+    exp(-0.5 * size * size)
+}
+
+/// Φ(x) to within 1e-15.
 #[inline(always)]
 pub(crate) fn normal_cdf(x: f64) -> f64 {
+    let tail = normal_tail(x, bell(x));
+    if x > 0.0 { 1.0 - tail } else { tail }
+}
+
+/// Φ(−|x|) from the [`bell`] at x, by algorithm 5666 of Hart (1968). A multiple of the one gives that
+/// multiple of the other.
+#[inline(always)]
+pub(crate) fn normal_tail(x: f64, bell: f64) -> f64 {
     const NUMERATOR: [f64; 8] = [
         220.206_867_912_376,
         221.213_596_169_931,
@@ -100,11 +117,8 @@ pub(crate) fn normal_cdf(x: f64) -> f64 {
         1.755_667_163_182_64,
         0.088_388_347_648_318_4,
     ];
-    // Further out, products with it would be subnormal, and slow.
-    let size = at_most(x.abs(), 25.0);
-    let tail =
-        exp(-0.5 * size * size) * polynomial(size, NUMERATOR) / polynomial(size, DENOMINATOR);
-    if x > 0.0 { 1.0 - tail } else { tail }
+    let size = at_most(x.abs(), FURTHEST_IN_THE_TAIL);
+    bell * polynomial(size, NUMERATOR) / polynomial(size, DENOMINATOR)
 }
 
 #[cfg(test)]

@@ -18,7 +18,7 @@ use crate::market::{Currency, Symbol};
 use crate::settings::{InstrumentKind, SettingsBySymbol};
 
 const MOST_PORTFOLIOS: usize = 1000;
-/// The most positions of all portfolios together, unless the configuration says otherwise: about 1.3 GB.
+/// The most positions of all portfolios together, unless the configuration says otherwise: about 2 GB if all are options.
 pub(crate) const USUAL_MAX_POSITIONS: usize = 50_000;
 /// What the audit log gives as the source of a configuration's changes.
 pub(crate) const CONFIGURATION: &str = "the configuration";
@@ -79,7 +79,7 @@ impl PortfolioSet {
         if total > max_positions {
             return Err(ChangeError::Invalid(format!(
                 "all portfolios together would hold {total} positions, and max_positions allows {max_positions}; \
-                 raise it if there is the memory, at about 25 kB a position"
+                 raise it if there is the memory, at about 6 kB a position and 40 kB an option or a bond"
             )));
         }
         let entries = self.define(name, &outcome, source, series, context);
@@ -294,13 +294,15 @@ impl PortfolioSet {
         let completed =
             portfolio.and_then(|portfolio| self.completed(portfolio, positions, settings).ok());
         definition.currency = currency.or(definition.currency);
-        definition.positions.extend(completed.unwrap_or_else(|| positions.to_vec()));
-        let currency = definition.currency_after(
-            portfolio.and_then(|portfolio| portfolio.currency.as_ref()),
-            &settings.instruments,
-        );
-        let mut symbols =
-            symbols_for(&definition.positions, currency.as_ref(), &settings.instruments);
+        let added = completed.unwrap_or_else(|| positions.to_vec());
+        let held = std::mem::replace(&mut definition.positions, added);
+        // Held positions that state a currency have given the portfolio one already.
+        let before = portfolio.and_then(|portfolio| portfolio.currency.as_ref());
+        let currency = definition.currency_after(before, &settings.instruments);
+        // Their series are followed, but for the exchange rates to another currency.
+        let converted = held.iter().filter(|_| currency.as_ref() != before);
+        let needy = converted.chain(&definition.positions);
+        let mut symbols = symbols_for(needy, currency.as_ref(), &settings.instruments);
         portfolio
             .into_iter()
             .flat_map(Portfolio::symbols)

@@ -1,9 +1,8 @@
 //! What prices a portfolio's positions at one revision, kept for work that is done later.
 
 use super::factor::FactorState;
-use super::pricing::Pricer;
+use super::pricing::{Pricer, SavedWork};
 use super::state::Portfolio;
-use crate::instrument::OptionModels;
 use crate::market::{Currency, Time};
 use crate::settings::SettingsBySymbol;
 
@@ -13,7 +12,7 @@ pub(super) struct PricingBasis {
     pub settings: SettingsBySymbol,
     currency: Option<Currency>,
     shares_as_of: Option<Time>,
-    option_models: OptionModels,
+    saved_work: SavedWork,
 }
 
 impl Portfolio {
@@ -23,7 +22,7 @@ impl Portfolio {
             settings: settings.clone(),
             currency: self.currency.clone(),
             shares_as_of: self.pricer(settings).shares_as_of,
-            option_models: self.pricer(settings).option_models,
+            saved_work: self.cache.saved_work.clone(),
         }
     }
 }
@@ -31,6 +30,6 @@ impl Portfolio {
 impl PricingBasis {
     pub(super) fn pricer(&self) -> Pricer<'_> {
         Pricer::new(&self.factors, &self.settings, self.currency.as_ref(), self.shares_as_of)
-            .sharing(&self.option_models)
+            .sharing(&self.saved_work)
     }
 }

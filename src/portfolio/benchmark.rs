@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::instrument::{Position, Size};
 use crate::market::Symbol;
-use crate::settings::StatedStress;
+use crate::settings::numbers_by_name;
 
 const MOST_MEMBERS: usize = 1000;
 /// The most that weights may add up to in size. Beyond it they are likely in percent.
@@ -36,7 +36,7 @@ impl<'de> Deserialize<'de> for Benchmark {
             serde_json::Value::Null => BTreeMap::new(),
             serde_json::Value::String(symbol) => BTreeMap::from([(symbol, 1.0)]),
             table @ serde_json::Value::Object(_) => {
-                StatedStress::numbers_by_name(&table).map_err(D::Error::custom)?
+                numbers_by_name(&table).map_err(D::Error::custom)?
             }
             _ => {
                 return Err(D::Error::custom(

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::close_log::{JudgedBy, JudgedClose, LOGGED_CLOSES, PastClose};
-use super::factor::Usage;
+use super::factor::{FactorState, Usage};
 use super::risk::PortfolioRisk;
 use super::state::{Extent, Portfolio};
 use super::step::{PortfolioContext, PortfolioEvent};
@@ -11,6 +11,7 @@ use super::trade_adjustment::TradeAdjustment;
 use crate::market::Time;
 use crate::model::NoForecast;
 use crate::monitor::ClosedPeriod;
+use crate::settings::SettingsBySymbol;
 
 impl Portfolio {
     /// Closes the open period, if there is one, and opens the next that has begun.
@@ -18,8 +19,10 @@ impl Portfolio {
         let Some(period) = self.cursor.open else { return };
         let has_moves = self.adjustments.present.has_trades() || self.has_moved_by(period);
         let before = has_moves.then(|| self.before_close(period, context));
-        if has_moves {
+        if has_moves && context.judges_periods {
             self.settle(period, context);
+        } else if has_moves {
+            self.settle_unjudged(context.settings);
         }
         self.invalidate_risk(Extent::Everything);
         self.factors.iter_mut().for_each(|factor| factor.end_period(period));
@@ -84,6 +87,21 @@ impl Portfolio {
 
     fn has_moved_by(&self, period: Time) -> bool {
         self.factors.iter().any(|factor| factor.is_in_use() && factor.has_moved_by(period))
+    }
+
+    /// Counts the period without its loss or its forecast. Later ones need only know whether it has ever had one.
+    fn settle_unjudged(&mut self, settings: &SettingsBySymbol) {
+        // One that is only looked at may be a source, which makes up what another lacks.
+        let may_give_scenarios = |factor: &FactorState| {
+            let snapshot = factor.settled_snapshot();
+            snapshot.is_some_and(|snapshot| snapshot.filters.is_ok() || !factor.is_in_use())
+        };
+        if !self.has_been_judged && self.factors.iter().any(may_give_scenarios) {
+            self.compute_risk(settings);
+            self.has_been_judged = self.forecast_in_force().is_ok();
+        }
+        self.adjustments.present = Default::default();
+        self.periods += 1;
     }
 
     /// Judges the period's actual loss, and after a trade its hypothetical one too.

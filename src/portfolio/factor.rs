@@ -105,6 +105,11 @@ impl FactorState {
         self.role.usage == Usage::Held
     }
 
+    /// Whether it is the series of an option's own prices.
+    pub(super) fn is_option(&self) -> bool {
+        !self.role.priced_by.is_empty()
+    }
+
     /// Whether the P&L of a period that has not closed depends on it.
     pub(super) fn is_in_use(&self) -> bool {
         self.role.usage != Usage::Reference

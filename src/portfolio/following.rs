@@ -102,6 +102,16 @@ impl Portfolio {
             .iter()
             .filter(|factor| factor.is_held_after(self.cursor) || recent.contains(&factor.symbol));
         symbols.extend(sold.map(|factor| factor.symbol.clone()));
+        self.follow(&symbols, series, settings);
+    }
+
+    /// Follows just these series from now on.
+    pub(super) fn follow(
+        &mut self,
+        symbols: &BTreeSet<Symbol>,
+        series: &dyn SeriesSource,
+        settings: &SettingsBySymbol,
+    ) {
         let mut kept = std::mem::take(&mut self.factors);
         kept.retain(|factor| symbols.contains(&factor.symbol));
         let mut kept = kept.into_iter().peekable();

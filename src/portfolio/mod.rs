@@ -90,4 +90,4 @@ pub(crate) use trade_adjustment::{
     ChangeAtMarket, LaterAdjustment, Opening, TradeAdjustment, TradeAdjustments,
 };
 pub(crate) use trade_log::{BookedTrade, TradeLog};
-pub(crate) use what_if::{Comparison, WhatIf};
+pub(crate) use what_if::WhatIf;

@@ -273,6 +273,12 @@ impl Portfolio {
     /// period in which all traded to the next and this is not yet such a one.
     pub(super) fn idle_side(&mut self, settings: &SettingsBySymbol) -> Option<f64> {
         let open = self.cursor.open?;
+        let may_be_idle = |factor: &&FactorState| {
+            let prices_only_itself = factor.is_option() && factor.role.options.is_empty();
+            factor.is_held() && factor.settled.is_some() && !prices_only_itself
+        };
+        // Most periods can be told without the risk, which may be costly and wanted for nothing else.
+        self.factors.iter().filter(may_be_idle).find(|factor| !factor.has_moved_by(open))?;
         let risk = self.compute_risk(settings);
         let simulation = &risk.next_period.as_ref().ok()?.as_ref()?.simulation;
         let has_traded =

@@ -8,15 +8,21 @@ use super::contract_pnl::MovesSince;
 use super::factor::FactorState;
 use crate::instrument::{
     Contract, ContractMarket, Exchange, Exposure, FxRate, IndexedFactor, MarketMemo, OptionModels,
-    Position, PricedPosition, PricingError, Route, RouteAtClose, SeriesAtClose, Size, Terms, Trade,
-    routes,
+    PAR, Position, PricedPosition, PricingError, Route, RouteAtClose, SeriesAtClose, Size, Terms,
+    Trade, routes,
 };
 use crate::market::{Currency, Symbol, Time};
+use crate::revaluation::SharedScenarios;
 use crate::scenario::FactorSnapshot;
 use crate::settings::{InstrumentKind, SettingsBySymbol};
 
-/// The face value that the price of a trade in a bond is for.
-const PAR: f64 = 100.0;
+/// What a portfolio has worked out and may need again. It changes no figure, and clones share it.
+#[derive(Clone, Default)]
+pub(super) struct SavedWork {
+    pub option_models: OptionModels,
+    /// The same for all the portfolios of an engine.
+    pub scenarios: SharedScenarios,
+}
 
 /// The prices at which positions are valued.
 #[derive(Clone, Copy, PartialEq)]
@@ -47,7 +53,7 @@ pub(super) struct Pricer<'a> {
     pub shares_as_of: Option<Time>,
     /// The rates that have been found for each foreign currency, if any were.
     rates: RefCell<BTreeMap<Currency, Option<Vec<FxRate>>>>,
-    pub option_models: OptionModels,
+    pub saved_work: SavedWork,
     /// What prices options and bonds at the portfolio's close, and at their series' own.
     markets: [MarketMemo; 2],
 }
@@ -65,14 +71,14 @@ impl<'a> Pricer<'a> {
             currency,
             shares_as_of,
             rates: RefCell::default(),
-            option_models: OptionModels::default(),
+            saved_work: SavedWork::default(),
             markets: Default::default(),
         }
     }
 
-    /// This, with the work on options that others have done or will need.
-    pub(super) fn sharing(self, option_models: &OptionModels) -> Self {
-        Self { option_models: option_models.clone(), ..self }
+    /// This, with the work that others have done or will need.
+    pub(super) fn sharing(self, saved_work: &SavedWork) -> Self {
+        Self { saved_work: saved_work.clone(), ..self }
     }
 
     fn in_market<T>(&self, at: PricedAt, work: impl FnOnce(&ContractMarket<'_>) -> T) -> T {
@@ -92,7 +98,7 @@ impl<'a> Pricer<'a> {
         work(&ContractMarket {
             lookup: &lookup,
             settings: self.settings,
-            models: &self.option_models,
+            models: &self.saved_work.option_models,
             memo: &self.markets[usize::from(is_settled)],
         })
     }

@@ -10,7 +10,7 @@ use super::pricing::{Pricer, index_of};
 use crate::instrument::{ContractRefs, Exposure, FactorMove, PricingError, Trade};
 use crate::market::Symbol;
 use crate::model::{NoForecast, RiskMeasures};
-use crate::revaluation::{NextPeriod, Simulation};
+use crate::revaluation::{NextPeriod, PortfolioInputs, Simulation};
 use crate::scenario::{
     DeclaredSource, FactorHistory, FactorSnapshot, ObservedFactor, TAKEN_AS_FRACTIONS,
 };
@@ -185,22 +185,21 @@ impl PortfolioRisk {
             if exposures.is_empty() {
                 return Ok(None);
             }
-            let levels = pricer.settings.default.levels.clone();
-            let before = earlier.map(|earlier| &*earlier.simulation);
-            let outcome = Simulation::of_portfolio(
+            let inputs = PortfolioInputs {
                 observed,
                 exposures,
-                Arc::clone(&self.settings),
-                levels,
-                has_been_judged,
-                before,
-            )
-            .and_then(|simulation| {
-                Ok(NextPeriod {
-                    risk: simulation.next_period(earlier)?,
-                    simulation: Arc::new(simulation),
-                })
-            });
+                settings: Arc::clone(&self.settings),
+                levels: pricer.settings.default.levels.clone(),
+                must_forecast: has_been_judged,
+            };
+            let outcome = Simulation::of_portfolio(inputs, &pricer.saved_work.scenarios).and_then(
+                |simulation| {
+                    Ok(NextPeriod {
+                        risk: simulation.next_period(earlier)?,
+                        simulation: Arc::new(simulation),
+                    })
+                },
+            );
             let symbol_of = |factor: usize| factors[indices[factor]].symbol.as_str();
             match outcome.map_err(|error| explain(error, symbol_of)) {
                 Ok(next) if !next.risk.is_riskless() && !next.risk.measures.has_positive_var() => {
@@ -286,7 +285,8 @@ impl PortfolioRisk {
 
     fn add_warnings(&mut self, factors: &[FactorState]) {
         let named_where = |condition: &dyn Fn(&FactorSnapshot) -> bool| {
-            let held = factors.iter().filter(|factor| factor.is_held());
+            // The forecast of an option's own prices has no part in the portfolio's.
+            let held = factors.iter().filter(|factor| factor.is_held() && !factor.is_option());
             named(
                 held.filter(|factor| factor.settled_snapshot().is_some_and(condition))
                     .map(|factor| &factor.symbol),

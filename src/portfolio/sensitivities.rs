@@ -7,15 +7,13 @@ use serde::Serialize;
 
 use super::holdings::Holding;
 use super::risk::PortfolioRisk;
-use crate::instrument::{PricedOption, Valuation, VolatilitySource, date_of};
+use crate::instrument::{PAR, PricedOption, Valuation, VolatilitySource, date_of};
 use crate::market::{FromText, Symbol};
 use crate::settings::{DAYS_PER_YEAR, Style, Tenor};
 
 /// A point of volatility or of a rate, and the move of the spot that cash gamma is for.
 const ONE_PERCENT: f64 = 0.01;
 const BASIS_POINTS: f64 = 1e4;
-/// The face value that a bond's prices are for.
-const PAR: f64 = 100.0;
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Sensitivities {

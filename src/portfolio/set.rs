@@ -11,6 +11,7 @@ use super::past::PastRange;
 use super::state::{Extent, Portfolio};
 use super::step::{PortfolioContext, SeriesSource};
 use crate::market::{Symbol, Time};
+use crate::revaluation::SharedScenarios;
 use crate::series::{Renewals, SeriesUpdate};
 use crate::settings::SettingsBySymbol;
 use crate::tail::Confidence;
@@ -24,6 +25,7 @@ pub(crate) struct PortfolioSet {
     holders_revision: u64,
     /// The number of all the `holders`.
     followed: usize,
+    shared_scenarios: SharedScenarios,
 }
 
 /// A portfolio that follows a series, and the series' index among those that it follows.
@@ -37,11 +39,13 @@ impl PortfolioSet {
     /// The set of portfolios that were stored.
     pub(crate) fn restored(mut portfolios: Vec<Portfolio>, settings: &SettingsBySymbol) -> Self {
         portfolios.sort_by(|left, right| left.name.cmp(&right.name));
+        let shared_scenarios = SharedScenarios::default();
         for portfolio in &mut portfolios {
+            portfolio.cache.saved_work.scenarios = shared_scenarios.clone();
             portfolio.assign_usage(settings);
             portfolio.compute_risk(settings);
         }
-        let mut set = Self { portfolios, ..Self::default() };
+        let mut set = Self { portfolios, shared_scenarios, ..Self::default() };
         set.index_holders();
         set
     }
@@ -78,6 +82,7 @@ impl PortfolioSet {
         let followed_before = self.get(name.as_str()).map(followed);
         let index = self.index_of(name.as_str()).unwrap_or_else(|index| {
             self.portfolios.insert(index, Portfolio::new(name.clone(), levels));
+            self.portfolios[index].cache.saved_work.scenarios = self.shared_scenarios.clone();
             index
         });
         if !work(&mut self.portfolios[index]) {
@@ -95,6 +100,14 @@ impl PortfolioSet {
     /// Whether any portfolio follows a series.
     pub(crate) fn holds(&self, symbol: &Symbol) -> bool {
         self.holders.contains_key(symbol)
+    }
+
+    /// Whether a series is that of the prices of an option that a portfolio holds.
+    pub(crate) fn holds_as_option(&self, symbol: &Symbol) -> bool {
+        self.holders.get(symbol).into_iter().flatten().any(|holder| {
+            let factor = self.portfolios[holder.portfolio].factors.get(holder.factor);
+            factor.is_some_and(|factor| factor.is_option())
+        })
     }
 
     /// Every series that a portfolio follows.

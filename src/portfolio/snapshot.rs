@@ -348,12 +348,15 @@ impl PortfolioSnapshot {
     fn add_standalone_es(&self, next: &NextPeriod, levels: &mut [LevelRisk]) {
         let risk = self.scenario_risk().unwrap_or(&next.risk);
         let covered: Vec<&Holding> = self.risk.covered().collect();
+        let alone = |holding: &&Holding| match holding.simulated {
+            Some(index) => risk.standalone_es(index, &next.simulation.exposures[index]),
+            None => Some(vec![0.0; levels.len()]),
+        };
+        let by_holding: Vec<Option<Vec<f64>>> = covered.par_iter().map(alone).collect();
         for (level_index, level) in levels.iter_mut().enumerate() {
-            level.contributions.par_iter_mut().zip(&covered).for_each(|(contribution, holding)| {
-                contribution.standalone_es = holding.simulated.map_or(Some(0.0), |index| {
-                    risk.standalone_es(index, &next.simulation.exposures[index], level_index)
-                });
-            });
+            for (contribution, by_level) in level.contributions.iter_mut().zip(&by_holding) {
+                contribution.standalone_es = by_level.as_ref().map(|es| es[level_index]);
+            }
             let total: Option<f64> =
                 level.contributions.iter().map(|part| part.standalone_es).sum();
             level.diversification_benefit = total.map(|total| total - level.es);

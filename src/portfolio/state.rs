@@ -9,7 +9,7 @@ use super::definition::PortfolioDefinition;
 use super::factor::FactorState;
 use super::intraday_pnl::IntradayPnl;
 use super::past::{PastDay, Standing};
-use super::pricing::Pricer;
+use super::pricing::{Pricer, SavedWork};
 use super::reorder_buffer::ReorderBuffer;
 use super::risk::PortfolioRisk;
 use super::trade_adjustment::TradeAdjustments;
@@ -78,7 +78,7 @@ pub(crate) struct Cache {
     risk: Option<Arc<PortfolioRisk>>,
     /// A risk that no longer holds, though most of its P&L vectors may.
     earlier_risk: Option<Arc<PortfolioRisk>>,
-    option_models: OptionModels,
+    pub(super) saved_work: SavedWork,
     pub(super) intraday_pnl: Option<IntradayPnl>,
     /// That of the positions at the period's start, if others are held now.
     pub(super) opening_pnl: Option<IntradayPnl>,
@@ -145,7 +145,7 @@ impl Portfolio {
             self.currency.as_ref(),
             self.history_end.filter(|_| self.is_warming_up && !self.is_live),
         )
-        .sharing(&self.cache.option_models)
+        .sharing(&self.cache.saved_work)
     }
 
     /// Its risk, which is worked out here unless it is known.
@@ -186,18 +186,14 @@ impl Portfolio {
 
     /// Forgets its risk, after a change to the positions or to a settled factor.
     pub(super) fn invalidate_risk(&mut self, extent: Extent) {
-        let Cache { risk, earlier_risk, option_models, has_moved, .. } =
+        let Cache { risk, earlier_risk, mut saved_work, has_moved, .. } =
             std::mem::take(&mut self.cache);
         let earlier_risk = risk.or(earlier_risk).filter(|_| extent == Extent::FewFactors);
-        let option_models =
-            if extent == Extent::FewFactors { option_models } else { OptionModels::default() };
-        self.cache = Cache {
-            earlier_risk,
-            option_models,
-            has_moved,
-            needs_review: true,
-            ..Cache::default()
-        };
+        if extent == Extent::Everything {
+            saved_work.option_models = OptionModels::default();
+        }
+        self.cache =
+            Cache { earlier_risk, saved_work, has_moved, needs_review: true, ..Cache::default() };
         self.revision += 1;
     }
 

@@ -18,6 +18,8 @@ pub(crate) struct PortfolioContext<'a> {
     pub now: Option<i64>,
     /// Whether each close is followed by a [`PortfolioEvent::Risk`].
     pub emits_risk: bool,
+    /// Whether periods are judged. If not, only the last forecast is made, and comes out the same.
+    pub judges_periods: bool,
     /// The days of which a record is made, if of any.
     pub past: Option<PastRange>,
     pub events: &'a mut Vec<PortfolioEvent>,

@@ -7,6 +7,7 @@ use super::audit::position_changes;
 use super::close_log::{SymbolPositions, differences};
 use super::definition::PortfolioDefinition;
 use super::factor::FactorState;
+use super::following::symbols_for;
 use super::pricing::{LaterPnl, PricedAt, index_of};
 use super::state::{Extent, Portfolio};
 use super::step::{PortfolioContext, SeriesSource};
@@ -65,16 +66,31 @@ impl Portfolio {
         self.cache.has_moved |= !trades.is_empty();
     }
 
-    /// Holds other positions as if it always had, which is all that their risk needs.
+    /// Holds more positions as if it always had, which is all that their risk needs. `definition` has them
+    /// after the present ones.
     pub(super) fn suppose(
         &mut self,
         definition: PortfolioDefinition,
         series: &dyn SeriesSource,
         settings: &SettingsBySymbol,
     ) {
-        self.currency = definition.currency_after(self.currency.as_ref(), &settings.instruments);
+        let instruments = &settings.instruments;
+        let held = self.definition.positions.len();
+        let added = PortfolioDefinition {
+            positions: definition.positions[held..].to_vec(),
+            currency: definition.currency.clone(),
+            ..PortfolioDefinition::default()
+        };
+        let currency = added.currency_after(self.currency.as_ref(), instruments);
         self.definition = Arc::new(definition);
-        self.exchange_factors(series, settings);
+        if currency == self.currency {
+            let mut symbols = symbols_for(&added.positions, currency.as_ref(), instruments);
+            symbols.extend(self.symbols().cloned());
+            self.follow(&symbols, series, settings);
+        } else {
+            self.currency = currency;
+            self.exchange_factors(series, settings);
+        }
         if self.cursor.open.is_none() {
             self.catch_up_with_factors();
         }

@@ -2,15 +2,19 @@
 
 use std::collections::BTreeMap;
 
+use serde::Serialize;
+use serde_json::value::{RawValue, to_raw_value};
+
 use super::change::ChangeError;
 use super::definition::{PortfolioDefinition, check_symbols};
-use super::snapshot::PortfolioSnapshot;
+use super::report::PortfolioReport;
 use super::state::Portfolio;
 use super::step::SeriesSource;
 use crate::instrument::Position;
 use crate::market::Symbol;
 use crate::series::SeriesState;
 use crate::settings::SettingsBySymbol;
+use crate::tail::Confidence;
 
 /// All that it takes to price a portfolio with trades added, away from the engine.
 pub(crate) struct WhatIf {
@@ -20,10 +24,20 @@ pub(crate) struct WhatIf {
     settings: SettingsBySymbol,
 }
 
-/// A portfolio as it is, and as it would be.
+/// A portfolio as it is, and as it would be, as the JSON shows them.
+#[derive(Serialize)]
 pub(crate) struct Comparison {
-    pub before: PortfolioSnapshot,
-    pub after: PortfolioSnapshot,
+    change: Vec<RiskChange>,
+    before: Box<RawValue>,
+    after: PortfolioReport,
+}
+
+/// What trades add to the risk at one level.
+#[derive(Serialize)]
+struct RiskChange {
+    confidence: Confidence,
+    var: f64,
+    es: f64,
 }
 
 struct TradedSeries(BTreeMap<Symbol, SeriesState>);
@@ -65,9 +79,24 @@ impl WhatIf {
 
     pub(crate) fn compare(self) -> Option<Comparison> {
         let Self { mut portfolio, with_trades, traded, settings } = self;
-        let before = portfolio.snapshot(&settings)?;
-        portfolio.suppose(with_trades, &traded, &settings);
-        portfolio.compute_risk(&settings);
-        Some(Comparison { before, after: portfolio.snapshot(&settings)? })
+        let present = portfolio.snapshot(&settings)?;
+        // A large portfolio's report takes long to write, so the one is written while the other is priced.
+        let written_before = || {
+            let report = present.brief();
+            Some((to_raw_value(&report).ok()?, report.risk))
+        };
+        let after = || {
+            portfolio.suppose(with_trades, &traded, &settings);
+            portfolio.compute_risk(&settings);
+            Some(portfolio.snapshot(&settings)?.brief())
+        };
+        let (after, written_before) = rayon::join(after, written_before);
+        let (after, (before, risk_before)) = after.zip(written_before)?;
+        let change = risk_before.iter().zip(&after.risk).map(|(old, new)| RiskChange {
+            confidence: new.confidence,
+            var: new.var - old.var,
+            es: new.es - old.es,
+        });
+        Some(Comparison { change: change.collect(), before, after })
     }
 }

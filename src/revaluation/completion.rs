@@ -3,19 +3,17 @@
 //! Declared proxies come first. What is still missing is filled by the automatic rule: the factor keeps
 //! its own volatility, and loses together with the rest of the portfolio, whichever way it is held.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::history::{Sensitivities, historical_pnl, shares};
+use super::volatility_prior::VolatilityPriors;
 use crate::instrument::Exposure;
 use crate::market::{NANOSECONDS_PER_DAY, TimeForm};
 use crate::model::NoForecast;
 use crate::numeric::order::root_mean_square;
 use crate::scenario::{
-    DatedReturns, Extended, FactorHistory, FillRule, LONGEST_RECORD, ObservedFactor, PeriodNames,
-    Refit, ScenarioDates, ScenarioError, VolatilityPrior, noise_before, return_scale,
+    CompletedFactor, DatedReturns, FactorHistory, FillRule, LONGEST_RECORD, ObservedFactor,
+    PeriodNames, Refit, ScenarioDates, ScenarioError, VolatilityPrior, noise_before,
 };
 use crate::settings::Settings;
 
@@ -30,23 +28,11 @@ const LEAST_IN_THE_RECORD: f64 = 0.25;
 const FEW_PERIODS: usize = 5;
 /// The exposures that stand for the rest of the portfolio.
 const MOST_IN_THE_REFERENCE: usize = 100;
-/// The least daily volatility that is assumed for a factor with hardly any returns.
-const LEAST_PRIOR_VOLATILITY: f64 = 0.02;
-
-/// A factor as scenarios see it.
-#[derive(Clone)]
-pub(crate) struct CompletedFactor {
-    pub history: Arc<FactorHistory>,
-    /// The period before which its returns are made up, if any are.
-    pub filled_until: Option<i64>,
-    /// Whether the automatic rule made up some.
-    pub is_automatic: bool,
-}
 
 /// Factors after their declared sources, and after the automatic rule too.
 #[derive(Default)]
 pub(super) struct Completion {
-    /// The factors after their declared sources. They do not depend on the exposures, and so outlive a trade.
+    /// The factors after their declared sources. They do not depend on the exposures.
     pub declared: Vec<CompletedFactor>,
     pub completed: Vec<CompletedFactor>,
 }
@@ -59,39 +45,6 @@ struct Candidate {
     count: usize,
     has_forecast: bool,
     risk_share: f64,
-}
-
-/// A factor's latest `count` returns after its declared sources, with no new filter.
-fn with_sources(factor: &ObservedFactor, count: usize) -> CompletedFactor {
-    let mut history = Arc::clone(&factor.history);
-    let mut filled_until = None;
-    let observed = history.history.return_count();
-    if observed < count && !factor.sources.is_empty() {
-        let Extended { returns, proxied_until } = factor.extended(count);
-        if returns.values.len() > observed {
-            history = Arc::new(returns.in_place_of(&history));
-            filled_until = proxied_until;
-        }
-    }
-    CompletedFactor { history, filled_until, is_automatic: false }
-}
-
-/// A factor after its declared sources, with the filters that it lacks if it now has the returns for them.
-fn with_sources_and_filters(factor: &ObservedFactor, settings: &Settings) -> CompletedFactor {
-    let mut declared = with_sources(factor, settings.longest_window());
-    let has_forecast = factor.history.snapshot.filters.is_ok();
-    let is_extended = !Arc::ptr_eq(&declared.history, &factor.history);
-    let has_enough = declared.history.history.return_count() >= settings.least_returns();
-    if has_enough && if has_forecast { factor.needs_refit } else { is_extended } {
-        let sources = factor.sources.iter().map(|source| &source.history);
-        let like = [&factor.history]
-            .into_iter()
-            .chain(sources)
-            .find(|known| known.snapshot.filters.is_ok());
-        let refit = Refit::Members { settings, like: &like.unwrap_or(&factor.history).snapshot };
-        declared.history = Arc::new(FactorHistory::clone(&declared.history).refitted(refit));
-    }
-    declared
 }
 
 /// The factors, with a plain filter for each that has none.
@@ -154,17 +107,16 @@ fn nearly_start_of(first: &FactorHistory, window: usize) -> i64 {
 }
 
 impl Completion {
-    /// Completes factors for the scenarios of `settings`. If it `must_forecast`, that is done even if
-    /// none has a history to lend. `earlier` holds what may save work.
+    /// Completes factors for the scenarios of `settings`, given as they are after their `declared` sources.
+    /// If it `must_forecast`, that is done even if none has a history to lend.
     pub(super) fn for_scenarios(
         observed: &[ObservedFactor],
+        declared: Vec<CompletedFactor>,
         exposures: &[Exposure],
         settings: &Settings,
         must_forecast: bool,
-        earlier: Option<(&[ObservedFactor], &Self)>,
     ) -> Result<Self, ScenarioError> {
         let window = settings.longest_window();
-        let declared = Self::declared(observed, settings, earlier);
         let factors = histories(&declared);
         let is_whole = |factor: &Arc<FactorHistory>| {
             factor.snapshot.filters.is_ok() && factor.history.return_count() >= window
@@ -172,17 +124,17 @@ impl Completion {
         if factors.iter().all(is_whole) {
             return Ok(Self { completed: declared.clone(), declared });
         }
-        let sensitivities = Sensitivities::new(&factors, exposures);
-        let candidates = candidates(&factors, &sensitivities, window);
         let warming_up =
             |factor: usize| ScenarioError::NoForecast { factor, reason: NoForecast::WarmingUp };
+        if !must_forecast && factors.iter().all(|factor| factor.snapshot.filters.is_err()) {
+            return Err(warming_up(0));
+        }
+        let sensitivities = Sensitivities::new(&factors, exposures);
+        let candidates = candidates(&factors, &sensitivities, window);
         let mut completed = declared.clone();
         let fill = Fill { observed, exposures, sensitivities: &sensitivities, window };
         let Some(last_ready) = candidates.iter().rposition(|candidate| candidate.has_forecast)
         else {
-            if !must_forecast {
-                return Err(warming_up(0));
-            }
             fill.with_noise(&mut completed, &candidates);
             return Ok(Self { declared, completed: with_filters(completed, settings)? });
         };
@@ -210,40 +162,13 @@ impl Completion {
         Ok(Self { declared, completed: with_filters(completed, settings)? })
     }
 
-    fn declared(
-        observed: &[ObservedFactor],
-        settings: &Settings,
-        earlier: Option<(&[ObservedFactor], &Self)>,
-    ) -> Vec<CompletedFactor> {
-        if observed.iter().all(|factor| factor.sources.is_empty() && !factor.needs_refit) {
-            return observed.iter().map(|factor| with_sources(factor, 0)).collect();
-        }
-        let identity = |factor: &ObservedFactor| -> Vec<usize> {
-            let all = factor.sources.iter().map(|source| &source.history).chain([&factor.history]);
-            all.map(|history| Arc::as_ptr(history).addr())
-                .chain([usize::from(factor.needs_refit)])
-                .collect()
-        };
-        let known: BTreeMap<Vec<usize>, &CompletedFactor> = earlier
-            .into_iter()
-            .flat_map(|(observed, completion)| {
-                observed.iter().map(identity).zip(&completion.declared)
-            })
-            .collect();
-        let complete = |factor: &ObservedFactor| match known.get(&identity(factor)) {
-            Some(&done) => done.clone(),
-            None => with_sources_and_filters(factor, settings),
-        };
-        observed.par_iter().with_min_len(8).map(complete).collect()
-    }
-
     /// Completes factors for the stress record, which needs no filters.
     pub(super) fn for_stress(
         observed: &[ObservedFactor],
         exposures: &[Exposure],
     ) -> Vec<CompletedFactor> {
         let mut completed: Vec<CompletedFactor> =
-            observed.iter().map(|factor| with_sources(factor, LONGEST_RECORD)).collect();
+            observed.iter().map(|factor| factor.with_sources(LONGEST_RECORD)).collect();
         let factors = histories(&completed);
         let sensitivities = Sensitivities::new(&factors, exposures);
         let candidates = candidates(&factors, &sensitivities, LONGEST_RECORD);
@@ -284,16 +209,9 @@ impl Fill<'_> {
         }
         let histories = histories(factors);
         let reference = self.reference(&histories, long.clone());
-        let relative_volatility = |candidate: &Candidate| {
-            let snapshot = &histories[candidate.index].snapshot;
-            snapshot.volatility() / snapshot.time_of_day_factor(0) / return_scale(snapshot)
-        };
-        let highest_volatility = long
-            .iter()
-            .map(relative_volatility)
-            .filter(|value| value.is_finite())
-            .fold(0.0, f64::max);
-        self.fill_from(&reference, highest_volatility, factors, &short);
+        let lenders = long.iter().map(|candidate| candidate.index).collect();
+        let priors = VolatilityPriors::new(&histories, lenders, self.exposures);
+        self.fill_from(&reference, &priors, factors, &short);
     }
 
     /// Fills every factor from one series of noise, through which they all lose together.
@@ -306,28 +224,24 @@ impl Fill<'_> {
             longest.snapshot.bar_length.unwrap_or(if is_row { 1 } else { NANOSECONDS_PER_DAY });
         let reference =
             noise_before(&known.periods, self.observed[index].start_of(&known), step, self.window);
-        self.fill_from(&reference, 0.0, factors, candidates);
+        let histories = histories(factors);
+        let priors = VolatilityPriors::new(&histories, Vec::new(), self.exposures);
+        self.fill_from(&reference, &priors, factors, candidates);
     }
 
-    /// Fills the `short` factors. `highest_volatility` is that of the others.
+    /// Fills the `short` factors.
     fn fill_from(
         &self,
         reference: &DatedReturns,
-        highest_volatility: f64,
+        priors: &VolatilityPriors<'_>,
         factors: &mut [CompletedFactor],
         short: &[Candidate],
     ) {
         for &Candidate { index, .. } in short {
             let factor = &mut factors[index];
-            let snapshot = &factor.history.snapshot;
-            let days = snapshot
-                .bar_length
-                .map_or(1.0, |length| length as f64 / NANOSECONDS_PER_DAY as f64);
-            let prior = highest_volatility.max(LEAST_PRIOR_VOLATILITY * days.sqrt())
-                * return_scale(snapshot);
             let rule = FillRule {
                 correlation: Some(ADVERSE_CORRELATION.copysign(self.sensitivities.net[index])),
-                prior: VolatilityPrior::Volatility(prior),
+                prior: VolatilityPrior::Volatility(priors.of(index)),
             };
             let mut returns = DatedReturns::of(&factor.history, self.window);
             let first_real = self.observed[index].start_of(&returns);
@@ -369,7 +283,7 @@ impl Fill<'_> {
             Some(largest) if values.iter().all(|&pnl| pnl == 0.0) => {
                 DatedReturns::of(&factors[largest], self.window)
             }
-            _ => DatedReturns { periods: dates.periods, values },
+            _ => DatedReturns { periods: dates.periods.to_vec(), values },
         }
     }
 }

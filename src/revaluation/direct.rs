@@ -12,7 +12,7 @@
 
 use std::sync::Arc;
 
-use super::pnl_matrix::{PnlMatrix, PnlVector, UnfilteredPnl};
+use super::pnl_matrix::{PnlMatrix, PnlVector, UnfilteredPnl, latest};
 use crate::instrument::Exposure;
 use crate::numeric::lanes::{Kernel, Lanes, dispatch};
 use crate::numeric::order::{largest_size, root_mean_square};
@@ -71,7 +71,8 @@ pub(super) fn blend_in(
     if largest >= next_gross || linearity <= 0.0 {
         return;
     }
-    let totals = dispatch(Summation { past: &past, exposures }).at(&pooled.rows);
+    let row_count = pooled.row_count;
+    let totals = dispatch(Summation { past: &past, exposures, row_count }).at(&pooled.rows);
     let total_size = |values: &[f64]| values.iter().map(|value| value.abs()).sum::<f64>();
     let net_share = total_size(&totals.pnl) / total_size(&totals.gross_pnl);
     if net_share <= PERFECT_HEDGE && !exposures.iter().any(is_option) {
@@ -92,6 +93,7 @@ pub(super) fn blend_in(
         weight: 1.0 - filtered_weight,
         tail_request: pooled.tail_request,
         vectors: past.iter().map(|past| Arc::<PnlVector>::clone(&past.pnl)).collect(),
+        row_count,
         rows: pooled.rows.clone(),
         scenario_scales: Some(scales),
         is_direct: true,
@@ -141,6 +143,7 @@ impl PastTotals {
 struct Summation<'a> {
     past: &'a [&'a UnfilteredPnl],
     exposures: &'a [Exposure],
+    row_count: usize,
 }
 
 impl Kernel for Summation<'_> {
@@ -148,18 +151,19 @@ impl Kernel for Summation<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(self, _: L) -> PastTotals {
-        let zeros = vec![0.0; self.past.first().map_or(0, |past| past.volatilities.len())];
+        let zeros = vec![0.0; self.row_count];
         let mut totals =
             PastTotals { pnl: zeros.clone(), gross_pnl: zeros.clone(), gross_volatility: zeros };
         for (past, exposure) in self.past.iter().zip(self.exposures) {
             let sums = totals.pnl.iter_mut().zip(&mut totals.gross_pnl);
-            for ((total, gross), &gain) in sums.zip(&past.pnl.gains) {
+            for ((total, gross), &gain) in sums.zip(latest(&past.pnl.gains, self.row_count)) {
                 let pnl = exposure.amount * f64::from(gain);
                 *total += pnl;
                 *gross += pnl.abs();
             }
             let size = exposure.amount.abs();
-            for (total, &volatility) in totals.gross_volatility.iter_mut().zip(&past.volatilities) {
+            let volatilities = latest(&past.volatilities, self.row_count);
+            for (total, &volatility) in totals.gross_volatility.iter_mut().zip(volatilities) {
                 *total += size * f64::from(volatility);
             }
         }

@@ -10,7 +10,9 @@ use crate::tail::Risk;
 /// How far a scenario's loss may lie from the VaR and still count towards it, as a share of the VaR.
 /// At 99% that takes in about the worst tenth of the scenarios, to which the tail is fitted too.
 const BANDWIDTH: f64 = 0.6;
-const EXPOSURES_PER_THREAD: usize = 64;
+/// The exposures whose sums run side by side, so that none waits for memory or for its last term alone.
+const GROUP: usize = 8;
+const GROUPS_PER_THREAD: usize = 8;
 
 /// The change of one exposure that leaves the least variance (Litterman, 1996).
 #[derive(Clone, Copy)]
@@ -31,6 +33,64 @@ struct Member<'a> {
 struct WeightedScenario {
     scenario: usize,
     weight: f64,
+}
+
+/// A weighted scenario, as a row of a matrix.
+struct WeightedRow {
+    row: usize,
+    scale: f64,
+    weight: f64,
+}
+
+/// The rows whose weighted losses sum to the VaR at one level, and to the ES.
+struct LevelWeights {
+    var: Vec<WeightedRow>,
+    es: Vec<WeightedRow>,
+}
+
+/// A member with its weights at each level.
+struct WeightedMember<'a> {
+    member: Member<'a>,
+    by_level: Vec<LevelWeights>,
+}
+
+impl<'a> WeightedMember<'a> {
+    fn new(member: Member<'a>) -> Self {
+        let row = |WeightedScenario { scenario, weight }| WeightedRow {
+            row: member.matrix.rows[scenario],
+            scale: member.matrix.scale_of(scenario),
+            weight,
+        };
+        let weights = |&risk: &Risk| LevelWeights {
+            var: member.around_var(risk).into_iter().map(row).collect(),
+            es: member.beyond_var(risk).into_iter().map(row).collect(),
+        };
+        Self { member, by_level: member.distribution.risk.iter().map(weights).collect() }
+    }
+
+    /// Adds its part to the marginal risks of some exposures, at each level.
+    fn add_marginals(&self, exposures: [usize; GROUP], by_level: &mut [[Marginal; GROUP]]) {
+        let matrix = self.member.matrix;
+        let gains = exposures.map(|exposure| &matrix.gains(exposure)[..matrix.row_count]);
+        let unexpected_losses = |rows: &[WeightedRow]| {
+            let mut sums = [0.0; GROUP];
+            for &WeightedRow { row, scale, weight } in rows {
+                for rank in 0..GROUP {
+                    sums[rank] -= weight * (scale * f64::from(gains[rank][row]));
+                }
+            }
+            sums
+        };
+        for (weights, marginals) in self.by_level.iter().zip(by_level) {
+            let at_var = unexpected_losses(&weights.var);
+            let beyond_var = unexpected_losses(&weights.es);
+            for (rank, marginal) in marginals.iter_mut().enumerate() {
+                let expected = self.member.expected_unit_loss(exposures[rank]);
+                marginal.var += matrix.weight * (at_var[rank] + expected);
+                marginal.es += matrix.weight * (beyond_var[rank] + expected);
+            }
+        }
+    }
 }
 
 impl<'a> Member<'a> {
@@ -111,31 +171,31 @@ impl ScenarioRisk {
 
     /// The marginal risk of each exposure, at the level with this index.
     pub(crate) fn marginals(&self, level: usize) -> Vec<Marginal> {
-        let Some(known) = self.known_marginals.get(level) else { return Vec::new() };
         // A thread that waited inside the cell could be given another piece of work that asks for it.
-        known.get().cloned().unwrap_or_else(|| {
-            let marginals = self.find_marginals(level);
-            known.get_or_init(|| marginals).clone()
-        })
+        let by_level = self.known_marginals.get().unwrap_or_else(|| {
+            let found = self.find_marginals();
+            self.known_marginals.get_or_init(|| found)
+        });
+        by_level.get(level).cloned().unwrap_or_default()
     }
 
-    fn find_marginals(&self, level: usize) -> Vec<Marginal> {
+    /// Those at every level, so that each vector is read from memory once.
+    fn find_marginals(&self) -> Vec<Vec<Marginal>> {
         let exposures = self.matrices.first().map_or(0, |matrix| matrix.vectors.len());
-        let mut marginals = vec![Marginal::default(); exposures];
-        for member in self.members_at_risk() {
-            let around_var = member.around_var(member.distribution.risk[level]);
-            let beyond_var = member.beyond_var(member.distribution.risk[level]);
-            let add = |(exposure, marginal): (usize, &mut Marginal)| {
-                let part = |weights: &[WeightedScenario]| {
-                    let unexpected = weighted_sum(weights, member.unit_losses(exposure));
-                    member.matrix.weight * (unexpected + member.expected_unit_loss(exposure))
-                };
-                marginal.var += part(&around_var);
-                marginal.es += part(&beyond_var);
-            };
-            marginals.par_iter_mut().enumerate().with_min_len(EXPOSURES_PER_THREAD).for_each(add);
-        }
-        marginals
+        let levels = self.measures.risk.len();
+        let members: Vec<WeightedMember<'_>> =
+            self.members_at_risk().map(WeightedMember::new).collect();
+        let of_group = |group: usize| {
+            // The last group is filled up with its last exposure.
+            let indices = std::array::from_fn(|rank| (group * GROUP + rank).min(exposures - 1));
+            let mut by_level = vec![[Marginal::default(); GROUP]; levels];
+            members.iter().for_each(|member| member.add_marginals(indices, &mut by_level));
+            by_level
+        };
+        let groups = (0..exposures.div_ceil(GROUP)).into_par_iter().with_min_len(GROUPS_PER_THREAD);
+        let groups: Vec<_> = groups.map(of_group).collect();
+        let at = |level: usize| groups.iter().flat_map(|it| it[level]).take(exposures).collect();
+        (0..levels).map(at).collect()
     }
 
     /// The best hedge with one exposure, if it lowers the VaR at the level with this index.

@@ -15,17 +15,21 @@ mod interval;
 mod loss_bound;
 mod loss_distribution;
 mod marginal;
+mod next_period;
 mod pnl_matrix;
 mod scenario_risk;
+mod sharing;
 mod simulation;
 mod stress;
 #[cfg(test)]
 mod tests;
+mod volatility_prior;
 mod volatility_proxy;
 
 pub(crate) use common_periods::NEGLIGIBLE_RISK;
 pub(crate) use interval::{Bounds, Interval, IntervalLevel};
-
+pub(crate) use next_period::NextPeriod;
 pub(crate) use scenario_risk::{Marginal, ScenarioRisk};
-pub(crate) use simulation::{NextPeriod, Simulation};
+pub(crate) use sharing::SharedScenarios;
+pub(crate) use simulation::{PortfolioInputs, Simulation};
 pub(crate) use stress::{Stress, StressRecord};

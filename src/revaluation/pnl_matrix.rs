@@ -6,13 +6,13 @@ use crate::instrument::Exposure;
 use crate::numeric::lanes::{Kernel, Lanes, dispatch};
 use crate::tail::TailRequest;
 
-/// The P&L of one unit of exposure in each scenario.
+/// The P&L of one unit of exposure on each date. One that portfolios share may begin before a matrix does.
 pub(super) struct PnlVector {
     /// The P&L less the drift. Single precision halves the memory that repricing has to read.
     pub gains: Vec<f32>,
     /// The expected P&L.
     pub drift: f64,
-    /// The ES at each level of a long unit by itself, and of a short one.
+    /// The ES at each level of a long unit by itself and of a short one, where every date is a scenario.
     pub long_es: OnceLock<Option<Vec<f64>>>,
     pub short_es: OnceLock<Option<Vec<f64>>>,
     /// What the direct forecast needs, under the one member that it goes with.
@@ -33,6 +33,8 @@ pub(super) struct PnlMatrix {
     pub tail_request: TailRequest,
     /// The vector of each exposure.
     pub vectors: Vec<Arc<PnlVector>>,
+    /// The number of its rows, which are the last so many of each vector.
+    pub row_count: usize,
     /// The rows that count as scenarios.
     pub rows: Vec<usize>,
     /// What every exposure's gain in each scenario is multiplied by, unless that is 1.
@@ -55,15 +57,21 @@ impl PnlVector {
 }
 
 impl PnlMatrix {
+    /// The gain of one unit of an exposure in each row, less its drift and before any scale.
     #[inline]
-    fn scale_of(&self, scenario: usize) -> f64 {
+    pub(super) fn gains(&self, exposure: usize) -> &[f32] {
+        latest(&self.vectors[exposure].gains, self.row_count)
+    }
+
+    #[inline]
+    pub(super) fn scale_of(&self, scenario: usize) -> f64 {
         self.scenario_scales.as_ref().map_or(1.0, |scales| scales[scenario])
     }
 
     /// The gain of one unit of an exposure in a scenario, less its drift.
     #[inline]
     pub(super) fn unit_gain(&self, exposure: usize, scenario: usize) -> f64 {
-        self.scale_of(scenario) * f64::from(self.vectors[exposure].gains[self.rows[scenario]])
+        self.scale_of(scenario) * f64::from(self.gains(exposure)[self.rows[scenario]])
     }
 
     /// This matrix with every scenario `factor` times as far from the expected one.
@@ -73,7 +81,7 @@ impl PnlMatrix {
     }
 
     pub(super) fn losses(&self, exposures: &[Exposure]) -> ScenarioLosses {
-        let by_row = dispatch(Summation { vectors: &self.vectors, exposures });
+        let by_row = dispatch(Summation { matrix: self, exposures });
         let drifts = self
             .vectors
             .iter()
@@ -85,6 +93,12 @@ impl PnlMatrix {
             expected: 0.0 - drifts.sum::<f64>(),
         }
     }
+}
+
+/// The last `count` of some values.
+#[inline(always)]
+pub(super) fn latest(values: &[f32], count: usize) -> &[f32] {
+    &values[values.len().saturating_sub(count)..]
 }
 
 /// The indices of the `count` largest losses, largest first.
@@ -104,7 +118,7 @@ pub(super) fn worst_first(losses: &[f64], count: usize) -> Vec<usize> {
 /// The sum of the exposures' losses in each row. It is a kernel only so that the compiler may use the
 /// widest instructions on its loops.
 struct Summation<'a> {
-    vectors: &'a [Arc<PnlVector>],
+    matrix: &'a PnlMatrix,
     exposures: &'a [Exposure],
 }
 
@@ -113,19 +127,19 @@ impl Kernel for Summation<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(self, _: L) -> Vec<f64> {
-        let length = self.vectors.first().map_or(0, |vector| vector.gains.len());
+        let length = self.matrix.row_count;
         let mut losses = vec![0.0; length];
-        let (vectors, other_vectors) = self.vectors.as_chunks::<4>();
+        let (vectors, other_vectors) = self.matrix.vectors.as_chunks::<4>();
         let (exposures, other_exposures) = self.exposures.as_chunks::<4>();
         for (vectors, exposures) in vectors.iter().zip(exposures) {
-            let gains = [0, 1, 2, 3].map(|index| &vectors[index].gains[..length]);
+            let gains = [0, 1, 2, 3].map(|index| &latest(&vectors[index].gains, length)[..length]);
             for (row, loss) in losses.iter_mut().enumerate() {
                 let term = |index: usize| exposures[index].amount * f64::from(gains[index][row]);
                 *loss -= (term(0) + term(1)) + (term(2) + term(3));
             }
         }
         for (vector, exposure) in other_vectors.iter().zip(other_exposures) {
-            for (loss, &gain) in losses.iter_mut().zip(&vector.gains) {
+            for (loss, &gain) in losses.iter_mut().zip(latest(&vector.gains, length)) {
                 *loss -= exposure.amount * f64::from(gain);
             }
         }

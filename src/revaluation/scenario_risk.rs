@@ -35,7 +35,7 @@ pub(crate) struct ScenarioRisk {
     pub(super) matrices: Vec<PnlMatrix>,
     pub(super) distributions: Vec<LossDistribution>,
     /// At each level, the marginal risk of each exposure, once that has been asked for.
-    pub(super) known_marginals: Vec<OnceLock<Vec<Marginal>>>,
+    pub(super) known_marginals: OnceLock<Vec<Vec<Marginal>>>,
 }
 
 /// The least number of members that is worth a thread of its own.
@@ -66,8 +66,7 @@ impl ScenarioRisk {
             matrices.par_iter().with_min_len(members_per_thread(exposures)).map(fit).collect();
         let distributions: Vec<LossDistribution> = fits.into_iter().collect::<Result<_, _>>()?;
         let measures = blended(matrices.iter().map(|matrix| matrix.weight), &distributions, levels);
-        let known_marginals = vec![OnceLock::new(); levels.len()];
-        Ok(Self { measures, matrices, distributions, known_marginals })
+        Ok(Self { measures, matrices, distributions, known_marginals: OnceLock::new() })
     }
 
     pub(crate) fn is_riskless(&self) -> bool {
@@ -86,41 +85,41 @@ impl ScenarioRisk {
         Some(probability_beyond(&quantile, loss, lowest.confidence))
     }
 
-    /// The ES that the exposure at `index` would have by itself, at the level at `level_index`.
-    pub(crate) fn standalone_es(
-        &self,
-        index: usize,
-        exposure: &Exposure,
-        level_index: usize,
-    ) -> Option<f64> {
+    /// The ES at each level that the exposure at `index` would have by itself.
+    pub(crate) fn standalone_es(&self, index: usize, exposure: &Exposure) -> Option<Vec<f64>> {
         let amount = exposure.amount;
         let contracts =
             ContractLosses::of(&[Exposure { amount: amount.signum(), ..exposure.clone() }]);
         let sign = -amount.signum();
-        let weighted = |matrix: &PnlMatrix| {
+        let levels: Vec<_> = self.measures.levels().collect();
+        let mut totals = vec![0.0; levels.len()];
+        for matrix in self.matrices.iter().filter(|matrix| !matrix.is_direct) {
             let vector = &matrix.vectors[index];
-            let known = if sign > 0.0 { &vector.short_es } else { &vector.long_es };
-            let unit_es = known.get_or_init(|| {
-                let unexpected = matrix.rows.iter().map(|&row| sign * f64::from(vector.gains[row]));
+            let fit = || {
+                let gains = matrix.gains(index);
+                let unexpected = matrix.rows.iter().map(|&row| sign * f64::from(gains[row]));
                 let losses = ScenarioLosses {
                     unexpected: unexpected.collect(),
                     expected: sign * vector.drift,
                 };
-                let levels: Vec<_> = self.measures.levels().collect();
-                let alone = LossDistribution::fit_with(
-                    contracts,
-                    losses,
-                    &matrix.tail_request,
-                    &levels,
-                    0.0,
-                )
-                .ok()?;
-                Some(alone.risk.iter().map(|risk| risk.es).collect())
-            });
-            Some(matrix.weight * amount.abs() * unit_es.as_ref()?[level_index])
-        };
-        let filtered = || self.matrices.iter().filter(|matrix| !matrix.is_direct);
-        Some(filtered().map(weighted).sum::<Option<f64>>()? / self.filtered_weight())
+                let request = &matrix.tail_request;
+                let alone = LossDistribution::fit_with(contracts, losses, request, &levels, 0.0);
+                Some(alone.ok()?.risk.iter().map(|risk| risk.es).collect::<Vec<f64>>())
+            };
+            let known = if sign > 0.0 { &vector.short_es } else { &vector.long_es };
+            let has_every_date = matrix.rows.len() == vector.gains.len();
+            let unit_es = if has_every_date { known.get_or_init(fit).clone() } else { fit() }?;
+            for (total, es) in totals.iter_mut().zip(unit_es) {
+                *total += matrix.weight * amount.abs() * es;
+            }
+        }
+        Some(totals.iter().map(|total| total / self.filtered_weight()).collect())
+    }
+
+    /// Where an exposure's vector under the first member lies in memory.
+    #[cfg(test)]
+    pub(crate) fn vector_address(&self, exposure: usize) -> usize {
+        std::sync::Arc::as_ptr(&self.matrices[0].vectors[exposure]).addr()
     }
 
     /// The weight of all but the direct forecast.

@@ -68,8 +68,9 @@ impl Simulation {
         let losses = matrix.losses(&self.exposures);
         let dates = &self.scenarios.scenario_dates[self.scenarios.count() - matrix.rows.len()..];
         let describe = |scenario: usize| {
-            let parts = matrix.vectors.iter().zip(&self.exposures).map(|(vector, exposure)| {
-                -exposure.amount * (vector.drift + f64::from(vector.gains[matrix.rows[scenario]]))
+            let parts = self.exposures.iter().enumerate().map(|(index, exposure)| {
+                let gain = f64::from(matrix.gains(index)[matrix.rows[scenario]]);
+                -exposure.amount * (matrix.vectors[index].drift + gain)
             });
             let (worst_exposure, worst_exposure_loss) =
                 parts.enumerate().max_by(|(_, left), (_, right)| left.total_cmp(right))?;

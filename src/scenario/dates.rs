@@ -2,52 +2,66 @@
 
 use std::sync::Arc;
 
-use super::factor::{FactorHistory, PeriodNames};
+use super::factor::{Calendar, FactorHistory, PeriodNames};
+
+/// The calendars before it among which a factor's own is looked for. Most portfolios have few.
+const CALENDARS_COMPARED: usize = 16;
 
 /// The periods in which any factor traded, from where every factor's window has begun.
 #[derive(Debug, PartialEq)]
 pub(crate) struct ScenarioDates {
-    /// The periods, rising.
-    pub periods: Vec<i64>,
+    pub periods: Calendar,
     /// For each factor, the indices of the periods that it lacks.
-    pub(super) absences: Vec<Vec<usize>>,
+    pub(super) absences: Vec<Arc<[usize]>>,
     pub(super) names: PeriodNames,
 }
 
 impl ScenarioDates {
     pub(crate) fn new(factors: &[Arc<FactorHistory>], window: usize, names: PeriodNames) -> Self {
-        // Most factors share their calendar with the one before.
-        let mut calendars = Vec::<Vec<i64>>::new();
+        Self::of_calendars(factors.iter().map(|factor| factor.calendar(window, names)), names)
+    }
+
+    /// The dates of factors with these calendars.
+    pub(crate) fn of_calendars(all: impl Iterator<Item = Calendar>, names: PeriodNames) -> Self {
+        let mut calendars = Vec::<Calendar>::new();
         let mut calendar_of_factor = Vec::new();
-        for factor in factors {
-            let mut calendar = factor.latest_periods(window, names);
-            calendar.dedup();
-            if calendars.last() != Some(&calendar) {
-                calendars.push(calendar);
-            }
-            calendar_of_factor.push(calendars.len() - 1);
+        for calendar in all {
+            let recent = || (0..calendars.len()).rev().take(CALENDARS_COMPARED);
+            let known = recent()
+                .find(|&index| Arc::ptr_eq(&calendars[index], &calendar))
+                .or_else(|| recent().find(|&index| calendars[index] == calendar));
+            calendar_of_factor.push(known.unwrap_or(calendars.len()));
+            calendars.extend(known.is_none().then_some(calendar));
         }
-        let first = |calendar: &Vec<i64>| calendar.first().copied().unwrap_or(i64::MAX);
+        let first = |calendar: &Calendar| calendar.first().copied().unwrap_or(i64::MAX);
         let start = calendars.iter().map(first).max().unwrap_or(i64::MAX);
-        let mut periods = Vec::new();
+        let mut union = Vec::new();
         for calendar in &calendars {
-            periods.extend(&calendar[calendar.partition_point(|&period| period < start)..]);
-            // A stable sort merges two sorted runs in one pass.
-            periods.sort();
-            periods.dedup();
+            let from_start = &calendar[calendar.partition_point(|&period| period < start)..];
+            if union != from_start {
+                union.extend(from_start);
+                // A stable sort merges two sorted runs in one pass.
+                union.sort();
+                union.dedup();
+            }
         }
-        let lacking = |calendar: &Vec<i64>| {
+        let same = calendars.iter().find(|calendar| calendar[..] == union[..]);
+        let periods = same.map_or_else(|| union.into(), Arc::clone);
+        let lacking = |calendar: &Calendar| {
+            if calendar.ends_with(&periods) {
+                return Arc::default();
+            }
             let aligned = align(&periods, calendar, std::iter::repeat(0.0));
             (0..periods.len()).filter(|&index| aligned[index].is_nan()).collect()
         };
-        let by_calendar: Vec<Vec<usize>> = calendars.iter().map(lacking).collect();
-        let absences = calendar_of_factor.iter().map(|&calendar| by_calendar[calendar].clone());
+        let by_calendar: Vec<Arc<[usize]>> = calendars.iter().map(lacking).collect();
+        let absences = calendar_of_factor.iter().map(|&index| Arc::clone(&by_calendar[index]));
         Self { absences: absences.collect(), periods, names }
     }
 
     /// Whether every factor traded in every period.
     pub(crate) fn are_common(&self) -> bool {
-        self.absences.iter().all(Vec::is_empty)
+        self.absences.iter().all(|absences| absences.is_empty())
     }
 
     /// For each period, the share of the risk whose factors did not trade in it.
@@ -61,7 +75,7 @@ impl ScenarioDates {
 
     /// The index from which every factor's latest `window` returns reach.
     pub(super) fn start_of(&self, window: usize) -> usize {
-        let start = |absences: &Vec<usize>| {
+        let start = |absences: &Arc<[usize]>| {
             let mut start = self.periods.len().saturating_sub(window);
             for &absent in absences.iter().rev() {
                 if absent < start || start == 0 {

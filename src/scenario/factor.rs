@@ -36,6 +36,9 @@ pub(crate) struct FactorSnapshot {
     pub has_warnings: bool,
 }
 
+/// Periods, rising. Factors and portfolios with the same ones may hold them once.
+pub(crate) type Calendar = Arc<[i64]>;
+
 /// What tells the periods of returns apart.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum PeriodNames {
@@ -53,6 +56,21 @@ impl FactorHistory {
             returns.into_iter().filter(|&period_return| period_return < -1.0).count()
         };
         self.snapshot.seems_like_percent() && impossible() > 1
+    }
+
+    /// Whether both are copies of one series at one close, with the same latest `count` returns. It may
+    /// miss equal ones that were made apart.
+    pub(crate) fn is_same_within(&self, other: &Self, count: usize) -> bool {
+        self.history.has_same_bars(&other.history)
+            && self.history.latest_numbers(count) == other.history.latest_numbers(count)
+            && (Arc::ptr_eq(&self.snapshot, &other.snapshot) || self.snapshot == other.snapshot)
+    }
+
+    /// The periods in which its latest `count` returns lie.
+    pub(crate) fn calendar(&self, count: usize, names: PeriodNames) -> Calendar {
+        let mut periods = self.latest_periods(count, names);
+        periods.dedup();
+        periods.into()
     }
 
     /// The periods of up to `count` of the latest returns, oldest first.

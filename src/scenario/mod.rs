@@ -4,6 +4,7 @@
 //! A risk factor is a series. A scenario is a past period, in which each factor has the residual that
 //! it had then, times its volatility of today. There is one set of them for each member of the blend.
 
+mod completed;
 mod dates;
 mod factor;
 mod fill;
@@ -13,12 +14,14 @@ mod returns;
 mod set;
 mod stress;
 
+pub(crate) use completed::CompletedFactor;
 pub(crate) use dates::ScenarioDates;
 pub(crate) use factor::{
-    FactorHistory, FactorSnapshot, LIKE_PERCENT, LONGEST_RECORD, PeriodNames, TAKEN_AS_FRACTIONS,
+    Calendar, FactorHistory, FactorSnapshot, LIKE_PERCENT, LONGEST_RECORD, PeriodNames,
+    TAKEN_AS_FRACTIONS,
 };
 pub(crate) use fill::{
-    DeclaredSource, Extended, FillRule, ObservedFactor, VolatilityPrior, noise_before, return_scale,
+    DeclaredSource, FillRule, ObservedFactor, VolatilityPrior, noise_before, return_scale,
 };
 pub(crate) use paths::PathRequest;
 pub(crate) use residuals::{PastMoves, Residuals, Shocks};

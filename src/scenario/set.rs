@@ -45,7 +45,7 @@ impl From<TailError> for ScenarioError {
 /// Factors, the past periods that count as their scenarios, and the weight of each member.
 pub(crate) struct ScenarioSet {
     pub factors: Vec<Arc<FactorHistory>>,
-    pub dates: Arc<ScenarioDates>,
+    pub dates: ScenarioDates,
     /// The settings whose members the scenarios are made under.
     pub settings: Arc<Settings>,
     /// The indices of the dates that count as scenarios.
@@ -62,7 +62,7 @@ impl ScenarioSet {
     /// The scenarios of `factors`, whose `dates` are those over the longest window of `settings`.
     pub(crate) fn new(
         factors: Vec<Arc<FactorHistory>>,
-        dates: Arc<ScenarioDates>,
+        dates: ScenarioDates,
         risk_shares: Vec<f64>,
         settings: Arc<Settings>,
     ) -> Result<Self, ScenarioError> {
@@ -91,6 +91,11 @@ impl ScenarioSet {
     /// The indices of the members that have weight.
     pub(crate) fn members(&self) -> impl Iterator<Item = usize> {
         (0..self.weights.len()).filter(|&member| self.weights[member] > 0.0)
+    }
+
+    /// The number of a member's dates, whether or not they count as scenarios. They are the latest ones.
+    pub(crate) fn date_count(&self, member: usize) -> usize {
+        self.dates.periods.len() - self.starts[member]
     }
 
     /// A member's scenarios, as indices of dates counted from its own first.

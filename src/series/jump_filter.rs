@@ -3,6 +3,7 @@
 use super::revisable::ReplacedClose;
 use super::state::Series;
 use super::step::{SeriesContext, SeriesEvent};
+use crate::instrument::terms_in;
 use crate::market::Admitted;
 use crate::monitor::alert::AlertStatus;
 use crate::settings::Settings;
@@ -17,6 +18,12 @@ pub(super) fn is_in_time(jump: &Admitted, next: Option<&Admitted>) -> bool {
 }
 
 impl Series {
+    /// Whether a wild price is news. That of an option may well double or halve, and its portfolio checks it
+    /// against what the option can be worth.
+    pub(super) fn alerts_of_jumps(&self, context: &SeriesContext<'_>) -> bool {
+        !context.is_held_as_option && terms_in(self.symbol.as_str()).is_none()
+    }
+
     /// Tells of a suspect tick, and says whether it is held back until the next.
     pub(super) fn holds_back(&mut self, tick: &Admitted, context: &mut SeriesContext<'_>) -> bool {
         // No later tick of its session could confirm the close that follows that session's ticks.
@@ -24,7 +31,9 @@ impl Series {
             tick.is_auction() || tick.closes_session() && self.sampler.open_bar.is_some();
         let is_held_back = context.settings.feed.hold_jumps && tick.is_price && !follows_ticks;
         self.has_met_jump = true;
-        if let Some(writer) = &mut self.alert_writer(context) {
+        if (is_held_back || self.alerts_of_jumps(context))
+            && let Some(writer) = &mut self.alert_writer(context)
+        {
             let status = if is_held_back { AlertStatus::Provisional } else { AlertStatus::Notice };
             writer.suspect_price(status, tick.time, tick.value, self.sampler.price);
         }

@@ -22,6 +22,8 @@ pub(crate) struct SeriesContext<'a> {
     pub mode: Mode,
     /// Whether a portfolio holds the series, and so needs its updates.
     pub is_held: bool,
+    /// Whether a portfolio of this engine holds it as an option's own prices.
+    pub is_held_as_option: bool,
     pub events: &'a mut Vec<SeriesEvent>,
 }
 

@@ -40,6 +40,6 @@ pub(crate) use pattern::{Pattern, PatternTable};
 pub use resolved::Settings;
 pub(crate) use resolved::{LEARNING_LEVEL, MemberSettings};
 pub(crate) use stress::{
-    ALL_VOLATILITIES, Shock, StatedStress, StressScenario, StressTest, StressTests,
+    ALL_VOLATILITIES, Shock, StatedStress, StressScenario, StressTest, StressTests, numbers_by_name,
 };
 pub(crate) use tenor::{DAYS_PER_YEAR, EndDate, Tenor};

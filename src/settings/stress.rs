@@ -103,7 +103,7 @@ fn number_in(value: &Value) -> Option<f64> {
 }
 
 /// The numbers in a table. TOML reads a name like `BRK.B` as a table within it.
-fn numbers_by_name(table: &Value) -> Result<BTreeMap<String, f64>, String> {
+pub(crate) fn numbers_by_name(table: &Value) -> Result<BTreeMap<String, f64>, String> {
     let mut numbers = BTreeMap::new();
     gather(None, table, number_in, &mut numbers).map(|()| numbers)
 }
@@ -146,10 +146,6 @@ pub(crate) struct StressTest {
 }
 
 impl StatedStress {
-    pub(crate) fn numbers_by_name(table: &Value) -> Result<BTreeMap<String, f64>, String> {
-        numbers_by_name(table)
-    }
-
     /// The test that some JSON states.
     pub(crate) fn from_json(text: &str) -> Result<StressTest, String> {
         let stated: Self = serde_json::from_str(text).map_err(|error| {

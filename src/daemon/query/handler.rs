@@ -7,7 +7,6 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 
 use super::api_error::ApiError;
 use super::cached::CachedResult;
@@ -20,7 +19,7 @@ use crate::daemon::runtime::off_thread;
 use crate::engine::Engine;
 use crate::instrument::Position;
 use crate::market::Symbol;
-use crate::portfolio::{ChangeError, Comparison, PastDay, PortfolioDefinition, PortfolioSnapshot};
+use crate::portfolio::{ChangeError, PastDay, PortfolioDefinition, PortfolioSnapshot};
 use crate::revaluation::IntervalLevel;
 use crate::series::{Correction, SeriesState};
 use crate::settings::{SettingsBySymbol, StatedStress};
@@ -328,17 +327,7 @@ impl QueryHandler {
             .engine_handle
             .read(move |engine| engine.what_if(&name, &trades, elsewhere))
             .await??;
-        let compare = move || {
-            let Comparison { before, after } = what_if.compare().ok_or(missing)?;
-            let before = before.brief();
-            let after = after.brief();
-            let changes = before.risk.iter().zip(&after.risk).map(|(old, new)| {
-                json!({ "confidence": new.confidence, "var": new.var - old.var, "es": new.es - old.es })
-            });
-            as_json(
-                &json!({ "change": changes.collect::<Vec<_>>(), "before": before, "after": after }),
-            )
-        };
+        let compare = move || as_json(&what_if.compare().ok_or(missing)?);
         self.compute_pool.run(compare).await?
     }
 }

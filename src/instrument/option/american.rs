@@ -2,12 +2,10 @@
 //!
 //! A call is a put with spot and strike exchanged, and rate and yield too (McDonald and Schroder, 1998).
 
-use super::black::{Greeks, OptionInputs};
+use super::black::{Greeks, LEAST_MONEYNESS, OptionInputs};
 use super::boundary::{Boundary, UnitPut};
 use super::lattice;
 use crate::settings::Right;
-
-const LEAST_MONEYNESS: f64 = 1e-30;
 
 /// One option at any spot.
 pub(super) struct American {

@@ -3,12 +3,13 @@
 //! With the foreign rate as the yield it prices a currency option, and with the rate itself an option
 //! on a future (Black, 1976).
 
-use crate::numeric::elementary::{at_least, exp, log, normal_cdf};
+use crate::numeric::elementary::{at_least, bell, exp, log, normal_cdf, normal_tail};
 use crate::settings::Right;
 
 /// The least σ√T, at which an option is worth what it would pay on its forward.
 const LEAST_DEVIATION: f64 = 1e-14;
-const LEAST_MONEYNESS: f64 = 1e-30;
+/// The least spot over strike, so that its logarithm is finite.
+pub(super) const LEAST_MONEYNESS: f64 = 1e-30;
 
 /// All that an option's price depends on. Rates are continuously compounded.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,6 +33,17 @@ pub(crate) struct Greeks {
     pub rho: f64,
 }
 
+/// The parts of the formula that are worked out for many scenarios at a time.
+#[derive(Clone, Copy)]
+pub(super) struct FormulaParts {
+    /// The discount factors of the rate and of the dividend yield.
+    pub discount: f64,
+    pub kept: f64,
+    pub d_plus: f64,
+    /// exp(−d₊²/2).
+    pub bell: f64,
+}
+
 impl OptionInputs {
     /// What exercise pays now.
     #[inline(always)]
@@ -46,7 +58,7 @@ impl OptionInputs {
     }
 
     #[inline(always)]
-    fn d_plus(&self) -> f64 {
+    pub(super) fn d_plus(&self) -> f64 {
         let moneyness = log(at_least(self.spot * (1.0 / self.strike), LEAST_MONEYNESS));
         let carry = (self.rate - self.dividend_yield) * self.years;
         (moneyness + carry) / self.deviation() + 0.5 * self.deviation()
@@ -54,17 +66,24 @@ impl OptionInputs {
 
     #[inline(always)]
     pub(super) fn european(&self) -> f64 {
-        self.european_with(exp(-self.rate * self.years), exp(-self.dividend_yield * self.years))
+        let d_plus = self.d_plus();
+        let discount = exp(-self.rate * self.years);
+        let kept = exp(-self.dividend_yield * self.years);
+        self.european_from(FormulaParts { discount, kept, d_plus, bell: bell(d_plus) })
     }
 
-    /// The European price, given the discount factors of the rate and of the dividend yield.
+    /// The European price from the costly parts of its formula. The spot and the strike, each discounted
+    /// and times its own bell, are equal, so one bell serves both.
     #[inline(always)]
-    pub(super) fn european_with(&self, discount: f64, kept: f64) -> f64 {
+    pub(super) fn european_from(&self, parts: FormulaParts) -> f64 {
         let sign = self.right.sign();
-        let d_plus = self.d_plus();
-        let of_spot = self.spot * kept * normal_cdf(sign * d_plus);
-        let exercised = normal_cdf(sign * (d_plus - self.deviation()));
-        let of_strike = self.strike * discount * exercised;
+        let spot = self.spot * parts.kept;
+        let times_cdf = |amount: f64, x: f64| {
+            let tail = normal_tail(x, spot * parts.bell);
+            if sign * x > 0.0 { amount - tail } else { tail }
+        };
+        let of_spot = times_cdf(spot, parts.d_plus);
+        let of_strike = times_cdf(self.strike * parts.discount, parts.d_plus - self.deviation());
         at_least(sign * (of_spot - of_strike), 0.0)
     }
 

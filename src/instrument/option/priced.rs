@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::black::{Greeks, OptionInputs};
+use super::black::{FormulaParts, Greeks, OptionInputs};
 use super::model::OptionModel;
 use super::premium_table::{PremiumTable, TablePlace};
 use super::surface::{Surface, SurfacePlace};
 use crate::instrument::quotes::{InputReturns, Quote};
 use crate::instrument::yield_curve::YieldCurve;
-use crate::numeric::elementary::{at_least, exp};
+use crate::numeric::elementary::{at_least, bell, exp};
 use crate::settings::{DAYS_PER_YEAR, Style};
 
 /// The least volatility in a scenario.
@@ -59,6 +59,53 @@ pub(crate) enum Premiums<'a> {
     Solved,
     Shared(&'a PremiumTable),
     Own(Box<PremiumTable>),
+}
+
+/// One option's inputs in `N` scenarios.
+struct Markets<'a, const N: usize> {
+    /// Those that are the same in all.
+    terms: OptionInputs,
+    spots: &'a [f64; N],
+    volatilities: &'a [f64; N],
+    rates: &'a [f64; N],
+    yields: &'a [f64; N],
+}
+
+impl<const N: usize> Markets<'_, N> {
+    #[inline(always)]
+    fn inputs(&self, lane: usize) -> OptionInputs {
+        OptionInputs {
+            spot: self.spots[lane],
+            rate: self.rates[lane],
+            dividend_yield: self.yields[lane],
+            volatility: self.volatilities[lane],
+            ..self.terms
+        }
+    }
+
+    /// The European prices, given the discount factors of the rates and of the yields. In one long loop,
+    /// each step would wait for the one before it.
+    #[inline(always)]
+    fn european_prices(&self, discounts: &[f64; N], kept: &[f64; N]) -> [f64; N] {
+        let mut d_pluses = [0.0; N];
+        for (lane, d_plus) in d_pluses.iter_mut().enumerate() {
+            *d_plus = self.inputs(lane).d_plus();
+        }
+        let mut bells = d_pluses;
+        for value in &mut bells {
+            *value = bell(*value);
+        }
+        let mut prices = [0.0; N];
+        for lane in 0..N {
+            prices[lane] = self.inputs(lane).european_from(FormulaParts {
+                discount: discounts[lane],
+                kept: kept[lane],
+                d_plus: d_pluses[lane],
+                bell: bells[lane],
+            });
+        }
+        prices
+    }
 }
 
 impl Rate {
@@ -179,22 +226,20 @@ impl PricedOption {
         let yields = self.dividend_yield.after::<N>(of_rates.skip(self.rate.quotes().len()), years);
         let discounts = self.rate.discounts(&rates, years);
         let kept = self.dividend_yield.discounts(&yields, years);
-        let mut prices = [0.0; N];
         for lane in 0..N {
             // A return holds the dividends that go ex in its period, so all of them come off.
             spots[lane] -= self.dividends;
             volatilities[lane] =
                 at_least(self.volatility_scale * volatilities[lane], LEAST_VOLATILITY);
-            let inputs = OptionInputs {
-                spot: spots[lane],
-                years,
-                rate: rates[lane],
-                dividend_yield: yields[lane],
-                volatility: volatilities[lane],
-                ..now
-            };
-            prices[lane] = inputs.european_with(discounts[lane], kept[lane]);
         }
+        let markets = Markets {
+            terms: OptionInputs { years, ..now },
+            spots: &spots,
+            volatilities: &volatilities,
+            rates: &rates,
+            yields: &yields,
+        };
+        let mut prices = markets.european_prices(&discounts, &kept);
         let table = match premiums {
             Premiums::None => return prices,
             Premiums::Solved => None,
@@ -208,14 +253,7 @@ impl PricedOption {
             }
         }
         for lane in 0..N {
-            let inputs = OptionInputs {
-                spot: spots[lane],
-                years,
-                rate: rates[lane],
-                dividend_yield: yields[lane],
-                volatility: volatilities[lane],
-                ..now
-            };
+            let inputs = markets.inputs(lane);
             let tabled = match table {
                 Some(table) => table.premium(places[lane], &inputs),
                 None => None,

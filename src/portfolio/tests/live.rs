@@ -200,8 +200,8 @@ fn a_change_keeps_the_multiplier_and_currency_that_it_does_not_state() {
     let mut desk = live_desk("A quantity=1 multiplier=50 fx=B");
     let value = |desk: &Desk| desk.shown().report.value.unwrap();
     let what_if = desk.0.engine.what_if(&name("book"), &positions("A quantity=2"), Vec::new());
-    let Comparison { before, after } = what_if.unwrap().compare().unwrap();
-    assert_eq!([before, after].map(|snapshot| snapshot.market_value().unwrap().net), [5e5, 15e5]);
+    let compared = serde_json::json!(what_if.unwrap().compare().unwrap());
+    assert_eq!([&compared["before"]["value"], &compared["after"]["value"]], [5e5, 15e5]);
     desk.set("A quantity=2");
     assert_eq!(value(&desk), 1e6);
     ["A quantity=0", "A value=1", "A quantity=3"].into_iter().for_each(|held| _ = desk.set(held));

@@ -4,6 +4,7 @@ mod histories;
 mod instruments;
 mod live;
 mod risk;
+mod sharing;
 
 use std::sync::Arc;
 

@@ -84,6 +84,27 @@ fn an_options_own_tick_counts_and_later_moves_of_the_underlying_add_to_it() {
 }
 
 #[test]
+fn an_options_price_may_double_without_an_alert_but_its_underlying_may_not() {
+    let scratch = Scratch::new();
+    let daemon = start(&scratch, "desk", "");
+    daemon.post("/api/v1/history", "text/csv", &Market::new().csv(0..DAYS)).json();
+    let named = json!({ "positions": [{ "symbol": "CALL", "quantity": 1, "underlying": "S",
+        "type": "call", "strike": 110, "expiry": "2024-06-21" }] });
+    daemon.submit(&format!("PATCH {ROUTE}"), &named).json();
+    for (day, price) in [(16, 1), (19, 3), (20, 1)] {
+        let row = |symbol: &str| format!("2024-02-{day},{symbol},{price}\n");
+        let rows = [PUT, "CALL", "S240621C00120000", "S"].map(row).concat();
+        daemon.send(&format!("time,symbol,price\n{rows}"));
+    }
+    let all = daemon.get("/api/v1/alerts?limit=1000").json();
+    let suspect =
+        all["alerts"].as_array().unwrap().iter().filter(|it| it["kind"] == "suspect_price");
+    let mut symbols: Vec<&Value> = suspect.map(|alert| &alert["symbol"]).collect();
+    symbols.dedup();
+    assert_eq!(symbols, ["S"]);
+}
+
+#[test]
 fn a_what_if_foretells_a_trade_which_gains_against_the_models_price() {
     let scratch = Scratch::new();
     let daemon = start(&scratch, "desk", "state_dir = 'state'");

@@ -204,12 +204,72 @@ fn stress_reprices_under_shocks_to_the_spot_and_to_volatility() {
 }
 
 #[test]
+fn a_new_underlying_has_the_volatility_of_its_option_and_not_that_of_the_factor() {
+    let whole = desk("a,S,-100,put,100,2024-03-15,\n");
+    let expected = risk(&whole.books(&[])[0], "var");
+    let days = Market::new().0;
+    for closes in [1, 3] {
+        let first = days[DAYS - closes].date.to_string();
+        let is_kept = |row: &&str| !row.contains(",S,") || **row >= *first;
+        let prices = whole.prices.lines().filter(is_kept).collect::<Vec<_>>().join("\n");
+        let young = Desk { prices, ..desk("a,S,-100,put,100,2024-03-15,\n") };
+        let book = &young.books(&[])[0];
+        assert_warns(book, "filled by the automatic rule");
+        // At 20% a year the stock moves by 1.26% a day, where it really has by 1.1%, and the factor by 3.6%.
+        assert_near(risk(book, "var") / expected, 1.1, 0.35);
+    }
+}
+
+#[test]
+fn a_new_stock_borrows_its_volatility_from_no_implied_volatility_and_no_yield() {
+    let var = |other: &str| {
+        let header = "symbol,quantity,underlying,type,strike,expiry,curve,coupon,maturity";
+        let mut desk = Desk::holding(&format!("{header}\nNEW,1e6,,,,,,,\n{other}\n"));
+        let mut market = Market::new();
+        // Yields near zero move by a large share of their level.
+        market.0.iter_mut().for_each(|day| day.yields = day.yields.map(|rate| rate - 4.4));
+        desk.prices = market.csv(0..DAYS) + "2024-02-15,NEW,1\n";
+        risk(&desk.books(&[])[0], "var")
+    };
+    // `S` moves by less than the least that is assumed, so beside it `NEW` borrows nothing.
+    let expected = var("S,1,,,,,,,");
+    for other in ["P,-1,S,put,100,2024-06-21,,,", "B,100,,,,,GOV,1,2034-02-15"] {
+        assert_near(var(other) / expected, 1.0, 0.1);
+    }
+}
+
+#[test]
+fn the_tables_are_the_same_without_the_forecasts_of_past_days() {
+    let mut desk = desk("a,S,-30,put,95,2024-06-21,\na,NEW,1000,,,,\nb,Y2,5,,,,\nb,S,5,,,,\n");
+    // `NEW` is nearly warm at the end, which only a book that has never had a forecast waits for.
+    let days = Market::new().0;
+    let listed =
+        days[DAYS - 95..].iter().map(|day| format!("{},NEW,{}\n", day.date, day.volatility));
+    let kept = desk.prices.lines().filter(|row| !row.starts_with("2023-12-26,Y2"));
+    let late = days[DAYS - 150].date.to_string();
+    desk.prices =
+        kept.filter(|row| **row >= *late).map(|row| format!("{row}\n")).chain(listed).collect();
+    let scratch = crate::support::Scratch::new();
+    let quick = desk.run("forecast", &[]).stdout;
+    assert_eq!(quick.matches("What drives VaR").count(), 2, "{quick}");
+    assert_eq!(quick, desk.run("forecast", &["--report", &scratch.path("report.html")]).stdout);
+}
+
+#[test]
+fn a_strike_in_another_unit_is_warned_of() {
+    let book = &desk("a,S,1,call,10000,2024-06-21,\na,S,1,put,100,2024-06-21,\n").books(&[])[0];
+    assert_warns(book, "check that both are in one unit");
+}
+
+#[test]
 fn bad_terms_are_named() {
     for (row, words) in [
         ("a,S,1,call,,2024-06-21,", "without all its terms"),
         ("a,S,1,,100,2024-06-21,", "without all its terms"),
         ("a,S,1,call,-5,2024-06-21,", "the strike is -5"),
         ("a,S,1,call,100,soon,", "the expiry `soon`"),
+        ("a,S,1,call,100,2024-06,", "the expiry `2024-06` cannot be read as a day"),
+        ("a,S,1,call,100,Jun 2024,", "cannot be read as a day"),
         ("a,S,1,call,100,03/04/2024,", "in two ways"),
         ("a,S,1,call,100,2024-06-21,20", "0.2 for 20%"),
         ("a,T,1,call,100,2024-06-21,", "T, the underlying of"),
