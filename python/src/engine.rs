@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use pyo3::prelude::*;
 use tailwatch::embedded::{self, Call, StartedEngine};
-use tailwatch::{Event, PortfolioError, Tick};
+use tailwatch::{Event, PortfolioError, Tick, Time};
 
 use crate::error;
 use crate::threads::{in_shared_pool, interruptibly};
@@ -24,22 +24,25 @@ struct StatedTick {
     low: Option<f64>,
 }
 
+/// A tick, and its place in the order of times.
+struct TimedTick {
+    order: Option<i64>,
+    tick: Tick,
+}
+
 impl StatedTick {
-    fn checked(&self) -> PyResult<Tick> {
+    fn checked(&self) -> PyResult<TimedTick> {
         let Self { symbol, time, value, is_return, high, low } = self;
         let fault = |cause: &dyn std::error::Error| {
             error::of_cause(format!("the tick of `{symbol}` at `{time}`: {cause}"))
         };
         let new = if *is_return { Tick::from_return } else { Tick::from_price };
-        let tick = new(
-            symbol.parse().map_err(|cause| fault(&cause))?,
-            time.parse().map_err(|cause| fault(&cause))?,
-            *value,
-        );
-        Ok(match high.zip(*low) {
-            Some((high, low)) => tick.with_range(high, low),
-            None => tick,
-        })
+        let time: Time = time.parse().map_err(|cause| fault(&cause))?;
+        let mut tick = new(symbol.parse().map_err(|cause| fault(&cause))?, time, *value);
+        if let Some((high, low)) = high.zip(*low) {
+            tick = tick.with_range(high, low);
+        }
+        Ok(TimedTick { order: time.unix_nanoseconds(), tick })
     }
 }
 
@@ -98,17 +101,19 @@ impl Engine {
 
     #[staticmethod]
     fn restore(python: Python<'_>, saved: &[u8]) -> PyResult<Self> {
-        let engine = in_shared_pool(python, || tailwatch::Engine::restore(saved))?;
+        let engine = in_shared_pool(python, || tailwatch::Engine::from_bytes(saved))?;
         Ok(Self::new(engine.map_err(error::of_cause)?, Vec::new()))
     }
 
     fn save(&self, python: Python<'_>) -> PyResult<Vec<u8>> {
-        self.with(python, |engine| engine.save())
+        self.with(python, |engine| engine.to_bytes())
     }
 
-    /// Takes none of the ticks if one cannot be read.
+    /// Takes the ticks in the order of their times, as portfolios need; or none, if one cannot be read.
     fn push(&self, python: Python<'_>, ticks: Vec<StatedTick>) -> PyResult<()> {
-        let ticks = ticks.iter().map(StatedTick::checked).collect::<PyResult<Vec<_>>>()?;
+        let mut timed = ticks.iter().map(StatedTick::checked).collect::<PyResult<Vec<_>>>()?;
+        timed.sort_by_key(|timed| timed.order);
+        let ticks: Vec<Tick> = timed.into_iter().map(|timed| timed.tick).collect();
         for some in ticks.chunks(TICKS_AT_ONCE) {
             python.check_signals()?;
             self.change(python, |engine| Ok(engine.push_live(some)))?;

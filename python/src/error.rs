@@ -6,13 +6,13 @@ use tailwatch::embedded;
 
 pyo3::create_exception!(
     _native,
-    Failure,
+    CommandError,
     PyException,
     "A command's error. Its arguments are the message, and the lines printed before it."
 );
 
 pub(crate) fn of_call(failure: embedded::Failure) -> PyErr {
-    Failure::new_err((failure.error, failure.messages))
+    CommandError::new_err((failure.error, failure.messages))
 }
 
 pub(crate) fn of_cause(cause: impl ToString) -> PyErr {

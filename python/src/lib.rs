@@ -11,7 +11,7 @@ use pyo3::prelude::*;
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
-    module.add("Failure", module.py().get_type::<error::Failure>())?;
+    module.add("CommandError", module.py().get_type::<error::CommandError>())?;
     module.add_class::<command::Answer>()?;
     module.add_class::<engine::Engine>()?;
     module.add_function(wrap_pyfunction!(command::run, module)?)?;

@@ -46,7 +46,7 @@ impl PortfolioForecast {
 
 impl Engine {
     /// Makes a portfolio, or replaces its positions. `json` is the body of the daemon's
-    /// `PUT /api/v1/portfolios/{name}`.
+    /// `PUT /api/v1/portfolios/{name}`. Each of its symbols must have had a tick.
     ///
     /// ```
     /// use tailwatch::{Engine, Tick};

@@ -14,25 +14,25 @@ pub struct RestoreError(String);
 
 impl Engine {
     /// The settings, series and portfolios, as bytes that this release and every later one can
-    /// [restore](Engine::restore). It needs the feature `cli`.
+    /// [restore](Engine::from_bytes). It needs the feature `cli`.
     ///
     /// ```
     /// use tailwatch::{Engine, Tick};
     ///
     /// let mut engine = Engine::new("model = 'garch-gpd'".parse()?);
     /// engine.push(&Tick::from_price("IBM".parse()?, "2024-03-01".parse()?, 185.2))?;
-    /// let saved = engine.save();
-    /// assert_eq!(Engine::restore(&saved)?.forecast("IBM"), engine.forecast("IBM"));
-    /// assert!(Engine::restore(&saved[..saved.len() - 1]).is_err());
+    /// let saved = engine.to_bytes();
+    /// assert_eq!(Engine::from_bytes(&saved)?.forecast("IBM"), engine.forecast("IBM"));
+    /// assert!(Engine::from_bytes(&saved[..saved.len() - 1]).is_err());
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
-    pub fn save(&self) -> Vec<u8> {
+    pub fn to_bytes(&self) -> Vec<u8> {
         let checkpoint = checkpoint::to_bytes(self, &LogProgress::default());
         [MARK, &crc32fast::hash(&checkpoint).to_le_bytes(), &checkpoint].concat()
     }
 
-    /// The engine that was [saved](Engine::save). It goes on as the saved one would have.
-    pub fn restore(saved: &[u8]) -> Result<Self, RestoreError> {
+    /// The engine that was [saved](Engine::to_bytes). It goes on as the saved one would have.
+    pub fn from_bytes(saved: &[u8]) -> Result<Self, RestoreError> {
         let refuse = |cause: &str| RestoreError(cause.to_owned());
         let marked = saved.strip_prefix(MARK).ok_or_else(|| refuse("this is no saved engine"))?;
         let (_, checkpoint) = marked

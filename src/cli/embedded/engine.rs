@@ -1,5 +1,6 @@
 //! An engine that starts as the daemon's does, and is then driven by its caller.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use clap::Parser;
@@ -16,8 +17,9 @@ use crate::market::{Symbol, Tick, TimeForm};
 use crate::portfolio::Risks;
 use crate::reader::Dataset;
 
-/// Enough to keep every core busy, and few enough for an interrupt to be seen soon.
-const TICKS_AT_ONCE: usize = 2048;
+/// The ticks of each series, and of all, between two checks for an interrupt.
+const SERIES_TICKS_AT_ONCE: usize = 16;
+const MOST_TICKS_AT_ONCE: usize = 4096;
 
 /// The flags of `run` that shape its engine, and its history.
 #[derive(Parser)]
@@ -74,11 +76,12 @@ fn warm_up(engine: &mut Engine, datasets: &[Dataset]) -> anyhow::Result<()> {
     let settings = engine.settings().clone();
     let series = in_order(datasets);
     let mut rows = merged(&series, &settings).peekable();
-    let mut omissions = std::collections::BTreeMap::<Symbol, Omissions>::new();
+    let mut omissions = BTreeMap::<Symbol, Omissions>::new();
+    let at_once = MOST_TICKS_AT_ONCE.min(SERIES_TICKS_AT_ONCE * series.len());
     while rows.peek().is_some() {
         interrupt::check();
         let (ticks, lines): (Vec<Tick>, Vec<u64>) =
-            rows.by_ref().take(TICKS_AT_ONCE).collect::<Result<_, _>>()?;
+            rows.by_ref().take(at_once).collect::<Result<_, _>>()?;
         let input = Input::History(ticks.into());
         let mut output = Output::default();
         for rejected in engine.apply(Clock::Unchanged, &input, &mut output)? {
