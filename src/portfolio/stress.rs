@@ -64,6 +64,9 @@ impl<'a> StressTester<'a> {
             Some(MarketFactor {
                 symbol: &factor.symbol,
                 observed,
+                known_moves: next
+                    .zip(simulated)
+                    .and_then(|(it, rank)| it.simulation.known_moves(rank)),
                 filled: filled.map_or(observed, |filled| &filled.history),
                 is_filled_by_rule: filled.is_some_and(|filled| filled.is_automatic),
                 is_price: underlyings.contains(&index)
@@ -76,6 +79,7 @@ impl<'a> StressTester<'a> {
             Some(MarketFactor {
                 symbol: &series.symbol,
                 observed,
+                known_moves: None,
                 filled: observed,
                 is_filled_by_rule: false,
                 is_price: false,

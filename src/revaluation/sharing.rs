@@ -11,7 +11,9 @@ use smallvec::SmallVec;
 
 use super::pnl_matrix::PnlVector;
 use crate::market::Symbol;
-use crate::scenario::{Calendar, CompletedFactor, FactorHistory, ObservedFactor, PeriodNames};
+use crate::scenario::{
+    Calendar, CompletedFactor, FactorHistory, KnownMoves, ObservedFactor, PeriodNames,
+};
 use crate::settings::Settings;
 use crate::tail::Confidence;
 
@@ -40,6 +42,7 @@ pub(super) struct SharedFactor {
     levels: Arc<[Confidence]>,
     with_sources: OnceLock<CompletedFactor>,
     calendar: OnceLock<Calendar>,
+    pub known_moves: KnownMoves,
     /// Those of the linear exposures whose first factor it is, the newest first.
     vectors: Mutex<Vec<KnownVector>>,
 }
@@ -96,6 +99,7 @@ impl SharedScenarios {
                     levels: Arc::clone(&levels),
                     with_sources: OnceLock::new(),
                     calendar: OnceLock::new(),
+                    known_moves: KnownMoves::default(),
                     vectors: Mutex::default(),
                 });
                 versions.retain(|version| version.strong_count() > 0);

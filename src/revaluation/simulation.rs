@@ -15,7 +15,7 @@ use super::sharing::{SharedFactor, SharedScenarios};
 use super::volatility_proxy::VolatilityProxies;
 use crate::instrument::{Conversion, Exposure, FactorMove, FactorRefs, unit_value};
 use crate::scenario::{
-    CompletedFactor, FactorHistory, ObservedFactor, PeriodNames, Refit, ScenarioDates,
+    CompletedFactor, FactorHistory, KnownMoves, ObservedFactor, PeriodNames, Refit, ScenarioDates,
     ScenarioError, ScenarioSet, Shocks,
 };
 use crate::settings::Settings;
@@ -146,6 +146,11 @@ impl Simulation {
     /// A portfolio's factors, with what was filled in of each.
     pub(crate) fn completed(&self) -> &[CompletedFactor] {
         &self.completion.completed
+    }
+
+    /// The moves of a portfolio's factor, as it was observed, that stress tests have worked out.
+    pub(crate) fn known_moves(&self, factor: usize) -> Option<&KnownMoves> {
+        Some(&self.shared_factors.get(factor)?.known_moves)
     }
 
     /// The work on a factor that other portfolios share, unless these exposures have had a say in its returns.

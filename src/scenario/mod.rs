@@ -27,4 +27,4 @@ pub(crate) use paths::PathRequest;
 pub(crate) use residuals::{PastMoves, Residuals, Shocks};
 pub(crate) use returns::{DatedReturns, Refit};
 pub(crate) use set::{ScenarioError, ScenarioSet};
-pub(crate) use stress::{Borrowed, DateSpan, Market, MarketFactor, Moves};
+pub(crate) use stress::{Borrowed, DateSpan, KnownMoves, Market, MarketFactor, Moves};

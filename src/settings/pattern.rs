@@ -25,32 +25,37 @@ impl Pattern {
     }
 
     pub(crate) fn matches(&self, symbol: &str) -> bool {
-        let pattern: Vec<char> = self.0.chars().collect();
-        let symbol: Vec<char> = symbol.chars().collect();
-        // Only the last `*` ever needs to take more text, which keeps this from being exponential.
-        let mut wanted = 0;
-        let mut seen = 0;
-        let mut retry = None;
-        while seen < symbol.len() {
-            match (pattern.get(wanted), retry) {
-                (Some('*'), _) => {
-                    wanted += 1;
-                    retry = Some((wanted, seen));
-                }
-                (Some(&next), _) if next == '?' || next == symbol[seen] => {
-                    wanted += 1;
-                    seen += 1;
-                }
-                (_, Some((after_star, start))) => {
-                    wanted = after_star;
-                    seen = start + 1;
-                    retry = Some((wanted, seen));
-                }
-                (_, None) => return false,
-            }
+        if self.0.is_ascii() && symbol.is_ascii() {
+            return matches(self.0.as_bytes(), symbol.as_bytes());
         }
-        pattern[wanted..].iter().all(|&rest| rest == '*')
+        matches(&Vec::from_iter(self.0.chars()), &Vec::from_iter(symbol.chars()))
     }
+}
+
+fn matches<Character: Copy + Into<char>>(pattern: &[Character], symbol: &[Character]) -> bool {
+    // Only the last `*` ever needs to take more text, which keeps this from being exponential.
+    let mut wanted = 0;
+    let mut seen = 0;
+    let mut retry = None;
+    while seen < symbol.len() {
+        match (pattern.get(wanted).map(|&next| next.into()), retry) {
+            (Some('*'), _) => {
+                wanted += 1;
+                retry = Some((wanted, seen));
+            }
+            (Some(next), _) if next == '?' || next == symbol[seen].into() => {
+                wanted += 1;
+                seen += 1;
+            }
+            (_, Some((after_star, start))) => {
+                wanted = after_star;
+                seen = start + 1;
+                retry = Some((wanted, seen));
+            }
+            (_, None) => return false,
+        }
+    }
+    pattern[wanted..].iter().all(|&rest| rest.into() == '*')
 }
 
 /// Values under patterns, in the order in which they were stated.
@@ -123,6 +128,7 @@ mod tests {
             ("EUR", "EURUSD", false),
             ("*USD", "USDJPY", false),
             ("A?", "A", false),
+            ("N?STLE*", "NÉSTLE.SW", true),
         ] {
             assert_eq!(Pattern(pattern.to_owned()).matches(symbol), expected, "{pattern} {symbol}");
         }

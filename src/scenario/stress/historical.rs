@@ -10,6 +10,7 @@ use std::ops::Range;
 use jiff::civil::{Date, Weekday};
 
 use super::comovement::{Calendar, Comovement};
+use super::known_moves::KnownMove;
 use super::market::{Borrowed, Market, MarketFactor, Moves};
 use crate::history::{Observation, ObservedBar};
 use crate::market::{NANOSECONDS_PER_DAY, ReturnKind, Sampling, TimeForm};
@@ -24,14 +25,6 @@ const LONGEST_GAP: i64 = 14 * NANOSECONDS_PER_DAY;
 pub(crate) struct DateSpan {
     pub from: Date,
     pub to: Date,
-}
-
-/// A factor's move over as much of some periods as its history has.
-struct KnownMove {
-    /// As a logarithm; under absolute returns, as a share of today's price.
-    size: f64,
-    /// The earlier periods, which it lacks.
-    missing: Range<i64>,
 }
 
 /// A wanted factor that has a move of its own for the whole span.
@@ -119,7 +112,14 @@ impl MarketFactor<'_> {
 impl Market<'_> {
     fn known_move(&self, factor: usize, periods: &Range<i64>) -> KnownMove {
         let factor = self.factors[factor];
-        factor.known_move(periods, &self.settings.settings(factor.symbol.as_str()).sampling)
+        let work_out =
+            || factor.known_move(periods, &self.settings.settings(factor.symbol.as_str()).sampling);
+        // Moves that are read from closes depend on the declared splits too, which a reload can change.
+        match factor.known_moves.filter(|_| factor.observed.snapshot.time_of_day_factors.is_empty())
+        {
+            Some(known) => known.over(periods, work_out),
+            None => work_out(),
+        }
     }
 
     /// The wanted factors' moves over a span, or why there are none.
@@ -143,8 +143,8 @@ impl Market<'_> {
             self.add_declared(factor, known, &calendar, &mut moves.borrowed);
         }
         // A declared proxy can stand in for the other holdings too.
-        whole.extend(moves.borrowed.iter().map(|borrowed| borrowed.from));
-        whole.retain(|&factor| self.known_move(factor, &periods).missing.is_empty());
+        let proxies = moves.borrowed.iter().map(|borrowed| borrowed.from);
+        whole.extend(proxies.filter(|&proxy| self.known_move(proxy, &periods).missing.is_empty()));
         whole.truncate(MOST_STAND_INS);
         let stand_ins = LazyCell::new(|| {
             let stand_in = |&factor: &usize| StandIn {

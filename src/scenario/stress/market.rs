@@ -1,5 +1,6 @@
 //! The factors that a stress test can move or learn from, and the moves that it gives them.
 
+use super::known_moves::KnownMoves;
 use crate::market::{ReturnKind, Symbol, Time};
 use crate::scenario::factor::FactorHistory;
 use crate::scenario::fill::return_scale;
@@ -13,7 +14,9 @@ const LEAST_LEFT: f64 = 1e-12;
 pub(crate) struct MarketFactor<'a> {
     pub symbol: &'a Symbol,
     pub observed: &'a FactorHistory,
-    /// The same, with a short history filled in as it is for VaR.
+    /// Its moves as other portfolios have worked them out, if it is shared with them.
+    pub known_moves: Option<&'a KnownMoves>,
+    /// The `observed`, with a short history filled in as it is for VaR.
     pub filled: &'a FactorHistory,
     /// Whether that was done by the automatic rule, and not from a proxy.
     pub is_filled_by_rule: bool,
