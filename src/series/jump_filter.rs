@@ -10,6 +10,8 @@ use crate::settings::Settings;
 
 /// The ratio of two prices that is suspect, before there is a volatility to measure by.
 const SUSPECT_RATIO: f64 = 1.9;
+/// The ratio that an option's suspect price must reach to raise an alert. It catches a price in cents, or one for the whole contract.
+const SUSPECT_RATIO_OF_OPTIONS: f64 = 40.0;
 
 /// Whether the `next` tick comes in time for a `jump` to count in its own period. Live, the clock may
 /// close a bar before a tick of a later one comes, and a backtest must do the same.
@@ -18,10 +20,17 @@ pub(super) fn is_in_time(jump: &Admitted, next: Option<&Admitted>) -> bool {
 }
 
 impl Series {
-    /// Whether a wild price is news. That of an option may well double or halve, and its portfolio checks it
-    /// against what the option can be worth.
-    pub(super) fn alerts_of_jumps(&self, context: &SeriesContext<'_>) -> bool {
-        !context.is_held_as_option && terms_in(self.symbol.as_str()).is_none()
+    /// Whether a wild `price` is news. That of an option may well double or halve.
+    pub(super) fn alerts_of_jump(
+        &self,
+        price: f64,
+        previous: Option<f64>,
+        context: &SeriesContext<'_>,
+    ) -> bool {
+        let is_option = context.is_held_as_option || terms_in(self.symbol.as_str()).is_some();
+        let is_in_another_unit =
+            |previous: f64| previous.max(price) >= SUSPECT_RATIO_OF_OPTIONS * previous.min(price);
+        !is_option || previous.is_some_and(is_in_another_unit)
     }
 
     /// Tells of a suspect tick, and says whether it is held back until the next.
@@ -31,7 +40,7 @@ impl Series {
             tick.is_auction() || tick.closes_session() && self.sampler.open_bar.is_some();
         let is_held_back = context.settings.feed.hold_jumps && tick.is_price && !follows_ticks;
         self.has_met_jump = true;
-        if (is_held_back || self.alerts_of_jumps(context))
+        if (is_held_back || self.alerts_of_jump(tick.value, self.sampler.price, context))
             && let Some(writer) = &mut self.alert_writer(context)
         {
             let status = if is_held_back { AlertStatus::Provisional } else { AlertStatus::Notice };

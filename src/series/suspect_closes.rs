@@ -155,8 +155,10 @@ impl Series {
 
     /// Keeps an alert firing while a close that the next price has belied is in use.
     pub(super) fn review_suspects(&mut self, context: &mut SeriesContext<'_>) {
-        let belied = self.suspects.iter().find(|suspect| suspect.is_belied);
-        let words = belied.filter(|_| self.alerts_of_jumps(context)).and_then(SuspectPrice::words);
+        let is_news = |suspect: &&SuspectPrice| {
+            suspect.is_belied && self.alerts_of_jump(suspect.price, Some(suspect.previous), context)
+        };
+        let words = self.suspects.iter().find(is_news).and_then(SuspectPrice::words);
         if let Some(writer) = &mut self.alert_writer(context) {
             self.monitor.alerts.set_suspect_close(writer, words);
         }

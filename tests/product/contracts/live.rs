@@ -102,6 +102,9 @@ fn an_options_price_may_double_without_an_alert_but_its_underlying_may_not() {
     let mut symbols: Vec<&Value> = suspect.map(|alert| &alert["symbol"]).collect();
     symbols.dedup();
     assert_eq!(symbols, ["S"]);
+    daemon.send("time,symbol,price\n2024-02-21,CALL,100\n");
+    let alerts = daemon.get("/api/v1/alerts?limit=1000").body;
+    assert!(alerts.contains("CALL: the move from 1 to 100 is suspect"), "{alerts}");
 }
 
 #[test]
