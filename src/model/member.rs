@@ -7,8 +7,10 @@ use super::pooled::copy_pooled_residuals;
 use crate::history::History;
 use crate::numeric::order::largest_size;
 use crate::settings::{LEARNING_LEVEL, MemberSettings, Settings};
-use crate::tail::{Confidence, Risk, Tail, TailError, TailFit, TailScratch};
-use crate::volatility::{Estimator, Likelihood, PooledFilter, Sample, VolatilityFit};
+use crate::tail::{Confidence, Losses, Risk, Tail, TailError, TailFit, TailScratch};
+use crate::volatility::{
+    Estimator, Likelihood, PooledFilter, Precision, Sample, VolatilityFit, WantedResiduals,
+};
 
 /// Memory that every series on a thread reuses. It carries nothing from one fit to the next.
 #[derive(Default)]
@@ -160,6 +162,7 @@ impl Member {
         Scratch { sample, residuals, tail }: &mut Scratch,
     ) -> Result<MemberFit, NoForecast> {
         let sign = settings.side.loss(1.0);
+        let previous = self.fit.as_ref().ok().map(|fit| &fit.tail);
         let volatility = match pooled.zip(window.last()) {
             Some((pooled, &latest)) => {
                 if pooled.volatility == 0.0 || window.iter().all(|&value| value == latest) {
@@ -171,7 +174,9 @@ impl Member {
             }
             None => {
                 sample.load(window, spec.volatility.mean)?;
-                self.estimator.fit(sample, sign, residuals)?
+                let largest = spec.tail.needs(window.len(), previous);
+                let wanted = WantedResiduals { sign, largest };
+                self.estimator.fit_with(precision(settings), sample, wanted, residuals)?
             }
         };
         let tail = match (spec.tail.tail, spec.volatility.likelihood) {
@@ -187,22 +192,28 @@ impl Member {
                 | Tail::Gpd
                 | Tail::Epd,
                 _,
-            ) => spec.tail.fit(residuals, self.fit.as_ref().ok().map(|fit| &fit.tail), tail)?,
+            ) => {
+                let losses = Losses { values: residuals, sample_size: window.len() };
+                spec.tail.fit_largest(losses, previous, tail)?
+            }
         };
         if matches!(spec.tail.tail, Tail::Normal | Tail::StudentT | Tail::SkewedT)
             && has_collapsed(&tail, residuals)?
         {
             return Err(NoForecast::Collapsed);
         }
-        let residual_risks = settings.levels.iter().map(|&level| tail.risk(level));
+        let mut residual_risks = Vec::with_capacity(settings.levels.len());
+        for &level in &settings.levels {
+            residual_risks.push(tail.risk(level)?);
+        }
         let residual_learning_risk =
             (settings.members.len() > 1).then(|| tail.risk(LEARNING_LEVEL)).transpose()?;
         Ok(MemberFit {
             volatility,
-            residual_risks: residual_risks.collect::<Result<_, _>>()?,
+            residual_risks,
             residual_learning_risk,
             tail,
-            largest_move: largest_size(window),
+            largest_move: if pooled.is_some() { largest_size(window) } else { sample.largest_size },
         })
     }
 
@@ -223,6 +234,13 @@ impl Member {
     pub(crate) fn starve(&mut self, starved: bool) {
         self.estimator.starve(starved);
     }
+}
+
+/// How closely filters are fitted. A blend without the pooled filter could be had in the first release, and
+/// keeps the numbers that it had there.
+fn precision(settings: &Settings) -> Precision {
+    let keeps_its_numbers = settings.model.is_blend() && settings.pooled.is_none();
+    if keeps_its_numbers { Precision::Converged } else { Precision::Forecast }
 }
 
 /// Whether a distribution's 99% quantile is under a third of the residuals' own. With mostly zero returns,

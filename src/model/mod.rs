@@ -5,6 +5,8 @@ mod measures;
 mod member;
 mod no_forecast;
 mod pooled;
+#[cfg(test)]
+mod refit_tests;
 mod seasonality;
 mod series_model;
 mod summary;

@@ -5,29 +5,34 @@ pub(crate) const CAPACITY: usize = 8;
 pub(crate) type Vector = [f64; CAPACITY];
 pub(crate) type Matrix = [Vector; CAPACITY];
 
-pub(crate) fn dot(left: &Vector, right: &Vector) -> f64 {
+pub(crate) fn dot<const N: usize>(left: &[f64; N], right: &[f64; N]) -> f64 {
     left.iter().zip(right).map(|(left, right)| left * right).sum()
 }
 
 /// `base + factor·direction`.
-pub(crate) fn moved(base: &Vector, factor: f64, direction: &Vector) -> Vector {
+pub(crate) fn moved<const N: usize>(
+    base: &[f64; N],
+    factor: f64,
+    direction: &[f64; N],
+) -> [f64; N] {
     std::array::from_fn(|index| base[index] + factor * direction[index])
 }
 
 /// The factors L·D·Lᵀ of a positive definite matrix.
-pub(crate) struct Cholesky {
+pub(crate) struct Cholesky<const N: usize = CAPACITY> {
     size: usize,
-    lower: Matrix,
-    inverse_diagonal: Vector,
+    lower: [[f64; N]; N],
+    inverse_diagonal: [f64; N],
 }
 
-impl Cholesky {
+impl<const N: usize> Cholesky<N> {
     /// Factors the leading `size` rows and columns, unless they are not clearly positive definite.
-    pub(crate) fn new(matrix: &Matrix, size: usize) -> Option<Self> {
-        let mut lower = [[0.0; CAPACITY]; CAPACITY];
-        let mut inverse_diagonal = [0.0; CAPACITY];
+    #[inline]
+    pub(crate) fn new(matrix: &[[f64; N]; N], size: usize) -> Option<Self> {
+        let mut lower = [[0.0; N]; N];
+        let mut inverse_diagonal = [0.0; N];
         for row in 0..size {
-            let mut scaled = [0.0; CAPACITY];
+            let mut scaled = [0.0; N];
             let mut pivot = matrix[row][row];
             for column in 0..row {
                 scaled[column] = matrix[row][column] - dot(&scaled, &lower[column]);
@@ -42,8 +47,9 @@ impl Cholesky {
         Some(Self { size, lower, inverse_diagonal })
     }
 
-    pub(crate) fn solve(&self, right_side: &Vector) -> Vector {
-        let mut solution = [0.0; CAPACITY];
+    #[inline]
+    pub(crate) fn solve(&self, right_side: &[f64; N]) -> [f64; N] {
+        let mut solution = [0.0; N];
         for row in 0..self.size {
             solution[row] = right_side[row] - dot(&self.lower[row], &solution);
         }

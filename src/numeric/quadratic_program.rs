@@ -1,11 +1,13 @@
 //! The minimum of a convex quadratic under a few linear limits.
 
-use super::matrix::{CAPACITY, Cholesky, Vector, dot, moved};
+use super::matrix::{Cholesky, dot, moved};
+
+const MOST_ITERATIONS: usize = 32;
 
 /// The limit `normal·step ≤ slack`, where `slack ≥ 0`, so that a step of zero is allowed.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Limit {
-    pub normal: Vector,
+#[derive(Clone, Copy)]
+pub(super) struct Limit<const N: usize> {
+    pub normal: [f64; N],
     pub slack: f64,
 }
 
@@ -13,14 +15,18 @@ pub(super) struct Limit {
 ///
 /// `free_step` is −H⁻¹g. Every iterate is feasible and no worse than the last, so stopping early
 /// on a degenerate corner still gives a usable step.
-pub(super) fn solve(hessian: &Cholesky, free_step: &Vector, limits: &[Limit]) -> Vector {
-    let mut step = [0.0; CAPACITY];
-    let mut active = [0; CAPACITY];
-    let mut responses = [[0.0; CAPACITY]; CAPACITY];
+pub(super) fn solve<const N: usize>(
+    hessian: &Cholesky<N>,
+    free_step: &[f64; N],
+    limits: &[Limit<N>],
+) -> [f64; N] {
+    let mut step = [0.0; N];
+    let mut active = [0; N];
+    let mut responses = [[0.0; N]; N];
     let mut count = 0;
-    for _ in 0..4 * CAPACITY {
-        let mut schur = [[0.0; CAPACITY]; CAPACITY];
-        let mut excess = [0.0; CAPACITY];
+    for _ in 0..MOST_ITERATIONS {
+        let mut schur = [[0.0; N]; N];
+        let mut excess = [0.0; N];
         for row in 0..count {
             let limit = &limits[active[row]];
             excess[row] = dot(&limit.normal, free_step) - limit.slack;
@@ -37,7 +43,7 @@ pub(super) fn solve(hessian: &Cholesky, free_step: &Vector, limits: &[Limit]) ->
         let (reach, blocking) = reach(limits, &active[..count], &step, &direction);
         step = moved(&step, reach, &direction);
         if let Some(index) = blocking {
-            if count == CAPACITY {
+            if count == N {
                 break;
             }
             active[count] = index;
@@ -55,11 +61,11 @@ pub(super) fn solve(hessian: &Cholesky, free_step: &Vector, limits: &[Limit]) ->
 }
 
 /// How much of `direction` can be added to `step`, and the limit that stops it.
-fn reach(
-    limits: &[Limit],
+fn reach<const N: usize>(
+    limits: &[Limit<N>],
     active: &[usize],
-    step: &Vector,
-    direction: &Vector,
+    step: &[f64; N],
+    direction: &[f64; N],
 ) -> (f64, Option<usize>) {
     let mut share = 1.0;
     let mut blocking = None;

@@ -19,8 +19,7 @@ impl<'a> Exceedances<'a> {
         last_threshold: Option<f64>,
         buffer: &'a mut Vec<f64>,
     ) -> Result<Self, TailError> {
-        let guess = last_threshold.map(|threshold| threshold - 0.05 * threshold.abs());
-        select_largest(losses, count + 1, guess, buffer);
+        select_largest(losses, count + 1, last_threshold, buffer);
         let threshold = buffer.pop().ok_or(TailError::TooFewLosses)?;
         // Equal losses that were scaled by different roundings are ties too.
         let cutoff = threshold + 1e-9 * threshold.abs();

@@ -5,9 +5,11 @@ use serde::{Deserialize, Serialize};
 use super::over_threshold::ExcessFamily;
 use super::padding::{FULL_SAMPLE, padded};
 use super::{
-    Confidence, Empirical, OverThresholdFit, Risk, Skewed, Symmetric, TailError, TailSize, VarEs,
+    Confidence, Empirical, Losses, OverThresholdFit, Risk, Skewed, Symmetric, TailError, TailSize,
+    VarEs,
 };
 use crate::market::choices;
+use crate::numeric::order::Largest;
 use crate::volatility::{
     Estimator, Filter, Likelihood, Mean, Sample, VolatilityFit, VolatilityModel,
 };
@@ -121,18 +123,40 @@ impl TailRequest {
         previous: Option<&TailFit>,
         scratch: &mut TailScratch,
     ) -> Result<TailFit, TailError> {
-        if losses.len() < Sample::SHORTEST {
+        self.fit_largest(Losses { values: losses, sample_size: losses.len() }, previous, scratch)
+    }
+
+    /// The losses that are enough to fit a sample of this size, unless all are needed.
+    pub(crate) fn needs(&self, sample_size: usize, previous: Option<&TailFit>) -> Option<Largest> {
+        let threshold = previous?.threshold()?;
+        (self.tail.has_threshold() && !self.is_padded(sample_size))
+            .then(|| Largest::near(self.size.of(sample_size) + 1, threshold))
+    }
+
+    fn is_padded(&self, sample_size: usize) -> bool {
+        self.pads && sample_size < FULL_SAMPLE
+    }
+
+    /// Fits a sample of which only the losses that it [`needs`](Self::needs) have to be given.
+    pub(crate) fn fit_largest(
+        &self,
+        sample: Losses<'_>,
+        previous: Option<&TailFit>,
+        scratch: &mut TailScratch,
+    ) -> Result<TailFit, TailError> {
+        let Losses { values: losses, sample_size } = sample;
+        if sample_size < Sample::SHORTEST {
             return Err(TailError::TooFewLosses);
         }
-        if self.pads && losses.len() < FULL_SAMPLE {
+        if self.is_padded(sample_size) {
             return self.fit(&padded(losses), previous, scratch);
         }
         let fit_over_threshold = |family, scratch: &mut TailScratch| {
-            let count = self.size.of(losses.len());
+            let count = self.size.of(sample_size);
             let previous = previous.and_then(TailFit::over_threshold);
             OverThresholdFit::fit(
                 family,
-                losses,
+                sample,
                 count,
                 previous,
                 &mut scratch.largest,

@@ -6,6 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::exceedances::Exceedances;
 use super::log_moments::mean_log;
+use crate::numeric::lanes::{Row, WIDTH};
+use crate::numeric::order::largest_size;
 use crate::numeric::scalar::{self, Curve};
 
 /// The GPD, in which an excess y is exceeded with probability (1 + ξy/β)^(−1/ξ), for a shape ξ and
@@ -30,14 +32,11 @@ impl Gpd {
         let count = exceedances.values.len() as f64;
         buffer.clear();
         buffer.extend(exceedances.values.iter().map(|value| value - exceedances.threshold));
-        let mean = buffer.iter().sum::<f64>() / count;
-        let mut largest = 0.0;
-        let mut squares = 0.0;
-        for excess in buffer.iter_mut() {
-            *excess /= mean;
-            largest = if *excess > largest { *excess } else { largest };
-            squares += *excess * *excess;
-        }
+        let mean = fold_rows(buffer, |sum, excess| sum + excess).iter().sum::<f64>() / count;
+        let factor = 1.0 / mean;
+        buffer.iter_mut().for_each(|excess| *excess *= factor);
+        let largest = largest_size(buffer);
+        let squares: f64 = fold_rows(buffer, |sum, excess| sum + excess * excess).iter().sum();
         let profile = Profile { excesses: buffer, largest, shapes };
 
         let least_ratio = -(1.0 - 1e-9) / largest;
@@ -72,6 +71,19 @@ impl Gpd {
     pub(crate) fn mean_beyond(self, excess: f64) -> f64 {
         (excess + self.scale) / (1.0 - self.shape)
     }
+}
+
+/// Several running totals over the values, which need not wait for each other.
+#[inline(always)]
+fn fold_rows(values: &[f64], add: impl Fn(f64, f64) -> f64) -> Row {
+    let mut totals = [0.0; WIDTH];
+    let mut add_row = |row: &[f64]| {
+        totals.iter_mut().zip(row).for_each(|(total, &value)| *total = add(*total, value));
+    };
+    let (rows, rest) = values.as_chunks::<WIDTH>();
+    rows.iter().for_each(|row| add_row(row));
+    add_row(rest);
+    totals
 }
 
 /// The negative log-likelihood per excess as a function of τ, for excesses with a mean of one.

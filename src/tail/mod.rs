@@ -28,7 +28,7 @@ pub use fit::{Tail, TailFit};
 pub(crate) use fit::{TailDistribution, TailRequest, TailScratch};
 pub(crate) use gpd::Gpd;
 pub(crate) use log_moments::mean_log;
-pub(crate) use over_threshold::{ExcessDistribution, OverThresholdFit};
+pub(crate) use over_threshold::{ExcessDistribution, Losses, OverThresholdFit};
 pub(crate) use risk::VarEs;
 pub use risk::{Confidence, ConfidenceError, Risk};
 pub use size::TailSize;

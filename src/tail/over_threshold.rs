@@ -18,6 +18,14 @@ pub(super) enum ExcessFamily {
     Epd,
 }
 
+/// A sample of losses, of which some that are too small to be in its tail may be left out.
+#[derive(Clone, Copy)]
+pub(crate) struct Losses<'a> {
+    pub values: &'a [f64],
+    /// The size of the whole sample.
+    pub sample_size: usize,
+}
+
 /// A distribution fitted to the losses above a threshold.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(rename = "Splice")]
@@ -89,14 +97,14 @@ impl OverThresholdFit {
     /// `largest` and `terms` are scratch space.
     pub(super) fn fit(
         family: ExcessFamily,
-        losses: &[f64],
+        losses: Losses<'_>,
         count: usize,
         previous: Option<Self>,
         largest: &mut Vec<f64>,
         terms: &mut Vec<f64>,
     ) -> Result<Self, TailError> {
         let exceedances =
-            Exceedances::largest(losses, count, previous.map(|fit| fit.threshold), largest)?;
+            Exceedances::largest(losses.values, count, previous.map(|fit| fit.threshold), largest)?;
         let (last_gpd, last_epd) = match previous.map(|fit| fit.fitted) {
             Some(ExcessDistribution::Gpd(gpd)) => (Some(gpd), None),
             Some(ExcessDistribution::Epd(epd)) => (None, Some(epd)),
@@ -127,8 +135,8 @@ impl OverThresholdFit {
         Ok(Self {
             threshold: exceedances.threshold,
             exceedances: exceedances.values.len(),
-            share: exceedances.values.len() as f64 / losses.len() as f64,
-            reach: count as f64 / losses.len() as f64,
+            share: exceedances.values.len() as f64 / losses.sample_size as f64,
+            reach: count as f64 / losses.sample_size as f64,
             distribution,
             fitted,
         })

@@ -21,8 +21,9 @@ pub(crate) fn tests(
     }
     let observed: f64 = breaches.places.iter().map(|&index| losses[index] / risks[index].es).sum();
     let excesses = unit_excesses(implied_shape(risks));
+    let shares: Vec<f64> = risks.iter().map(|risk| risk.var / risk.es).collect();
     let draw = |index: usize, random: &mut Random| {
-        let share = risks[index].var / risks[index].es;
+        let share = shares[index];
         share + (1.0 - share) * excesses[random.below(CELLS)]
     };
 

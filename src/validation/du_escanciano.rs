@@ -55,12 +55,18 @@ fn box_pierce(breaches: &Breaches, depths: &[f64]) -> f64 {
     let count = breaches.forecasts;
     let mean = breaches.confidence.tail_probability() / 2.0;
     let mut sums = [0.0; LAGS + 1];
+    let mut total = 0.0;
     for (&index, depth) in breaches.places.iter().zip(depths) {
         sums[0] += depth * depth;
-        for (lag, sum) in sums.iter_mut().enumerate() {
-            *sum -= mean * depth * (f64::from(index >= lag) + f64::from(index + lag < count));
+        total += depth;
+        // A period is paired with one before it and one after, unless it is too near an end.
+        if index < LAGS || index + LAGS >= count {
+            for (lag, sum) in sums.iter_mut().enumerate() {
+                *sum += mean * depth * (f64::from(index < lag) + f64::from(index + lag >= count));
+            }
         }
     }
+    sums.iter_mut().for_each(|sum| *sum -= 2.0 * mean * total);
     for (earlier, later) in breaches.close_pairs(LAGS) {
         sums[breaches.places[later] - breaches.places[earlier]] += depths[earlier] * depths[later];
     }

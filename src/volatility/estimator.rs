@@ -3,15 +3,14 @@
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::fit::Estimate;
-use super::parameters::{MEAN, Parameters};
+use super::parameters::Parameters;
 use super::pooled::Coefficients;
+use super::search::{Precision, Search};
+use super::wanted::WantedResiduals;
 use super::{Sample, VolatilityError, VolatilityFit, VolatilityModel};
 use crate::numeric::matrix::Vector;
-use crate::numeric::newton::{self, Outcome, Region};
-use crate::numeric::simplex;
 
 const MOST_EVALUATIONS: usize = 150;
-const MOST_SIMPLEX_STEPS: u64 = 300;
 /// The log-likelihood that a warm start must gain to show that the window changed abruptly.
 const ABRUPT_GAIN: f64 = 0.5;
 /// The log-likelihood by which a maximum may trail the best and still be followed.
@@ -19,10 +18,6 @@ const HOPELESS_GAP: f64 = 20.0;
 /// Refits between two cold starts, and the same on a window that is prone to several maxima.
 const PROBE_INTERVAL: u64 = 24;
 const WARY_PROBE_INTERVAL: u64 = 4;
-/// The kurtosis above which a window is prone to several maxima.
-const WARY_KURTOSIS: f64 = 12.0;
-/// The gain of a fit over a constant variance below which a window is prone to several maxima.
-const WARY_GAIN: f64 = 25.0;
 /// The order in which the cold starts take turns; slow drift is where a new maximum mostly appears.
 const PROBE_ORDER: [usize; 6] = [2, 1, 2, 0, 2, 3];
 
@@ -86,38 +81,44 @@ impl Estimator {
         sign: f64,
         residuals: &mut Vec<f64>,
     ) -> Result<VolatilityFit, VolatilityError> {
-        if self.model.filter.is_trained() {
-            return Ok(VolatilityFit::pooled_over(
-                sample,
-                Coefficients::built_in(),
-                sign,
-                residuals,
-            ));
-        }
-        let estimate = self.estimate(sample)?;
-        Ok(VolatilityFit::new(self.model, sample, &estimate, sign, residuals))
+        self.fit_with(Precision::Converged, sample, WantedResiduals::all(sign), residuals)
     }
 
-    fn search<'a>(&self, model: &'a VolatilityModel, sample: &'a Sample) -> Search<'a> {
-        let region = model.region(sample);
-        let most_evaluations = self.most_evaluations;
-        Search { model, sample, region, most_evaluations, found: Vec::with_capacity(4) }
+    /// Fits a window with the given precision, and writes the `wanted` residuals.
+    pub(crate) fn fit_with(
+        &mut self,
+        precision: Precision,
+        sample: &Sample,
+        wanted: WantedResiduals,
+        residuals: &mut Vec<f64>,
+    ) -> Result<VolatilityFit, VolatilityError> {
+        if self.model.filter.is_trained() {
+            let coefficients = Coefficients::built_in();
+            return Ok(VolatilityFit::pooled_over(sample, coefficients, wanted.sign, residuals));
+        }
+        let estimate = self.estimate(sample, precision)?;
+        Ok(VolatilityFit::new(self.model, sample, &estimate, wanted, residuals))
     }
 
     /// The maximum above `start`, or failing that the best of a cold search.
     fn estimate_from(mut self, sample: &Sample, start: &Vector) -> Option<Estimate> {
         let model = self.model;
-        let mut search = self.search(&model, sample);
+        let mut search = Search::new(&model, sample, Precision::Converged, self.most_evaluations);
         search.optimize(start);
-        search.found.pop().or_else(|| self.estimate(sample).ok())
+        search.found.pop().or_else(|| self.estimate(sample, Precision::Converged).ok())
     }
 
-    pub(super) fn estimate(&mut self, sample: &Sample) -> Result<Estimate, VolatilityError> {
+    pub(super) fn estimate(
+        &mut self,
+        sample: &Sample,
+        precision: Precision,
+    ) -> Result<Estimate, VolatilityError> {
         let model = self.model;
-        let mut search = self.search(&model, sample);
+        let mut search = Search::new(&model, sample, precision, self.most_evaluations);
         let mut is_settled = !self.local_maxima.is_empty();
         for (rank, &maximum) in self.local_maxima.iter().enumerate() {
-            let gain = search.optimize(&model.rescale(maximum, 1.0 / sample.scale));
+            let start = model.rescale(maximum, 1.0 / sample.scale);
+            let gain = if rank == 0 { search.follow_best(&start) } else { search.optimize(&start) };
             is_settled &= rank > 0 || gain.is_some_and(|gain| gain < ABRUPT_GAIN);
         }
         // Series that start together must not all make their cold starts in the same period.
@@ -145,6 +146,8 @@ impl Estimator {
         let close =
             search.found.iter().take(3).filter(|maximum| maximum.cost < best.cost + HOPELESS_GAP);
         self.local_maxima.clear();
+        // Most series only ever have one.
+        self.local_maxima.reserve_exact(close.clone().count());
         self.local_maxima.extend(close.map(|maximum| model.rescale(maximum.point, sample.scale)));
         Ok(best)
     }
@@ -173,82 +176,6 @@ impl VolatilityFit {
     pub(crate) fn refitted(&self, sample: &Sample, residuals: &mut Vec<f64>) -> Option<Self> {
         let start = self.model.rescale(self.parameters, 1.0 / sample.scale);
         let estimate = Estimator::new(self.model).estimate_from(sample, &start)?;
-        Some(Self::new(self.model, sample, &estimate, 1.0, residuals))
-    }
-}
-
-/// The distinct maxima found on one window.
-struct Search<'a> {
-    model: &'a VolatilityModel,
-    sample: &'a Sample,
-    region: Region,
-    most_evaluations: usize,
-    found: Vec<Estimate>,
-}
-
-impl Search<'_> {
-    fn is_prone_to_several_maxima(&self) -> bool {
-        let constant_cost =
-            0.5 * self.sample.count as f64 * (1.0 + libm::log(std::f64::consts::TAU));
-        self.found.iter().any(|maximum| maximum.cost > constant_cost - WARY_GAIN)
-            || self.sample.kurtosis() > WARY_KURTOSIS
-    }
-
-    /// Searches for the maximum above `start`, and gives the log-likelihood gained on the way.
-    fn optimize(&mut self, start: &Vector) -> Option<f64> {
-        let mut first_cost = None;
-        let mut objective = |point: &Vector| {
-            let cost = self.model.cost(self.sample, point);
-            first_cost.get_or_insert(cost.value);
-            cost
-        };
-        let mut minimum =
-            newton::minimize(&mut objective, &self.region, start, self.most_evaluations);
-        if minimum.outcome != Outcome::Converged && self.model.filter.definition().has_kinks {
-            // The mean may have stopped on a kink, where the other parameters are still smooth.
-            let mut region = self.region;
-            region.pin(MEAN, minimum.point[MEAN]);
-            minimum =
-                newton::minimize(&mut objective, &region, &minimum.point, self.most_evaluations);
-        }
-        // The guards of the other recursions are kinks too, and a maximum may rest on one.
-        let is_on_kink = minimum.outcome == Outcome::Stalled && !self.model.has_kernel();
-        if minimum.outcome != Outcome::Converged && !is_on_kink {
-            return None;
-        }
-        let maximum = Estimate { point: minimum.point, cost: minimum.value };
-        let is_same = |known: &&mut Estimate| {
-            known.point.iter().zip(&maximum.point).all(|(left, right)| (left - right).abs() < 2e-3)
-                || (known.cost - maximum.cost).abs() < 1e-6
-        };
-        match self.found.iter_mut().find(is_same) {
-            Some(known) if maximum.cost < known.cost - 1e-6 => *known = maximum,
-            Some(_) => {}
-            None => self.found.push(maximum),
-        }
-        first_cost.map(|cost| cost - maximum.cost)
-    }
-
-    /// The last resort: a simplex finds the neighbourhood, and Newton's method must confirm it.
-    fn optimize_without_derivatives(&mut self) {
-        let (free, size) = self.region.free();
-        let Some(start) = self.model.cold_start(0) else { return };
-        // Searching over square roots keeps the parameters positive and opens up the small ones.
-        let point_at = |roots: &[f64]| {
-            let mut point = start;
-            for (&index, &root) in free.iter().zip(roots) {
-                point[index] = if self.region.lower[index] < 0.0 { root } else { root * root };
-            }
-            self.region.nearest(&point)
-        };
-        let cost = |roots: &[f64]| self.model.cost(self.sample, &point_at(roots)).value;
-        let roots: Vec<f64> = free[..size].iter().map(|&index| start[index].sqrt()).collect();
-        let steps = MOST_SIMPLEX_STEPS.min(2 * self.most_evaluations as u64);
-        if size > 0
-            && let Some(roots) = simplex::minimize(&cost, &roots, -0.1, steps)
-        {
-            let point = point_at(&roots);
-            self.optimize(&point);
-        }
+        Some(Self::new(self.model, sample, &estimate, WantedResiduals::all(1.0), residuals))
     }
 }

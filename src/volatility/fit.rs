@@ -10,6 +10,7 @@ use super::filter::{Filter, Recursion, with_dynamics};
 use super::innovation::{Innovation, with_innovation};
 use super::parameters::{ALPHA_POS, BETA, GAMMA, MEAN, OMEGA, POWER, Parameters, SKEW};
 use super::pooled::{Coefficients, PooledFilter, PooledPeriod};
+use super::wanted::WantedResiduals;
 use super::{Likelihood, Mean, Sample, VolatilityError, VolatilityModel, sequential};
 use crate::numeric::matrix::Vector;
 
@@ -70,22 +71,22 @@ pub(super) struct Estimate {
 }
 
 impl VolatilityFit {
-    /// Runs the filter over the window, and writes its residuals times `sign`.
+    /// Runs the filter over the window, and writes the `wanted` residuals.
     pub(super) fn new(
         model: VolatilityModel,
         sample: &Sample,
         estimate: &Estimate,
-        sign: f64,
+        wanted: WantedResiduals,
         residuals: &mut Vec<f64>,
     ) -> Self {
         let point = &estimate.point;
         let floor = sample.floor(point[MEAN]);
         let next_state = match model.filter.definition().recursion {
             Recursion::Linear(form) => {
-                form.standardize(model.mean, sample, point, sign, floor, residuals)
+                form.standardize(model.mean, sample, point, wanted, residuals)
             }
             recursion => with_dynamics!(recursion, dynamics => {
-                let next = sequential::standardize(dynamics, sample, point, sign, residuals);
+                let next = sequential::standardize(dynamics, sample, point, wanted.sign, residuals);
                 dynamics.state_for(point, next * sample.scale)
             }),
         };
@@ -151,7 +152,8 @@ impl VolatilityFit {
     /// These fitted parameters run over another window, whose residuals it writes.
     pub(crate) fn over(&self, sample: &Sample, residuals: &mut Vec<f64>) -> Self {
         let point = self.model.rescale(self.parameters, 1.0 / sample.scale);
-        let fit = Self::new(self.model, sample, &Estimate { point, cost: 0.0 }, 1.0, residuals);
+        let estimate = Estimate { point, cost: 0.0 };
+        let fit = Self::new(self.model, sample, &estimate, WantedResiduals::all(1.0), residuals);
         Self { log_likelihood: self.log_likelihood, ..fit }
     }
 

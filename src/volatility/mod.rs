@@ -5,6 +5,7 @@
 //! the others run through `sequential`. The filter `pooled` is trained, and not fitted.
 
 mod dynamics;
+mod early_stop;
 mod error;
 mod estimator;
 mod filter;
@@ -16,9 +17,11 @@ mod model;
 mod parameters;
 mod pooled;
 mod sample;
+mod search;
 mod sequential;
 #[cfg(test)]
 pub(crate) mod tests;
+mod wanted;
 
 pub use error::VolatilityError;
 pub(crate) use estimator::Estimator;
@@ -34,3 +37,5 @@ pub(crate) use pooled::{
     TrainingSeries, train,
 };
 pub(crate) use sample::Sample;
+pub(crate) use search::Precision;
+pub(crate) use wanted::WantedResiduals;

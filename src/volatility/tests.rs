@@ -1,15 +1,13 @@
 use proptest::prelude::*;
 
-use super::filter::Recursion;
-use super::innovation::with_innovation;
-use super::linear::{Evaluation, with_form};
 use super::parameters::{
     ALPHA_NEG, ALPHA_POS, BETA, GAMMA, INVERSE_DEGREES, MEAN, OMEGA, POWER, SKEW,
 };
 use super::*;
 use crate::market::Choice;
-use crate::numeric::lanes::{run_narrow, run_portable};
+use crate::numeric::lanes::assert_paths_agree;
 use crate::numeric::matrix::{CAPACITY, Cholesky, Vector};
+use crate::numeric::order::{Largest, sort_descending};
 use crate::numeric::random::Random;
 use crate::numeric::testing::{assert_close, market_column, seeded};
 
@@ -124,6 +122,20 @@ fn any_point() -> impl Strategy<Value = Vector> {
     [-0.2..0.2, 0.02..0.5, 0.01..0.2, 0.01..0.2, 0.3..0.99, 0.02..0.35, 1.0..2.5, -0.5..0.5]
 }
 
+/// The residual losses at a point, or at least the `largest` of them.
+fn residuals_at(
+    model: VolatilityModel,
+    returns: &[f64],
+    point: Vector,
+    largest: Option<Largest>,
+) -> Vec<f64> {
+    let mut residuals = Vec::new();
+    let estimate = fit::Estimate { point, cost: 0.0 };
+    let wanted = WantedResiduals { sign: -1.0, largest };
+    VolatilityFit::new(model, &loaded(returns, model.mean), &estimate, wanted, &mut residuals);
+    residuals
+}
+
 proptest! {
     #![proptest_config(seeded(12))]
 
@@ -140,7 +152,8 @@ proptest! {
 
             let mut residuals = Vec::new();
             let estimate = fit::Estimate { point, cost };
-            let fit = VolatilityFit::new(model, &sample, &estimate, -1.0, &mut residuals);
+            let losses = WantedResiduals::all(-1.0);
+            let fit = VolatilityFit::new(model, &sample, &estimate, losses, &mut residuals);
             assert_close(fit.volatility(), volatility * sample.scale, 1e-12);
             prop_assert_eq!(residuals.len(), count);
             prop_assert!(residuals.iter().zip(expected).all(|(a, b)| (a + b).abs() < 1e-11));
@@ -179,19 +192,33 @@ proptest! {
     }
 
     #[test]
-    fn the_vector_and_portable_paths_give_the_same_bits(point in any_point(), seed: u64) {
-        let returns = typical_returns(203, seed);
+    fn the_vector_and_portable_paths_give_the_same_bits(
+        point in any_point(), count in 20..500_usize, seed: u64,
+    ) {
+        let returns = typical_returns(count, seed);
         for model in all_models().into_iter().filter(VolatilityModel::has_kernel) {
-            let sample = loaded(&returns, model.mean);
-            let Recursion::Linear(form) = model.filter.definition().recursion else { continue };
-            let [portable, narrow] = with_form!(form, model.mean, F => {
-                with_innovation!(model.likelihood, I => {
-                    let kernel = || Evaluation::<F, I>::new(&sample, &point);
-                    [run_portable(kernel()), run_narrow(kernel())]
-                })
+            assert_paths_agree(|| model.cost(&loaded(&returns, model.mean), &point));
+            for largest in [None, Some(Largest { count: 1, cutoff: 1.0 })] {
+                assert_paths_agree(|| residuals_at(model, &returns, point, largest));
+            }
+        }
+        assert_paths_agree(|| VolatilityModel::POOLED.fit(&returns));
+    }
+
+    #[test]
+    fn the_largest_residuals_are_there_whatever_the_cutoff(
+        point in any_point(), count in 20..500_usize, cutoff in -0.5..2.5, seed: u64,
+    ) {
+        let returns = typical_returns(count, seed);
+        let largest = Largest { count: count / 10, cutoff };
+        for model in most_models() {
+            let [all, some] = [None, Some(largest)].map(|largest| {
+                let mut residuals = residuals_at(model, &returns, point, largest);
+                sort_descending(&mut residuals);
+                residuals
             });
-            prop_assert_eq!(model.cost(&sample, &point), portable);
-            prop_assert_eq!(narrow, portable);
+            prop_assert!(some.len() >= largest.count);
+            prop_assert_eq!(&some[..], &all[..some.len()]);
         }
     }
 
@@ -319,7 +346,7 @@ fn the_dem_gbp_benchmark_is_met() {
     assert_close(fit.log_likelihood(), -1106.6079, 1e-7);
 
     let sample = loaded(&returns, model.mean);
-    let point = Estimator::new(model).estimate(&sample).unwrap().point;
+    let point = Estimator::new(model).estimate(&sample, Precision::Converged).unwrap().point;
     let mut hessian = model.cost(&sample, &point).hessian;
     hessian[ALPHA_NEG][ALPHA_NEG] = 1.0;
     let factors = Cholesky::new(&hessian, 5).unwrap();
@@ -337,14 +364,19 @@ fn a_warm_fit_is_no_worse_than_a_cold_one() {
     let returns = typical_returns(1060, 3);
     for model in most_models() {
         let mut estimator = Estimator::new(model);
+        let mut forecaster = Estimator::new(model);
         for window in returns.windows(1000).take(if model.has_kernel() { 61 } else { 6 }) {
             let sample = loaded(window, model.mean);
-            let warm = estimator.estimate(&sample).unwrap();
-            let cold = Estimator::new(model).estimate(&sample).unwrap();
+            let warm = estimator.estimate(&sample, Precision::Converged).unwrap();
+            let cold = Estimator::new(model).estimate(&sample, Precision::Converged).unwrap();
             // TGARCH with a mean has a kink at every return, and small maxima between them.
             let has_kinks = model.filter.definition().has_kinks && model.mean.is_fitted();
             let slack = if has_kinks { 1e-2 } else { 1e-6 };
             assert!(warm.cost <= cold.cost + slack, "{model:?}: {warm:?} {cold:?}");
+            let early = forecaster.estimate(&sample, Precision::Forecast).unwrap();
+            let cost = model.cost(&sample, &early.point).value;
+            assert!(cost <= cold.cost + slack.max(1e-5), "{model:?}: {cost} {cold:?}");
+            assert!((early.cost - cost).abs() < 1e-4, "{model:?}: {cost} {early:?}");
         }
     }
 }

@@ -360,11 +360,33 @@ fn unpacked(fixture: &str) -> Scratch {
 fn assert_opens_whole(scratch: &Scratch, more: &str) {
     let config = std::fs::read_to_string(scratch.path("tailwatch.toml")).unwrap() + more;
     let daemon = Daemon::start(&["run", "--config", &scratch.write("tailwatch.toml", config)]);
-    let expected = json_in(scratch, "expected.json");
-    assert_holds(&everything(&daemon), &expected, "");
+    let mut expected = json_in(scratch, "expected.json");
+    let found = everything(&daemon);
+    assert_same_but_for_rounding(&forecast_rows(&found), &forecast_rows(&expected));
+    expected.as_object_mut().unwrap().remove("forecasts");
+    assert_holds(&found, &expected, "");
     // Its webhook was down, and so had all of its alerts still to send.
     let pending = eventually("the sink", || daemon.metric(r#"alerts_pending{sink="webhook"}"#));
     assert_eq!(pending as usize, expected["alerts"]["alerts"].as_array().unwrap().len());
+}
+
+/// The forecasts after the last checkpoint are made again, and a sum in another order changes their last digits.
+fn assert_same_but_for_rounding(found: &Value, expected: &Value) {
+    match (found, expected) {
+        (Value::Array(found), Value::Array(expected)) if found.len() == expected.len() => {
+            for (found, expected) in found.iter().zip(expected) {
+                assert_same_but_for_rounding(found, expected);
+            }
+        }
+        (Value::Number(found), Value::Number(expected)) => {
+            let [found, expected] = [found, expected].map(|number| number.as_f64().unwrap());
+            assert!(
+                (found - expected).abs() <= 1e-12 * expected.abs(),
+                "{found} is not {expected}"
+            );
+        }
+        _ => assert_eq!(found, expected),
+    }
 }
 
 /// Later versions may add keys, and may round the inputs that they replay differently.

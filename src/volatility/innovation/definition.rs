@@ -27,8 +27,10 @@ pub(in crate::volatility) trait DensitySums<L: Lanes> {
     fn new(zero: L, point: &Vector) -> Self;
     /// Adds one row of squared residuals q. A q of zero adds nothing.
     fn add(&mut self, square: L) -> Weights<L>;
-    /// Moves running products into logarithms, before they can leave the range of a float.
+    /// Reduces running products, before they can leave the range of a float.
     fn end_block(&mut self);
+    /// Adds up the lanes after a last block, and clears them for the next part of the rows.
+    fn end_part(&mut self);
     /// Adds the total over `count` returns, and its derivatives by the distribution's parameters.
     fn add_total(self, cost: &mut ValueGradHess, count: f64);
 }

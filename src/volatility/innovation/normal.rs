@@ -24,14 +24,15 @@ impl Innovation for Normal {
 }
 
 pub(in crate::volatility) struct Sums<L> {
-    /// Σ q.
+    /// Σ q over this part of the rows, and over the earlier ones.
     squares: L,
+    total: f64,
 }
 
 impl<L: Lanes> DensitySums<L> for Sums<L> {
     #[inline(always)]
     fn new(zero: L, _: &Vector) -> Self {
-        Self { squares: zero }
+        Self { squares: zero, total: 0.0 }
     }
 
     #[inline(always)]
@@ -45,7 +46,13 @@ impl<L: Lanes> DensitySums<L> for Sums<L> {
     fn end_block(&mut self) {}
 
     #[inline(always)]
+    fn end_part(&mut self) {
+        self.squares.add_to(&mut self.total);
+        self.squares = self.squares.splat(0.0);
+    }
+
+    #[inline(always)]
     fn add_total(self, cost: &mut ValueGradHess, count: f64) {
-        cost.value += 0.5 * (self.squares.sum() + count * libm::log(TAU));
+        cost.value += 0.5 * (self.total + count * libm::log(TAU));
     }
 }

@@ -37,18 +37,18 @@ impl Innovation for StudentT {
 
 pub(in crate::volatility) struct Sums<L> {
     degrees: f64,
-    /// The product of 1 + q/(ν − 2) over this block, and its logarithm over the earlier ones.
+    /// The product of 1 + q/(ν − 2).
     kernels: L,
-    log_kernels: LogSum,
     /// Σ wq.
     squares: L,
     /// Σ q·∂w/∂ν.
     squares_by_degrees: L,
+    totals: Totals,
 }
 
 /// [`Sums`] added up across its lanes.
 struct Totals {
-    log_kernels: f64,
+    log_kernels: LogSum,
     squares: f64,
     squares_by_degrees: f64,
 }
@@ -59,9 +59,9 @@ impl<L: Lanes> DensitySums<L> for Sums<L> {
         Self {
             degrees: 1.0 / point[INVERSE_DEGREES],
             kernels: zero.splat(1.0),
-            log_kernels: LogSum::ZERO,
             squares: zero,
             squares_by_degrees: zero,
+            totals: Totals { log_kernels: LogSum::ZERO, squares: 0.0, squares_by_degrees: 0.0 },
         }
     }
 
@@ -81,24 +81,29 @@ impl<L: Lanes> DensitySums<L> for Sums<L> {
 
     #[inline(always)]
     fn end_block(&mut self) {
-        self.log_kernels.add_logarithms(self.kernels.store());
+        self.totals.log_kernels.reduce(&mut self.kernels);
+    }
+
+    #[inline(always)]
+    fn end_part(&mut self) {
+        self.totals.log_kernels.add(self.kernels);
+        self.squares.add_to(&mut self.totals.squares);
+        self.squares_by_degrees.add_to(&mut self.totals.squares_by_degrees);
         self.kernels = self.kernels.splat(1.0);
+        self.squares = self.kernels.splat(0.0);
+        self.squares_by_degrees = self.squares;
     }
 
     #[inline(always)]
     fn add_total(self, cost: &mut ValueGradHess, count: f64) {
-        let totals = Totals {
-            log_kernels: self.log_kernels.total(),
-            squares: self.squares.sum(),
-            squares_by_degrees: self.squares_by_degrees.sum(),
-        };
-        add_terms(cost, self.degrees, count, totals);
+        add_terms(cost, self.degrees, count, self.totals);
     }
 }
 
 /// Adds the terms in ν, and changes that variable to 1/ν.
 fn add_terms(cost: &mut ValueGradHess, degrees: f64, count: f64, totals: Totals) {
     let Totals { log_kernels, squares, squares_by_degrees } = totals;
+    let log_kernels = log_kernels.total();
     let spread = degrees - 2.0;
     let upper = 0.5 * (degrees + 1.0);
     let lower = 0.5 * degrees;

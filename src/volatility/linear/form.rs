@@ -147,4 +147,4 @@ macro_rules! with_form {
         )*}
     };
 }
-pub(in crate::volatility) use with_form;
+pub(super) use with_form;

@@ -29,21 +29,17 @@ impl LinearForm {
         point: &Vector,
     ) -> ValueGradHess {
         with_form!(self, mean, F => {
-            with_innovation!(likelihood, I => dispatch(Evaluation::<F, I>::new(sample, point)))
+                    with_innovation!(likelihood, I => {
+         dispatch(Evaluation::<F, I> { sample, point, model: PhantomData })
         })
+                })
     }
 }
 
-pub(in crate::volatility) struct Evaluation<'a, F, I> {
+struct Evaluation<'a, F, I> {
     sample: &'a Sample,
     point: &'a Vector,
     model: PhantomData<(F, I)>,
-}
-
-impl<'a, F, I> Evaluation<'a, F, I> {
-    pub(in crate::volatility) fn new(sample: &'a Sample, point: &'a Vector) -> Self {
-        Self { sample, point, model: PhantomData }
-    }
 }
 
 impl<F: Form, I: Innovation> Kernel for Evaluation<'_, F, I> {
@@ -52,63 +48,93 @@ impl<F: Form, I: Innovation> Kernel for Evaluation<'_, F, I> {
     #[inline(always)]
     fn run<L: Lanes>(self, zero: L) -> ValueGradHess {
         let mut density = I::Sums::<L>::new(zero, self.point);
-        let recursion = VectorRecursion::new(zero, self.sample, self.point);
-        let mut state = recursion.start::<F>();
-        let one = zero.splat(1.0);
-        let mut sums = Sums::new(zero);
         let mut log_states = LogSum::ZERO;
-
-        let full_rows = self.sample.first_padded_row();
-        let rows = self.sample.returns.len();
-        let mut row = 0;
-        let block = block_rows(self.point[OMEGA]);
-        while row < rows {
-            if row < full_rows {
-                let end = full_rows.min(row + block);
-                let mut inverse = one / state.value;
-                while row < end {
-                    let shock = recursion.shock::<F>(row);
-                    // The slow division starts a row early, so that the sums need not wait for it.
-                    let next_inverse = one / recursion.next_state::<F>(&state, shock);
-                    sums.add::<F, I>(&mut density, &state, shock, state.value, inverse);
-                    recursion.advance::<F>(&mut state, shock);
-                    inverse = next_inverse;
-                    row += 1;
-                }
-            } else {
-                // Every term has a factor 1/s, so zeroing that removes the lane of padding.
-                let shock = recursion.shock::<F>(row);
-                let keep = zero.load([1.0, 1.0, 1.0, 0.0]);
-                let padded = keep * state.value + (one - keep);
-                sums.add::<F, I>(&mut density, &state, shock, padded, keep / state.value);
-                recursion.advance::<F>(&mut state, shock);
-                row += 1;
-            }
-            log_states.add_logarithms(sums.states.store());
-            sums.states = one;
-            density.end_block();
-        }
-
-        let half_power = if F::ABSOLUTE { 1.0 } else { 0.5 };
-        let count = self.sample.count as f64;
+        let mut entry = State::initial::<F>(self.sample, self.point);
         let mut cost = ValueGradHess {
-            value: half_power * log_states.total(),
+            value: 0.0,
             gradient: [0.0; CAPACITY],
             hessian: [[0.0; CAPACITY]; CAPACITY],
         };
-        for_each_parameter!(F, row => {
-            cost.gradient[row] = half_power * sums.gradient[row].sum();
-            for_each_parameter!(F, column => if column <= row {
-                let entry = half_power * sums.hessian[row][column].sum();
-                cost.hessian[row][column] = entry;
-                cost.hessian[column][row] = entry;
+        for part in L::parts() {
+            let sums = self.sum_part(zero, part, &mut entry, &mut density, &mut log_states);
+            for_each_parameter!(F, row => {
+                sums.gradient[row].add_to(&mut cost.gradient[row]);
+                for_each_parameter!(F, column => if column <= row {
+                    sums.hessian[row][column].add_to(&mut cost.hessian[row][column]);
+                });
+                if I::HAS_DEGREES {
+                    sums.with_degrees[row].add_to(&mut cost.hessian[row][INVERSE_DEGREES]);
+                }
             });
-            if I::HAS_DEGREES {
-                cost.hessian[row][INVERSE_DEGREES] = half_power * sums.with_degrees[row].sum();
-            }
+        }
+
+        let half_power = if F::ABSOLUTE { 1.0 } else { 0.5 };
+        cost.value = half_power * log_states.total();
+        for_each_parameter!(F, row => {
+            cost.gradient[row] *= half_power;
+            cost.hessian[row][INVERSE_DEGREES] *= half_power;
+            for_each_parameter!(F, column => if column <= row {
+                cost.hessian[row][column] *= half_power;
+                cost.hessian[column][row] = cost.hessian[row][column];
+            });
         });
-        density.add_total(&mut cost, count);
+        density.add_total(&mut cost, self.sample.count as f64);
         cost
+    }
+}
+
+impl<F: Form, I: Innovation> Evaluation<'_, F, I> {
+    /// Runs through one part of the rows, from the state `entry` before its first stretch.
+    #[inline(always)]
+    fn sum_part<L: Lanes>(
+        &self,
+        zero: L,
+        part: usize,
+        entry: &mut State<f64>,
+        density: &mut I::Sums<L>,
+        log_states: &mut LogSum,
+    ) -> Sums<L> {
+        let recursion = VectorRecursion::new(zero, self.sample, self.point, part);
+        let mut state = recursion.start::<F>(entry);
+        let one = zero.splat(1.0);
+        let mut sums = Sums::new(zero);
+
+        let rows = self.sample.returns.len();
+        let full_rows = self.sample.full_rows().min(rows);
+        let block = block_rows(self.point[OMEGA]);
+        let mut inverse = one / state.value;
+        let mut row = 0;
+        while row < full_rows {
+            let end = full_rows.min(row + block);
+            while row < end {
+                let shock = recursion.shock::<F>(row);
+                // The slow division starts a row early, so that the sums need not wait for it.
+                let next_inverse = one / recursion.next_state::<F>(&state, shock);
+                sums.add::<F, I>(density, &state, shock, state.value, inverse);
+                recursion.advance::<F>(&mut state, shock);
+                inverse = next_inverse;
+                row += 1;
+            }
+            log_states.reduce(&mut sums.states);
+            density.end_block();
+        }
+        if row < rows {
+            let lengths = zero.load(&self.sample.stretch_lengths()[part..]);
+            for row in row..rows {
+                // Every term has a factor 1/s, so zeroing that removes the lanes of padding.
+                let shock = recursion.shock::<F>(row);
+                let beyond = zero.splat(row as f64) - lengths;
+                let factor = beyond.if_negative(state.value, one);
+                let inverse = beyond.if_negative(one / state.value, zero);
+                sums.add::<F, I>(density, &state, shock, factor, inverse);
+                recursion.advance::<F>(&mut state, shock);
+            }
+            log_states.reduce(&mut sums.states);
+            density.end_block();
+        }
+        log_states.add(sums.states);
+        density.end_part();
+        sums
     }
 }
 
@@ -143,17 +169,16 @@ impl<L: Lanes> Sums<L> {
         state_value: L,
         inverse: L,
     ) {
-        let one = state.value.splat(1.0);
         let precision = if F::ABSOLUTE { inverse * inverse } else { inverse };
         let square = shock.value * shock.value * precision;
         self.states = self.states * state_value;
 
         let Weights { weight, marginal, weight_by_degrees } = density.add(square);
-        let surprise = one - weight * square;
-        let power = one.splat(if F::ABSOLUTE { 2.0 } else { 1.0 });
-        let by_state = surprise * inverse;
-        let by_state_twice = (power * marginal * square - surprise) * (inverse * inverse);
-        let by_state_and_degrees = square * weight_by_degrees * inverse;
+        let square_by_state = square * inverse;
+        let by_state = inverse - weight * square_by_state;
+        let bend = marginal * square_by_state;
+        let by_state_twice = (if F::ABSOLUTE { bend + bend } else { bend } - by_state) * inverse;
+        let by_state_and_degrees = (inverse.splat(0.0) - weight_by_degrees) * square_by_state;
         // e·x/σ², and the mixed derivative by s and by the mean's direct effect on e.
         let pull = shock.value * shock.regressor * precision;
         let by_state_and_mean = (marginal + marginal) * pull * inverse;
@@ -162,7 +187,7 @@ impl<L: Lanes> Sums<L> {
             let first = state.first[row];
             self.gradient[row] = by_state.mul_add(first, self.gradient[row]);
             if I::HAS_DEGREES {
-                self.with_degrees[row] = self.with_degrees[row] - by_state_and_degrees * first;
+                self.with_degrees[row] = by_state_and_degrees.mul_add(first, self.with_degrees[row]);
             }
             let weighted = by_state_twice * first;
             for_each_parameter!(F, column => if column <= row {
@@ -179,7 +204,7 @@ impl<L: Lanes> Sums<L> {
             });
         });
         if F::HAS_MEAN {
-            let factor = one.splat(if F::ABSOLUTE { 1.0 } else { 2.0 });
+            let factor = inverse.splat(if F::ABSOLUTE { 1.0 } else { 2.0 });
             let direct = (marginal + marginal - weight) * shock.regressor * shock.regressor;
             self.gradient[MEAN] = self.gradient[MEAN] - factor * weight * pull;
             self.hessian[MEAN][MEAN] = self.hessian[MEAN][MEAN]

@@ -11,9 +11,5 @@ mod recursion;
 mod residuals;
 mod starts;
 
-#[cfg(test)]
-pub(super) use form::with_form;
 pub(super) use form::{FormOf, LinearForm};
-#[cfg(test)]
-pub(super) use likelihood::Evaluation;
 pub(super) use starts::{constant_start, usual_start};

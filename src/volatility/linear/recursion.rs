@@ -1,8 +1,8 @@
-//! The volatility recursion and its derivatives, on four stretches of a window at once.
+//! The volatility recursion and its derivatives, on eight stretches of a window at once.
 //!
 //! The recursion is linear in its state, so a stretch can be run from a state of zero and
 //! corrected afterwards: its true start only adds a term that decays as βⁿ. One cheap pass thus
-//! finds where each stretch starts, and the costly pass then runs all four side by side.
+//! finds where each stretch starts, and the costly pass then runs them side by side.
 
 use super::form::Form;
 use crate::numeric::lanes::Lanes;
@@ -45,17 +45,18 @@ pub(super) struct Shock<L> {
     pub regressor: L,
 }
 
-/// The recursion at one point, with its parameters spread across the lanes.
+/// The recursion at one point, on the stretches of one part of the rows.
 pub(super) struct VectorRecursion<'a, L> {
     sample: &'a Sample,
     point: &'a Vector,
+    part: usize,
     parameters: [L; 5],
     zero: L,
 }
 
 impl<'a, L: Lanes> VectorRecursion<'a, L> {
     #[inline(always)]
-    pub(super) fn new(zero: L, sample: &'a Sample, point: &'a Vector) -> Self {
+    pub(super) fn new(zero: L, sample: &'a Sample, point: &'a Vector, part: usize) -> Self {
         let parameters = [
             zero.splat(point[MEAN]),
             zero.splat(point[OMEGA]),
@@ -63,16 +64,16 @@ impl<'a, L: Lanes> VectorRecursion<'a, L> {
             zero.splat(point[ALPHA_NEG]),
             zero.splat(point[BETA]),
         ];
-        Self { sample, point, parameters, zero }
+        Self { sample, point, part, parameters, zero }
     }
 
     #[inline(always)]
     pub(super) fn shock<F: Form>(&self, row: usize) -> Shock<L> {
-        let value = self.zero.load(self.sample.returns[row]);
+        let value = self.zero.load(&self.sample.returns[row][self.part..]);
         if !F::HAS_MEAN {
             return Shock { value, regressor: self.zero };
         }
-        let regressor = self.zero.load(self.sample.regressors[row]);
+        let regressor = self.zero.load(&self.sample.regressors[row][self.part..]);
         Shock { value: value - self.parameters[MEAN] * regressor, regressor }
     }
 
@@ -121,55 +122,78 @@ impl<'a, L: Lanes> VectorRecursion<'a, L> {
         next.value
     }
 
-    /// The state at the first row of each stretch.
+    /// The state at the first row of each stretch. `entry` is the state before the first of them, and
+    /// becomes that after the last.
     #[inline(always)]
-    pub(super) fn start<F: Form>(&self) -> State<L> {
+    pub(super) fn start<F: Form>(&self, entry: &mut State<f64>) -> State<L> {
         let zero = self.zero;
-        let rows = self.sample.returns.len();
-        let mut from_zero =
-            State { value: zero, first: [zero; 5], with_beta: [zero; 5], with_mean: [zero; 5] };
-        for row in 0..rows {
-            self.advance::<F>(&mut from_zero, self.shock::<F>(row));
-        }
-
-        // βⁿ and its first two derivatives.
-        let beta = self.point[BETA];
-        let length = rows as f64;
-        let power = whole_power(beta, rows - 2);
-        let decay = zero.splat(power * beta * beta);
-        let decay_slope = zero.splat(length * power * beta);
-        let decay_curvature = zero.splat(length * (length - 1.0) * power);
+        let Decay { power, sum } = Decay::over(self.sample.returns.len(), self.point[BETA]);
+        let from_zero = self.end_from_zero::<F>(sum);
+        let decay = power.value;
+        let decay_slope = zero.splat(power.slope);
 
         // Each is found before those that it feeds.
-        let initial_state = self.initial_state::<F>();
         let mut start = from_zero;
-        start.value = stretch_starts(initial_state.value, decay, from_zero.value);
+        start.value = stretch_starts(&mut entry.value, decay, from_zero.value);
         for_each_parameter!(F, index => {
             let mut first = from_zero.first[index];
             let mut with_beta = from_zero.with_beta[index];
             if index == BETA {
                 first = first + decay_slope * start.value;
             }
-            start.first[index] = stretch_starts(initial_state.first[index], decay, first);
+            start.first[index] = stretch_starts(&mut entry.first[index], decay, first);
             let feed = decay_slope * start.first[index];
             with_beta = with_beta + feed;
             if index == BETA {
-                with_beta = with_beta + feed + decay_curvature * start.value;
+                with_beta = with_beta + feed + zero.splat(power.curvature) * start.value;
             }
-            start.with_beta[index] =
-                stretch_starts(initial_state.with_beta[index], decay, with_beta);
+            start.with_beta[index] = stretch_starts(&mut entry.with_beta[index], decay, with_beta);
             start.with_mean[index] =
-                stretch_starts(initial_state.with_mean[index], decay, from_zero.with_mean[index]);
+                stretch_starts(&mut entry.with_mean[index], decay, from_zero.with_mean[index]);
         });
         start
     }
 
+    /// The state at the end of each stretch, had it started from zero. `sum` is [`Decay::sum`].
+    ///
+    /// That state is ω·∂s/∂ω + Σ α·∂s/∂α, and ∂s/∂ω does not depend on the returns. So only the
+    /// derivatives by α and by the mean are carried through the rows.
+    #[inline(always)]
+    fn end_from_zero<F: Form>(&self, sum: Curve) -> State<L> {
+        let zero = self.zero;
+        let [_, omega, .., beta] = self.parameters;
+        let mut state =
+            State { value: zero, first: [zero; 5], with_beta: [zero; 5], with_mean: [zero; 5] };
+        // Half of ∂³s/∂α∂β².
+        let mut with_beta_twice = [zero; 5];
+        for row in 0..self.sample.returns.len() {
+            for_each_parameter!(F, index => {
+                with_beta_twice[index] = beta.mul_add(with_beta_twice[index], state.with_beta[index]);
+            });
+            self.advance::<F>(&mut state, self.shock::<F>(row));
+        }
+        state.first[OMEGA] = zero.splat(sum.value);
+        state.with_beta[OMEGA] = zero.splat(sum.slope);
+        state.value = omega * state.first[OMEGA];
+        state.first[BETA] = omega * state.with_beta[OMEGA];
+        state.with_beta[BETA] = omega * zero.splat(sum.curvature);
+        for_each_parameter!(F, index => if index == ALPHA_POS || index == ALPHA_NEG {
+            let alpha = self.parameters[index];
+            state.value = alpha.mul_add(state.first[index], state.value);
+            state.first[BETA] = alpha.mul_add(state.with_beta[index], state.first[BETA]);
+            state.with_beta[BETA] =
+                (alpha + alpha).mul_add(with_beta_twice[index], state.with_beta[BETA]);
+        });
+        state
+    }
+}
+
+impl State<f64> {
     /// The first state s₁ = ω + (α + γ/2 + β)·v, where v is the mean square of the window's shocks,
     /// or its root. The long-run state ω/(1 − α − β) would explode as persistence nears 1.
     #[inline(always)]
-    fn initial_state<F: Form>(&self) -> State<f64> {
-        let Curve { mut value, mut slope, mut curvature } =
-            self.sample.mean_square_shock(self.point[MEAN]);
+    pub(super) fn initial<F: Form>(sample: &Sample, point: &Vector) -> Self {
+        let Curve { mut value, mut slope, mut curvature } = sample.mean_square_shock(point[MEAN]);
         if F::ABSOLUTE {
             value = value.sqrt();
             slope /= 2.0 * value;
@@ -177,11 +201,9 @@ impl<'a, L: Lanes> VectorRecursion<'a, L> {
         }
         let share_pos = if F::ASYMMETRIC { 0.5 } else { 1.0 };
         let share_neg = if F::ASYMMETRIC { 0.5 } else { 0.0 };
-        let persistence = share_pos * self.point[ALPHA_POS]
-            + share_neg * self.point[ALPHA_NEG]
-            + self.point[BETA];
-        State {
-            value: self.point[OMEGA] + persistence * value,
+        let persistence = share_pos * point[ALPHA_POS] + share_neg * point[ALPHA_NEG] + point[BETA];
+        Self {
+            value: point[OMEGA] + persistence * value,
             first: [persistence * slope, 1.0, share_pos * value, share_neg * value, value],
             with_beta: [slope, 0.0, 0.0, 0.0, 0.0],
             with_mean: [persistence * curvature, 0.0, share_pos * slope, share_neg * slope, 0.0],
@@ -189,26 +211,54 @@ impl<'a, L: Lanes> VectorRecursion<'a, L> {
     }
 }
 
-/// The start of each stretch, when one ends at `decay` times its start plus `gained`.
+/// The start of each stretch, when one ends at `decay` times its start plus `gained`. `entry` is the
+/// start of the first, and becomes the end of the last.
 #[inline(always)]
-fn stretch_starts<L: Lanes>(initial_state: f64, decay: L, gained: L) -> L {
-    let factor = decay.store()[0];
-    let amounts = gained.store();
-    let second = factor * initial_state + amounts[0];
-    let third = factor * second + amounts[1];
-    decay.load([initial_state, second, third, factor * third + amounts[2]])
+fn stretch_starts<L: Lanes>(entry: &mut f64, decay: f64, gained: L) -> L {
+    let mut row = gained.to_row();
+    for lane in &mut row[..L::COUNT] {
+        let end = decay.mul_add(*entry, *lane);
+        *lane = std::mem::replace(entry, end);
+    }
+    gained.load(&row)
 }
 
-/// A whole power by repeated squaring, since `powi` may round differently from one build to the
-/// next.
-fn whole_power(mut base: f64, mut exponent: usize) -> f64 {
-    let mut power = 1.0;
-    while exponent > 0 {
-        if exponent % 2 == 1 {
-            power *= base;
+/// What n rows make of a constant, as functions of β.
+struct Decay {
+    /// βⁿ.
+    power: Curve,
+    /// 1 + β + … + βⁿ⁻¹.
+    sum: Curve,
+}
+
+impl Decay {
+    /// By repeated doubling, since `powi` may round differently from one build to the next, and the closed
+    /// form of the sum is 0/0 at β = 1.
+    #[inline(always)]
+    fn over(rows: usize, beta: f64) -> Self {
+        let beta = Curve { value: beta, slope: 1.0, curvature: 0.0 };
+        let plus_one = |curve: Curve| Curve { value: curve.value + 1.0, ..curve };
+        let mut power = beta;
+        let mut sum = Curve { value: 1.0, slope: 0.0, curvature: 0.0 };
+        for bit in (0..rows.max(1).ilog2()).rev() {
+            sum = product(sum, plus_one(power));
+            power = product(power, power);
+            if rows >> bit & 1 == 1 {
+                sum = plus_one(product(sum, beta));
+                power = product(power, beta);
+            }
         }
-        base *= base;
-        exponent /= 2;
+        Self { power, sum }
     }
-    power
+}
+
+#[inline(always)]
+fn product(left: Curve, right: Curve) -> Curve {
+    Curve {
+        value: left.value * right.value,
+        slope: left.slope * right.value + left.value * right.slope,
+        curvature: left.curvature * right.value
+            + left.value * right.curvature
+            + 2.0 * left.slope * right.slope,
+    }
 }

@@ -9,7 +9,6 @@ use serde::Deserialize;
 use super::means::{CLOSE_INPUTS, HALF_LIVES, INPUT_NAMES, MEMORIES, RANGE_INPUTS};
 use super::network::{Network, PerUnit, UNITS};
 use crate::market::fnv_hash;
-use crate::numeric::lanes::WIDTH;
 
 /// The version of the file's layout, and of the function that its numbers belong to.
 const FORMAT: u32 = 1;
@@ -99,13 +98,13 @@ fn write_table(text: &mut String, name: &str, network: &Network) {
         text,
         "\n[{name}]\noffset = {:.4e}\nbiases = [{}]\noutputs = [{}]\ninputs = [",
         network.offset,
-        list(network.biases.as_flattened()),
-        list(network.outputs.as_flattened())
+        list(&network.biases),
+        list(&network.outputs)
     );
     for (index, (linear, hidden)) in network.linear.iter().zip(&network.hidden).enumerate() {
         let input = INPUT_NAMES[index / MEMORIES];
         let half_life = HALF_LIVES[index % MEMORIES];
-        let hidden = list(hidden.as_flattened());
+        let hidden = list(hidden);
         _ = writeln!(text, "  # {input}, {half_life}\n  [{linear:.4e}, {hidden}],");
     }
     text.push_str("]\n");
@@ -145,12 +144,9 @@ impl Table {
             return Err(fault(format!("a number is not between ±{LARGEST_NUMBER}")));
         }
         let per_unit = |numbers: &[f64]| {
-            PerUnit::try_from(numbers.as_chunks::<WIDTH>().0)
-                .ok()
-                .filter(|_| numbers.len() == UNITS)
-                .ok_or_else(|| {
-                    fault(format!("a list does not hold a number for each of {UNITS} units"))
-                })
+            PerUnit::try_from(numbers).map_err(|_| {
+                fault(format!("a list does not hold a number for each of {UNITS} units"))
+            })
         };
         let hidden = self.inputs.iter().map(|row| per_unit(row.get(1..).unwrap_or_default()));
         let hidden = hidden.collect::<Result<_, _>>()?;

@@ -7,13 +7,14 @@
 
 #![expect(clippy::needless_range_loop, reason = "`zip` is not always inlined into vector code")]
 
-use crate::numeric::lanes::{Kernel, Lanes, Row, WIDTH, dispatch};
+use crate::numeric::lanes::{GROUP, Kernel, Lanes, dispatch};
 
 /// The number of units h.
 pub(super) const UNITS: usize = 24;
-pub(super) const UNIT_ROWS: usize = UNITS / WIDTH;
+/// The most vectors that the units take up.
+pub(super) const UNIT_VECTORS: usize = UNITS / GROUP;
 /// One number for each unit.
-pub(super) type PerUnit = [Row; UNIT_ROWS];
+pub(super) type PerUnit = [f64; UNITS];
 
 /// The most by which the units can raise or lower σ.
 const LARGEST_FACTOR: f64 = 3.0;
@@ -59,34 +60,42 @@ impl Network {
     #[inline(always)]
     pub(super) fn evaluate<L: Lanes>(&self, zero: L, inputs: &[f64], seen: &[f64]) -> Evaluation {
         let count = self.linear.len();
-        let rows = inputs[..count].as_chunks().0;
-        let linear = self.linear.as_chunks().0;
-        let mut sums = zero;
-        for row in 0..count / WIDTH {
-            sums = zero.load(rows[row]).mul_add(zero.load(linear[row]), sums);
-        }
-        let mut activations = [zero; UNIT_ROWS];
-        for row in 0..UNIT_ROWS {
-            activations[row] = zero.load(self.biases[row]);
+        let mut activations = [zero; UNIT_VECTORS];
+        for vector in 0..UNITS / L::COUNT {
+            activations[vector] = zero.load(&self.biases[vector * L::COUNT..]);
         }
         let hidden = &self.hidden[..count];
         let seen = &seen[..count];
         for index in 0..count {
             let input = zero.splat(seen[index]);
-            for row in 0..UNIT_ROWS {
-                activations[row] = input.mul_add(zero.load(hidden[index][row]), activations[row]);
+            for vector in 0..UNITS / L::COUNT {
+                let weights = zero.load(&hidden[index][vector * L::COUNT..]);
+                activations[vector] = input.mul_add(weights, activations[vector]);
             }
         }
-        let mut units = [[0.0; WIDTH]; UNIT_ROWS];
-        let mut exponents = zero;
-        for row in 0..UNIT_ROWS {
-            let activation = activations[row];
+        let mut units = [0.0; UNITS];
+        for vector in 0..UNITS / L::COUNT {
+            let activation = activations[vector];
             let values = activation / activation.mul_add(activation, zero.splat(1.0)).sqrt();
-            exponents = values.mul_add(zero.load(self.outputs[row]), exponents);
-            units[row] = values.store();
+            values.store(&mut units[vector * L::COUNT..]);
         }
-        Evaluation { sum: sums.sum(), units, exponent: self.offset + exponents.sum() }
+        let exponent = self.offset + dot(&units, &self.outputs);
+        Evaluation { sum: dot(&inputs[..count], &self.linear), units, exponent }
     }
+}
+
+/// The dot product, in the same four running sums on every path.
+#[inline(always)]
+fn dot(left: &[f64], right: &[f64]) -> f64 {
+    let left = left.as_chunks::<GROUP>().0;
+    let right = &right.as_chunks::<GROUP>().0[..left.len()];
+    let mut sums = [0.0; GROUP];
+    for group in 0..left.len() {
+        for lane in 0..GROUP {
+            sums[lane] = left[group][lane].mul_add(right[group][lane], sums[lane]);
+        }
+    }
+    (sums[0] + sums[1]) + (sums[2] + sums[3])
 }
 
 /// The most inputs that a network has.
@@ -103,11 +112,11 @@ impl Kernel for Call<'_> {
     #[inline(always)]
     fn run<L: Lanes>(self, zero: L) -> Evaluation {
         let inputs = &self.inputs[..self.network.linear.len()];
-        let mut seen = [[0.0; WIDTH]; MOST_INPUTS / WIDTH];
-        let rows = inputs.as_chunks().0;
-        for row in 0..rows.len() {
-            seen[row] = bounded(zero.load(rows[row])).store();
+        let mut seen = [0.0; MOST_INPUTS];
+        for vector in 0..inputs.len() / L::COUNT {
+            let first = vector * L::COUNT;
+            bounded(zero.load(&inputs[first..])).store(&mut seen[first..]);
         }
-        self.network.evaluate(zero, inputs, seen.as_flattened())
+        self.network.evaluate(zero, inputs, &seen)
     }
 }

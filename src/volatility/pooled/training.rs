@@ -6,8 +6,8 @@
 use super::coefficients::Coefficients;
 use super::filter::{PooledFilter, PooledPeriod};
 use super::means::{CLOSE_INPUTS, MEMORIES, RANGE_INPUTS};
-use super::network::{Evaluation, MOST_INPUTS, Network, PerUnit, UNIT_ROWS};
-use crate::numeric::lanes::{Kernel, Lanes, WIDTH, dispatch};
+use super::network::{Evaluation, MOST_INPUTS, Network, PerUnit, UNIT_VECTORS, UNITS};
+use crate::numeric::lanes::{Kernel, Lanes, dispatch};
 use crate::numeric::random::Random;
 
 /// The tail probability at which forecasts are scored. A wider tail than is used has more to learn from.
@@ -166,7 +166,7 @@ struct Parameters {
 
 impl Parameters {
     fn zeros(examples: &Examples) -> Self {
-        let per_unit: PerUnit = [[0.0; WIDTH]; UNIT_ROWS];
+        let per_unit: PerUnit = [0.0; UNITS];
         let network = Network {
             linear: vec![0.0; examples.width],
             hidden: vec![per_unit; examples.width],
@@ -182,9 +182,9 @@ impl Parameters {
         let group = |numbers, pace, decay| Group { numbers, pace, decay };
         [
             group(linear, 3.0, 0.0),
-            group(hidden.as_flattened_mut().as_flattened_mut(), 1.0, WEIGHT_DECAY),
-            group(biases.as_flattened_mut(), 1.0, 0.0),
-            group(outputs.as_flattened_mut(), 1.0, WEIGHT_DECAY),
+            group(hidden.as_flattened_mut(), 1.0, WEIGHT_DECAY),
+            group(biases, 1.0, 0.0),
+            group(outputs, 1.0, WEIGHT_DECAY),
             group(self.measures.as_flattened_mut().as_flattened_mut(), 1.0, 0.0),
         ]
     }
@@ -226,7 +226,7 @@ impl<'a> Trainer<'a> {
         let mut parameters = Parameters::zeros(examples);
         let width = examples.width as f64;
         parameters.network.linear.fill(-libm::log(width));
-        for weight in parameters.network.hidden.as_flattened_mut().as_flattened_mut() {
+        for weight in parameters.network.hidden.as_flattened_mut() {
             *weight = 0.5 * random.normal() / width.sqrt();
         }
         parameters.measures.as_flattened_mut().fill([libm::log(2.2), libm::log(3.2)]);
@@ -272,8 +272,7 @@ impl<'a> Trainer<'a> {
         let level = libm::exp(survey.mean_exponent) * survey.median_square.sqrt();
         network.linear.iter_mut().for_each(|weight| *weight *= level);
         for (weights, standardization) in network.hidden.iter_mut().zip(&self.standardizations) {
-            let biases = network.biases.as_flattened_mut();
-            for (weight, bias) in weights.as_flattened_mut().iter_mut().zip(biases) {
+            for (weight, bias) in weights.iter_mut().zip(&mut network.biases) {
                 *weight *= standardization.factor;
                 *bias -= *weight * standardization.mean;
             }
@@ -305,19 +304,24 @@ impl Pass {
             gradient.linear[index] += by_sum * network.linear[index] * self.inputs[index];
         }
         let slope = zero.splat(slope);
-        let mut by_activation = [zero; UNIT_ROWS];
-        for (row, by_activation) in by_activation.iter_mut().enumerate() {
-            let units = zero.load(self.evaluation.units[row]);
-            gradient.outputs[row] = slope.mul_add(units, zero.load(gradient.outputs[row])).store();
+        let mut by_activation = [zero; UNIT_VECTORS];
+        let by_activation = &mut by_activation[..UNITS / L::COUNT];
+        for (vector, by_activation) in by_activation.iter_mut().enumerate() {
+            let first = vector * L::COUNT;
+            let units = zero.load(&self.evaluation.units[first..]);
+            let outputs = &mut gradient.outputs[first..];
+            slope.mul_add(units, zero.load(outputs)).store(outputs);
             // The derivative of h = a/√(1 + a²) is (1 − h²)^(3/2).
             let room = zero.splat(1.0) - units * units;
-            *by_activation = slope * zero.load(network.outputs[row]) * room * room.sqrt();
-            gradient.biases[row] = (zero.load(gradient.biases[row]) + *by_activation).store();
+            *by_activation = slope * zero.load(&network.outputs[first..]) * room * room.sqrt();
+            let biases = &mut gradient.biases[first..];
+            (zero.load(biases) + *by_activation).store(biases);
         }
         for (index, totals) in gradient.hidden.iter_mut().enumerate() {
             let input = zero.splat(self.seen[index]);
-            for row in 0..UNIT_ROWS {
-                totals[row] = input.mul_add(by_activation[row], zero.load(totals[row])).store();
+            for (vector, &by_activation) in by_activation.iter().enumerate() {
+                let totals = &mut totals[vector * L::COUNT..];
+                input.mul_add(by_activation, zero.load(totals)).store(totals);
             }
         }
     }
