@@ -45,13 +45,12 @@ impl Lanes for Portable {
 
     #[inline(always)]
     fn load(self, values: &[f64]) -> Self {
-        let values = &values[..GROUP];
-        Self::from_fn(|lane| values[lane])
+        Self(values.as_chunks().0[0])
     }
 
     #[inline(always)]
     fn store(self, values: &mut [f64]) {
-        values[..GROUP].copy_from_slice(&self.0);
+        values.as_chunks_mut().0[0] = self.0;
     }
 
     #[inline(always)]

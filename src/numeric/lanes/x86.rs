@@ -69,15 +69,13 @@ macro_rules! lanes {
 
             #[inline(always)]
             fn load(self, values: &[f64]) -> Self {
-                let mut own = [0.0; $count];
-                own.copy_from_slice(&values[..$count]);
-                Self { values: cast(own), ..self }
+                // `copy_from_slice` would stay a call in a build without link-time optimisation.
+                Self { values: cast(values.as_chunks::<$count>().0[0]), ..self }
             }
 
             #[inline(always)]
             fn store(self, values: &mut [f64]) {
-                let own: [f64; $count] = cast(self.values);
-                values[..$count].copy_from_slice(&own);
+                values.as_chunks_mut::<$count>().0[0] = cast(self.values);
             }
 
             #[inline(always)]
