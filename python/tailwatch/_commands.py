@@ -125,7 +125,8 @@ def _run(
     if not sources and options.get("config") is None:
         raise TailwatchError("give prices, or a `config` that names a history")
     with command_line(sources, options) as line, translated():
-        answer = _native.run([command, *line.arguments], line.hidden_prefix)
+        # Without --json, a command may spare itself the figures that its tables do not show.
+        answer = _native.run([command, "--json", *line.arguments], line.hidden_prefix)
     warn_of(answer.messages)
     result = CommandResult(answer, tables, Clock.of(sources.values(), options))
     if answer.has_failed:
