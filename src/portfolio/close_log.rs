@@ -133,8 +133,12 @@ impl CloseLog {
             opening: opening.map(|opening| differences(positions, &opening)),
         };
         let has_changes = close.position_count() > 0;
+        self.closes.drain(..self.closes.len().saturating_sub(LOGGED_CLOSES - 1));
+        // Doubling would leave room for twice the closes that are ever kept.
+        if 2 * self.closes.len() > LOGGED_CLOSES {
+            self.closes.reserve_exact(LOGGED_CLOSES - self.closes.len());
+        }
         self.closes.push_back(close);
-        self.closes.drain(..self.closes.len().saturating_sub(LOGGED_CLOSES));
         if has_changes {
             let most = EARLIER_POSITIONS + EARLIER_POSITIONS_EACH * positions.len();
             let mut count: usize = self.closes.iter().map(LoggedClose::position_count).sum();

@@ -159,10 +159,9 @@ impl PortfolioRisk {
             indices.retain(|index| standings.get(index) == Some(&Standing::Simulated));
             indices.sort_unstable();
             indices.dedup();
-            let observed: Vec<ObservedFactor> = indices
-                .iter()
-                .filter_map(|&index| self.observe(&factors[index], definition, pricer))
-                .collect();
+            let observe = |&index: &usize| self.observe(&factors[index], definition, pricer);
+            let mut observed = Vec::with_capacity(indices.len());
+            observed.extend(indices.iter().filter_map(observe));
             let has_begun = |factor: &ObservedFactor| {
                 factor.history.snapshot.filters.is_ok() || !factor.sources.is_empty()
             };
@@ -172,7 +171,7 @@ impl PortfolioRisk {
                 has_been_judged || observed.iter().any(has_begun),
             )?;
 
-            let mut exposures = Vec::new();
+            let mut exposures = Vec::with_capacity(usable.len());
             for &index in &usable {
                 let holding = &mut self.holdings[index];
                 if let Some(exposure) =

@@ -210,6 +210,7 @@ impl<'a> StressTester<'a> {
     ) -> Result<(), String> {
         let mut proxied = Vec::new();
         let mut left_out = Vec::new();
+        result.positions.reserve_exact(self.exposures.len());
         for (holding, exposure) in self.risk.holdings.iter().zip(&self.exposures) {
             let symbol = holding.symbol.clone();
             let Some(mut exposure) = exposure.clone() else {

@@ -100,10 +100,9 @@ impl ScenarioSet {
 
     /// A member's scenarios, as indices of dates counted from its own first.
     pub(crate) fn rows(&self, member: usize) -> Vec<usize> {
-        self.scenario_dates
-            .iter()
-            .filter_map(|date| date.checked_sub(self.starts[member]))
-            .collect()
+        let start = self.starts[member];
+        let first = self.scenario_dates.partition_point(|&date| date < start);
+        self.scenario_dates[first..].iter().map(|date| date - start).collect()
     }
 
     /// Whether a factor that is unchanged has the same [`residuals`](Self::residuals) in both sets.
@@ -169,7 +168,8 @@ fn busy_dates(
 ) -> Result<Vec<usize>, ScenarioError> {
     let idle = dates.idle_shares(risk_shares);
     let is_busy = |date: &usize| idle[*date] <= MOST_IDLE;
-    let busy: Vec<usize> = (0..idle.len()).filter(is_busy).collect();
+    let mut busy: Vec<usize> = (0..idle.len()).collect();
+    busy.retain(is_busy);
     let scenarios = busy.len();
     for (factor, absences) in dates.absences.iter().enumerate() {
         let present = scenarios - absences.iter().copied().filter(is_busy).count();

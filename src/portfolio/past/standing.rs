@@ -82,13 +82,15 @@ impl Standing {
             }),
             marginals: allocations.iter().map(|allocation| allocation.marginal(holding)).collect(),
         };
+        let mut holdings = Vec::with_capacity(risk.holdings.len());
+        holdings.extend(risk.covered().map(held));
         Self {
             definition: Arc::clone(definition),
             currency: pricer.currency.cloned(),
             model: risk.settings.model.to_string(),
             measures: risk.forecast.clone(),
             reason: risk.reason().map(str::to_owned),
-            holdings: risk.covered().map(held).collect(),
+            holdings,
             unpriced: risk.unpriced.clone(),
             period,
         }
