@@ -13,6 +13,7 @@ use super::secret::SecretSource;
 use super::source::SourceConfig;
 use crate::market::{Duration, FromText};
 use crate::portfolio::USUAL_MAX_POSITIONS;
+use crate::settings::Pattern;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -24,6 +25,8 @@ pub(crate) struct DaemonConfig {
     pub retention: FromText<Duration>,
     /// How many of each series' latest forecasts are kept, at most.
     pub kept_forecasts: u64,
+    /// The series that have metrics of their own. Portfolios always have.
+    pub series_metrics: Vec<Pattern>,
     pub max_symbols: NonZeroUsize,
     /// The most positions that the API may bring all portfolios to together.
     pub max_positions: usize,
@@ -51,6 +54,7 @@ impl Default for DaemonConfig {
             state_dir: PathBuf::from("tailwatch-state"),
             retention: FromText(Duration::DAY.times(400)),
             kept_forecasts: 10_000,
+            series_metrics: vec![Pattern("*".to_owned())],
             max_symbols: NonZeroUsize::MIN.saturating_add(19_999),
             max_positions: USUAL_MAX_POSITIONS,
             max_connections: NonZeroU16::MIN.saturating_add(255),

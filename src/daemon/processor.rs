@@ -1,6 +1,7 @@
 //! The one apply loop. It takes inputs from a log, runs the engine, and has what follows stored and
 //! shown. A single process and each partition of a cluster differ only in their [`Log`].
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -9,8 +10,9 @@ use tokio::task::block_in_place;
 use super::engine_handle::EngineRead;
 use super::query::ResultCache;
 use super::rejections::RejectionLog;
-use crate::engine::{Clock, Engine, Event, Input, Output};
+use crate::engine::{Clock, Engine, Event, FinishedBatch, Input, InputError, Output, RejectedTick};
 use crate::market::Tally;
+use crate::portfolio::BatchId;
 use crate::storage::{Receipt, Record, RecordKind, Unsaved};
 
 /// Where an engine's inputs come from, and where its records and checkpoints go.
@@ -20,7 +22,7 @@ pub(super) trait Log {
     type Error;
 
     /// Waits for the next steps. There are none once the daemon stops.
-    async fn receive(&mut self) -> Result<Vec<Step<Self::Sender>>, Self::Error>;
+    async fn receive(&mut self, engine: &Engine) -> Result<Vec<Step<Self::Sender>>, Self::Error>;
 
     /// Makes the inputs up to `position` durable, and then keeps their records.
     async fn write(&mut self, records: Vec<Record>, position: u64) -> Result<(), Self::Error>;
@@ -33,15 +35,20 @@ pub(super) trait Log {
     ) -> Result<(), Self::Error>;
 
     /// Whether a checkpoint is due, when the last is so old and the engine has worked so long since.
-    fn needs_checkpoint(&self, age: Duration, work: Duration) -> bool;
+    /// None is before the engine has caught up.
+    fn needs_checkpoint(&mut self, engine: &Engine, age: Duration, work: Duration) -> bool;
 
-    /// Saves a checkpoint of an engine that has come to `position`, and drops the log before that.
+    /// Begins to save a checkpoint of an engine that has come to `position`, and then to drop the log
+    /// before that. The last must have been [`saved`](Self::saved), or a new one be needed.
     fn save(
         &mut self,
         engine: &Engine,
         position: u64,
-        unsaved: &Unsaved,
+        unsaved: &mut Unsaved,
     ) -> Result<(), Self::Error>;
+
+    /// Waits until no checkpoint is being saved.
+    async fn saved(&mut self) -> Result<(), Self::Error>;
 }
 
 pub(super) enum Step<Sender> {
@@ -70,6 +77,11 @@ pub(super) struct Answer<Sender> {
     pub receipt: Receipt,
 }
 
+struct Unanswered<Sender> {
+    input: Input,
+    origin: Origin<Sender>,
+}
+
 /// An engine with its log, and all that has followed from inputs and is not yet stored or shown.
 pub(super) struct Processor<L: Log> {
     engine: Engine,
@@ -82,6 +94,8 @@ pub(super) struct Processor<L: Log> {
     answers: Vec<Answer<L::Sender>>,
     /// Whether series have been dropped since the results were last shown, and so have new indices.
     has_forgotten: bool,
+    /// The inputs of which some work has been put off, and whose senders wait.
+    unanswered: BTreeMap<BatchId, Unanswered<L::Sender>>,
     unsaved: Unsaved,
     /// The engine's working time since the last checkpoint, which a replay would take again.
     work: Duration,
@@ -102,6 +116,7 @@ impl<L: Log> Processor<L> {
             records: Vec::new(),
             answers: Vec::new(),
             has_forgotten: false,
+            unanswered: BTreeMap::new(),
             work: Duration::ZERO,
             last_checkpoint: Instant::now(),
             rejections: RejectionLog::default(),
@@ -119,7 +134,7 @@ impl<L: Log> Processor<L> {
     /// Runs until the log has no more steps. All the steps that come together share one write.
     pub(super) async fn run(mut self) -> Result<(), L::Error> {
         loop {
-            let steps = self.log.receive().await?;
+            let steps = self.log.receive(&self.engine).await?;
             if steps.is_empty() {
                 return self.checkpoint().await;
             }
@@ -133,8 +148,8 @@ impl<L: Log> Processor<L> {
                 }
             }
             self.commit().await?;
-            if self.log.needs_checkpoint(self.last_checkpoint.elapsed(), self.work) {
-                self.checkpoint().await?;
+            if self.log.needs_checkpoint(&self.engine, self.last_checkpoint.elapsed(), self.work) {
+                self.begin_checkpoint()?;
             }
         }
     }
@@ -144,6 +159,7 @@ impl<L: Log> Processor<L> {
         &mut self,
         Entry { position, clock, input, origin }: Entry<L::Sender>,
     ) -> Receipt {
+        let batch = self.engine.next_batch();
         let started = Instant::now();
         let outcome = self.engine.apply(clock, &input, &mut self.output);
         self.work += started.elapsed();
@@ -162,16 +178,37 @@ impl<L: Log> Processor<L> {
             position,
             self.engine.now().unwrap_or(0),
         ));
-        let Some(origin) = origin else { return outcome.map(|_| Tally::default()) };
+        let receipt = match origin {
+            Some(origin) if matches!(input, Input::Deferrable(_)) => {
+                self.unanswered.insert(batch, Unanswered { input, origin });
+                Ok(Tally::default())
+            }
+            Some(origin) => self.answer(origin, &input, outcome),
+            None => outcome.map(|_| Tally::default()),
+        };
+        for FinishedBatch { id, rejections } in std::mem::take(&mut self.output.finished) {
+            if let Some(Unanswered { input, origin }) = self.unanswered.remove(&id) {
+                _ = self.answer(origin, &input, Ok(rejections));
+            }
+        }
+        receipt
+    }
+
+    fn answer(
+        &mut self,
+        origin: Origin<L::Sender>,
+        input: &Input,
+        outcome: Result<Vec<RejectedTick>, InputError>,
+    ) -> Receipt {
         let receipt =
-            outcome.map(|rejected| self.rejections.of_input(&origin.source, &input, &rejected));
+            outcome.map(|rejected| self.rejections.of_input(&origin.source, input, &rejected));
         self.answers.push(Answer { origin, receipt: receipt.clone() });
         receipt
     }
 
-    /// Drops the records so far, which a replay has made and the log has already.
-    pub(super) fn discard_records(&mut self) {
-        self.records.clear();
+    /// Takes out the records so far, which a replay has made and the log has already.
+    pub(super) fn take_records(&mut self) -> Vec<Record> {
+        std::mem::take(&mut self.records)
     }
 
     /// Words the alerts so far as the earlier release did that first raised them.
@@ -200,10 +237,16 @@ impl<L: Log> Processor<L> {
         self.log.acknowledge(std::mem::take(&mut self.answers), self.position)
     }
 
+    /// Saves a checkpoint, and waits until it is safe. The engine must have caught up.
     pub(super) async fn checkpoint(&mut self) -> Result<(), L::Error> {
         self.commit().await?;
-        block_in_place(|| self.log.save(&self.engine, self.position, &self.unsaved))?;
-        self.unsaved = Unsaved::nothing(&self.engine);
+        self.log.saved().await?;
+        self.begin_checkpoint()?;
+        self.log.saved().await
+    }
+
+    fn begin_checkpoint(&mut self) -> Result<(), L::Error> {
+        block_in_place(|| self.log.save(&self.engine, self.position, &mut self.unsaved))?;
         self.work = Duration::ZERO;
         self.last_checkpoint = Instant::now();
         Ok(())

@@ -8,7 +8,7 @@ use tokio::task::JoinSet;
 use super::alert::{self, DeliveryTask, Progress, Sink};
 use super::config::DaemonConfig;
 use super::engine_handle::Command;
-use super::query::{EngineQuery, ResultCache};
+use super::query::{ApiError, EngineQuery, ResultCache};
 use super::router::QueryRouter;
 use super::run_config::RunConfig;
 use super::systemd::{self, ServiceState};
@@ -75,7 +75,7 @@ impl InForce {
 
     /// Logs the sinks that are limited to a portfolio which is not there. It may yet come through the API.
     pub(super) fn warn_of_sinks(&self) {
-        let QueryRouter::Local(handler) = &self.router else { return };
+        let QueryRouter::Local { handler, .. } = &self.router else { return };
         let portfolios = handler.results.portfolios();
         for sink in &self.sinks {
             let is_known = |pattern: &&Pattern| {
@@ -125,6 +125,22 @@ impl InForce {
         Ok(())
     }
 
+    /// Checks new settings, and has their models fitted while the old ones stay in force.
+    async fn prepare(&self, settings: String) -> Result<(), ApiError> {
+        let check = || self.router.ask_all::<()>(EngineQuery::CheckReload(settings.clone()));
+        let prepare = || self.router.ask_all::<bool>(EngineQuery::PrepareModels(settings.clone()));
+        check().await?;
+        if prepare().await?.contains(&false) {
+            tracing::info!(
+                "fitting the new models; the old settings stay in force until all are ready"
+            );
+            while prepare().await?.contains(&false) {}
+            // Series may have come or changed meanwhile.
+            check().await?;
+        }
+        Ok(())
+    }
+
     async fn adopt(&mut self, config: RunConfig) -> Result<Result<(), String>, StorageError> {
         let health = self.results.health();
         if let Some(stall) = health.stall().filter(|_| health.nats_fault.is_some()) {
@@ -134,8 +150,7 @@ impl InForce {
             Ok(sinks) => sinks,
             Err(cause) => return Ok(Err(cause)),
         };
-        let check = EngineQuery::CheckReload(config.settings.to_json());
-        if let Err(refusal) = self.router.ask_all::<()>(check).await {
+        if let Err(refusal) = self.prepare(config.settings.to_json()).await {
             return Ok(Err(refusal.message));
         }
         // A new sink must be known before the new limits raise their alerts.

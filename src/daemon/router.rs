@@ -17,7 +17,11 @@ use crate::storage::{EntityId, KeptForecast, Store};
 
 #[derive(Clone)]
 pub(super) enum QueryRouter {
-    Local(QueryHandler),
+    Local {
+        handler: QueryHandler,
+        /// The most forecasts that are shown of each series. The store drops them by the block.
+        kept_forecasts: usize,
+    },
     Cluster(Arc<Worker>),
 }
 
@@ -30,7 +34,7 @@ impl QueryRouter {
     /// Asks the engine that has this series or portfolio.
     pub(super) async fn ask(&self, entity: EntityId<'_>, query: EngineQuery) -> QueryResponse {
         match self {
-            Self::Local(handler) => handler.answer(query).await,
+            Self::Local { handler, .. } => handler.answer(query).await,
             Self::Cluster(worker) if entity.is_portfolio => {
                 worker.ask(Partition::Portfolios, query).await
             }
@@ -44,7 +48,7 @@ impl QueryRouter {
         query: EngineQuery,
     ) -> Result<Vec<T>, ApiError> {
         let answers = match self {
-            Self::Local(handler) => vec![handler.answer(query).await],
+            Self::Local { handler, .. } => vec![handler.answer(query).await],
             Self::Cluster(worker) => {
                 join_all(worker.partitions().map(|partition| worker.ask(partition, query.clone())))
                     .await
@@ -90,7 +94,9 @@ impl QueryRouter {
         count: usize,
     ) -> Result<Vec<KeptForecast>, ApiError> {
         match self {
-            Self::Local(_) => Ok(tokio::task::block_in_place(|| store.forecasts(entity, count))?),
+            &Self::Local { kept_forecasts, .. } => Ok(tokio::task::block_in_place(|| {
+                store.forecasts(entity, count.min(kept_forecasts))
+            })?),
             Self::Cluster(worker) => worker.forecasts(entity, count).await.map_err(ApiError::fault),
         }
     }
@@ -105,7 +111,7 @@ impl QueryRouter {
     /// The results of the engines that this process runs.
     pub(super) fn local_results(&self) -> Vec<Arc<ResultCache>> {
         match self {
-            Self::Local(handler) => vec![Arc::clone(&handler.results)],
+            Self::Local { handler, .. } => vec![Arc::clone(&handler.results)],
             Self::Cluster(worker) => worker.served().values().cloned().collect(),
         }
     }

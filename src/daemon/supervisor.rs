@@ -125,7 +125,7 @@ async fn serve(
         config: Arc::clone(&config),
         contact,
         large_bodies: Arc::new(Semaphore::new(LARGE_BODIES_AT_ONCE)),
-        scraper: http::Scraper::new(&results, &router, &compute_pool),
+        scraper: http::Scraper::new(&results, &router, &compute_pool, &config.series_metrics),
         is_simulated,
     })?;
     announce(listener.address);
@@ -191,7 +191,11 @@ async fn serve(
             // A reload that is asked for during the start waits for its end.
             signal = signals.next(is_ready) => match signal {
                 Signal::Stop => break None,
-                Signal::Reload => in_force.reload(&reload).await?,
+                // New models may take minutes to fit, and a stop must not wait for that.
+                Signal::Reload => tokio::select! {
+                    outcome = in_force.reload(&reload) => outcome?,
+                    _ = signals.next(false) => break None,
+                },
             },
         }
     };
@@ -231,7 +235,7 @@ fn watch_self(
     tasks.spawn(silence.run(settings.subscribe()).map(Ok));
     tasks.spawn(alerts.run());
     // A cluster's worker has an apply loop for each partition, and reports on them itself.
-    if matches!(router, QueryRouter::Local(_)) {
+    if matches!(router, QueryRouter::Local { .. }) {
         tasks.spawn(probe_engine(engine_handle.clone(), Arc::clone(results)).map(Ok));
     }
     tasks.spawn(systemd::feed_watchdog(Arc::clone(results)).map(Ok));

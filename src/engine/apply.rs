@@ -1,11 +1,12 @@
 //! The one way into the engine.
 
+use super::batch::{Batch, OpenBatch, in_order};
 use super::input::{Clock, CorrectionError, Input, InputError};
 use super::message::PartitionMessage;
 use super::output::{Event, Output, RejectedTick};
 use super::role::{KnownSeries, Role};
-use super::routing::Order;
-use super::series_set::{SeriesEntry, Step};
+use super::routing::{Handover, Order};
+use super::series_entry::{SeriesEntry, Step};
 use super::state::Engine;
 use crate::market::{Bar, Rejection, Symbol, Tick};
 use crate::portfolio::{ChangeRequest, PortfolioContext, PortfolioSet, SeriesSource};
@@ -28,7 +29,12 @@ impl Engine {
         output: &mut Output,
     ) -> Result<Vec<RejectedTick>, InputError> {
         self.set_clock(clock, output);
+        if !matches!(input, Input::Deferrable(_) | Input::CatchUp(_)) {
+            self.catch_up_fully(output);
+        }
         match input {
+            Input::Deferrable(input) => self.defer(input, output),
+            Input::CatchUp(part) => self.catch_up(part, output),
             Input::Ticks(ticks) => return Ok(self.take_ticks(ticks, Mode::Live, output)),
             Input::History(ticks) => {
                 return Ok(self.take_without_clock(ticks, Mode::History, output));
@@ -74,6 +80,7 @@ impl Engine {
             Clock::Unchanged => {}
             Clock::Running(time) => self.now = Some(time),
             Clock::Resumed(time) => {
+                self.catch_up_fully(output);
                 let downtime =
                     self.now.replace(time).map_or(0, |before| time.saturating_sub(before));
                 self.clock_steps.note(downtime, time);
@@ -96,7 +103,12 @@ impl Engine {
         Step { now: self.now, set_back, mode }
     }
 
-    fn take_ticks(&mut self, ticks: &[Tick], mode: Mode, output: &mut Output) -> Vec<RejectedTick> {
+    /// Takes the quick ticks of a batch, and the first of each new symbol.
+    pub(super) fn open_batch<'a>(
+        &mut self,
+        batch: Batch<'a>,
+        output: &mut Output,
+    ) -> OpenBatch<'a> {
         let new_entry = |symbol: &Symbol, series_count: usize| {
             if !self.role.owns(symbol) {
                 return Err(Rejection::WrongPartition);
@@ -111,9 +123,25 @@ impl Engine {
             entry.is_held_as_option = self.portfolios.holds_as_option(symbol);
             Ok(entry)
         };
-        let step = self.step(mode);
-        let outcome = self.series.take_ticks(ticks, step, &mut output.changed_series, new_entry);
-        self.route_in(Order::ByTime, outcome.events, output);
+        self.series.open_batch(batch, &mut output.changed_series, new_entry)
+    }
+
+    fn take_ticks(&mut self, ticks: &[Tick], mode: Mode, output: &mut Output) -> Vec<RejectedTick> {
+        let batch = self.series.next_batch(ticks, self.step(mode));
+        // A backtest gives one tick at a time, which needs no sorting.
+        if let [tick] = ticks
+            && let Some(&index) = self.series.indices.get(&tick.symbol)
+        {
+            let mut events = Vec::new();
+            let outcome =
+                self.series.entries[index].push(tick, batch.number, batch.step, &mut events);
+            output.changed_series.insert(index);
+            self.route_in(Handover::AtOnce(Order::ByTime), events, output);
+            return Vec::from_iter(outcome.err().map(|reason| RejectedTick { index: 0, reason }));
+        }
+        let open = self.open_batch(batch, output);
+        let outcome = self.series.finish_batch(open, &mut output.changed_series);
+        self.route_in(Handover::AtOnce(Order::ByTime), in_order(outcome.events), output);
         outcome.rejections
     }
 
@@ -181,9 +209,7 @@ impl Engine {
     fn pass_time(&mut self, output: &mut Output) {
         let Some(now) = self.now else { return };
         let step = self.step(Mode::Live);
-        self.for_each_series(output, |entry, events| {
-            entry.run(step, events, |series, context| series.pass_time(now, context))
-        });
+        self.for_each_series(output, |entry, events| entry.pass_time(step, events));
         match &mut self.role {
             Role::Series(share) if !share.exported.is_empty() => {
                 output.events.push(Event::ToPortfolios(PartitionMessage::Watermark(now)));

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::input::{EngineConfig, InputError};
+use super::model_changes::ModelJob;
 use super::output::Output;
 use super::role::Role;
 use super::state::Engine;
@@ -18,6 +19,7 @@ impl Engine {
         config: &EngineConfig,
         output: &mut Output,
     ) -> Result<(), InputError> {
+        let prepared = std::mem::take(&mut self.prepared_models);
         self.check_settings(&config.settings)?;
         self.release_remote_updates(output);
         let step = self.step(Mode::Live);
@@ -26,7 +28,9 @@ impl Engine {
             let old = std::mem::replace(&mut entry.settings, new);
             let has_changed = old != entry.settings;
             if has_changed {
-                entry.run(step, events, |series, context| series.reconfigure(&old, context));
+                let change = prepared.take(entry.symbol());
+                entry
+                    .run(step, events, |series, context| series.reconfigure(&old, change, context));
                 let is_renewed =
                     events.iter().any(|event| matches!(event, SeriesEvent::Renewed(_)));
                 if entry.is_held && !is_renewed {
@@ -67,8 +71,22 @@ impl Engine {
         Ok(())
     }
 
+    /// The next jobs by which other threads can fit the models of these settings beforehand, unless that
+    /// has been done. Up to `most_refits` of them start from the first bar.
+    pub(crate) fn model_jobs(
+        &self,
+        settings: &SettingsBySymbol,
+        most_refits: usize,
+    ) -> Option<Vec<ModelJob>> {
+        self.prepared_models.jobs(self.all_series(), self.now, settings, most_refits)
+    }
+
     /// Refuses settings that would not give a series what a fresh start with them does.
     pub(crate) fn check_reload(&self, settings: &SettingsBySymbol) -> Result<(), String> {
+        self.find_obstacle(settings).inspect_err(|_| self.prepared_models.clear())
+    }
+
+    fn find_obstacle(&self, settings: &SettingsBySymbol) -> Result<(), String> {
         self.check_settings(settings).map_err(|error| error.to_string())?;
         self.all_series().iter().try_for_each(|entry| {
             let symbol = entry.symbol();

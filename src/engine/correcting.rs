@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use super::dirty_set::DirtySet;
 use super::input::{Backfill, CorrectionError, Corrections};
 use super::output::{Event, Output, RejectedTick};
-use super::series_set::SeriesEntry;
+use super::series_entry::SeriesEntry;
 use super::state::Engine;
 use crate::market::{Rejection, Symbol, Tick};
 use crate::portfolio::{AuditEntry, PriceChanges};

@@ -53,7 +53,7 @@ impl Engine {
         self.renew(renewals, output);
         if let Role::Portfolios(remote) = &mut self.role {
             let updates = remote.release_due(&self.portfolios, &self.settings);
-            self.deliver(&updates, output);
+            self.deliver(&updates, None, output);
         }
     }
 
@@ -84,7 +84,7 @@ impl Engine {
     pub(super) fn release_remote_updates(&mut self, output: &mut Output) {
         if let Role::Portfolios(remote) = &mut self.role {
             let updates = remote.release_all(&self.portfolios, &self.settings);
-            self.deliver(&updates, output);
+            self.deliver(&updates, None, output);
         }
     }
 }

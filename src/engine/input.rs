@@ -4,8 +4,9 @@ use smallvec::SmallVec;
 
 use super::message::NumberedMessage;
 use super::partition::Partition;
+use super::series_queue::Effort;
 use crate::market::{NANOSECONDS_PER_SECOND, Symbol, Tick, Time};
-use crate::portfolio::{Change, ChangeError, PortfolioDefinitions};
+use crate::portfolio::{Change, ChangeError, PortfolioDefinitions, PortfolioTurn};
 use crate::series::{Correction, HistoryOrigin};
 use crate::settings::{Pattern, SettingsBySymbol};
 
@@ -53,6 +54,24 @@ pub(crate) enum Input {
         from: Partition,
         messages: Vec<NumberedMessage>,
     },
+    /// Its id is the engine's next, and appears among the finished ones of this output or a later one.
+    Deferrable(Deferrable),
+    CatchUp(CatchUp),
+}
+
+/// An input of which the work may be put off that would hold up other alerts.
+#[derive(Clone, Debug)]
+pub(crate) enum Deferrable {
+    Ticks(Vec<Tick>),
+    TimePassed,
+}
+
+/// Some of the work that earlier inputs have put off.
+#[derive(Clone, Debug)]
+pub(crate) enum CatchUp {
+    /// About so much of the series' work, the most urgent first.
+    Series(Effort),
+    Portfolios(Vec<PortfolioTurn>),
 }
 
 /// Changes to past closes, of which all are made or none.
@@ -98,6 +117,7 @@ impl Input {
     pub(crate) fn ticks(&self) -> &[Tick] {
         match self {
             Self::Ticks(ticks) | Self::History(ticks) => ticks,
+            Self::Deferrable(Deferrable::Ticks(ticks)) => ticks,
             Self::Backfill(backfill) => &backfill.ticks,
             _ => &[],
         }

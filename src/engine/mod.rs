@@ -4,9 +4,14 @@
 //! daemon and the backtest both drive it through [`Engine::apply`], and so give the same bits.
 
 mod apply;
+mod backlog;
+mod batch;
 mod clock_steps;
 mod configure;
 mod correcting;
+mod deferring;
+#[cfg(test)]
+mod deferring_tests;
 mod dirty_set;
 mod exchange;
 mod input;
@@ -16,6 +21,7 @@ pub(crate) mod json_difference;
 mod live_tests;
 mod merge;
 mod message;
+mod model_changes;
 mod output;
 mod partition;
 mod prefetch;
@@ -24,6 +30,8 @@ mod range_tests;
 mod remote;
 mod role;
 mod routing;
+mod series_entry;
+mod series_queue;
 mod series_set;
 mod state;
 #[cfg(test)]
@@ -36,15 +44,17 @@ mod timing_tests;
 pub(crate) use clock_steps::ClockSteps;
 pub(crate) use dirty_set::DirtySet;
 pub(crate) use input::{
-    Backfill, Clock, CorrectionError, Corrections, EngineConfig, IncompatibleSettings, Input,
-    InputError,
+    Backfill, CatchUp, Clock, CorrectionError, Corrections, Deferrable, EngineConfig,
+    IncompatibleSettings, Input, InputError,
 };
 pub(crate) use merge::{Lane, Merge, TimedUpdate};
 pub(crate) use message::{EventId, NumberedMessage, PartitionMessage, Rank};
-pub(crate) use output::{Event, Output, RejectedTick};
+pub(crate) use model_changes::ModelJob;
+pub(crate) use output::{Event, FinishedBatch, Output, RejectedTick};
 pub(crate) use partition::Partition;
 pub(crate) use remote::{RemoteSeries, Replica};
 pub(crate) use role::{Role, SeriesPartition};
-pub(crate) use series_set::SeriesEntry;
+pub(crate) use series_entry::SeriesEntry;
+pub(crate) use series_queue::Effort;
 pub use state::Engine;
 pub(crate) use state::EngineParts;

@@ -8,7 +8,7 @@ use super::message::PartitionMessage;
 use crate::market::{Dividend, Rejection, Split, Symbol, Time};
 use crate::monitor::alert::Alert;
 use crate::monitor::{ClosedPeriod, MonitorEvent, Rejudged};
-use crate::portfolio::{AuditEntry, EndedDay, PortfolioEvent, PortfolioRisk};
+use crate::portfolio::{AuditEntry, BatchId, EndedDay, PortfolioEvent, PortfolioRisk};
 
 /// What inputs have led to.
 #[derive(Default)]
@@ -18,6 +18,13 @@ pub(crate) struct Output {
     pub changed_series: DirtySet,
     /// The names of the portfolios that have changed or are gone.
     pub changed_portfolios: BTreeSet<Symbol>,
+    pub finished: Vec<FinishedBatch>,
+}
+
+/// A deferrable input of which all is now done, with those of its ticks that were rejected.
+pub(crate) struct FinishedBatch {
+    pub id: BatchId,
+    pub rejections: Vec<RejectedTick>,
 }
 
 impl Output {

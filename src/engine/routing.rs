@@ -3,6 +3,7 @@
 use super::message::PartitionMessage;
 use super::output::{Event, Output};
 use super::role::Role;
+use super::series_queue::Origin;
 use super::state::Engine;
 use crate::series::{Renewal, Renewals, SeriesEvent, SeriesUpdate};
 
@@ -23,16 +24,31 @@ pub(super) enum Order {
     ByTime,
 }
 
+/// When and in which order portfolios take the updates among some events.
+#[derive(Clone, Copy)]
+pub(super) enum Handover {
+    AtOnce(Order),
+    /// Large portfolios only queue them, as those of this input.
+    Deferring(Order, Origin),
+    /// There are none, and portfolios are left alone.
+    Never,
+}
+
 impl Engine {
     /// Puts the events of series into the output, and takes their updates to the portfolios, whose own
     /// events then follow.
     pub(super) fn route(&mut self, events: Vec<SeriesEvent>, output: &mut Output) {
-        self.route_in(Order::AsTheyCame, events, output);
+        self.route_in(Handover::AtOnce(Order::AsTheyCame), events, output);
     }
 
-    /// Does so in an `order`. A cluster's partition keeps its own, since a replay knows a message by its
+    /// Does so with a `handover`. A cluster's partition keeps its own order, since a replay knows a message by its
     /// place in the output.
-    pub(super) fn route_in(&mut self, order: Order, events: Vec<SeriesEvent>, output: &mut Output) {
+    pub(super) fn route_in(
+        &mut self,
+        handover: Handover,
+        events: Vec<SeriesEvent>,
+        output: &mut Output,
+    ) {
         let is_partition = matches!(self.role, Role::Series(_));
         let mut deliveries = Deliveries::default();
         let mut official_closes = Vec::new();
@@ -61,7 +77,7 @@ impl Engine {
                 SeriesEvent::Renewed(renewal) => {
                     let symbol = renewal.state.symbol.clone();
                     if deliveries.renewals.contains_key(&symbol) {
-                        self.hand_over(std::mem::take(&mut deliveries), order, output);
+                        self.hand_over(std::mem::take(&mut deliveries), handover, output);
                     }
                     deliveries.renewals.insert(symbol, *renewal);
                     continue;
@@ -75,13 +91,18 @@ impl Engine {
             };
             output.events.push(event);
         }
-        self.hand_over(deliveries, order, output);
+        self.hand_over(deliveries, handover, output);
         if !official_closes.is_empty() {
             Self::audit_official_closes(&official_closes, output);
         }
     }
 
-    fn hand_over(&mut self, deliveries: Deliveries, order: Order, output: &mut Output) {
+    fn hand_over(&mut self, deliveries: Deliveries, handover: Handover, output: &mut Output) {
+        let (order, deferring) = match handover {
+            Handover::AtOnce(order) => (order, None),
+            Handover::Deferring(order, origin) => (order, Some(origin)),
+            Handover::Never => return,
+        };
         let Deliveries { mut updates, renewals, mut later_updates } = deliveries;
         if order == Order::ByTime {
             // The close of a bar has the moment of its end, and a date's close the time of its start.
@@ -92,17 +113,23 @@ impl Engine {
             updates.sort_by_key(place);
             later_updates.sort_by_key(place);
         }
-        self.deliver(&updates, output);
+        self.deliver(&updates, deferring, output);
         if !renewals.is_empty() {
             self.renew(renewals, output);
-            self.deliver(&later_updates, output);
+            self.deliver(&later_updates, deferring, output);
         }
     }
 
-    pub(super) fn deliver(&mut self, updates: &[SeriesUpdate], output: &mut Output) {
+    pub(super) fn deliver(
+        &mut self,
+        updates: &[SeriesUpdate],
+        deferring: Option<Origin>,
+        output: &mut Output,
+    ) {
         if !self.portfolios.all().is_empty() {
             self.with_portfolios(output, |portfolios, _, context| {
-                portfolios.deliver(updates, context)
+                context.now = deferring.map_or(context.now, |origin| origin.step.now);
+                portfolios.deliver(updates, deferring.map(|origin| origin.id), context)
             });
         }
     }
@@ -113,6 +140,7 @@ impl Engine {
             output.events.extend(renewals.into_values().map(renewed));
         } else {
             self.with_portfolios(output, |portfolios, _, context| {
+                portfolios.catch_up(context);
                 portfolios.renew(&renewals, context)
             });
         }

@@ -3,10 +3,13 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::backlog::Backlog;
 use super::clock_steps::ClockSteps;
 use super::input::IncompatibleSettings;
+use super::model_changes::PreparedModels;
 use super::role::{KnownSeries, Role};
-use super::series_set::{SeriesEntry, SeriesSet};
+use super::series_entry::SeriesEntry;
+use super::series_set::SeriesSet;
 use crate::instrument::Position;
 use crate::market::Symbol;
 use crate::portfolio::{ChangeError, Portfolio, PortfolioSet, SeriesSource, WhatIf};
@@ -34,6 +37,9 @@ pub struct Engine {
     pub(super) max_positions: usize,
     pub(super) series: SeriesSet,
     pub(super) portfolios: PortfolioSet,
+    /// The work that has been put off. It is never stored, since a checkpoint waits until there is none.
+    pub(super) backlog: Backlog,
+    pub(super) prepared_models: PreparedModels,
     pub(super) role: Role,
     pub(super) now: Option<i64>,
     pub(super) clock_steps: ClockSteps,
@@ -91,6 +97,8 @@ impl Engine {
         let mut engine = Self {
             series: SeriesSet::restored(series, &settings),
             portfolios: PortfolioSet::restored(portfolios, &settings),
+            backlog: Backlog::default(),
+            prepared_models: PreparedModels::default(),
             settings,
             max_symbols,
             max_positions,

@@ -1,14 +1,11 @@
-//! A run of consecutive bars, column by column.
+//! A run of consecutive bars.
 
 use std::ops::Range;
 
-use super::bar::{Observation, ObservedBar};
-use super::observations::Observations;
-use super::periods::Periods;
-use super::ranges::Ranges;
-
-/// The bars in a full chunk. So many just fit a page of the store.
-pub(crate) const CHUNK_BARS: usize = 240;
+use super::bar::ObservedBar;
+use super::columns::{CHUNK_BARS, Columns};
+use super::packed::PackedBars;
+use crate::market::ReturnKind;
 
 /// Up to [`CHUNK_BARS`] bars. A full chunk never changes.
 #[derive(Clone, Debug, Default)]
@@ -17,18 +14,28 @@ pub(crate) struct Chunk {
     pub number: u64,
     /// The numbers of its model returns among the series', from 0.
     pub returns: Range<u64>,
-    pub periods: Periods,
-    pub closes: Observations,
-    pub ranges: Ranges,
-    /// The model return of each bar, and NaN where it has none.
-    pub model_returns: Vec<f64>,
-    /// The pooled residual of each bar up to the last that has one, and NaN where it has none.
-    pub pooled_residuals: Vec<f32>,
+    pub layout: Layout,
+}
+
+/// How a chunk holds its bars. Either gives the same bits.
+#[derive(Clone, Debug)]
+pub(crate) enum Layout {
+    Plain(Box<Columns>),
+    Packed(PackedBars),
+}
+
+impl Default for Layout {
+    fn default() -> Self {
+        Self::Plain(Box::default())
+    }
 }
 
 impl Chunk {
     pub(crate) fn len(&self) -> usize {
-        self.model_returns.len()
+        match &self.layout {
+            Layout::Plain(columns) => columns.len(),
+            Layout::Packed(_) => CHUNK_BARS,
+        }
     }
 
     /// The number of the bar after its last.
@@ -42,24 +49,20 @@ impl Chunk {
         Self { number: self.number + 1, returns: end..end, ..Self::default() }
     }
 
+    /// Adds a bar to a chunk that is not full.
     pub(super) fn push(&mut self, bar: ObservedBar) {
-        if let Some(range) = bar.range {
-            self.ranges.set(self.len(), range);
+        if let Layout::Plain(columns) = &mut self.layout {
+            columns.push(bar);
+            self.returns.end += u64::from(bar.model_return.is_some());
         }
-        if let Some(residual) = bar.pooled_residual {
-            self.pooled_residuals.resize(self.len(), f32::NAN);
-            self.pooled_residuals.push(residual);
-        }
-        self.periods.push(bar.period);
-        self.closes.push(bar.close);
-        self.model_returns.push(bar.model_return.unwrap_or(f64::NAN));
-        self.returns.end += u64::from(bar.model_return.is_some());
-        if self.len() == CHUNK_BARS {
-            self.closes.shrink_to_fit();
-            self.ranges.shrink_to_fit();
-            self.model_returns.shrink_to_fit();
-            self.pooled_residuals.shrink_to_fit();
-        }
+    }
+
+    /// This chunk packed, if it is full and plain, and that can be done.
+    pub(super) fn packed(&self, kind: ReturnKind) -> Option<Self> {
+        let Layout::Plain(columns) = &self.layout else { return None };
+        let bars: Vec<ObservedBar> = columns.bars().collect();
+        let layout = Layout::Packed(PackedBars::of(bars.as_array()?, kind)?);
+        Some(Self { number: self.number, returns: self.returns.clone(), layout })
     }
 
     /// A chunk of only the first `count` bars, to which more can be added.
@@ -71,48 +74,90 @@ impl Chunk {
     }
 
     pub(crate) fn bars(&self) -> impl Iterator<Item = ObservedBar> {
-        let mut closes = self.closes.iter();
-        let mut ranges = self.ranges.iter();
-        self.model_returns.iter().enumerate().map(move |(index, &model_return)| ObservedBar {
-            period: self.periods.get(index),
-            close: closes.next().unwrap_or(Observation::Unknown),
-            range: ranges.next().flatten(),
-            model_return: (!model_return.is_nan()).then_some(model_return),
-            pooled_residual: self
-                .pooled_residuals
-                .get(index)
-                .copied()
-                .filter(|value| !value.is_nan()),
-        })
+        let (plain, unpacked) = match &self.layout {
+            Layout::Plain(columns) => (Some(columns.bars()), Vec::new()),
+            Layout::Packed(packed) => (None, packed.bars()),
+        };
+        plain.into_iter().flatten().chain(unpacked)
+    }
+
+    pub(crate) fn first_period(&self) -> Option<i64> {
+        match &self.layout {
+            Layout::Plain(columns) => (columns.len() > 0).then(|| columns.periods.get(0)),
+            Layout::Packed(packed) => packed.first_period(),
+        }
+    }
+
+    /// The period of each bar.
+    pub(crate) fn periods(&self) -> Vec<i64> {
+        match &self.layout {
+            Layout::Plain(columns) => columns.periods.to_vec(),
+            Layout::Packed(packed) => packed.periods().to_vec(),
+        }
     }
 
     /// Appends those of the `wanted` model returns that lie here.
     pub(super) fn copy_returns(&self, wanted: &Range<u64>, returns: &mut Vec<f64>) {
-        if self.has_only_returns() {
-            returns.extend_from_slice(&self.model_returns[self.ranks_of(wanted)]);
-        } else {
-            returns.extend(self.indices_of(wanted).map(|index| self.model_returns[index]));
+        let mut copy = |all: &[f64]| self.copy(wanted, all, all, returns);
+        match &self.layout {
+            Layout::Plain(columns) => copy(&columns.model_returns),
+            Layout::Packed(packed) => copy(&packed.model_returns()),
         }
     }
 
     /// Appends the pooled residuals of those of the `wanted` model returns that lie here, and NaN for
     /// any that has none.
     pub(super) fn copy_residuals(&self, wanted: &Range<u64>, residuals: &mut Vec<f64>) {
-        if self.has_only_returns() && self.pooled_residuals.len() == self.len() {
-            let stored = &self.pooled_residuals[self.ranks_of(wanted)];
-            residuals.extend(stored.iter().map(|&residual| f64::from(residual)));
-        } else {
-            let at = |index| self.pooled_residuals.get(index).copied().map_or(f64::NAN, f64::from);
-            residuals.extend(self.indices_of(wanted).map(at));
+        match &self.layout {
+            Layout::Plain(columns) if columns.pooled_residuals.len() == columns.len() => {
+                self.copy(wanted, &columns.model_returns, &columns.pooled_residuals, residuals);
+            }
+            Layout::Plain(columns) => {
+                let mut all = columns.pooled_residuals.clone();
+                all.resize(columns.len(), f32::NAN);
+                self.copy(wanted, &columns.model_returns, &all, residuals);
+            }
+            Layout::Packed(packed) => {
+                let returns = packed.model_returns();
+                self.copy(wanted, &returns, &packed.pooled_residuals(&returns), residuals);
+            }
         }
     }
 
     /// Appends the periods of those of the `wanted` model returns that lie here.
     pub(super) fn copy_periods(&self, wanted: &Range<u64>, periods: &mut Vec<i64>) {
+        match &self.layout {
+            Layout::Plain(columns) if self.has_only_returns() => {
+                periods.extend(self.ranks_of(wanted).map(|index| columns.periods.get(index)));
+            }
+            Layout::Plain(columns) => {
+                self.copy(wanted, &columns.model_returns, &self.periods(), periods);
+            }
+            Layout::Packed(packed) if self.has_only_returns() => {
+                periods.extend_from_slice(&packed.periods()[self.ranks_of(wanted)]);
+            }
+            Layout::Packed(packed) => {
+                self.copy(wanted, &packed.model_returns(), &packed.periods(), periods);
+            }
+        }
+    }
+
+    /// Appends the entries of a `column` for the bars whose model returns are among the `wanted`.
+    #[inline]
+    fn copy<T: Copy, Wide: From<T>>(
+        &self,
+        wanted: &Range<u64>,
+        model_returns: &[f64],
+        column: &[T],
+        copies: &mut Vec<Wide>,
+    ) {
+        let ranks = self.ranks_of(wanted);
         if self.has_only_returns() {
-            periods.extend(self.ranks_of(wanted).map(|index| self.periods.get(index)));
+            copies.extend(column[ranks].iter().map(|&entry| Wide::from(entry)));
         } else {
-            periods.extend(self.indices_of(wanted).map(|index| self.periods.get(index)));
+            let with_return = column.iter().zip(model_returns).filter(|(_, it)| !it.is_nan());
+            let entries = with_return.skip(ranks.start).take(ranks.len());
+            copies.extend(entries.map(|(&entry, _)| Wide::from(entry)));
         }
     }
 
@@ -125,12 +170,5 @@ impl Chunk {
         let Range { start, end } = self.returns;
         let rank = |number: u64| (number.clamp(start, end) - start) as usize;
         rank(wanted.start)..rank(wanted.end)
-    }
-
-    /// The indices of the bars whose model returns are among the `wanted`.
-    fn indices_of(&self, wanted: &Range<u64>) -> impl Iterator<Item = usize> {
-        let ranks = self.ranks_of(wanted);
-        let with_return = (0..self.len()).filter(|&index| !self.model_returns[index].is_nan());
-        with_return.skip(ranks.start).take(ranks.len())
     }
 }

@@ -22,7 +22,7 @@ const AS_FLOAT: u64 = 4;
 const NEW_DECIMALS: u64 = 7;
 const TAG_BITS: u32 = 3;
 
-const POWERS_OF_TEN: [f64; 9] = [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8];
+pub(super) const POWERS_OF_TEN: [f64; 9] = [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8];
 /// Beyond this many units, a decimal saves nothing over a float.
 const MOST_UNITS: f64 = 1e14;
 

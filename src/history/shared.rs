@@ -4,8 +4,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::bar::ObservedBar;
-use super::chunk::{CHUNK_BARS, Chunk};
-use crate::market::NANOSECONDS_PER_DAY;
+use super::chunk::Chunk;
+use super::columns::CHUNK_BARS;
+use crate::market::{NANOSECONDS_PER_DAY, ReturnKind};
 
 /// For so many returns that count, an older one is kept too. A checkpoint stores only the series'
 /// own chunks, and these must cover a portfolio that is some closes behind.
@@ -60,6 +61,19 @@ impl History {
         }
     }
 
+    /// Whether its last bar has filled a chunk.
+    pub(crate) fn ends_with_full_chunk(&self) -> bool {
+        self.last_chunk.len() == 0
+    }
+
+    /// Packs the full chunks of a series with this kind of returns. No bar changes, but they take a
+    /// quarter of the room and longer to read.
+    pub(crate) fn pack(&mut self, kind: ReturnKind) {
+        let packed =
+            |chunk: &Arc<Chunk>| chunk.packed(kind).map_or_else(|| Arc::clone(chunk), Arc::new);
+        self.full_chunks = self.full_chunks.iter().map(packed).collect();
+    }
+
     /// Its chunks, oldest first. The last may be empty.
     pub(crate) fn chunks(&self) -> impl Iterator<Item = &Arc<Chunk>> {
         self.full_chunks.iter().chain([&self.last_chunk])
@@ -72,7 +86,11 @@ impl History {
 
     /// Its bars from the last one up to a period on, or all of them if they are later.
     pub(crate) fn bars_from(&self, period: i64) -> impl Iterator<Item = ObservedBar> {
-        let first = self.end_of_bars_until(period).saturating_sub(1);
+        self.bars_from_number(self.end_of_bars_until(period).saturating_sub(1))
+    }
+
+    /// Its bars from the one with this number on, or all of them if they are later.
+    pub(crate) fn bars_from_number(&self, first: u64) -> impl Iterator<Item = ObservedBar> {
         let mut chunks =
             self.chunks().skip_while(move |chunk| chunk.bars_end() <= first).peekable();
         let start = chunks.peek().map_or(0, |chunk| chunk.number * CHUNK_BARS as u64);
@@ -81,11 +99,11 @@ impl History {
 
     /// The number of the bar after the last one up to a period.
     fn end_of_bars_until(&self, period: i64) -> u64 {
-        let has_begun = |chunk: &&Arc<Chunk>| chunk.len() > 0 && chunk.periods.get(0) <= period;
+        let has_begun =
+            |chunk: &&Arc<Chunk>| chunk.first_period().is_some_and(|first| first <= period);
         let chunk = self.chunks().take_while(has_begun).last().or(self.chunks().next());
         chunk.map_or(0, |chunk| {
-            let count =
-                (0..chunk.len()).take_while(|&index| chunk.periods.get(index) <= period).count();
+            let count = chunk.periods().into_iter().take_while(|&own| own <= period).count();
             chunk.number * CHUNK_BARS as u64 + count as u64
         })
     }
@@ -105,6 +123,11 @@ impl History {
     pub(crate) fn has_same_bars(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.last_chunk, &other.last_chunk)
             && Arc::ptr_eq(&self.full_chunks, &other.full_chunks)
+    }
+
+    /// The number of its oldest bar.
+    pub(crate) fn first_bar_number(&self) -> u64 {
+        self.chunks().next().map_or(0, |chunk| chunk.number * CHUNK_BARS as u64)
     }
 
     pub(crate) fn span(&self) -> HistorySpan {

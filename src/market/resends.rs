@@ -68,3 +68,10 @@ pub(crate) struct Resends {
     /// All that are at the latest moment, if the share holds nothing that has not come before.
     pub if_all_are_old: Option<Vec<usize>>,
 }
+
+impl Resends {
+    /// The positions of the repeats, given whether their whole batch has come before.
+    pub(crate) fn repeats(self, is_resent: bool) -> Vec<usize> {
+        self.if_all_are_old.filter(|_| is_resent).unwrap_or(self.latest)
+    }
+}

@@ -45,6 +45,14 @@ impl Symbol {
             .map_err(|error: SymbolError| error.to_string().replace("symbol", "portfolio's name"))
     }
 
+    /// The symbol of some text, if that is visible ASCII alone and so needs no trimming.
+    #[inline]
+    pub(crate) fn of_plain_text(text: &[u8]) -> Option<Self> {
+        let is_plain = (1..=Self::MAXIMUM_BYTES).contains(&text.len())
+            && text.iter().all(u8::is_ascii_graphic);
+        Some(Self(std::str::from_utf8(text).ok().filter(|_| is_plain)?.into()))
+    }
+
     pub(crate) const MAXIMUM_BYTES: usize = 128;
 
     /// The symbol as text.

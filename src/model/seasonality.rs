@@ -136,8 +136,9 @@ impl IntradaySeasonality {
                 let surprise = square / (recent_variance * self.base_variance(time_slot));
                 self.gaps[gap as usize].add(surprise, SLOT_MEMORY);
             } else {
-                self.slots
-                    .resize(self.slots.len().max(time_slot.slot + 1), DecayingMean::default());
+                let length_needed = self.slots.len().max(time_slot.slot + 1);
+                self.slots.reserve_exact(length_needed - self.slots.len());
+                self.slots.resize(length_needed, DecayingMean::default());
                 let memory = SLOT_MEMORY * (NARROWEST_SLOT / length).max(1) as f64;
                 self.slots[time_slot.slot].add(square / recent_variance, memory);
                 self.overall.add(square / recent_variance, memory * self.slots.len() as f64);

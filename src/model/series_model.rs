@@ -10,8 +10,9 @@ use super::pooled::excursions;
 use super::seasonality::{IntradaySeasonality, TimeSlot};
 use super::summary::MemberForecast;
 use super::zero_run::ZeroRun;
-use crate::history::{History, Observation, ObservedBar};
+use crate::history::{History, Multiplier, Observation, ObservedBar};
 use crate::market::{Bar, PriceRange};
+use crate::numeric::copy_on_write::CopyOnWrite;
 use crate::settings::Settings;
 use crate::volatility::{PooledFilter, PooledPeriod};
 
@@ -32,10 +33,10 @@ pub(crate) struct SeriesModel {
     /// The slot of the bar that the forecast is for, if bars get a time-of-day factor.
     pub time_slot: Option<TimeSlot>,
     pub counts: ReturnCounts,
-    pub blend: Blend,
-    pub seasonality: IntradaySeasonality,
+    pub blend: CopyOnWrite<Blend>,
+    pub seasonality: CopyOnWrite<IntradaySeasonality>,
     /// The filter `pooled`, if a member has it. It takes in every return from the first on.
-    pub pooled: Option<Box<PooledFilter>>,
+    pub pooled: Option<CopyOnWrite<PooledFilter>>,
 }
 
 /// How many returns a model has met.
@@ -66,9 +67,9 @@ impl SeriesModel {
             time_of_day_factor: 1.0,
             time_slot: None,
             counts: ReturnCounts::default(),
-            blend: Blend::new(settings),
-            seasonality: IntradaySeasonality::default(),
-            pooled: settings.pooled.as_ref().map(|_| Box::default()),
+            blend: CopyOnWrite::new(Blend::new(settings)),
+            seasonality: CopyOnWrite::default(),
+            pooled: settings.pooled.as_ref().map(|_| CopyOnWrite::default()),
         }
     }
 
@@ -87,7 +88,7 @@ impl SeriesModel {
         period_return: Option<f64>,
         settings: &Settings,
     ) -> Option<ObservedBar> {
-        let unseasonal = period_return.map(|period_return| period_return / self.time_of_day_factor);
+        let unseasonal = period_return.map(|period_return| self.unseasonal(period_return));
         let model_return = self.counts.add(unseasonal, settings);
         let is_recorded = period_return.is_none() || self.counts.zero_run.is_recorded();
         let pooled_residual =
@@ -102,9 +103,22 @@ impl SeriesModel {
         is_recorded.then_some(ObservedBar { period, close, range, model_return, pooled_residual })
     }
 
+    /// A return with its time of day taken out. Under the pooled filter the factor is rounded, so that the
+    /// bar can be packed. The models of the first release keep every digit that they had.
+    fn unseasonal(&self, period_return: f64) -> f64 {
+        if self.pooled.is_some() {
+            rounded_multiple(period_return, 1.0 / self.time_of_day_factor)
+        } else {
+            period_return / self.time_of_day_factor
+        }
+    }
+
     /// Has the pooled filter, if there is one, take in a period.
     fn pooled_residual(&mut self, period: PooledPeriod, settings: &Settings) -> Option<f32> {
-        Some(self.pooled.as_mut()?.take(period, settings.coefficients()) as f32)
+        let model_return = period.model_return;
+        let residual = self.pooled.as_mut()?.take(period, settings.coefficients());
+        let ratio = if model_return == 0.0 { 1.0 } else { residual / model_return };
+        Some(rounded_multiple(model_return, ratio) as f32)
     }
 
     /// Makes the next forecast, once a period's return is counted and its bar is in the history.
@@ -199,6 +213,11 @@ impl SeriesModel {
         }
         warnings
     }
+}
+
+/// A value times a ratio, as a packed bar can keep it.
+fn rounded_multiple(value: f64, ratio: f64) -> f64 {
+    Multiplier::nearest(ratio).map_or(ratio * value, |multiplier| multiplier.times(value))
 }
 
 /// The length of the bars in nanoseconds, if they get a time-of-day factor.

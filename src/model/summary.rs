@@ -1,12 +1,11 @@
 //! A blend's members and their fits, as a forecast's JSON shows them.
 
-use std::collections::BTreeMap;
-
-use serde::Serialize;
+use serde::{Serialize, Serializer};
+use serde_json::Value;
 
 use super::member::MemberFit;
 use crate::settings::Settings;
-use crate::tail::Risk;
+use crate::tail::{Risk, TailFit};
 use crate::volatility::PooledFilter;
 
 /// One member's own forecast, and its share in the blend.
@@ -43,7 +42,27 @@ pub(crate) struct FitSummary {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pooled: Option<PooledSummary>,
     /// The tail's parameters, in the unit of the residuals.
-    pub tail: BTreeMap<&'static str, serde_json::Value>,
+    pub tail: TailParameters,
+}
+
+/// Numbers by name, whose JSON is an object. A map would take a kilobyte for each member of each series.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct TailParameters(Box<[(&'static str, f64)]>);
+
+impl TailParameters {
+    fn of(tail: &TailFit) -> Self {
+        let mut parameters = tail.parameters();
+        parameters.sort_by_key(|&(name, _)| name);
+        Self(parameters.into())
+    }
+}
+
+impl Serialize for TailParameters {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|&(name, value)| {
+            (name, if name == "exceedances" { Value::from(value as u64) } else { value.into() })
+        }))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -76,11 +95,7 @@ impl FitSummary {
                 coefficients: settings.coefficients().fingerprint().to_owned(),
                 range_weight: pooled.range_weight(settings.coefficients()),
             }),
-            tail: (tail.parameters().into_iter())
-                .map(|(name, value)| {
-                    (name, if name == "exceedances" { (value as u64).into() } else { value.into() })
-                })
-                .collect(),
+            tail: TailParameters::of(tail),
         }
     }
 }

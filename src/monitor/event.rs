@@ -91,6 +91,11 @@ impl PeriodName {
         self.period.nanoseconds()
     }
 
+    /// The earlier of its two times.
+    pub(crate) fn earliest(self) -> i64 {
+        self.key().min(self.label.nanoseconds())
+    }
+
     pub(crate) fn is(self, time: Time) -> bool {
         [self.period, self.label].iter().any(|own| own.nanoseconds() == time.nanoseconds())
     }

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::losses::JudgedLoss;
+use crate::numeric::copy_on_write::CopyOnWrite;
 use crate::numeric::window::Window;
 
 const PERIODS: usize = 59;
@@ -22,8 +23,9 @@ impl From<LossAndVar> for [f32; 2] {
 }
 
 /// The latest periods that had a forecast.
+#[derive(Clone)]
 pub(crate) struct RecentLosses {
-    points: Box<Window<LossAndVar>>,
+    points: CopyOnWrite<Window<LossAndVar>>,
     /// The last period's loss as a share of its VaR.
     pub last_var_utilisation: Option<f64>,
 }
@@ -31,7 +33,7 @@ pub(crate) struct RecentLosses {
 impl RecentLosses {
     /// A record that starts with these points, oldest first.
     pub(crate) fn new(earlier: &[LossAndVar], last_var_utilisation: Option<f64>) -> Self {
-        let mut points = Box::new(Window::new(PERIODS));
+        let mut points = CopyOnWrite::new(Window::new(PERIODS));
         earlier.iter().for_each(|&point| _ = points.push(point));
         Self { points, last_var_utilisation }
     }
@@ -53,11 +55,5 @@ impl RecentLosses {
     /// The points, oldest first.
     pub(crate) fn points(&self) -> Vec<LossAndVar> {
         self.points.to_vec()
-    }
-}
-
-impl Clone for RecentLosses {
-    fn clone(&self) -> Self {
-        Self::new(&self.points(), self.last_var_utilisation)
     }
 }

@@ -7,6 +7,7 @@ use super::recent_losses::RecentLosses;
 use super::running_backtest::{BacktestSummary, RunningBacktest};
 use super::tally::Verdict;
 use crate::model::NoForecast;
+use crate::numeric::copy_on_write::CopyOnWrite;
 use crate::tail::Confidence;
 
 /// What is remembered of how one series' or one portfolio's forecasts have fared.
@@ -14,7 +15,7 @@ use crate::tail::Confidence;
 pub(crate) struct Monitor {
     pub alerts: AlertState,
     /// The running backtest at each level.
-    pub backtests: Vec<RunningBacktest>,
+    pub backtests: CopyOnWrite<Vec<RunningBacktest>>,
     pub recent: RecentLosses,
 }
 
@@ -22,7 +23,7 @@ impl Monitor {
     pub(crate) fn new(levels: &[Confidence]) -> Self {
         let mut monitor = Self {
             alerts: AlertState::default(),
-            backtests: Vec::new(),
+            backtests: CopyOnWrite::default(),
             recent: RecentLosses::new(&[], None),
         };
         monitor.set_levels(levels);
@@ -31,7 +32,8 @@ impl Monitor {
 
     /// Keeps a running backtest at each of these levels, and gives those at which one starts.
     pub(crate) fn set_levels(&mut self, levels: &[Confidence]) -> Vec<Confidence> {
-        let mut kept = std::mem::take(&mut self.backtests);
+        let mut kept = std::mem::take(&mut *self.backtests);
+        self.backtests.reserve_exact(levels.len());
         let mut started = Vec::new();
         for &level in levels {
             let known = kept.iter().position(|backtest| backtest.confidence == level);
@@ -73,7 +75,7 @@ impl Monitor {
             self.alerts.settle(writer, period.time, losses);
         }
         let period = period.unless_excluded(exclusion);
-        for backtest in &mut self.backtests {
+        for backtest in self.backtests.iter_mut() {
             let mut verdict = period.verdict(backtest.confidence);
             if let (Verdict::Breach(breach), Some(writer)) = (&mut verdict, &writer) {
                 breach.incident_id = Some(writer.breach_incident_id(period.time));

@@ -2,6 +2,7 @@
 //!
 //! Transcendental functions come from `libm`, whose results do not depend on the platform.
 
+pub(crate) mod copy_on_write;
 pub(crate) mod distribution;
 pub(crate) mod dual;
 pub(crate) mod elementary;

@@ -8,23 +8,34 @@ use ringbuf::HeapRb;
 /// split differs after a restore and must not reach any sum.
 ///
 /// The lock is never contended: `ringbuf` lends its values only through `&mut`.
-pub(crate) struct Window<T>(Mutex<HeapRb<T>>);
+pub(crate) struct Window<T> {
+    ring: Mutex<HeapRb<T>>,
+    capacity: usize,
+}
 
 impl<T: Copy> Window<T> {
     pub(crate) fn new(capacity: usize) -> Self {
-        Self(Mutex::new(HeapRb::new(capacity.max(1))))
+        Self { ring: Mutex::new(HeapRb::new(capacity.max(1))), capacity }
     }
 
     /// Adds a value, and gives back the one that it pushed out.
     pub(crate) fn push(&mut self, value: T) -> Option<T> {
-        self.0.get_mut().unwrap_or_else(PoisonError::into_inner).push_overwrite(value)
+        self.ring.get_mut().unwrap_or_else(PoisonError::into_inner).push_overwrite(value)
     }
 
     /// The values, oldest first.
     pub(crate) fn to_vec(&self) -> Vec<T> {
-        let mut ring = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut ring = self.ring.lock().unwrap_or_else(PoisonError::into_inner);
         let (older, newer) = ring.as_slices();
         [older, newer].concat()
+    }
+}
+
+impl<T: Copy> Clone for Window<T> {
+    fn clone(&self) -> Self {
+        let mut copy = Self::new(self.capacity);
+        self.to_vec().into_iter().for_each(|value| _ = copy.push(value));
+        copy
     }
 }
 

@@ -320,6 +320,13 @@ impl Portfolio {
         }
     }
 
+    /// Begins an input. What has waited long enough comes first, whether or not the clock has told of that.
+    pub(super) fn begin_input(&mut self, context: &mut PortfolioContext<'_>) {
+        if !self.reorder_buffer.is_empty() {
+            self.flush(context);
+        }
+    }
+
     /// Brings all that is shown up to date, at the end of an input.
     pub(super) fn flush(&mut self, context: &mut PortfolioContext<'_>) {
         self.release_due_updates(context);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::backlog::Backlog;
 use super::definition::PortfolioDefinitions;
 use super::factor_past::PastFits;
 use super::past::PastRange;
@@ -12,27 +13,29 @@ use super::state::{Extent, Portfolio};
 use super::step::{PortfolioContext, SeriesSource};
 use crate::market::{Symbol, Time};
 use crate::revaluation::SharedScenarios;
-use crate::series::{Renewals, SeriesUpdate};
+use crate::series::Renewals;
 use crate::settings::SettingsBySymbol;
 use crate::tail::Confidence;
 
 #[derive(Default)]
 pub(crate) struct PortfolioSet {
     /// The portfolios, in the order of their names.
-    portfolios: Vec<Portfolio>,
-    holders: HashMap<Symbol, Vec<Holder>>,
+    pub(super) portfolios: Vec<Portfolio>,
+    pub(super) holders: HashMap<Symbol, Vec<Holder>>,
     /// A count that rises whenever `holders` is made anew.
     holders_revision: u64,
     /// The number of all the `holders`.
     followed: usize,
     shared_scenarios: SharedScenarios,
+    /// It is empty whenever a portfolio is changed otherwise than by a delivery.
+    pub(super) backlog: Backlog,
 }
 
 /// A portfolio that follows a series, and the series' index among those that it follows.
 #[derive(Clone, Copy)]
-struct Holder {
-    portfolio: usize,
-    factor: usize,
+pub(super) struct Holder {
+    pub portfolio: usize,
+    pub factor: usize,
 }
 
 impl PortfolioSet {
@@ -93,7 +96,7 @@ impl PortfolioSet {
         }
     }
 
-    fn index_of(&self, name: &str) -> Result<usize, usize> {
+    pub(super) fn index_of(&self, name: &str) -> Result<usize, usize> {
         self.portfolios.binary_search_by(|portfolio| portfolio.name.as_str().cmp(name))
     }
 
@@ -144,30 +147,6 @@ impl PortfolioSet {
                     .or_default()
                     .push(Holder { portfolio: index, factor });
             }
-        }
-    }
-
-    /// Hands updates to the portfolios that follow their series, and brings those up to date.
-    pub(crate) fn deliver(&mut self, updates: &[SeriesUpdate], context: &mut PortfolioContext<'_>) {
-        if self.holders.is_empty() {
-            return;
-        }
-        context.past =
-            context.past.map(|range| range.kept_at(updates.last().map(|last| last.time)));
-        // An update that waits may have done so for long enough.
-        let mut has_updates: Vec<bool> =
-            self.portfolios.iter().map(|portfolio| !portfolio.reorder_buffer.is_empty()).collect();
-        for update in updates {
-            for holder in self.holders.get(&update.symbol).into_iter().flatten() {
-                self.portfolios[holder.portfolio].take_update(holder.factor, update, context);
-                has_updates[holder.portfolio] = true;
-            }
-        }
-        for (portfolio, _) in
-            self.portfolios.iter_mut().zip(has_updates).filter(|(_, has_updates)| *has_updates)
-        {
-            portfolio.flush(context);
-            context.changed.insert(portfolio.name.clone());
         }
     }
 

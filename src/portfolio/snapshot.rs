@@ -22,7 +22,7 @@ use super::stress_report::StressResult;
 use crate::instrument::Position;
 use crate::market::{Currency, FromText, Symbol};
 use crate::revaluation::{IntervalLevel, NextPeriod, ScenarioRisk, Stress, StressRecord};
-use crate::series::{Forecast, SeriesState, Snapshot, once};
+use crate::series::{Forecast, SeriesState, SimulationSource, Snapshot, once};
 use crate::settings::{SettingsBySymbol, StressTest};
 
 const WORST_SCENARIOS: usize = 10;
@@ -84,7 +84,9 @@ impl Portfolio {
             horizon: settings.default.horizon,
             limits: self.definition.limits(),
             recent: self.monitor.recent.points(),
-            simulation: risk.at_risk().map(|next| Arc::clone(&next.simulation)),
+            simulation: risk
+                .at_risk()
+                .map(|next| SimulationSource::Ready(Arc::clone(&next.simulation))),
             keeps_simulated_pnl: true,
             simulated: OnceLock::new(),
         };

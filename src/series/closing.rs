@@ -1,18 +1,14 @@
-//! The end of a series' period, and a change of its settings: the two times that its model is fitted.
+//! The end of a series' period.
 
 use std::sync::Arc;
 
-use super::edits::CloseEdits;
-use super::restating::Revision;
 use super::revisable::{CloseSource, EarlierModel};
 use super::state::Series;
 use super::step::{Mode, SeriesContext};
-use super::update::{Cause, PeriodClose, SeriesChange};
+use super::update::{PeriodClose, SeriesChange};
 use crate::history::Observation;
 use crate::market::{Bar, Time, TimeForm};
-use crate::model::IntradaySeasonality;
 use crate::monitor::{ClosedPeriod, Health};
-use crate::settings::Settings;
 
 impl Series {
     /// Closes the open bar, if there is one.
@@ -49,6 +45,9 @@ impl Series {
             self.model.count(period.nanoseconds(), close, range, period_return, settings);
         if let Some(observed) = observed {
             self.history.push(observed, Self::kept_returns(period, context));
+            if self.history.ends_with_full_chunk() {
+                self.pack_history(context);
+            }
         }
         if let Some(period_return) = period_return {
             self.last_return = Some(period_return);
@@ -148,26 +147,5 @@ impl Series {
             self.monitor.alerts.review_limits(writer, &self.model.forecast, limits);
         }
         has_limits
-    }
-
-    /// Moves from `old` settings to those of the context, which must give the same kind of return.
-    pub(crate) fn reconfigure(&mut self, old: &Settings, context: &mut SeriesContext<'_>) {
-        let new = context.settings;
-        self.sampler.paid_until = self.sampler.latest_moment();
-        self.due_session = None;
-        let revision =
-            Revision { closes: &CloseEdits::new(), cause: Cause::Action, old, as_of: None };
-        self.restate(&revision, context);
-        let before = &old.sampling.calendar;
-        let after = &new.sampling.calendar;
-        if before.hours != after.hours || before.session_zone() != after.session_zone() {
-            // The slots of the day no longer mean what they did.
-            self.model.seasonality = IntradaySeasonality::default();
-            self.revisable.earlier_models.clear();
-        }
-        self.revision += 1;
-        if old.alerts != new.alerts || old.feed != new.feed || self.is_live {
-            self.review(context);
-        }
     }
 }

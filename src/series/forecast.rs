@@ -1,5 +1,7 @@
 //! What is known about the next period, as the JSON shows it.
 
+use std::sync::Arc;
+
 use serde::Serialize;
 
 use crate::market::{Symbol, Time};
@@ -59,9 +61,9 @@ pub struct Forecast {
     /// The fits since the start that did not converge.
     pub failed_fits: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) fit: Option<FitSummary>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub(crate) members: Vec<MemberForecast>,
+    pub(crate) fit: Option<Box<FitSummary>>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    pub(crate) members: Arc<[MemberForecast]>,
     /// How the forecasts so far have fared.
     pub(crate) backtest: Vec<BacktestSummary>,
     /// Whether the numbers are known to be fractions of a price, and so can be shown in percent.
@@ -101,7 +103,7 @@ impl Forecast {
             warnings: Vec::new(),
             failed_fits: 0,
             fit: None,
-            members: Vec::new(),
+            members: Arc::default(),
             backtest: Vec::new(),
             is_fraction: false,
         }

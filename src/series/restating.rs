@@ -110,6 +110,20 @@ impl Series {
         if !is_replayed && restatements.is_empty() {
             return false;
         }
+        let is_refitted =
+            is_new_model || periods.edited.first().is_some_and(|it| it.former.is_none());
+        self.announce_restatement(restatements, is_refitted, context);
+        true
+    }
+
+    /// Counts a change of its past, and tells of it.
+    pub(super) fn announce_restatement(
+        &mut self,
+        restatements: Vec<Restatement>,
+        is_refitted: bool,
+        context: &mut SeriesContext<'_>,
+    ) {
+        let settings = context.settings;
         self.revision += 1;
         self.restatements += 1;
         if let Some(writer) = &mut self.alert_writer(context) {
@@ -122,13 +136,10 @@ impl Series {
             self.check_running_loss(bar, settings.side.loss(loss), context);
         }
         if context.is_held {
-            let is_refitted =
-                is_new_model || periods.edited.first().is_some_and(|it| it.former.is_none());
             let state = self.whole_state(settings);
             let renewal = Renewal { is_refitted, restatements, ..Renewal::of(state) };
             context.events.push(SeriesEvent::Renewed(Box::new(renewal)));
         }
-        true
     }
 
     /// Fits its model to its bars, when the fits were not stored.
@@ -222,6 +233,7 @@ impl Series {
         }
 
         self.history = replay.history;
+        self.pack_history(context);
         self.model = replay.model;
         self.last_return = last.and_then(|last| last.period_return);
         if keeps_factors && settings.seasonal_bar.is_some() {
@@ -263,7 +275,7 @@ impl Series {
     }
 
     /// Readies the forecast for the open bar's time of day, or else for the next one's.
-    fn expect_next_bar(&mut self, previous_end: i64, settings: &Settings) {
+    pub(super) fn expect_next_bar(&mut self, previous_end: i64, settings: &Settings) {
         self.sampler.closed_until = self.sampler.closed_until.max(previous_end);
         let from = self.sampler.closed_until;
         let open_bar = self.sampler.open_bar;
@@ -293,7 +305,7 @@ impl Series {
     }
 
     /// A period that the `replay` has opened, with its forecast there, if it has a loss.
-    fn restated_period(
+    pub(super) fn restated_period(
         &self,
         past: &PastPeriod,
         replay: &Replay<'_>,

@@ -97,7 +97,12 @@ impl Series {
 
     /// The simulation of one unit of it, if it has a forecast.
     pub(crate) fn simulation(&self, settings: &Arc<Settings>) -> Option<Simulation> {
+        Simulation::of_series(self.simulated_history(settings)?, settings).ok()
+    }
+
+    /// What that is made from.
+    pub(super) fn simulated_history(&self, settings: &Settings) -> Option<FactorHistory> {
         self.model.forecast.as_ref().ok()?;
-        Simulation::of_series(self.factor_history(self.model.counts.kept, settings), settings).ok()
+        Some(self.factor_history(self.model.counts.kept, settings))
     }
 }

@@ -7,6 +7,7 @@ use super::forecast::Forecast;
 use super::state::Series;
 use crate::monitor::LossAndVar;
 use crate::revaluation::{Interval, IntervalLevel, ScenarioRisk, Simulation};
+use crate::scenario::FactorHistory;
 use crate::settings::{Limits, Settings};
 
 /// What is shown of a series, and the part of a portfolio that is shown alike.
@@ -18,11 +19,18 @@ pub(crate) struct Snapshot {
     pub horizon: usize,
     pub limits: Limits,
     pub recent: Vec<LossAndVar>,
-    pub simulation: Option<Arc<Simulation>>,
+    pub simulation: Option<SimulationSource>,
     /// Whether the simulated P&L is kept once the horizon is known. It takes megabytes, and only
     /// contributions need it.
     pub keeps_simulated_pnl: bool,
     pub simulated: OnceLock<Box<Simulated>>,
+}
+
+/// A simulation, or what it is made from.
+pub(crate) enum SimulationSource {
+    Ready(Arc<Simulation>),
+    /// A series' own is larger than all else that is kept of it, so it is made each time it is needed.
+    Series(FactorHistory),
 }
 
 /// A forecast for the whole horizon, with the risk that it came from if that is kept.
@@ -33,23 +41,23 @@ pub(crate) struct Simulated {
 
 impl Series {
     pub(crate) fn snapshot(&self, settings: &Arc<Settings>) -> Snapshot {
-        let simulation = (settings.horizon > 1).then(|| self.simulation(settings));
-        self.snapshot_with(simulation.flatten(), settings)
+        let history = (settings.horizon > 1).then(|| self.simulated_history(settings));
+        self.snapshot_with(history.flatten(), settings)
     }
 
     /// A snapshot that can also give an interval.
     pub(crate) fn snapshot_for_interval(&self, settings: &Arc<Settings>) -> Snapshot {
-        self.snapshot_with(self.simulation(settings), settings)
+        self.snapshot_with(self.simulated_history(settings), settings)
     }
 
-    fn snapshot_with(&self, simulation: Option<Simulation>, settings: &Arc<Settings>) -> Snapshot {
+    fn snapshot_with(&self, history: Option<FactorHistory>, settings: &Arc<Settings>) -> Snapshot {
         Snapshot {
             forecast: self.forecast(settings),
             settings: Arc::clone(settings),
             horizon: settings.horizon,
             limits: settings.alerts.limits,
             recent: self.monitor.recent.points(),
-            simulation: simulation.map(Arc::new),
+            simulation: history.map(SimulationSource::Series),
             keeps_simulated_pnl: false,
             simulated: OnceLock::new(),
         }
@@ -57,10 +65,19 @@ impl Series {
 }
 
 impl Snapshot {
+    fn simulation(&self) -> Option<Arc<Simulation>> {
+        match self.simulation.as_ref()? {
+            SimulationSource::Ready(simulation) => Some(Arc::clone(simulation)),
+            SimulationSource::Series(history) => {
+                Simulation::of_series(history.clone(), &self.settings).ok().map(Arc::new)
+            }
+        }
+    }
+
     fn simulated(&self) -> Option<&Simulated> {
         let simulate = || {
             let mut forecast = self.forecast.clone();
-            let risk = forecast.extend(self.simulation.as_deref(), self.horizon);
+            let risk = forecast.extend(self.simulation().as_deref(), self.horizon);
             Box::new(Simulated { forecast, risk: risk.filter(|_| self.keeps_simulated_pnl) })
         };
         (self.horizon > 1).then(|| once(&self.simulated, simulate).as_ref())
@@ -84,7 +101,7 @@ impl Snapshot {
     /// The bootstrap interval of the forecast for the whole horizon, if one is asked for.
     pub(crate) fn interval(&self, level: Option<IntervalLevel>) -> Option<Interval> {
         let estimate = &self.over_horizon().risk;
-        let simulation = self.simulation.as_ref().filter(|_| !estimate.is_empty())?;
+        let simulation = level.filter(|_| !estimate.is_empty()).and_then(|_| self.simulation())?;
         Some(simulation.interval(level?, self.horizon, estimate))
     }
 

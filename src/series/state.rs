@@ -8,12 +8,14 @@ use crate::history::History;
 use crate::market::{Admitted, Sampler, Symbol, Time, TimeForm};
 use crate::model::SeriesModel;
 use crate::monitor::{AlertSubject, AlertWriter, Monitor};
+use crate::numeric::copy_on_write::CopyOnWrite;
 use crate::scenario::LONGEST_RECORD;
 use crate::settings::Settings;
 
 /// One symbol's open period, history, model and monitor.
 ///
 /// All that a tick inside a bar reads comes first, up to the model's forecast.
+#[derive(Clone)]
 #[repr(C)]
 pub(crate) struct Series {
     pub sampler: Sampler,
@@ -39,7 +41,7 @@ pub(crate) struct Series {
     pub revision: u64,
     /// How often bars that had closed were changed.
     pub restatements: u64,
-    pub revisable: Box<Revisable>,
+    pub revisable: CopyOnWrite<Revisable>,
     /// Whether any tick has been suspect.
     pub has_met_jump: bool,
     /// It follows from the latest tick, and is never stored.
@@ -103,7 +105,7 @@ impl Series {
             revision: 0,
             restatements: 0,
             suspects: Vec::new(),
-            revisable: Box::default(),
+            revisable: CopyOnWrite::default(),
             has_met_jump: false,
             due_session: None,
         }
@@ -121,8 +123,19 @@ impl Series {
 
     /// The number of returns that its history keeps, if `period` is the name of one of its own.
     pub(super) fn kept_returns(period: Time, context: &SeriesContext<'_>) -> usize {
-        let settings = context.settings;
-        if context.is_held { held_returns(settings) } else { shared_returns(period, settings) }
+        Self::kept_returns_of(period, context.is_held, context.settings)
+    }
+
+    pub(super) fn kept_returns_of(period: Time, is_held: bool, settings: &Settings) -> usize {
+        if is_held { held_returns(settings) } else { shared_returns(period, settings) }
+    }
+
+    /// Packs its full chunks, if it is live and no portfolio reads them. A backtest has few series at
+    /// a time, and would only be slower.
+    pub(super) fn pack_history(&mut self, context: &SeriesContext<'_>) {
+        if context.now.is_some() && !context.is_held {
+            self.history.pack(context.settings.sampling.returns);
+        }
     }
 
     /// The number of its latest periods that can be judged again.

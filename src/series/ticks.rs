@@ -152,25 +152,42 @@ impl Series {
         }
     }
 
-    /// Closes the bar whose time is up, and checks for a stale feed. Says whether anything changed.
+    /// Whether the open bar's time is up.
     ///
     /// The feed's own time is taken to be its latest tick's plus the time since that came. So a
     /// delayed or replayed feed closes its bars as a prompt one does, and loses no ticks as late.
-    pub(crate) fn pass_time(&mut self, now: i64, context: &mut SeriesContext<'_>) -> bool {
-        let feed = &context.settings.feed;
-        let earlier_events = context.events.len();
-        let silence = now.saturating_sub(self.arrived.unwrap_or(now));
+    fn is_bar_over(&self, now: i64, context: &SeriesContext<'_>) -> bool {
         let latest = now.saturating_add(context.set_back);
-        let feed_time = self.sampler.latest_moment().saturating_add(silence).min(latest);
-        let is_due = self.open_until().is_some_and(|end| feed_time >= end + feed.grace);
-        if is_due {
+        let feed_time =
+            self.sampler.latest_moment().saturating_add(self.silent_for(now)).min(latest);
+        self.open_until().is_some_and(|end| feed_time >= end + context.settings.feed.grace)
+    }
+
+    fn silent_for(&self, now: i64) -> i64 {
+        now.saturating_sub(self.arrived.unwrap_or(now))
+    }
+
+    /// Whether [`pass_time`](Self::pass_time) has anything to do.
+    pub(crate) fn is_due(&mut self, context: &SeriesContext<'_>) -> bool {
+        let Some(now) = context.now else { return false };
+        self.is_bar_over(now, context)
+            || self.silence(now, self.silent_for(now), context.settings).is_some()
+                != self.is_stale()
+    }
+
+    /// Closes the bar whose time is up, and checks for a stale feed. Says whether anything changed.
+    pub(crate) fn pass_time(&mut self, context: &mut SeriesContext<'_>) -> bool {
+        let Some(now) = context.now else { return false };
+        let earlier_events = context.events.len();
+        let is_over = self.is_bar_over(now, context);
+        if is_over {
             self.close_bar(context);
         }
-        let missed = self.silence(now, silence, context.settings);
+        let missed = self.silence(now, self.silent_for(now), context.settings);
         if missed.is_some() != self.is_stale() {
             self.set_stale(missed, context);
         }
-        is_due || context.events.len() > earlier_events
+        is_over || context.events.len() > earlier_events
     }
 
     /// Resolves its alerts, since it is removed.

@@ -93,8 +93,8 @@ impl Series {
             time_of_day_factor: settings.seasonal_bar.map(|_| model.time_of_day_factor),
             warnings: self.warnings(settings),
             failed_fits: model.blend.failed_fits(),
-            fit: only_member.and_then(|member| member.fit),
-            members,
+            fit: only_member.and_then(|member| member.fit).map(Box::new),
+            members: members.into(),
             backtest: self.monitor.summaries(),
             is_fraction: self.is_fraction(settings),
             ..Forecast::of(self.symbol.clone(), &model.forecast)

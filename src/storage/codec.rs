@@ -1,6 +1,6 @@
 //! Single values as bytes. They are written in format 2, and read in whichever format they are in.
 //!
-//! Journals, streams and kept forecasts are never rewritten, so each value says its own format.
+//! Journals and streams are never rewritten, so each value says its own format.
 
 use minicbor::{Decode, Encode};
 use serde::de::DeserializeOwned;
@@ -8,6 +8,7 @@ use serde::de::DeserializeOwned;
 use super::cluster::{ClusterSettings, ForecastEntry, LogRecord, Receipt};
 use super::convert::{Restore, capture};
 use super::error::{DecodeError, FORMAT};
+use super::kept_forecasts::KeptForecasts;
 use super::record::KeptForecast;
 use super::{format1, format2};
 use crate::engine::{Clock, Input, NumberedMessage};
@@ -81,8 +82,12 @@ pub(super) fn decode_journal_entry(bytes: &[u8]) -> Result<(Clock, Input), Decod
     decode::<format1::JournalEntry, format2::JournalEntry<'_>, _>(bytes)
 }
 
-pub(super) fn encode_forecast(forecast: &KeptForecast) -> Vec<u8> {
-    marked(&capture::<format2::KeptForecast, _>(forecast))
+pub(super) fn encode_forecast_block(forecasts: &[(u64, KeptForecast)]) -> Vec<u8> {
+    marked(&format2::ForecastBlock::of(forecasts))
+}
+
+pub(super) fn decode_forecast_block(bytes: &[u8]) -> Result<KeptForecasts, DecodeError> {
+    decode_current::<format2::ForecastBlock, _>(bytes)
 }
 
 pub(super) fn decode_forecast(bytes: &[u8]) -> Result<KeptForecast, DecodeError> {

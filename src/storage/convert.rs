@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 
 use super::error::DecodeError;
 use crate::market::{Currency, FromText, Symbol};
+use crate::numeric::copy_on_write::CopyOnWrite;
 use crate::settings::{Model, Pattern, SettingsBySymbol};
 use crate::tail::Confidence;
 
@@ -76,7 +77,7 @@ macro_rules! stored_as_boxes {
         }
     )*};
 }
-stored_as_boxes!(Box, Arc);
+stored_as_boxes!(Box, Arc, CopyOnWrite);
 
 /// A field that older values of its format lack, and whose working value is then the default.
 pub(super) struct Added<S>(Option<S>);

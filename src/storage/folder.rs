@@ -72,15 +72,20 @@ impl Folder {
 
 /// Gives a file new content, all at once or not at all, and leaves it open at its end.
 pub(super) fn replace(path: &Path, content: &[u8]) -> Result<File, StorageError> {
-    let draft = path.with_extension("new");
     let write = || {
-        let mut file = File::create(&draft)?;
-        file.write_all(content)?;
-        file.sync_all()?;
-        publish(&draft, path)?;
-        Ok(file)
+        let (draft, file) = write_draft(path, content)?;
+        publish(&draft, path).map(|()| file)
     };
     write().map_err(unusable(path))
+}
+
+/// Writes what is to become the file at `path` beside it, and gives its path and the open file.
+pub(super) fn write_draft(path: &Path, content: &[u8]) -> io::Result<(PathBuf, File)> {
+    let draft = path.with_extension("new");
+    let mut file = File::create(&draft)?;
+    file.write_all(content)?;
+    file.sync_all()?;
+    Ok((draft, file))
 }
 
 pub(super) fn publish(draft: &Path, path: &Path) -> io::Result<()> {

@@ -3,23 +3,29 @@
 //! A frame is a header of 20 bytes (position u64, payload length u32, the payload's CRC-32, and the
 //! CRC-32 of those three; all little-endian) and a payload. The first frame is empty, and states the
 //! position of the checkpoint that the journal follows.
+//!
+//! When a checkpoint is begun, the file so far is set aside and a new one follows it. The earlier one is
+//! dropped once the checkpoint is safe.
 
 use std::fs::File;
 use std::io::{self, Seek, Write};
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::codec::{append_journal_entry, decode_journal_entry};
 use super::error::{StorageError, damaged, unusable};
-use super::folder::{Folder, replace};
+use super::folder::{Folder, publish, replace, write_draft};
 use crate::engine::{Clock, Input};
 
 pub(super) const HEADER_BYTES: usize = 20;
+pub(super) const JOURNAL_FILE: &str = "journal";
+pub(super) const EARLIER_JOURNAL_FILE: &str = "journal.earlier";
 
 /// A journal that is open for writing.
 pub(crate) struct Journal {
     path: PathBuf,
-    file: File,
+    file: Arc<File>,
     /// The position of the last input.
     pub position: u64,
     /// The size of the file.
@@ -70,11 +76,41 @@ pub(crate) struct JournalContents {
     inputs: Vec<Range<usize>>,
     /// Where the last whole frame ends.
     end: usize,
+    /// Whether a part of it was in the earlier file.
+    has_earlier: bool,
 }
 
 impl JournalContents {
     pub(crate) fn read(folder: &Folder) -> Result<Self, StorageError> {
-        let path = folder.file("journal");
+        let path = folder.file(JOURNAL_FILE);
+        let earlier_path = folder.file(EARLIER_JOURNAL_FILE);
+        if !earlier_path.exists() {
+            return Self::read_file(folder, path);
+        }
+        let mut whole = Self::read_file(folder, earlier_path.clone())?;
+        // A kill may have come between the two steps that begin a new file.
+        if path.exists() {
+            let later = Self::read_file(folder, path.clone())?;
+            if later.first <= whole.first {
+                whole = later;
+            } else if later.first == whole.last() && whole.end == whole.bytes.len() {
+                let shift = whole.end - HEADER_BYTES;
+                whole.inputs.extend(later.inputs.iter().map(|it| it.start + shift..it.end + shift));
+                whole.bytes.extend(&later.bytes[HEADER_BYTES..]);
+                whole.end = later.end + shift;
+            } else {
+                return Err(damaged(&earlier_path, "it does not end where the journal begins"));
+            }
+        }
+        Ok(Self { path, has_earlier: true, ..whole })
+    }
+
+    /// The position of its last input.
+    fn last(&self) -> u64 {
+        self.first + self.inputs.len() as u64
+    }
+
+    fn read_file(folder: &Folder, path: PathBuf) -> Result<Self, StorageError> {
         let bytes = match std::fs::read(&path) {
             Err(error)
                 if error.kind() == io::ErrorKind::NotFound
@@ -102,7 +138,7 @@ impl JournalContents {
         if (end..bytes.len()).any(|start| frame(&bytes[start..]).is_some()) {
             return Err(damaged(&path, format!("the record at byte {end} fails its checksum")));
         }
-        Ok(Self { path, bytes, first, inputs, end })
+        Ok(Self { path, bytes, first, inputs, end, has_earlier: false })
     }
 
     /// Its size without a record at its end that is not whole.
@@ -113,7 +149,7 @@ impl JournalContents {
     /// Refuses a journal that ends before an input of which the store has records. That input was
     /// acknowledged, so no crash can have lost it.
     pub(crate) fn check_reaches(&self, stored_through: u64) -> Result<(), StorageError> {
-        let last = self.first + self.inputs.len() as u64;
+        let last = self.last();
         if last >= stored_through {
             return Ok(());
         }
@@ -147,13 +183,17 @@ impl Journal {
         contents: &JournalContents,
         checkpoint: u64,
     ) -> Result<Self, StorageError> {
-        let JournalContents { path, bytes, first, inputs, end } = contents;
-        let position = first + inputs.len() as u64;
+        let JournalContents { path, bytes, first, end, has_earlier, .. } = contents;
+        let position = contents.last();
         if !(*first..=position).contains(&checkpoint) {
             let cause = format!(
                 "it runs from input {first} to {position}, but the checkpoint is at input {checkpoint}"
             );
             return Err(damaged(path, cause));
+        }
+        if *has_earlier {
+            replace(path, bytes)?;
+            drop_earlier(&folder.file(EARLIER_JOURNAL_FILE))?;
         }
         let mut file = File::options().write(true).open(path).map_err(unusable(path))?;
         if *end < bytes.len() {
@@ -168,7 +208,13 @@ impl Journal {
         }
         // What is replayed must be on disk before anything that follows from it.
         file.seek(io::SeekFrom::End(0)).and_then(|_| file.sync_data()).map_err(unusable(path))?;
-        Ok(Self { path: path.clone(), file, position, bytes: *end as u64, buffer: Vec::new() })
+        Ok(Self {
+            path: path.clone(),
+            file: Arc::new(file),
+            position,
+            bytes: *end as u64,
+            buffer: Vec::new(),
+        })
     }
 
     /// Adds an input, and gives its position. It is safe only after [`Journal::sync`].
@@ -178,7 +224,7 @@ impl Journal {
         append_journal_entry(clock, input, &mut self.buffer);
         let header = header(self.position + 1, &self.buffer[HEADER_BYTES..]);
         self.buffer[..HEADER_BYTES].copy_from_slice(&header);
-        self.file.write_all(&self.buffer).map_err(unusable(&self.path))?;
+        (&*self.file).write_all(&self.buffer).map_err(unusable(&self.path))?;
         self.position += 1;
         self.bytes += self.buffer.len() as u64;
         Ok(self.position)
@@ -188,17 +234,67 @@ impl Journal {
         self.file.sync_data().map_err(unusable(&self.path))
     }
 
-    /// Drops every input, once a checkpoint at the present position is safe.
-    pub(crate) fn trim(&mut self) -> Result<(), StorageError> {
-        self.file = replace(&self.path, &header(self.position, &[]))?;
-        self.bytes = HEADER_BYTES as u64;
-        Ok(())
+    /// The work of a [`sync`](Self::sync) of the inputs so far, for another thread.
+    pub(crate) fn sync_job(&self) -> impl FnOnce() -> Result<(), StorageError> + Send + use<> {
+        let file = Arc::clone(&self.file);
+        let path = self.path.clone();
+        move || file.sync_data().map_err(unusable(&path))
     }
+
+    /// Goes on in a new file. Gives the work of dropping the inputs so far, for when a checkpoint at the
+    /// present position is safe.
+    pub(crate) fn set_aside(
+        &mut self,
+    ) -> Result<impl FnOnce() -> Result<(), StorageError> + Send + use<>, StorageError> {
+        self.sync()?;
+        let earlier = self.path.with_file_name(EARLIER_JOURNAL_FILE);
+        let begin = || {
+            let (draft, file) = write_draft(&self.path, &header(self.position, &[]))?;
+            std::fs::rename(&self.path, &earlier)?;
+            publish(&draft, &self.path).map(|()| file)
+        };
+        self.file = Arc::new(begin().map_err(unusable(&self.path))?);
+        self.bytes = HEADER_BYTES as u64;
+        Ok(move || drop_earlier(&earlier))
+    }
+}
+
+fn drop_earlier(path: &Path) -> Result<(), StorageError> {
+    std::fs::remove_file(path).map_err(unusable(path))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_kill_at_any_step_of_a_checkpoint_loses_no_input() {
+        for step in ["renamed", "writing", "merging"] {
+            let scratch = tempfile::tempdir().unwrap();
+            let folder = Folder::open(scratch.path()).unwrap();
+            let open =
+                || Journal::open(&folder, &JournalContents::read(&folder).unwrap(), 0).unwrap();
+            let mut journal = open();
+            journal.append(Clock::Running(1), &Input::TimePassed).unwrap();
+            let _never_done = journal.set_aside().unwrap();
+            let earlier = folder.file(EARLIER_JOURNAL_FILE);
+            if step == "renamed" {
+                std::fs::remove_file(&journal.path).unwrap();
+                journal = open();
+            }
+            journal.append(Clock::Running(2), &Input::TimePassed).unwrap();
+            if step == "merging" {
+                let bytes = std::fs::read(&earlier).unwrap();
+                open();
+                std::fs::write(&earlier, bytes).unwrap();
+            }
+            open().append(Clock::Running(3), &Input::TimePassed).unwrap();
+            assert!(!earlier.exists());
+            let contents = JournalContents::read(&folder).unwrap();
+            let clocks: Vec<_> = contents.inputs_after(0).map(|it| it.unwrap().clock).collect();
+            assert_eq!(clocks, [1, 2, 3].map(Clock::Running), "{step}");
+        }
+    }
 
     #[test]
     fn a_cut_anywhere_is_mended_and_a_flipped_bit_before_the_last_record_is_refused() {

@@ -3,15 +3,16 @@ use std::sync::Arc;
 use minicbor::{Decode, Encode};
 use proptest::prelude::*;
 
-use super::checkpoint::{self, PartKind};
+use super::checkpoint;
 use super::convert::{Restore, capture};
+use super::parts::PartKind;
 use super::{DecodeError, LogProgress, LogRecord, codec, format2};
 use crate::engine::testing::{Harness, config};
 use crate::engine::{Engine, Input, Partition};
 use crate::history::Chunk;
-use crate::history::tests::{any_bars, history_of};
+use crate::history::tests::{any_bars, history_of, modelled_bars};
 use crate::instrument::StatedPosition;
-use crate::market::{NANOSECONDS_PER_DAY, Symbol, Tick, Time, TimeForm};
+use crate::market::{NANOSECONDS_PER_DAY, ReturnKind, Symbol, Tick, Time, TimeForm};
 use crate::numeric::testing::{assert_close, seeded};
 use crate::portfolio::PortfolioDefinition;
 use crate::volatility::tests::typical_returns;
@@ -174,9 +175,13 @@ proptest! {
     #![proptest_config(seeded(40))]
 
     #[test]
-    fn stored_bars_come_back_as_they_were(bars in any_bars()) {
+    fn stored_bars_come_back_as_they_were(
+        bars in prop_oneof![any_bars(), (0..32_u64).prop_map(|seed| modelled_bars(seed, ReturnKind::Simple))]
+    ) {
         let mut found = Vec::new();
-        for chunk in history_of(&bars, bars.len()).chunks() {
+        let mut history = history_of(&bars, bars.len());
+        history.pack(ReturnKind::Simple);
+        for chunk in history.chunks() {
             let mut bytes = Vec::new();
             format2::append(&capture::<format2::Chunk, _>(&**chunk), &mut bytes);
             let chunk: Chunk = format2::decode::<format2::Chunk>(&bytes).unwrap().restore().unwrap();

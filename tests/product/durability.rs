@@ -180,14 +180,19 @@ fn real_damage_is_named_and_nothing_is_destroyed() {
         ("store.redb", flipped("store.redb", b"wti"), "damaged"),
         ("store.redb", sound["store.redb"][..5000].to_vec(), "damaged"),
         ("store.redb", Vec::new(), "damaged"),
+        ("checkpoint.redb", flipped("checkpoint.redb", b"wti"), "damaged"),
+        ("checkpoint.redb", Vec::new(), "damaged"),
         ("format", b"tailwatch state format 3\n".to_vec(), "upgrade tailwatch"),
     ] {
         scratch.write(&format!("state/{name}"), content);
         let damaged = files_in(&state);
         run_once(&state, &[]).assert_refused(&[&state, cause]);
         let after = files_in(&state);
-        let changed: Vec<_> =
-            after.keys().filter(|&name| damaged.get(name) != after.get(name)).collect();
+        // The sound database is opened first, and so recovers from the kill.
+        let may_change = |other: &str| name == "checkpoint.redb" && other == "store.redb";
+        let is_changed =
+            |other: &&String| damaged.get(*other) != after.get(*other) && !may_change(other);
+        let changed: Vec<_> = after.keys().filter(is_changed).collect();
         assert!(changed.is_empty(), "{name}: {changed:?}");
         scratch.write(&format!("state/{name}"), &sound[name]);
     }

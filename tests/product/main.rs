@@ -21,6 +21,7 @@ mod durability;
 mod feeds;
 mod files;
 mod manual;
+mod many_series;
 mod migration;
 mod monitoring;
 mod morning;

@@ -12,7 +12,8 @@ use super::past::PastChanges;
 use super::worker::Worker;
 use crate::engine::{EventId, Input, NumberedMessage, Partition};
 use crate::storage::{
-    BreachNotice, EntityId, ForecastEntry, KeptForecast, LogRecord, Record, RecordKind, codec,
+    BreachNotice, EntityId, ForecastEntry, KeptForecast, LogRecord, Record, RecordKind,
+    apply_forecast_entry, codec,
 };
 
 const SEQUENCES_AT_ONCE: usize = 256;
@@ -155,22 +156,7 @@ impl Worker {
             for entry in
                 entries.map_err(|error| ClusterError::unreadable("a kept forecast", error))?
             {
-                match entry {
-                    ForecastEntry::Kept { number, forecast } => {
-                        _ = forecasts.insert(number, forecast)
-                    }
-                    ForecastEntry::Restated(loss) => {
-                        let earliest = loss.name.key().min(loss.name.label.nanoseconds());
-                        let newest_first = forecasts.values_mut().rev();
-                        let mut recent =
-                            newest_first.take_while(|it| it.time.nanoseconds() >= earliest);
-                        recent
-                            .find(|it| loss.name.is(it.time))
-                            .into_iter()
-                            .for_each(|it| it.restate(&loss));
-                    }
-                    ForecastEntry::Restart => forecasts.clear(),
-                }
+                apply_forecast_entry(&mut forecasts, entry);
             }
             if message.sequence >= last.sequence {
                 break;

@@ -16,10 +16,13 @@ use crate::daemon::engine_handle::{Command, EngineHandle, QUEUE_LENGTH};
 use crate::daemon::processor::{Answer, Entry, Log, Origin, Step};
 use crate::daemon::query::{QueryHandler, ResultCache};
 use crate::daemon::rejections::RejectionLog;
+use crate::daemon::runtime::off_thread;
 use crate::daemon::wire::{self, Rows};
 use crate::engine::{Clock, Engine, Input, Partition};
 use crate::market::{Rejection, Tally};
-use crate::storage::{KeptReceipt, LogProgress, LogRecord, Record, Unsaved, checkpoint, codec};
+use crate::storage::{
+    Changes, KeptReceipt, LogProgress, LogRecord, Record, Unsaved, checkpoint, codec,
+};
 
 /// The size of the log and the working time at which a checkpoint is due. They bound the time that a
 /// take-over spends on its replay.
@@ -183,7 +186,7 @@ impl Log for PartitionLog {
     type Sender = Sender;
     type Error = ClusterError;
 
-    async fn receive(&mut self) -> Result<Vec<Step<Sender>>, ClusterError> {
+    async fn receive(&mut self, _: &Engine) -> Result<Vec<Step<Sender>>, ClusterError> {
         let mut steps = Vec::new();
         while steps.is_empty() {
             tokio::select! {
@@ -238,7 +241,7 @@ impl Log for PartitionLog {
         Ok(())
     }
 
-    fn needs_checkpoint(&self, age: Duration, work: Duration) -> bool {
+    fn needs_checkpoint(&mut self, _: &Engine, age: Duration, work: Duration) -> bool {
         let SinceCheckpoint { bytes, publishing, needs_migration } = self.since_checkpoint;
         let is_due = age > self.worker.checkpoint_every
             || bytes > CHECKPOINT_BYTES
@@ -248,15 +251,30 @@ impl Log for PartitionLog {
     }
 
     /// JetStream holds whole checkpoints only, and is sent this one in the background.
-    fn save(&mut self, engine: &Engine, position: u64, _: &Unsaved) -> Result<(), ClusterError> {
-        let bytes = checkpoint::to_bytes(engine, &self.progress);
-        self.saving.spawn(checkpoints::save(
-            Arc::clone(&self.worker.nats),
-            self.partition,
-            position,
-            bytes,
-        ));
+    fn save(
+        &mut self,
+        engine: &Engine,
+        position: u64,
+        _: &mut Unsaved,
+    ) -> Result<(), ClusterError> {
+        let everything = Changes::everything(engine, &self.progress);
+        let worker = Arc::clone(&self.worker);
+        let partition = self.partition;
+        self.saving.spawn(async move {
+            // One at a time, since each takes as much memory as its partition.
+            let _turn = worker.checkpoint_turn.lock().await;
+            if let Ok(bytes) = off_thread(move || checkpoint::bytes_of(everything)).await {
+                checkpoints::save(Arc::clone(&worker.nats), partition, position, bytes).await;
+            }
+        });
         self.since_checkpoint = SinceCheckpoint::default();
+        Ok(())
+    }
+
+    async fn saved(&mut self) -> Result<(), ClusterError> {
+        while let Some(saved) = self.saving.join_next().await {
+            saved?;
+        }
         Ok(())
     }
 }

@@ -74,7 +74,13 @@ pub(super) async fn serve(
     let mut requests = nats.retry("subscribe", || client.subscribe(subject(nats, partition))).await;
     let _serving = worker.serve(partition, Arc::clone(&handle.queries.results));
     let mut answers = JoinSet::new();
-    answers.spawn(handle.queries.compute_pool.clone().keep_up(Arc::clone(&handle.queries.results)));
+    answers.spawn(
+        handle
+            .queries
+            .compute_pool
+            .clone()
+            .keep_up(Arc::clone(&handle.queries.results), Arc::clone(&worker.series_metrics)),
+    );
     while let Some(message) = requests.next().await {
         while answers.try_join_next().is_some() {}
         let Some(inbox) = message.reply else { continue };

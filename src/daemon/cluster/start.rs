@@ -48,6 +48,8 @@ pub(in crate::daemon) async fn join(
             .map(|topic| Mirror { topic, position: watch::Sender::new(0) }),
         latest_settings: watch::Sender::new(0),
         checkpoint_every: cluster.checkpoint_every.0.to_standard().max(Duration::from_secs(1)),
+        checkpoint_turn: tokio::sync::Mutex::default(),
+        series_metrics: config.series_metrics[..].into(),
         kept_forecasts: usize::try_from(config.kept_forecasts).unwrap_or(usize::MAX),
         nats,
     });

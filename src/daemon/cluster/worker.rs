@@ -9,6 +9,7 @@ use tokio::sync::watch;
 use super::nats::{Nats, Topic};
 use crate::daemon::query::{ComputePool, ResultCache};
 use crate::engine::Partition;
+use crate::settings::Pattern;
 use crate::storage::Store;
 
 /// What all of a worker's tasks share.
@@ -27,7 +28,10 @@ pub(in crate::daemon) struct Worker {
     /// The number of the cluster's latest settings.
     pub(super) latest_settings: watch::Sender<u64>,
     pub(super) checkpoint_every: Duration,
+    /// Held by the partition whose checkpoint is being sent.
+    pub(super) checkpoint_turn: tokio::sync::Mutex<()>,
     pub(super) kept_forecasts: usize,
+    pub(super) series_metrics: Arc<[Pattern]>,
 }
 
 /// A stream that is copied into the worker's store, and how far that has come.

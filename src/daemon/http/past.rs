@@ -53,7 +53,7 @@ impl Days {
             days.map(|bytes| codec::decode_past_day(&bytes).map_err(ApiError::fault));
         let latest = latest?;
         let mut dates = match &shared.router {
-            QueryRouter::Local(_) => {
+            QueryRouter::Local { .. } => {
                 tokio::task::block_in_place(|| shared.store.past_dates(name.as_str()))?
             }
             QueryRouter::Cluster(worker) => worker.past_dates(name.as_str()).await,
@@ -76,7 +76,7 @@ impl Days {
         let date = self.dates[index];
         let day = match &self.shared.router {
             _ if date == self.latest.date => Some(self.latest.clone()),
-            QueryRouter::Local(_) => {
+            QueryRouter::Local { .. } => {
                 tokio::task::block_in_place(|| self.shared.store.past_day(name, date))?
             }
             QueryRouter::Cluster(worker) => {

@@ -10,9 +10,10 @@ use tokio::sync::watch;
 
 use crate::daemon::engine_handle::Stopped;
 use crate::daemon::metrics;
-use crate::daemon::query::{ComputePool, ResultCache};
+use crate::daemon::query::{CachedResult, ComputePool, ResultCache};
 use crate::daemon::router::QueryRouter;
 use crate::daemon::runtime::off_thread;
+use crate::settings::Pattern;
 
 /// A scrape waits this long for horizons to be simulated, and leaves out the rest.
 const HORIZON_WAIT: Duration = Duration::from_secs(1);
@@ -21,6 +22,8 @@ pub(in crate::daemon) struct Scraper {
     results: Arc<ResultCache>,
     router: QueryRouter,
     compute_pool: ComputePool,
+    /// The series that have metrics of their own.
+    exported: Arc<[Pattern]>,
     /// Where the next text will be announced, if someone waits for one that is not yet begun.
     next: Mutex<Option<watch::Receiver<Option<Bytes>>>>,
     rendering: tokio::sync::Mutex<()>,
@@ -31,11 +34,13 @@ impl Scraper {
         results: &Arc<ResultCache>,
         router: &QueryRouter,
         compute_pool: &ComputePool,
+        exported: &[Pattern],
     ) -> Arc<Self> {
         Arc::new(Self {
             results: Arc::clone(results),
             router: router.clone(),
             compute_pool: compute_pool.urgent(),
+            exported: exported.into(),
             next: Mutex::default(),
             rendering: tokio::sync::Mutex::default(),
         })
@@ -67,8 +72,13 @@ impl Scraper {
 
     async fn render(&self) -> Result<Bytes, Stopped> {
         let caches = self.router.local_results();
-        let series: Vec<_> = caches.iter().flat_map(|cache| cache.series()).collect();
         let portfolios: Vec<_> = caches.iter().flat_map(|cache| cache.portfolios()).collect();
+        let exported = Arc::clone(&self.exported);
+        let series: Vec<_> = off_thread(move || {
+            let is_exported = |result: &CachedResult| result.matches(&exported);
+            caches.iter().flat_map(|cache| cache.series_by_symbol(is_exported)).collect()
+        })
+        .await?;
         self.compute_pool.catch_up(&portfolios, HORIZON_WAIT).await?;
         self.compute_pool.catch_up(&series, HORIZON_WAIT).await?;
         let results = Arc::clone(&self.results);

@@ -1,32 +1,42 @@
 //! The log of a single process: commands are journalled as they come.
+//!
+//! Ticks and the clock go first. Any other input needs an engine that has caught up, and is held until then.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use tokio::sync::{mpsc, oneshot, watch};
+use tokio::task::JoinHandle;
 
+use super::catching_up::CatchingUp;
+use super::checkpoints::Checkpoints;
 use crate::daemon::clock::ClockReading;
 use crate::daemon::engine_handle::{Command, QUEUE_LENGTH};
+use crate::daemon::error::DaemonError;
 use crate::daemon::processor::{Answer, Entry, Log, Origin, Step};
 use crate::daemon::query::ResultCache;
 use crate::daemon::rejections::RejectionLog;
-use crate::engine::{Clock, Engine, Input};
-use crate::market::{NANOSECONDS_PER_DAY, Tally};
+use crate::engine::{Clock, Deferrable, Engine, Input};
+use crate::market::Tally;
+use crate::portfolio::BatchId;
 use crate::storage::{
-    EventLog, Journal, Receipt, Record, RecordKind, Retention, StorageError, Store, Unsaved,
+    EventLog, Journal, LogProgress, Receipt, Record, RecordKind, StorageError, Store, Unsaved,
 };
 
-/// The size of the journal, the engine's working time and the age at which a checkpoint is due. The
-/// first two bound the time that a restart takes.
-const CHECKPOINT_BYTES: u64 = 96 << 20;
-const CHECKPOINT_WORK: Duration = Duration::from_millis(1500);
-const CHECKPOINT_AGE: Duration = Duration::from_secs(600);
 /// The longest that the clock waits while ticks are queued. A backlog of the daemon's own making must
 /// not close bars on the ticks that are still in it.
 const LONGEST_CLOCK_DELAY: Duration = Duration::from_secs(5);
 /// The work at a stretch after which senders get as long again, up to a second, to bring what they hold.
 const LONG_WORK: Duration = Duration::from_millis(250);
 const TIME_TO_CATCH_UP: Duration = Duration::from_secs(1);
+/// The unfinished ticks from which senders have to wait: so many, and so many more for each series.
+const LARGEST_BACKLOG: usize = 1 << 16;
+const BACKLOG_PER_SERIES: usize = 8;
+/// The ticks in one round that take as long as a turn of refits.
+const MANY_TICKS: usize = 4096;
+/// The held inputs from which senders have to wait.
+const MOST_HELD: usize = 256;
 
 /// Who waits for what became of an input.
 pub(super) enum Sender {
@@ -44,25 +54,30 @@ pub(super) struct Outlets {
     pub store: Arc<Store>,
     pub results: Arc<ResultCache>,
     pub last_alert: watch::Sender<u64>,
-    pub retention: Retention,
 }
 
 pub(super) struct LocalLog {
     journal: Journal,
+    /// The sync of all that has been journalled, if it has been begun. It runs while the engine works.
+    syncing: Option<JoinHandle<Result<(), StorageError>>>,
     commands: mpsc::Receiver<Command>,
+    is_closed: bool,
     outlets: Outlets,
+    checkpoints: Checkpoints,
+    catching_up: CatchingUp,
+    /// The inputs that wait for the engine to catch up.
+    held: Vec<(Input, Origin<Sender>)>,
+    /// While those or a checkpoint wait, the first input that came after them.
+    held_before: Option<BatchId>,
+    is_checkpoint_held: bool,
     /// The clock at the last input. The first has none before it, and so follows a gap.
     last_time: Option<ClockReading>,
-    /// The clock at the start, and the time that records' ages are then counted to.
-    start: ClockReading,
-    trusted_start: i64,
-    /// When the last steps were handed over, and until when the clock waits for what queued up meanwhile.
+    /// When commands were last taken, and until when the clock waits for what queued up meanwhile.
     busy_since: Instant,
     clock_waits_until: Instant,
     /// Whether alerts may have been stored since the last was announced.
     has_new_alerts: bool,
     last_clock_reading: Instant,
-    last_expiry: Instant,
     rejections: RejectionLog,
 }
 
@@ -71,25 +86,26 @@ impl LocalLog {
         journal: Journal,
         commands: mpsc::Receiver<Command>,
         outlets: Outlets,
-        last_checkpoint: Option<i64>,
-    ) -> Self {
-        let start = ClockReading::now();
-        let latest_start =
-            last_checkpoint.map_or(i64::MAX, |time| time.saturating_add(NANOSECONDS_PER_DAY));
-        Self {
-            start,
-            trusted_start: start.wall.min(latest_start),
+        checkpoints: Checkpoints,
+    ) -> std::io::Result<Self> {
+        Ok(Self {
+            journal,
+            syncing: None,
+            commands,
+            is_closed: false,
+            outlets,
+            checkpoints,
+            catching_up: CatchingUp::new()?,
+            held: Vec::new(),
+            held_before: None,
+            is_checkpoint_held: false,
+            last_time: None,
             busy_since: Instant::now(),
             clock_waits_until: Instant::now(),
-            journal,
-            commands,
-            outlets,
-            last_time: None,
             has_new_alerts: true,
             last_clock_reading: Instant::now(),
-            last_expiry: Instant::now(),
             rejections: RejectionLog::default(),
-        }
+        })
     }
 
     fn append(
@@ -104,53 +120,126 @@ impl LocalLog {
         Ok(Step::Apply(Entry { position, clock, input, origin }))
     }
 
-    /// The step that a command comes to, if any. `is_busy` says whether ticks may be waiting.
+    /// The step that a command comes to now, if any. `is_busy` says whether ticks may be waiting.
     fn step_of(
         &mut self,
         command: Command,
         is_busy: bool,
     ) -> Result<Option<Step<Sender>>, StorageError> {
-        let step = match command {
+        let mut hold = |input, source: &str, sender| {
+            self.held.push((input, Origin { source: source.into(), sender }));
+        };
+        match command {
             Command::Ticks { source, rows, receipt } => {
-                let sender = Sender::Source {
-                    unread: self.rejections.of_unread(&source, &rows),
-                    receipt: Some(receipt),
-                };
-                self.append(Input::Ticks(rows.ticks.into()), Some(Origin { source, sender }))?
+                let unread = self.rejections.of_unread(&source, &rows);
+                let origin =
+                    Origin { source, sender: Sender::Source { unread, receipt: Some(receipt) } };
+                return self
+                    .append(Input::Deferrable(Deferrable::Ticks(rows.ticks)), Some(origin))
+                    .map(Some);
             }
             Command::ReadClock
-                if is_busy && self.last_clock_reading.elapsed() < LONGEST_CLOCK_DELAY =>
-            {
-                return Ok(None);
-            }
+                if is_busy && self.last_clock_reading.elapsed() < LONGEST_CLOCK_DELAY => {}
             Command::ReadClock => {
                 self.last_clock_reading = Instant::now();
-                self.append(Input::TimePassed, None)?
+                return self.append(Input::Deferrable(Deferrable::TimePassed), None).map(Some);
             }
+            Command::Read(read) => return Ok(Some(Step::Read(read))),
             Command::Reconfigure { config, answer } => {
-                let origin = Origin { source: "reload".into(), sender: Sender::Reload(answer) };
-                self.append(Input::Configure(config.engine), Some(origin))?
+                hold(Input::Configure(config.engine), "reload", Sender::Reload(answer));
             }
             Command::ChangePortfolio { name, change, source, receipt } => {
-                let origin = Origin { source: "http".into(), sender: Sender::Change(receipt) };
                 let change = Box::new(change);
-                self.append(Input::ChangePortfolio { name, change, source }, Some(origin))?
+                hold(
+                    Input::ChangePortfolio { name, change, source },
+                    "http",
+                    Sender::Change(receipt),
+                );
             }
-            Command::Apply { input, receipt } => {
-                let origin = Origin { source: "http".into(), sender: Sender::Change(receipt) };
-                self.append(input, Some(origin))?
-            }
-            Command::EndWarmUp(receipt) => {
-                let origin = Origin { source: "start".into(), sender: Sender::Change(receipt) };
-                self.append(Input::WarmedUp, Some(origin))?
-            }
-            Command::Read(read) => Step::Read(read),
-            Command::Stop => {
-                self.commands.close();
-                return Ok(None);
-            }
+            Command::Apply { input, receipt } => hold(input, "http", Sender::Change(receipt)),
+            Command::EndWarmUp(receipt) => hold(Input::WarmedUp, "start", Sender::Change(receipt)),
+            Command::Stop => self.commands.close(),
+        }
+        Ok(None)
+    }
+
+    /// Whether more commands are taken. Once what was before a held input is done, the rest must be too.
+    fn has_room(&self, engine: &Engine) -> bool {
+        !self.is_closed
+            && self.held.len() < MOST_HELD
+            && engine.backlog_size()
+                < LARGEST_BACKLOG + BACKLOG_PER_SERIES * engine.all_series().len()
+            && self.held_before.is_none_or(|id| !engine.has_finished_before(id))
+    }
+
+    /// The steps of some commands, and then of some of the work that waits.
+    fn steps_of(
+        &mut self,
+        mut commands: Vec<Command>,
+        engine: &Engine,
+    ) -> Result<Vec<Step<Sender>>, StorageError> {
+        let mut steps = Vec::new();
+        if let Some(turns) = self.catching_up.portfolio_turns() {
+            steps.push(self.append(Input::CatchUp(turns), None)?);
+        }
+        let is_busy = commands.len() > QUEUE_LENGTH / 2 || Instant::now() < self.clock_waits_until;
+        let count = |command: &Command| {
+            if let Command::Ticks { rows, .. } = command { rows.ticks.len() } else { 0 }
         };
-        Ok(Some(step))
+        let has_many_ticks = commands.iter().map(count).sum::<usize>() > MANY_TICKS;
+        commands.sort_by_key(|command| matches!(command, Command::ReadClock));
+        let mut next_batch = engine.next_batch();
+        for command in commands {
+            let step = self.step_of(command, is_busy)?;
+            if !self.held.is_empty() {
+                self.held_before.get_or_insert(next_batch);
+            }
+            if matches!(step, Some(Step::Apply(_))) {
+                next_batch = next_batch.next();
+            }
+            steps.extend(step);
+            if engine.is_caught_up() && next_batch == engine.next_batch() {
+                self.release_held(&mut steps)?;
+            }
+        }
+        if engine.has_waiting_series() {
+            let turn = self.catching_up.series_turn(has_many_ticks);
+            steps.push(self.append(Input::CatchUp(turn), None)?);
+        }
+        Ok(steps)
+    }
+
+    fn release_held(&mut self, steps: &mut Vec<Step<Sender>>) -> Result<(), StorageError> {
+        self.held_before = self.held_before.filter(|_| self.is_checkpoint_held);
+        for (input, origin) in std::mem::take(&mut self.held) {
+            steps.push(self.append(input, Some(origin))?);
+        }
+        Ok(())
+    }
+
+    /// The commands that are waiting, if there is room for them. Unless there is other work, it waits for
+    /// one, or for a portfolio's turn.
+    async fn next_commands(&mut self, engine: &Engine) -> Vec<Command> {
+        let mut commands = Vec::new();
+        let has_room = self.has_room(engine);
+        if has_room {
+            let worked = self.busy_since.elapsed();
+            if worked > LONG_WORK {
+                self.clock_waits_until = Instant::now() + worked.min(TIME_TO_CATCH_UP);
+            }
+        }
+        tokio::select! {
+            biased;
+            count = self.commands.recv_many(&mut commands, QUEUE_LENGTH), if has_room => {
+                self.is_closed = count == 0;
+            }
+            () = std::future::ready(()), if engine.has_waiting_series() => {}
+            () = self.catching_up.portfolio_finished() => {}
+        }
+        if has_room {
+            self.busy_since = Instant::now();
+        }
+        commands
     }
 
     fn report_journal(&self) {
@@ -160,40 +249,48 @@ impl LocalLog {
 
 impl Log for LocalLog {
     type Sender = Sender;
-    type Error = StorageError;
+    type Error = DaemonError;
 
-    async fn receive(&mut self) -> Result<Vec<Step<Sender>>, StorageError> {
-        let worked = self.busy_since.elapsed();
-        if worked > LONG_WORK {
-            self.clock_waits_until = Instant::now() + worked.min(TIME_TO_CATCH_UP);
-        }
-        let mut commands = Vec::new();
+    async fn receive(&mut self, engine: &Engine) -> Result<Vec<Step<Sender>>, DaemonError> {
+        self.checkpoints.check()?;
+        self.catching_up.start_jobs(engine);
+        self.outlets.results.is_catching_up.store(engine.has_waiting_series(), Ordering::Relaxed);
         let mut steps = Vec::new();
-        while steps.is_empty() && self.commands.recv_many(&mut commands, QUEUE_LENGTH).await > 0 {
-            let is_busy =
-                commands.len() > QUEUE_LENGTH / 2 || Instant::now() < self.clock_waits_until;
-            commands.sort_by_key(|command| matches!(command, Command::ReadClock));
-            for command in commands.drain(..) {
-                steps.extend(self.step_of(command, is_busy)?);
-            }
+        if engine.is_caught_up() {
+            self.release_held(&mut steps)?;
         }
-        self.busy_since = Instant::now();
+        while steps.is_empty() && !(self.is_closed && engine.is_caught_up()) {
+            let commands = self.next_commands(engine).await;
+            steps = self.steps_of(commands, engine)?;
+        }
+        // The clock alone seldom leads to anything that must be safe.
+        let is_of_note = |step: &Step<Sender>| matches!(step, Step::Apply(entry) if !matches!(entry.input, Input::Deferrable(Deferrable::TimePassed)));
+        let earlier_sync = self.syncing.take();
+        self.syncing = steps
+            .iter()
+            .any(is_of_note)
+            .then(|| tokio::task::spawn_blocking(self.journal.sync_job()));
+        if let Some(sync) = earlier_sync {
+            sync.await??;
+        }
         Ok(steps)
     }
 
-    async fn write(&mut self, records: Vec<Record>, position: u64) -> Result<(), StorageError> {
-        self.journal.sync()?;
-        if !records.is_empty() {
-            self.outlets.store.record(&records, position, self.outlets.retention)?;
+    async fn write(&mut self, records: Vec<Record>, position: u64) -> Result<(), DaemonError> {
+        self.catching_up.note_applied();
+        match self.syncing.take() {
+            Some(sync) => sync.await??,
+            None => self.journal.sync()?,
         }
+        self.outlets.store.record(&records, position)?;
         self.has_new_alerts |=
             records.iter().any(|record| matches!(record.kind, RecordKind::Alert(_)));
         self.report_journal();
         Ok(())
     }
 
-    fn acknowledge(&mut self, answers: Vec<Answer<Sender>>, _: u64) -> Result<(), StorageError> {
-        let Outlets { store, results, last_alert, .. } = &self.outlets;
+    fn acknowledge(&mut self, answers: Vec<Answer<Sender>>, _: u64) -> Result<(), DaemonError> {
+        let Outlets { store, results, last_alert } = &self.outlets;
         if std::mem::take(&mut self.has_new_alerts) {
             let last = store.last(EventLog::Alerts)?;
             results.report(|health| health.last_alert = last);
@@ -216,32 +313,32 @@ impl Log for LocalLog {
         Ok(())
     }
 
-    fn needs_checkpoint(&self, age: Duration, work: Duration) -> bool {
-        self.journal.bytes > CHECKPOINT_BYTES || work > CHECKPOINT_WORK || age > CHECKPOINT_AGE
+    fn needs_checkpoint(&mut self, engine: &Engine, age: Duration, work: Duration) -> bool {
+        self.is_checkpoint_held =
+            self.checkpoints.is_due(&self.journal, age, work + self.catching_up.work);
+        if self.is_checkpoint_held {
+            self.held_before.get_or_insert(engine.next_batch());
+        } else if self.held.is_empty() {
+            self.held_before = None;
+        }
+        self.is_checkpoint_held && engine.is_caught_up()
     }
 
     fn save(
         &mut self,
         engine: &Engine,
         position: u64,
-        unsaved: &Unsaved,
-    ) -> Result<(), StorageError> {
-        let Outlets { store, retention, .. } = &self.outlets;
-        self.journal.sync()?;
-        // Expiry takes a look at every series' forecasts, so it is not done each time.
-        let interval = CHECKPOINT_AGE.min(Duration::from_nanos(retention.time.unsigned_abs() / 10));
-        let expires = self.last_expiry.elapsed() >= interval;
-        if expires {
-            self.last_expiry = Instant::now();
-        }
-        // Records age by the time that really passes, so a clock that is ahead deletes none.
-        let trusted =
-            self.trusted_start.saturating_add(ClockReading::now().elapsed_since(self.start));
-        let ahead = engine.now().map_or(0, |now| now.saturating_sub(trusted).max(0));
-        let retention = Retention { time: retention.time.saturating_add(ahead), ..*retention };
-        store.checkpoint(engine, position, unsaved, expires.then_some(retention))?;
-        self.journal.trim()?;
+        unsaved: &mut Unsaved,
+    ) -> Result<(), DaemonError> {
+        let changes = unsaved.take(engine, &LogProgress { position, ..LogProgress::default() });
+        self.checkpoints.begin(engine, changes, &mut self.journal)?;
+        self.is_checkpoint_held = false;
+        self.catching_up.work = Duration::ZERO;
         self.report_journal();
         Ok(())
+    }
+
+    async fn saved(&mut self) -> Result<(), DaemonError> {
+        self.checkpoints.saved().await
     }
 }

@@ -3,6 +3,8 @@
 //! Recovery is the last checkpoint plus a replay of the journal. Only the journal is synced before a
 //! receipt; what the store loses in a crash, the replay makes again.
 
+mod catching_up;
+mod checkpoints;
 mod log;
 mod start;
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use tokio::runtime::Handle;
 use tokio::sync::{oneshot, watch};
 
+use super::checkpoints::{Checkpoints, KeptFor};
 use super::log::{LocalLog, Outlets, Sender};
 use crate::daemon::backend::{Backend, BackendStart, keep_positions_held};
 use crate::daemon::clock::now;
@@ -18,9 +19,7 @@ use crate::daemon::warm_up::WarmUp;
 use crate::engine::{Clock, Engine, EngineConfig, Input, Role};
 use crate::market::Tally;
 use crate::settings::{Pattern, SettingsBySymbol};
-use crate::storage::{
-    Folder, Journal, JournalContents, JournalledInput, Retention, StorageError, Store,
-};
+use crate::storage::{Folder, Journal, JournalContents, JournalledInput, StorageError, Store};
 
 /// Opens the state folder and recovers its engine. `engine_handle` leads to the commands of `start`.
 pub(in crate::daemon) fn open(
@@ -38,20 +37,16 @@ pub(in crate::daemon) fn open(
         store: Arc::clone(&store),
         results: Arc::clone(&results),
         last_alert: start.last_alert,
-        retention: Retention {
-            time: config.retention.0.nanoseconds(),
-            forecasts: config.kept_forecasts,
-        },
     };
     let (engine, position) = restore(&store, &start.config.engine.settings)?;
-    let log = LocalLog::new(
-        Journal::open(&folder, &contents, position)?,
-        start.commands,
-        outlets,
-        engine.now(),
-    );
+    let kept_for =
+        KeptFor { nanoseconds: config.retention.0.nanoseconds(), forecasts: config.kept_forecasts };
+    let checkpoints = Checkpoints::new(&store, kept_for, engine.now());
+    let journal = Journal::open(&folder, &contents, position)?;
+    let log = LocalLog::new(journal, start.commands, outlets, checkpoints)?;
     let mut processor = Processor::new(engine, position, log, Arc::clone(&results));
-    replay(&mut processor, &contents, store.events_through()?)?;
+    replay(&mut processor, &contents, &store)?;
+    drop(contents);
     let earlier_store = (!store.alerts_name_their_occasion()?).then(|| Arc::clone(&store));
     if earlier_store.is_some() {
         processor.drop_occasions();
@@ -70,12 +65,16 @@ pub(in crate::daemon) fn open(
         warm_up(&mut processor, start.warm_up, &runtime, &stopping)?;
         runtime.block_on(processor.checkpoint())?;
         _ = start.warmed_up.send(is_deferred.then_some(start.config));
-        Ok(runtime.block_on(processor.run())?)
+        runtime.block_on(processor.run())
     };
-    let horizons = compute_pool.clone().keep_up(Arc::clone(&results));
+    let horizons =
+        compute_pool.clone().keep_up(Arc::clone(&results), config.series_metrics[..].into());
     Ok(Backend {
         store,
-        router: QueryRouter::Local(QueryHandler { results, engine_handle, compute_pool }),
+        router: QueryRouter::Local {
+            handler: QueryHandler { results, engine_handle, compute_pool },
+            kept_forecasts: usize::try_from(config.kept_forecasts).unwrap_or(usize::MAX),
+        },
         description: format!("with its state in {}", config.state_dir.display()),
         delivers: watch::Sender::new(true).subscribe(),
         work: Box::pin(async {
@@ -95,19 +94,23 @@ fn restore(store: &Store, settings: &SettingsBySymbol) -> Result<(Engine, u64), 
     })
 }
 
-/// Applies the journal, under the settings of its time. The store has the records of the inputs up to
-/// `stored_through` already.
+/// Applies the journal, under the settings of its time. The store has the records of some inputs already.
 fn replay(
     processor: &mut Processor<LocalLog>,
     journal: &JournalContents,
-    stored_through: u64,
+    store: &Store,
 ) -> Result<(), StorageError> {
+    let stored_through = store.events_through()?;
+    let forecasts_through = store.forecasts_through()?;
     for journalled in journal.inputs_after(processor.position()) {
         let JournalledInput { position, clock, input } = journalled?;
         // What was refused then is refused again.
         _ = processor.apply(Entry { position, clock, input, origin: None });
         if position <= stored_through {
-            processor.discard_records();
+            let records = processor.take_records();
+            if position > forecasts_through {
+                store.keep_forecasts(&records);
+            }
         }
     }
     Ok(())

@@ -2,10 +2,30 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::monitor::LiveStatus;
 use crate::portfolio::PortfolioSnapshot;
 use crate::series::{Forecast, Snapshot};
+use crate::settings::Pattern;
 use crate::storage::EntityId;
+
+/// A series or a portfolio, by name. Series sort first.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Entity {
+    is_portfolio: bool,
+    name: String,
+}
+
+impl Entity {
+    pub(crate) fn of(EntityId { is_portfolio, name }: EntityId<'_>) -> Self {
+        Self { is_portfolio, name: name.to_owned() }
+    }
+
+    pub(crate) fn id(&self) -> EntityId<'_> {
+        EntityId { is_portfolio: self.is_portfolio, name: &self.name }
+    }
+}
 
 /// The latest snapshot of a series or a portfolio, and where it has stood since.
 #[derive(Clone)]
@@ -39,6 +59,11 @@ impl CachedResult {
 
     pub(crate) fn entity(&self) -> EntityId<'_> {
         EntityId { name: self.forecast().symbol.as_str(), is_portfolio: self.portfolio().is_some() }
+    }
+
+    /// Whether its name matches any of some patterns.
+    pub(crate) fn matches(&self, patterns: &[Pattern]) -> bool {
+        patterns.iter().any(|pattern| pattern.matches(self.entity().name))
     }
 
     /// The time of its last tick, on the clock of its market.

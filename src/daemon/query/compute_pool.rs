@@ -1,6 +1,7 @@
 //! Threads for simulations and other long sums, apart from those that the engine's refits need.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use axum::http::StatusCode;
@@ -11,6 +12,8 @@ use super::api_error::ApiError;
 use super::cached::CachedResult;
 use super::results::ResultCache;
 use crate::daemon::engine_handle::Stopped;
+use crate::daemon::runtime::off_thread;
+use crate::settings::Pattern;
 
 const REST: Duration = Duration::from_millis(200);
 /// The bootstraps that may run or wait. One runs at a time, which leaves room for other readers.
@@ -20,15 +23,24 @@ const MOST_BOOTSTRAPS: usize = 16;
 #[derive(Clone)]
 pub(crate) struct ComputePool {
     threads: Arc<Threads>,
-    is_urgent: bool,
+    lane: Lane,
     /// Each job holds on to this, so that a bootstrap keeps its turn after its client has gone.
     _bootstrap: Option<Arc<[OwnedSemaphorePermit; 2]>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Lane {
+    Readers,
+    Urgent,
+    Background,
 }
 
 struct Threads {
     of_readers: rayon::ThreadPool,
     /// For scrapes and the answers to writes, which no reader may hold up.
     urgent: rayon::ThreadPool,
+    /// For the refits of a reload, which take minutes.
+    background: rayon::ThreadPool,
     /// Readers' jobs wait here and not in the pool, so that those which are given up leave nothing.
     reader_jobs: Arc<Semaphore>,
     bootstrap_queue: Arc<Semaphore>,
@@ -47,15 +59,21 @@ impl ComputePool {
             reader_jobs: Arc::new(Semaphore::new(of_readers.current_num_threads().max(2))),
             of_readers,
             urgent: pool()?,
+            background: pool()?,
             bootstrap_queue: Arc::new(Semaphore::new(MOST_BOOTSTRAPS)),
             bootstrap_turn: Arc::new(Semaphore::new(1)),
         };
-        Ok(Self { threads: Arc::new(threads), is_urgent: false, _bootstrap: None })
+        Ok(Self { threads: Arc::new(threads), lane: Lane::Readers, _bootstrap: None })
     }
 
     /// The way to the threads that readers do not use.
     pub(crate) fn urgent(&self) -> Self {
-        Self { is_urgent: true, ..self.clone() }
+        Self { lane: Lane::Urgent, ..self.clone() }
+    }
+
+    /// The way to the threads that nobody waits for.
+    pub(super) fn in_background(&self) -> Self {
+        Self { lane: Lane::Background, ..self.clone() }
     }
 
     /// The way for one bootstrap, once it is its turn.
@@ -84,9 +102,13 @@ impl ComputePool {
         work: impl FnOnce(&(dyn Fn() -> bool + Sync)) -> T + Send + 'static,
     ) -> Result<T, Stopped> {
         let threads = &self.threads;
-        let pool = if self.is_urgent { &threads.urgent } else { &threads.of_readers };
+        let pool = match self.lane {
+            Lane::Readers => &threads.of_readers,
+            Lane::Urgent => &threads.urgent,
+            Lane::Background => &threads.background,
+        };
         let job = Arc::clone(&threads.reader_jobs).acquire_owned();
-        let job = if self.is_urgent { None } else { job.await.ok() };
+        let job = if self.lane == Lane::Readers { job.await.ok() } else { None };
         let way = self.clone();
         let (answer, outcome) = oneshot::channel();
         pool.spawn(move || {
@@ -117,13 +139,22 @@ impl ComputePool {
         self.run(move || unknown.par_iter().for_each(simulate)).await
     }
 
-    /// Keeps all of those worked out, one at a time, so that scrapes and readers seldom wait.
-    pub(crate) async fn keep_up(self, results: Arc<ResultCache>) {
+    /// Keeps all of those worked out, one at a time, so that scrapes and readers seldom wait. Of the
+    /// series, it keeps those that have metrics.
+    pub(crate) async fn keep_up(self, results: Arc<ResultCache>, series_metrics: Arc<[Pattern]>) {
         let urgent = self.urgent();
         loop {
-            for result in results.needing_simulation() {
+            let cache = Arc::clone(&results);
+            let patterns = Arc::clone(&series_metrics);
+            for entity in
+                off_thread(move || cache.needing_simulation(&patterns)).await.unwrap_or_default()
+            {
+                // One-period forecasts come first.
+                while !entity.id().is_portfolio && results.is_catching_up.load(Ordering::Relaxed) {
+                    tokio::time::sleep(REST).await;
+                }
                 // An earlier one may have taken long enough for this to be out of date.
-                if let Some(result) = results.get(result.entity()) {
+                if let Some(result) = results.get(entity.id()) {
                     _ = urgent.run(move || result.simulate()).await;
                 }
             }
@@ -134,7 +165,7 @@ impl ComputePool {
 
 #[cfg(test)]
 mod tests {
-    use std::sync::atomic::{AtomicUsize, Ordering};
+    use std::sync::atomic::AtomicUsize;
     use std::sync::mpsc;
 
     use futures_util::FutureExt;

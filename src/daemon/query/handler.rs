@@ -3,20 +3,21 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::api_error::ApiError;
-use super::cached::CachedResult;
+use super::cached::{CachedResult, Entity};
 use super::compute_pool::ComputePool;
 use super::overview::OverviewQuery;
 use super::report;
 use super::results::ResultCache;
 use crate::daemon::engine_handle::EngineHandle;
 use crate::daemon::runtime::off_thread;
-use crate::engine::Engine;
+use crate::engine::{Engine, ModelJob};
 use crate::instrument::Position;
 use crate::market::Symbol;
 use crate::portfolio::{ChangeError, PastDay, PortfolioDefinition, PortfolioSnapshot};
@@ -27,6 +28,9 @@ use crate::storage::{EntityId, codec};
 
 /// The positions of one portfolio that the page lists.
 const MOST_LISTED: usize = 50;
+/// One query prepares models for so long, and so is answered well within a cluster's time limit.
+const PREPARING_AT_ONCE: Duration = Duration::from_secs(1);
+const REFITS_PER_THREAD: usize = 4;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum EngineQuery {
@@ -87,27 +91,12 @@ pub(crate) enum EngineQuery {
     CheckReload(String),
     /// Whether corrections can be made, to be [`decoded`].
     CheckCorrections(Vec<Correction>),
+    /// Fits the models of these settings for a while. The answer says whether they are all ready.
+    PrepareModels(String),
 }
 
 /// The bytes of an answer, or why there is none.
 pub(crate) type QueryResponse = Result<Vec<u8>, ApiError>;
-
-/// A series or a portfolio, by name. Series sort first.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) struct Entity {
-    is_portfolio: bool,
-    name: String,
-}
-
-impl Entity {
-    pub(crate) fn of(EntityId { is_portfolio, name }: EntityId<'_>) -> Self {
-        Self { is_portfolio, name: name.to_owned() }
-    }
-
-    pub(crate) fn id(&self) -> EntityId<'_> {
-        EntityId { is_portfolio: self.is_portfolio, name: &self.name }
-    }
-}
 
 fn as_json(value: &impl Serialize) -> QueryResponse {
     serde_json::to_vec(value).map_err(ApiError::fault)
@@ -205,7 +194,8 @@ impl QueryHandler {
                 as_json(&self.engine_handle.read(plot).await?)
             }
             EngineQuery::AllSeries => {
-                self.each(self.results.series(), |result| {
+                let results = Arc::clone(&self.results);
+                self.each(off_thread(move || results.series()).await?, |result| {
                     serde_json::to_string(result.snapshot().over_horizon())
                 })
                 .await
@@ -223,7 +213,11 @@ impl QueryHandler {
             EngineQuery::Entities(only) => {
                 let results = match only {
                     Some(entity) => vec![self.cached(entity.id())?],
-                    None => [self.results.series(), self.results.portfolios()].concat(),
+                    None => {
+                        let results = Arc::clone(&self.results);
+                        off_thread(move || [results.series(), results.portfolios()].concat())
+                            .await?
+                    }
                 };
                 encoded(&Vec::from_iter(results.iter().map(|result| Entity::of(result.entity()))))
             }
@@ -260,6 +254,10 @@ impl QueryHandler {
                 let check = move |engine: &Engine| engine.check_reload(&settings);
                 encoded(&self.engine_handle.read(check).await?.map_err(ApiError::invalid)?)
             }
+            EngineQuery::PrepareModels(json) => {
+                let settings = SettingsBySymbol::from_json(&json).map_err(ApiError::invalid)?;
+                encoded(&self.prepare_models(settings).await?)
+            }
             EngineQuery::CheckSettings(json) => {
                 let settings = SettingsBySymbol::from_json(&json).map_err(ApiError::invalid)?;
                 let outcome =
@@ -267,6 +265,20 @@ impl QueryHandler {
                 encoded(&outcome.map_err(ApiError::invalid)?)
             }
         }
+    }
+
+    async fn prepare_models(&self, settings: SettingsBySymbol) -> Result<bool, ApiError> {
+        let pool = self.compute_pool.in_background();
+        let most_refits = REFITS_PER_THREAD * rayon::current_num_threads();
+        let started = Instant::now();
+        while started.elapsed() < PREPARING_AT_ONCE {
+            let settings = settings.clone();
+            let jobs =
+                self.engine_handle.read(move |engine| engine.model_jobs(&settings, most_refits));
+            let Some(jobs) = jobs.await? else { return Ok(true) };
+            pool.run(|| jobs.into_par_iter().with_max_len(1).for_each(ModelJob::run)).await?;
+        }
+        Ok(false)
     }
 
     async fn each(

@@ -10,9 +10,9 @@ mod report;
 mod results;
 
 pub(super) use api_error::ApiError;
-pub(super) use cached::CachedResult;
+pub(super) use cached::{CachedResult, Entity};
 pub(super) use compute_pool::ComputePool;
-pub(super) use handler::{EngineQuery, Entity, QueryHandler, QueryResponse, decoded};
+pub(super) use handler::{EngineQuery, QueryHandler, QueryResponse, decoded};
 pub(super) use health::{DaemonHealth, SinkHealth};
 pub(super) use overview::OverviewQuery;
 pub(super) use results::ResultCache;

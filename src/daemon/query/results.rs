@@ -1,24 +1,37 @@
 //! The engine's latest results, for readers who must never hold it up.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rayon::prelude::*;
 
-use super::cached::{CachedResult, Subject};
+use super::cached::{CachedResult, Entity, Subject};
 use super::health::DaemonHealth;
 use crate::engine::{Engine, Output, SeriesEntry};
 use crate::market::{Symbol, Tally};
+use crate::settings::Pattern;
 use crate::storage::EntityId;
+
+/// The series that a reader copies while it holds the lock.
+const COPIED_AT_ONCE: usize = 1024;
 
 /// The latest result of each series and portfolio, and the daemon's counters. Readers copy what they
 /// need under the lock, which costs a pointer per series, and work on that.
 #[derive(Default)]
-pub(crate) struct ResultCache(Mutex<Contents>);
+pub(crate) struct ResultCache {
+    contents: Mutex<Contents>,
+    /// Whether the engine has work waiting, for which it needs every core.
+    pub(in crate::daemon) is_catching_up: AtomicBool,
+    /// Whether a forecast has changed since those were last looked for that need a simulation.
+    has_new_forecasts: AtomicBool,
+}
 
 #[derive(Default)]
 struct Contents {
     results: Results,
+    /// A count that rises whenever the series get other indices.
+    generation: u64,
     tallies: BTreeMap<Arc<str>, Tally>,
     health: DaemonHealth,
 }
@@ -33,7 +46,7 @@ struct Results {
 
 impl ResultCache {
     fn lock(&self) -> MutexGuard<'_, Contents> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.contents.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Shows what has changed.
@@ -51,7 +64,10 @@ impl ResultCache {
             .all()
             .iter()
             .for_each(|portfolio| fresh.publish_portfolio(engine, &portfolio.name));
-        std::mem::swap(&mut self.lock().results, &mut fresh.lock().results);
+        let mut contents = self.lock();
+        contents.generation += 1;
+        self.has_new_forecasts.store(true, Ordering::Relaxed);
+        std::mem::swap(&mut contents.results, &mut fresh.lock().results);
     }
 
     /// Shows the series at these indices, which must be rising and include every new one.
@@ -76,6 +92,7 @@ impl ResultCache {
             )
         });
         let renewed: Vec<_> = renewed.collect();
+        let has_renewed = !renewed.is_empty();
         let results = &mut self.lock().results;
         for (index, result) in renewed {
             if let Some(old) = results.series.get_mut(index) {
@@ -85,6 +102,7 @@ impl ResultCache {
                 results.series.push(result);
             }
         }
+        self.has_new_forecasts.fetch_or(has_renewed, Ordering::Relaxed);
     }
 
     fn publish_portfolio(&self, engine: &Engine, name: &Symbol) {
@@ -118,8 +136,36 @@ impl ResultCache {
 
     /// Every series, by symbol.
     pub(crate) fn series(&self) -> Vec<CachedResult> {
-        let results = &self.lock().results;
-        results.indices.values().map(|&index| results.series[index].clone()).collect()
+        self.series_by_symbol(|_| true)
+    }
+
+    /// Some series, by symbol.
+    pub(crate) fn series_by_symbol(
+        &self,
+        is_wanted: impl Fn(&CachedResult) -> bool,
+    ) -> Vec<CachedResult> {
+        let mut all = self.series_where(is_wanted);
+        all.sort_by_cached_key(|result| result.forecast().symbol.clone());
+        all
+    }
+
+    /// Some series, in the engine's order.
+    fn series_where(&self, is_wanted: impl Fn(&CachedResult) -> bool) -> Vec<CachedResult> {
+        loop {
+            let generation = self.lock().generation;
+            let mut wanted = Vec::new();
+            for start in (0..).step_by(COPIED_AT_ONCE) {
+                let contents = self.lock();
+                let Some(some) = contents.results.series.get(start..) else { break };
+                wanted.extend(some.iter().take(COPIED_AT_ONCE).filter(|it| is_wanted(it)).cloned());
+                drop(contents);
+                // The lock is not fair, and the engine may be waiting for it.
+                std::thread::yield_now();
+            }
+            if self.lock().generation == generation {
+                return wanted;
+            }
+        }
     }
 
     /// Every portfolio, by name.
@@ -140,11 +186,14 @@ impl ResultCache {
         }
     }
 
-    /// The results whose horizon has yet to be simulated.
-    pub(super) fn needing_simulation(&self) -> Vec<CachedResult> {
-        let results = &self.lock().results;
-        let all = results.portfolios.values().chain(&results.series);
-        all.filter(|result| result.needs_simulation()).cloned().collect()
+    /// The portfolios, and those of some `series`, whose horizon has yet to be simulated. The caller must leave none.
+    pub(super) fn needing_simulation(&self, series: &[Pattern]) -> Vec<Entity> {
+        let mut all = self.portfolios();
+        all.retain(CachedResult::needs_simulation);
+        if self.has_new_forecasts.swap(false, Ordering::Relaxed) {
+            all.extend(self.series_where(|it| it.matches(series) && it.needs_simulation()));
+        }
+        all.iter().map(|result| Entity::of(result.entity())).collect()
     }
 
     pub(crate) fn tallies(&self) -> BTreeMap<Arc<str>, Tally> {

@@ -1,6 +1,7 @@
 //! Ticks as CSV rows.
 
 use super::field::{Field, FieldName, Fields};
+use super::plain_prices::PlainPrices;
 use crate::market::Rejection;
 
 pub(super) const SEPARATORS: [char; 3] = [',', ';', '\t'];
@@ -9,6 +10,7 @@ pub(super) const SEPARATORS: [char; 3] = [',', ';', '\t'];
 pub(super) struct Header {
     pub separator: char,
     columns: Vec<Option<Field>>,
+    pub plain_prices: Option<PlainPrices>,
 }
 
 impl Header {
@@ -35,7 +37,8 @@ impl Header {
         let has = |field| columns.contains(&Some(field));
         let has_value = [Field::Price, Field::Return, Field::Loss].into_iter().any(has)
             || has(Field::Bid) && has(Field::Ask);
-        (has(Field::Time) && has_value).then_some(Self { separator, columns })
+        let plain_prices = PlainPrices::of(&columns, separator as u8);
+        (has(Field::Time) && has_value).then_some(Self { separator, columns, plain_prices })
     }
 
     /// A row of another width is refused: `1,234.50` without quotes would else be read as 1.

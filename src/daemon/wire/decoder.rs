@@ -45,6 +45,14 @@ impl Decoder {
         let is_plain = lines.is_plain();
         while let Some(line) = lines.next() {
             self.rows_seen += 1;
+            if is_plain
+                && let Line::Whole(bytes) = line
+                && let Some(Header { plain_prices: Some(plain), .. }) = &mut self.header
+                && let Some(tick) = plain.read(bytes)
+            {
+                rows.ticks.push(tick);
+                continue;
+            }
             let (tick, bytes) = match line {
                 Line::TooLong => (Some(Err(Rejection::Malformed)), &b"(over 64 KiB long)"[..]),
                 Line::Whole(bytes) => {

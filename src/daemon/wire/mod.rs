@@ -6,6 +6,7 @@ mod decoder;
 mod field;
 mod json;
 mod lines;
+mod plain_prices;
 mod rows;
 #[cfg(test)]
 mod tests;

@@ -54,7 +54,8 @@ impl MarketFactor<'_> {
     fn bars_from_last_before(self, periods: &Range<i64>) -> Vec<ObservedBar> {
         let chunks: Vec<_> =
             self.observed.history.chunks().filter(|chunk| chunk.len() > 0).collect();
-        let begun_before = |end: i64| chunks.partition_point(|chunk| chunk.periods.get(0) < end);
+        let begun_before =
+            |end: i64| chunks.partition_point(|chunk| chunk.first_period() < Some(end));
         let first = begun_before(periods.start).saturating_sub(1);
         let chunks = chunks.get(first..begun_before(periods.end)).unwrap_or_default();
         let bars = chunks.iter().flat_map(|chunk| chunk.bars());

@@ -92,8 +92,8 @@ impl Series {
                     kept: stored.kept_returns,
                     zero_run: ZeroRun { length: stored.zero_run },
                 },
-                blend: stored.blend.restore()?,
-                seasonality: stored.seasonality.restore()?,
+                blend: Box::new(stored.blend).restore()?,
+                seasonality: Box::new(stored.seasonality).restore()?,
                 pooled: None,
             },
             symbol: self.symbol.restore()?,
@@ -105,7 +105,7 @@ impl Series {
             restatements: 0,
             suspects: Vec::new(),
             has_met_jump: false,
-            revisable: Box::default(),
+            revisable: Default::default(),
             due_session: None,
         })
     }

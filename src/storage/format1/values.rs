@@ -86,7 +86,7 @@ pub(super) fn monitor_of(
     let points: Vec<_> = recent.points.restore()?;
     Ok(monitor::Monitor {
         alerts: alerts.restore()?,
-        backtests: backtests.restore()?,
+        backtests: Box::new(backtests).restore()?,
         recent: monitor::RecentLosses::new(&points, recent.last_var_utilisation),
     })
 }

@@ -6,7 +6,10 @@ use minicbor::bytes::ByteVec;
 use minicbor::{Decode, Encode};
 
 use super::encoding::stored;
-use crate::history::{self, CHUNK_BARS, History, HistorySpan, Observations, Periods, Ranges};
+use crate::history::{
+    self, CHUNK_BARS, Columns, History, HistorySpan, Layout, Observations, PackedBars, Periods,
+    Ranges, common_step,
+};
 use crate::market::Symbol;
 use crate::storage::convert::{Capture, Restore};
 use crate::storage::error::DecodeError;
@@ -16,6 +19,7 @@ stored! {
     /// and with no steps each is 1. `closes` are packed as `history/observations.rs` says.
     /// `model_returns` are little-endian floats, with NaN for none. `ranges` are packed as
     /// `history/ranges.rs` says, and `pooled_residuals` are like `model_returns` in single precision.
+    /// A chunk that is `packed`, as `history/packed.rs` says, has none of those.
     struct Chunk {
         0 number: u64,
         1 first_return: u64,
@@ -27,6 +31,7 @@ stored! {
         7 never_written: Vec<Option<PriceRange>>,
         8 ranges: Option<ByteVec>,
         9 pooled_residuals: Option<ByteVec>,
+        10 packed: Option<ByteVec>,
     }
 
     struct PriceRange for crate::market::PriceRange {
@@ -82,52 +87,57 @@ impl Restore<history::Observation> for Observation {
     }
 }
 
-fn greatest_common_divisor(left: u64, right: u64) -> u64 {
-    if right == 0 { left } else { greatest_common_divisor(right, left % right) }
-}
-
 fn unless_empty(bytes: Vec<u8>) -> Option<ByteVec> {
     (!bytes.is_empty()).then(|| bytes.into())
 }
 
 impl Capture<history::Chunk> for Chunk {
     fn capture(chunk: &history::Chunk) -> Self {
-        let mut stored = Self {
+        let stored = Self {
             number: chunk.number,
             first_return: chunk.returns.start,
             first_period: 0,
             period_unit: 0,
             period_steps: Vec::new(),
-            closes: chunk.closes.bytes().to_vec().into(),
-            model_returns: Vec::from_iter(
-                chunk.model_returns.iter().map(|value| value.to_le_bytes()),
-            )
-            .into_flattened()
-            .into(),
+            closes: Vec::new().into(),
+            model_returns: Vec::new().into(),
             never_written: Vec::new(),
-            ranges: unless_empty(chunk.ranges.bytes().to_vec()),
-            pooled_residuals: unless_empty(
-                chunk.pooled_residuals.iter().flat_map(|value| value.to_le_bytes()).collect(),
-            ),
+            ranges: None,
+            pooled_residuals: None,
+            packed: None,
         };
-        match &chunk.periods {
-            &Periods::Regular { first, step, .. } => {
-                stored.first_period = first;
-                stored.period_unit = step as u64;
-            }
-            Periods::Listed(times) => {
-                let steps = times.windows(2).map(|pair| pair[1].wrapping_sub(pair[0]) as u64);
-                stored.first_period = times.first().copied().unwrap_or(0);
-                stored.period_unit = steps.clone().fold(0, greatest_common_divisor).max(1);
-                stored.period_steps = steps.map(|step| step / stored.period_unit).collect();
-            }
+        match &chunk.layout {
+            Layout::Plain(columns) => stored.with_columns(columns),
+            Layout::Packed(bars) => Self { packed: Some(bars.bytes().to_vec().into()), ..stored },
         }
-        stored
     }
 }
 
-impl Restore<history::Chunk> for Chunk {
-    fn restore(self) -> Result<history::Chunk, DecodeError> {
+impl Chunk {
+    fn with_columns(mut self, columns: &Columns) -> Self {
+        let model_returns = columns.model_returns.iter().map(|value| value.to_le_bytes());
+        let residuals = columns.pooled_residuals.iter().map(|value| value.to_le_bytes());
+        self.closes = columns.closes.bytes().to_vec().into();
+        self.model_returns = Vec::from_iter(model_returns).into_flattened().into();
+        self.ranges = unless_empty(columns.ranges.bytes().to_vec());
+        self.pooled_residuals = unless_empty(Vec::from_iter(residuals).into_flattened());
+        match &columns.periods {
+            &Periods::Regular { first, step, .. } => {
+                self.first_period = first;
+                self.period_unit = step as u64;
+            }
+            irregular => {
+                let times = &irregular.to_vec();
+                let steps = times.windows(2).map(|pair| pair[1].wrapping_sub(pair[0]) as u64);
+                self.first_period = times.first().copied().unwrap_or(0);
+                self.period_unit = common_step(times);
+                self.period_steps = steps.map(|step| step / self.period_unit).collect();
+            }
+        }
+        self
+    }
+
+    fn into_columns(self) -> Result<Columns, DecodeError> {
         let (floats, rest) = self.model_returns.as_chunks();
         let model_returns: Vec<f64> =
             floats.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect();
@@ -140,7 +150,7 @@ impl Restore<history::Chunk> for Chunk {
                     *time = time.wrapping_add_unsigned(step.wrapping_mul(self.period_unit));
                     Some(*time)
                 });
-            Periods::Listed(times.collect())
+            Periods::irregular(times.collect())
         };
         let residuals = self.pooled_residuals.map_or_else(Vec::new, Vec::from);
         let (residuals, other_rest) = residuals.as_chunks();
@@ -148,16 +158,34 @@ impl Restore<history::Chunk> for Chunk {
         if is_ragged || count > CHUNK_BARS || periods.len() != count {
             return Err(DecodeError::invalid("the columns of a chunk of bars differ in length"));
         }
-        let return_count = model_returns.iter().filter(|value| !value.is_nan()).count() as u64;
-        Ok(history::Chunk {
-            number: self.number,
-            returns: self.first_return..self.first_return.saturating_add(return_count),
+        Ok(Columns {
             periods,
             closes: Observations::from_bytes(self.closes.into()),
             ranges: Ranges::from_bytes(self.ranges.map_or_else(Vec::new, Vec::from)),
             model_returns,
             pooled_residuals: residuals.iter().map(|&bytes| f32::from_le_bytes(bytes)).collect(),
         })
+    }
+}
+
+impl Restore<history::Chunk> for Chunk {
+    fn restore(self) -> Result<history::Chunk, DecodeError> {
+        let Self { number, first_return, .. } = self;
+        let layout = match &self.packed {
+            None => Layout::Plain(Box::new(self.into_columns()?)),
+            Some(bytes) => Layout::Packed(
+                PackedBars::from_bytes(bytes)
+                    .ok_or_else(|| DecodeError::invalid("a chunk of packed bars is cut short"))?,
+            ),
+        };
+        let return_count = match &layout {
+            Layout::Plain(columns) => {
+                columns.model_returns.iter().filter(|it| !it.is_nan()).count()
+            }
+            Layout::Packed(bars) => bars.return_count(),
+        };
+        let returns = first_return..first_return.saturating_add(return_count as u64);
+        Ok(history::Chunk { number, returns, layout })
     }
 }
 

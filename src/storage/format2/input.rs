@@ -2,13 +2,17 @@
 
 use std::borrow::Cow;
 
+use minicbor::bytes::ByteVec;
 use minicbor::{Decode, Decoder, Encode, Encoder, decode, encode};
 
 use super::cluster::{EngineConfig, NumberedMessage, Partition};
 use super::definition::Change;
 use super::history::PriceRange;
+use super::packed_ticks;
 use super::revision::{Corrections, HistoryOrigin, ValueKind};
 use super::values::Time;
+use crate::engine::{CatchUp, Deferrable, Effort};
+use crate::portfolio::{DoneTurn, PortfolioTurn};
 use crate::storage::cluster;
 use crate::storage::convert::{Restore, capture};
 use crate::storage::error::DecodeError;
@@ -65,9 +69,20 @@ pub(in crate::storage) enum Input<'a> {
     Correct(#[n(0)] Corrections),
     #[n(13)]
     Backfill(#[n(0)] Ticks<'a>, #[n(1)] HistoryOrigin, #[n(2)] String),
+    /// The ticks, as `packed_ticks.rs` says.
+    #[n(14)]
+    DeferrableTicks(#[n(0)] ByteVec),
+    #[n(15)]
+    DeferrableTimePassed,
+    /// The effort.
+    #[n(16)]
+    CatchUpSeries(#[n(0)] u32),
+    /// Each portfolio's name, and the number of its deliveries.
+    #[n(17)]
+    CatchUpPortfolios(#[n(0)] Vec<(String, usize)>),
 }
 
-/// An array of [`Tick`]s. Millions are written each second, so they are converted on the way.
+/// An array of [`Tick`]s. There may be millions, so they are converted on the way.
 pub(in crate::storage) struct Ticks<'a>(Cow<'a, [market::Tick]>);
 
 #[derive(Encode, Decode)]
@@ -130,6 +145,14 @@ impl<'a> Input<'a> {
             engine::Input::Ticks(ticks) => Self::Ticks(Ticks(Cow::Borrowed(ticks))),
             engine::Input::History(ticks) => Self::History(Ticks(Cow::Borrowed(ticks))),
             engine::Input::TimePassed => Self::TimePassed,
+            engine::Input::Deferrable(Deferrable::Ticks(ticks)) => {
+                Self::DeferrableTicks(packed_ticks::pack(ticks).into())
+            }
+            engine::Input::Deferrable(Deferrable::TimePassed) => Self::DeferrableTimePassed,
+            engine::Input::CatchUp(CatchUp::Series(effort)) => Self::CatchUpSeries(effort.0),
+            engine::Input::CatchUp(CatchUp::Portfolios(turns)) => Self::CatchUpPortfolios(
+                turns.iter().map(|turn| (capture(&turn.name), turn.deliveries)).collect(),
+            ),
             engine::Input::EndOfData => Self::EndOfData,
             engine::Input::WarmedUp => Self::WarmedUp,
             engine::Input::WarmingUpUntil(end) => Self::WarmingUpUntil(capture(end)),
@@ -159,6 +182,22 @@ impl Restore<engine::Input> for Input<'_> {
             Self::Ticks(Ticks(ticks)) => engine::Input::Ticks(ticks.into_owned().into()),
             Self::History(Ticks(ticks)) => engine::Input::History(ticks.into_owned().into()),
             Self::TimePassed => engine::Input::TimePassed,
+            Self::DeferrableTicks(bytes) => {
+                engine::Input::Deferrable(Deferrable::Ticks(packed_ticks::unpack(&bytes)?))
+            }
+            Self::DeferrableTimePassed => engine::Input::Deferrable(Deferrable::TimePassed),
+            Self::CatchUpSeries(effort) => engine::Input::CatchUp(CatchUp::Series(Effort(effort))),
+            Self::CatchUpPortfolios(turns) => {
+                let turn = |(name, deliveries): (String, usize)| {
+                    Ok(PortfolioTurn {
+                        name: name.restore()?,
+                        deliveries,
+                        done: DoneTurn::default(),
+                    })
+                };
+                let turns = turns.into_iter().map(turn).collect::<Result<_, DecodeError>>()?;
+                engine::Input::CatchUp(CatchUp::Portfolios(turns))
+            }
             Self::EndOfData => engine::Input::EndOfData,
             Self::WarmedUp => engine::Input::WarmedUp,
             Self::WarmingUpUntil(end) => engine::Input::WarmingUpUntil(end.restore()?),

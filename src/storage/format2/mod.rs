@@ -7,9 +7,11 @@
 mod cluster;
 mod definition;
 mod encoding;
+mod forecasts;
 mod history;
 mod input;
 mod model;
+mod packed_ticks;
 mod past;
 mod portfolio;
 mod revision;
@@ -21,6 +23,7 @@ pub(super) use cluster::{
     ClusterSettings, EngineHeader, ForecastEntry, KeptForecast, NumberedMessage, Receipt,
 };
 pub(super) use encoding::{append, decode};
+pub(super) use forecasts::ForecastBlock;
 #[cfg(test)]
 pub(super) use history::PriceRange;
 pub(super) use history::{Chunk, Histories};

@@ -13,10 +13,10 @@ use crate::{model, tail, volatility};
 stored! {
     struct ModelCache {
         0 forecast: Result<RiskMeasures, NoForecast>,
-        1 blend: Blend,
+        1 blend: Box<Blend>,
         2 time_of_day_factor: f64,
         3 time_slot: Option<TimeSlot>,
-        4 seasonality: Seasonality,
+        4 seasonality: Box<Seasonality>,
         5 pooled: Option<Box<PooledFilter>>,
     }
 

@@ -189,7 +189,7 @@ impl Series {
             restatements: self.restatements,
             suspects: self.suspects.restore()?,
             has_met_jump: self.has_met_jump.restore()?,
-            revisable: Box::default(),
+            revisable: Default::default(),
             due_session: None,
         };
         if !has_cache {

@@ -38,7 +38,7 @@ stored! {
 
     struct Monitor for monitor::Monitor {
         0 alerts: AlertState,
-        1 backtests: Vec<RunningBacktest>,
+        1 backtests: Box<Vec<RunningBacktest>>,
         2 recent: RecentLosses,
     }
 

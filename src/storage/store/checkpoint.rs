@@ -4,14 +4,15 @@ use std::ops::Range;
 
 use redb::{ReadOnlyTable, ReadableTable, Table, WriteTransaction};
 
-use super::database::{PART_TABLES, Store, StoreError};
-use super::records::{Retention, expire};
-use crate::engine::Engine;
-use crate::storage::checkpoint::{
-    self, PartKey, PartKind, PartReader, PartVisitor, PartWriter, Unsaved,
-};
-use crate::storage::cluster::{LogProgress, Restored};
+use super::database::{PART_TABLES, StoreError};
+use super::files::Store;
+use super::forecasts::{ForecastChanges, Retention};
+use super::records::expire;
+use crate::storage::checkpoint;
+use crate::storage::cluster::Restored;
 use crate::storage::error::StorageError;
+use crate::storage::parts::{PartKey, PartKind, PartReader, PartVisitor, PartWriter};
+use crate::storage::unsaved::Changes;
 
 type Key = (&'static str, u64);
 
@@ -44,11 +45,12 @@ impl PartReader for PartTables<ReadOnlyTable<Key, &'static [u8]>> {
         &self,
         kind: PartKind,
         name: Option<&str>,
+        numbers: Range<u64>,
         visit: &mut PartVisitor<'_>,
     ) -> Result<(), StoreError> {
         let table = &self.0[kind as usize];
         let entries = match name {
-            Some(name) => table.range((name, 0)..(name, u64::MAX))?,
+            Some(name) => table.range((name, numbers.start)..(name, numbers.end))?,
             None => table.iter()?,
         };
         for entry in entries {
@@ -62,40 +64,49 @@ impl PartReader for PartTables<ReadOnlyTable<Key, &'static [u8]>> {
 
 pub(super) fn write_parts(
     transaction: &WriteTransaction,
-    engine: &Engine,
-    progress: &LogProgress,
-    unsaved: &Unsaved,
+    changes: Changes,
 ) -> Result<(), StoreError> {
     let tables = PART_TABLES.iter().map(|&table| transaction.open_table(table));
-    checkpoint::write(engine, progress, unsaved, &mut PartTables(tables.collect::<Result<_, _>>()?))
+    changes.write(&mut PartTables(tables.collect::<Result<_, _>>()?))
+}
+
+/// All that one checkpoint writes, as of one position of the journal.
+pub(crate) struct PendingCheckpoint {
+    changes: Changes,
+    forecasts: ForecastChanges,
 }
 
 impl Store {
     /// The last checkpoint, if there has been one.
     pub(crate) fn restore(&self) -> Result<Option<Restored>, StorageError> {
-        self.read(|transaction| {
+        self.checkpoint.read(|transaction| {
             let tables = PART_TABLES.iter().map(|&table| transaction.open_table(table));
             checkpoint::read(&PartTables(tables.collect::<Result<_, _>>()?))
         })
     }
 
-    /// Saves what is `unsaved` of an engine that has come to `position`. With a `retention`, all
-    /// that has outlived it is dropped in the same transaction.
-    pub(crate) fn checkpoint(
+    /// A checkpoint of an engine's `changes`, and of the forecasts that have been recorded up to them.
+    /// It must be saved before the next is begun.
+    pub(crate) fn begin_checkpoint(&self, changes: Changes) -> PendingCheckpoint {
+        PendingCheckpoint { changes, forecasts: self.take_unsaved_forecasts() }
+    }
+
+    /// Saves a checkpoint, and drops the records that have outlived the `retention`. Records can be
+    /// written meanwhile.
+    pub(crate) fn save_checkpoint(
         &self,
-        engine: &Engine,
-        position: u64,
-        unsaved: &Unsaved,
-        retention: Option<Retention>,
+        PendingCheckpoint { changes, forecasts }: PendingCheckpoint,
+        retention: Retention,
     ) -> Result<(), StorageError> {
-        self.write_durably(|transaction| {
-            write_parts(
-                transaction,
-                engine,
-                &LogProgress { position, ..LogProgress::default() },
-                unsaved,
-            )?;
-            retention.map_or(Ok(()), |retention| expire(transaction, engine, retention))
-        })
+        // No replay will make the records up to here again.
+        self.records.write_durably(|transaction| {
+            retention.oldest.map_or(Ok(()), |oldest| expire(transaction, oldest))
+        })?;
+        self.checkpoint.write_in_bulk(|transaction| {
+            write_parts(transaction, changes)?;
+            forecasts.write(transaction, retention)
+        })?;
+        self.note_forecasts_saved();
+        Ok(())
     }
 }

@@ -1,15 +1,18 @@
 //! The store's tables, and its transactions.
 
 use std::path::PathBuf;
+use std::sync::mpsc;
+use std::time::Duration;
 
 use redb::{
     Database, Durability, ReadTransaction, ReadableDatabase, TableDefinition, WriteTransaction,
 };
 
 use crate::storage::error::{DecodeError, StorageError, damaged, unusable};
-use crate::storage::folder::{Folder, publish};
+use crate::storage::folder::publish;
 
 const CACHE_BYTES: usize = 16 << 20;
+const BULK_SYNC_INTERVAL: Duration = Duration::from_millis(20);
 
 // Keys and values are of redb's plainest types, whose encoding is the least likely to change.
 /// How far events are stored.
@@ -23,8 +26,9 @@ pub(super) const PART_TABLES: [TableDefinition<(&str, u64), &[u8]>; 6] = [
     TableDefinition::new("cache_models"),
     TableDefinition::new("checkpoint_revisable"),
 ];
-/// The kept forecasts, by their entity's key and the number of the period.
-pub(super) const FORECASTS: TableDefinition<(&str, u64), &[u8]> = TableDefinition::new("periods");
+/// The kept forecasts, by their entity's key and the number of the last period in each block.
+pub(super) const FORECAST_BLOCKS: TableDefinition<(&str, u64), &[u8]> =
+    TableDefinition::new("forecast_blocks");
 /// When each incident was acknowledged, as JSON.
 pub(super) const ACKNOWLEDGED: TableDefinition<&str, &[u8]> = TableDefinition::new("acknowledged");
 /// Each sink's progress through the alerts, as JSON.
@@ -90,8 +94,8 @@ store_errors!(
 );
 
 /// A database in a file, or in memory.
-pub(crate) struct Store {
-    path: PathBuf,
+pub(super) struct DatabaseFile {
+    pub path: PathBuf,
     database: Database,
 }
 
@@ -103,19 +107,23 @@ fn explain(path: &std::path::Path, error: StoreError) -> StorageError {
     }
 }
 
-impl Store {
-    /// Opens the store and checks every page, so that damage shows now and not as a wrong number later.
-    pub(crate) fn open(folder: &Folder) -> Result<Self, StorageError> {
-        let path = folder.file("store.redb");
+impl DatabaseFile {
+    /// Opens a database and checks every page, so that damage shows now and not as a wrong number later.
+    /// One that is missing is made with these `tables`, if it `may_be_new`.
+    pub(super) fn open(
+        path: PathBuf,
+        may_be_new: bool,
+        tables: Tables,
+    ) -> Result<Self, StorageError> {
         if !path.exists() {
-            if !folder.is_new() {
+            if !may_be_new {
                 return Err(damaged(&path, "it is missing"));
             }
             let draft = path.with_extension("new");
             _ = std::fs::remove_file(&draft);
             Database::create(&draft)
                 .map_err(StoreError::from)
-                .and_then(|new| initialise(&new))
+                .and_then(|new| initialise(&new, tables))
                 .map_err(|error| explain(&path, error))?;
             publish(&draft, &path).map_err(unusable(&path))?;
         }
@@ -130,14 +138,13 @@ impl Store {
         Ok(Self { database: database.map_err(|error| explain(&path, error.into()))?, path })
     }
 
-    /// A store for a cluster's worker, which copies into it what is stored elsewhere.
-    pub(crate) fn in_memory() -> Result<Self, StorageError> {
+    pub(super) fn in_memory(tables: Tables) -> Result<Self, StorageError> {
         let path = PathBuf::from("the store in memory");
         let open = || {
             let backend = redb::backends::InMemoryBackend::new();
             let database =
                 Database::builder().set_cache_size(CACHE_BYTES).create_with_backend(backend)?;
-            initialise(&database).map(|()| database)
+            initialise(&database, tables).map(|()| database)
         };
         Ok(Self { database: open().map_err(|error| explain(&path, error))?, path })
     }
@@ -176,6 +183,27 @@ impl Store {
         self.write(true, work)
     }
 
+    /// Writes much, durably. The file is synced all along, since a disk that is handed gigabytes at the
+    /// end would keep the journal's next sync waiting for seconds.
+    pub(super) fn write_in_bulk(
+        &self,
+        work: impl FnOnce(&WriteTransaction) -> Result<(), StoreError>,
+    ) -> Result<(), StorageError> {
+        let (is_writing, ended) = mpsc::channel::<()>();
+        std::thread::scope(|scope| {
+            scope.spawn(move || {
+                let file = std::fs::File::open(&self.path);
+                while ended.recv_timeout(BULK_SYNC_INTERVAL) == Err(mpsc::RecvTimeoutError::Timeout)
+                {
+                    // The commit syncs through a handle of its own, which is told of any failure too.
+                    _ = file.as_ref().map(std::fs::File::sync_data);
+                }
+            });
+            let _is_writing = is_writing;
+            self.write(true, work)
+        })
+    }
+
     fn write<T>(
         &self,
         is_durable: bool,
@@ -198,21 +226,27 @@ impl Store {
     }
 }
 
-fn initialise(database: &Database) -> Result<(), StoreError> {
+/// What makes those of a file's tables that are missing.
+type Tables = fn(&WriteTransaction) -> Result<(), StoreError>;
+
+fn initialise(database: &Database, tables: Tables) -> Result<(), StoreError> {
     let transaction = database.begin_write()?;
-    create_tables(&transaction)?;
+    tables(&transaction)?;
     Ok(transaction.commit()?)
 }
 
-/// Makes those of the tables that are missing.
-pub(super) fn create_tables(transaction: &WriteTransaction) -> Result<(), StoreError> {
+pub(super) fn create_record_tables(transaction: &WriteTransaction) -> Result<(), StoreError> {
     for log in EventLog::ALL {
         transaction.open_table(log.table())?;
     }
     for table in [META, ACKNOWLEDGED, SINKS] {
         transaction.open_table(table)?;
     }
-    for table in PART_TABLES.into_iter().chain([FORECASTS]) {
+    Ok(())
+}
+
+pub(super) fn create_checkpoint_tables(transaction: &WriteTransaction) -> Result<(), StoreError> {
+    for table in PART_TABLES.into_iter().chain([FORECAST_BLOCKS]) {
         transaction.open_table(table)?;
     }
     Ok(())

@@ -8,7 +8,8 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
-use super::database::{EventLog, META, Store, StoreError};
+use super::database::{EventLog, META, StoreError};
+use super::files::Store;
 use super::queries::Numbered;
 use crate::monitor::alert::{Alert, AlertStatus};
 use crate::storage::error::StorageError;
@@ -36,11 +37,12 @@ impl Store {
     /// The firing conditions whose incident starts with `prefix`, oldest first.
     pub(crate) fn firing(&self, prefix: &str) -> Result<Vec<Numbered<Alert>>, StorageError> {
         let last = self.last(EventLog::Alerts)?;
-        while self.read(|transaction| indexed_through(&transaction.open_table(META)?))? < Some(last)
+        while self.records.read(|transaction| indexed_through(&transaction.open_table(META)?))?
+            < Some(last)
         {
-            self.write_lazily(index_some)?;
+            self.records.write_lazily(index_some)?;
         }
-        self.read(|transaction| {
+        self.records.read(|transaction| {
             let mut firing = Vec::new();
             for entry in transaction.open_table(FIRING)?.range(prefix..)? {
                 let (incident, bytes) = entry?;
@@ -58,7 +60,7 @@ impl Store {
     /// Takes in conditions that were kept elsewhere, and whose alerts the log may have lost. The log
     /// says which of them have ended, so this does nothing once the index has been read.
     pub(crate) fn restore_firing(&self, alerts: &[Numbered<Alert>]) -> Result<(), StorageError> {
-        self.write_lazily(|transaction| {
+        self.records.write_lazily(|transaction| {
             if indexed_through(&transaction.open_table(META)?)?.is_none() {
                 let mut firing = transaction.open_table(FIRING)?;
                 for Numbered { number, record } in alerts {

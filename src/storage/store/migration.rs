@@ -1,17 +1,18 @@
 //! From a state folder of format 1 to one of format 2.
 //!
-//! Only the checkpoint is rewritten. The journal's inputs and the kept forecasts each say their format,
+//! Only the checkpoint is rewritten. The journal's inputs and single forecasts each say their format,
 //! and breaches, alerts, acknowledgements and sinks' progress are the same JSON in both.
 
 use redb::{ReadTransaction, ReadableTable, TableDefinition, TableError};
 
 use super::checkpoint::write_parts;
-use super::database::{META, Store, StoreError, create_tables};
-use crate::storage::checkpoint::Unsaved;
+use super::database::{META, StoreError, create_record_tables};
+use super::files::Store;
 use crate::storage::cluster::Restored;
 use crate::storage::error::{FORMAT, StorageError};
 use crate::storage::folder::Folder;
 use crate::storage::format1::{FolderCheckpoint, StoredSeries};
+use crate::storage::unsaved::Changes;
 
 const HEADER_KEY: &str = "checkpoint";
 const SERIES: TableDefinition<u64, &[u8]> = TableDefinition::new("series");
@@ -20,28 +21,35 @@ const RETURNS: TableDefinition<(&str, u64), &[u8]> = TableDefinition::new("retur
 const PORTFOLIOS: TableDefinition<&str, &[u8]> = TableDefinition::new("books");
 
 impl Store {
+    /// Brings a store of any earlier release up to date.
+    pub(crate) fn migrate(&self, folder: &Folder) -> Result<(), StorageError> {
+        self.migrate_format_1(folder)?;
+        self.separate_checkpoint()
+    }
+
     /// Rewrites a checkpoint of format 1, in one transaction.
     ///
     /// The folder is marked as of format 2 just before that is committed, so the first release never
     /// meets a store that it cannot read. A start that is killed in between finds the old tables again.
-    pub(crate) fn migrate(&self, folder: &Folder) -> Result<(), StorageError> {
-        let is_format_1 = self.read(|transaction| match transaction.open_table(SERIES) {
-            Err(TableError::TableDoesNotExist(_)) => Ok(false),
-            table => Ok(table.map(|_| true)?),
-        })?;
+    fn migrate_format_1(&self, folder: &Folder) -> Result<(), StorageError> {
+        let is_format_1 =
+            self.records.read(|transaction| match transaction.open_table(SERIES) {
+                Err(TableError::TableDoesNotExist(_)) => Ok(false),
+                table => Ok(table.map(|_| true)?),
+            })?;
         if !is_format_1 {
             return Ok(());
         }
-        let restored = self.read(read_checkpoint)?;
-        self.write_durably(|transaction| {
+        let restored = self.records.read(read_checkpoint)?;
+        self.records.write_durably(|transaction| {
             transaction.open_table(META)?.remove(HEADER_KEY)?;
             transaction.delete_table(SERIES)?;
             transaction.delete_table(MODELS)?;
             transaction.delete_table(RETURNS)?;
             transaction.delete_table(PORTFOLIOS)?;
-            create_tables(transaction)?;
+            create_record_tables(transaction)?;
             if let Some(Restored { engine, progress }) = &restored {
-                write_parts(transaction, engine, progress, &Unsaved::everything(engine))?;
+                write_parts(transaction, Changes::everything(engine, progress))?;
             }
             folder.mark_format().map_err(StoreError::Folder)
         })?;

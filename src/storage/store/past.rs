@@ -3,7 +3,8 @@
 use jiff::civil::Date;
 use redb::{ReadableTable, TableDefinition, WriteTransaction};
 
-use super::database::{Store, StoreError};
+use super::database::StoreError;
+use super::files::Store;
 use crate::portfolio::{EndedDay, PastDay};
 use crate::storage::codec::{decode_past_day, encode_past_day};
 use crate::storage::error::StorageError;
@@ -36,7 +37,7 @@ pub(super) fn drop_all(transaction: &WriteTransaction, name: &str) -> Result<(),
 impl Store {
     /// The dates of a portfolio's kept days, oldest first.
     pub(crate) fn past_dates(&self, name: &str) -> Result<Vec<Date>, StorageError> {
-        self.read(|transaction| {
+        self.records.read(|transaction| {
             let table = match transaction.open_table(PAST_DAYS) {
                 // An earlier release made no such table, and no day has ended since.
                 Err(redb::TableError::TableDoesNotExist(_)) => return Ok(Vec::new()),
@@ -54,7 +55,7 @@ impl Store {
 
     /// One of those days, unless it has been dropped since.
     pub(crate) fn past_day(&self, name: &str, date: Date) -> Result<Option<PastDay>, StorageError> {
-        self.read(|transaction| {
+        self.records.read(|transaction| {
             let table = transaction.open_table(PAST_DAYS)?;
             let bytes = table.get((name, number_of(date)))?;
             Ok(bytes.map(|bytes| decode_past_day(bytes.value())).transpose()?)

@@ -5,11 +5,11 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use super::database::{ACKNOWLEDGED, EventLog, FORECASTS, SINKS, Store};
+use super::database::{ACKNOWLEDGED, EventLog, SINKS};
+use super::files::Store;
 use crate::market::Time;
-use crate::storage::codec::decode_forecast;
 use crate::storage::error::StorageError;
-use crate::storage::record::{EntityId, KeptForecast};
+use crate::storage::record::EntityId;
 
 /// How far back a log is searched for its latest entries of one entity.
 const MOST_SEARCHED: usize = 20_000;
@@ -23,7 +23,7 @@ pub(crate) struct Numbered<T> {
 impl Store {
     /// The number of a log's oldest entry, or 0.
     pub(crate) fn first(&self, log: EventLog) -> Result<u64, StorageError> {
-        self.read(|transaction| {
+        self.records.read(|transaction| {
             Ok(transaction
                 .open_table(log.table())?
                 .first()?
@@ -33,7 +33,7 @@ impl Store {
 
     /// The number of a log's latest entry, or 0.
     pub(crate) fn last(&self, log: EventLog) -> Result<u64, StorageError> {
-        self.read(|transaction| {
+        self.records.read(|transaction| {
             Ok(transaction.open_table(log.table())?.last()?.map_or(0, |(number, _)| number.value()))
         })
     }
@@ -46,7 +46,7 @@ impl Store {
         limit: usize,
         entity: Option<EntityId<'_>>,
     ) -> Result<Vec<Numbered<T>>, StorageError> {
-        self.read(|transaction| {
+        self.records.read(|transaction| {
             let table = transaction.open_table(log.table())?;
             let mut page = Vec::new();
             for entry in table.range(after.saturating_add(1)..)? {
@@ -73,7 +73,7 @@ impl Store {
         count: usize,
         entity: Option<EntityId<'_>>,
     ) -> Result<Vec<Numbered<Value>>, StorageError> {
-        self.read(|transaction| {
+        self.records.read(|transaction| {
             let mut latest = Vec::new();
             for entry in transaction.open_table(log.table())?.iter()?.rev().take(MOST_SEARCHED) {
                 let (number, bytes) = entry?;
@@ -89,28 +89,9 @@ impl Store {
         })
     }
 
-    /// Up to `count` of the latest kept forecasts, oldest first.
-    pub(crate) fn forecasts(
-        &self,
-        entity: EntityId<'_>,
-        count: usize,
-    ) -> Result<Vec<KeptForecast>, StorageError> {
-        self.read(|transaction| {
-            let table = transaction.open_table(FORECASTS)?;
-            let key = entity.key();
-            let mut forecasts = Vec::new();
-            for entry in table.range((&*key, 0)..(&*key, u64::MAX))?.rev().take(count) {
-                let (_, bytes) = entry?;
-                forecasts.push(decode_forecast(bytes.value())?);
-            }
-            forecasts.reverse();
-            Ok(forecasts)
-        })
-    }
-
     /// Keeps the first time that is given for an incident, and gives it.
     pub(crate) fn acknowledge(&self, incident: &str, now: i64) -> Result<i64, StorageError> {
-        self.write_durably(|transaction| {
+        self.records.write_durably(|transaction| {
             let mut table = transaction.open_table(ACKNOWLEDGED)?;
             let earlier = table.get(incident)?.map(|bytes| serde_json::from_slice(bytes.value()));
             let time = earlier.transpose()?.unwrap_or(now);
@@ -124,7 +105,7 @@ impl Store {
         &self,
         alerts: &mut [Numbered<Value>],
     ) -> Result<(), StorageError> {
-        self.read(|transaction| {
+        self.records.read(|transaction| {
             let table = transaction.open_table(ACKNOWLEDGED)?;
             for Numbered { record: alert, .. } in alerts {
                 if let Some(bytes) = table.get(alert["incident"].as_str().unwrap_or_default())? {
@@ -141,7 +122,7 @@ impl Store {
         &self,
         sink: &str,
     ) -> Result<Option<T>, StorageError> {
-        self.read(|transaction| {
+        self.records.read(|transaction| {
             let table = transaction.open_table(SINKS)?;
             Ok(table.get(sink)?.map(|bytes| serde_json::from_slice(bytes.value())).transpose()?)
         })
@@ -152,7 +133,7 @@ impl Store {
         sink: &str,
         progress: &impl Serialize,
     ) -> Result<(), StorageError> {
-        self.write_durably(|transaction| {
+        self.records.write_durably(|transaction| {
             transaction.open_table(SINKS)?.insert(sink, &serde_json::to_vec(progress)?[..])?;
             Ok(())
         })

@@ -6,7 +6,8 @@ use std::io::{Read, Write};
 
 use redb::{Key, ReadTransaction, ReadableTable, TableDefinition, TableError, TableHandle};
 
-use super::database::{Store, StoreError};
+use super::database::{DatabaseFile, FORECAST_BLOCKS, PART_TABLES, StoreError};
+use super::files::Store;
 use crate::storage::backup_stream::{Piece, PieceKind, PieceReader, PieceWriter, unexpected};
 use crate::storage::error::{BackupError, StorageError};
 
@@ -21,9 +22,9 @@ fn definition<K: Key + 'static>(name: &str) -> TableDefinition<'_, K, &'static [
     TableDefinition::new(name)
 }
 
-/// A store as it was at one moment.
+/// One file of a store as it was at one moment.
 pub(in crate::storage) struct Snapshot<'a> {
-    store: &'a Store,
+    file: &'a DatabaseFile,
     transaction: ReadTransaction,
 }
 
@@ -32,14 +33,14 @@ impl Snapshot<'_> {
         &self,
         stream: &mut PieceWriter<impl Write>,
     ) -> Result<(), BackupError> {
-        for table in self.store.explained(self.transaction.list_tables())? {
+        for table in self.file.explained(self.transaction.list_tables())? {
             let name = table.name();
             let is_sent = self.send_table::<u64>(name, NUMBER, stream)?
                 || self.send_table::<&str>(name, TEXT, stream)?
                 || self.send_table::<(&str, u64)>(name, TEXT_AND_NUMBER, stream)?;
             if !is_sent {
                 let unknown = StoreError::Content(format!("the table {name} is of no known type"));
-                return Ok(self.store.explained(Err::<(), _>(unknown))?);
+                return Ok(self.file.explained(Err::<(), _>(unknown))?);
             }
         }
         Ok(())
@@ -54,11 +55,11 @@ impl Snapshot<'_> {
     ) -> Result<bool, BackupError> {
         let table = match self.transaction.open_table(definition::<K>(name)) {
             Err(TableError::TableTypeMismatch(_)) => return Ok(false),
-            table => self.store.explained(table)?,
+            table => self.file.explained(table)?,
         };
         stream.write(PieceKind::Table, name.as_bytes(), key_type)?;
-        for entry in self.store.explained(table.iter())? {
-            let (key, value) = self.store.explained(entry)?;
+        for entry in self.file.explained(table.iter())? {
+            let (key, value) = self.file.explained(entry)?;
             stream.write(PieceKind::Entry, K::as_bytes(&key.value()).as_ref(), value.value())?;
         }
         Ok(true)
@@ -66,8 +67,12 @@ impl Snapshot<'_> {
 }
 
 impl Store {
-    pub(in crate::storage) fn snapshot(&self) -> Result<Snapshot<'_>, StorageError> {
-        Ok(Snapshot { store: self, transaction: self.begin_read()? })
+    /// Both files. The checkpoint is taken first, so that the records reach at least as far.
+    pub(in crate::storage) fn snapshots(&self) -> Result<[Snapshot<'_>; 2], StorageError> {
+        let snapshot = |file| {
+            Ok::<_, StorageError>(Snapshot { file, transaction: DatabaseFile::begin_read(file)? })
+        };
+        Ok([snapshot(&self.checkpoint)?, snapshot(&self.records)?])
     }
 
     /// Takes in the table that `table` begins, and gives the piece after its entries.
@@ -100,7 +105,10 @@ impl Store {
     }
 
     fn insert<K: Key + 'static>(&self, name: &str, entries: &[Piece]) -> Result<(), StorageError> {
-        self.write_durably(|transaction| {
+        let is_of_checkpoint =
+            PART_TABLES.iter().chain([&FORECAST_BLOCKS]).any(|it| it.name() == name);
+        let file = if is_of_checkpoint { &self.checkpoint } else { &self.records };
+        file.write_durably(|transaction| {
             let mut table = transaction.open_table(definition::<K>(name))?;
             for entry in entries {
                 table.insert(K::from_bytes(&entry.name), &*entry.content)?;
