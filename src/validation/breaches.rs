@@ -60,7 +60,8 @@ impl Breaches {
 
     /// Each pair of breaches at most `reach` apart, as indices into `places`, the earlier first.
     pub(super) fn close_pairs(&self, reach: usize) -> impl Iterator<Item = (usize, usize)> {
-        (0..self.places.len()).flat_map(move |earlier| {
+        let gaps = self.places.windows(2).map(|pair| pair[1] - pair[0]).enumerate();
+        gaps.filter(move |&(_, gap)| gap <= reach).flat_map(move |(earlier, _)| {
             let later = earlier + 1..self.places.len();
             later
                 .take_while(move |&later| self.places[later] - self.places[earlier] <= reach)

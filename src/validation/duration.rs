@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::{Breaches, TestResult, simulated_p_value};
+use crate::numeric::elementary;
 use crate::numeric::scalar::{self, Curve};
 
 /// The range of the Weibull shape, which is needed since equal waits have an unbounded likelihood.
@@ -34,7 +35,7 @@ fn statistic(breaches: &Breaches) -> f64 {
     let mut counts = vec![0_u32; waits().max().unwrap_or(0) + 1];
     waits().for_each(|wait| counts[wait] += 1);
     let tally = |(wait, count): (usize, u32)| {
-        (wait > 0 && count > 0).then(|| (libm::log(wait as f64), f64::from(count)))
+        (wait > 0 && count > 0).then(|| (elementary::log(wait as f64), f64::from(count)))
     };
     let mut log_waits: Vec<(f64, f64)> = counts.into_iter().enumerate().filter_map(tally).collect();
     let whole = waits().len() as f64;
@@ -48,7 +49,7 @@ fn statistic(breaches: &Breaches) -> f64 {
         let mut first = 0.0;
         let mut second = 0.0;
         for (log_wait, count) in &log_waits {
-            let power = count * libm::exp(shape * log_wait);
+            let power = count * elementary::exp(shape * log_wait);
             total += power;
             first += power * log_wait;
             second += power * log_wait * log_wait;

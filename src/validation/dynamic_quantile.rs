@@ -1,7 +1,7 @@
 //! Engle and Manganelli's (2004) dynamic quantile test: can breaches be predicted?
 
 use super::{Breaches, TestResult, simulated_p_value};
-use crate::numeric::matrix::{CAPACITY, Cholesky, dot};
+use crate::numeric::matrix::{CAPACITY, Cholesky, dot, moved};
 
 const LAGS: usize = 4;
 // The regressors after the constant and the lags.
@@ -43,7 +43,15 @@ fn statistic(breaches: &Breaches, scaled_vars: &[f64]) -> f64 {
     products[0][0] = (end - LAGS) as f64;
     products[VAR][VAR] = 1.0;
     moments[0] = -probability * products[0][0];
+    // All the lags of most breaches fall among the rows, and those are added up apart.
+    let mut inner = 0.0;
+    let mut inner_vars = [0.0; LAGS + 1];
     for &index in &breaches.places {
+        if let Some(vars) = scaled_vars[index..].first_chunk().filter(|_| index >= LAGS) {
+            inner += 1.0;
+            inner_vars = moved(&inner_vars, 1.0, vars);
+            continue;
+        }
         if is_row(index) {
             moments[0] += 1.0;
             moments[VAR] += scaled_vars[index];
@@ -54,6 +62,14 @@ fn statistic(breaches: &Breaches, scaled_vars: &[f64]) -> f64 {
             products[VAR][lag] += scaled_vars[index + lag];
             moments[lag] -= probability;
         }
+    }
+    moments[0] += inner;
+    moments[VAR] += inner_vars[0];
+    for lag in 1..=LAGS {
+        products[lag][0] += inner;
+        products[lag][lag] += inner;
+        products[VAR][lag] += inner_vars[lag];
+        moments[lag] -= inner * probability;
     }
     for (earlier, later) in breaches.close_pairs(LAGS) {
         let index = breaches.places[later];

@@ -5,7 +5,7 @@
 //! finds where each stretch starts, and the costly pass then runs them side by side.
 
 use super::form::Form;
-use crate::numeric::lanes::Lanes;
+use crate::numeric::lanes::{Lanes, Row};
 use crate::numeric::matrix::Vector;
 use crate::numeric::scalar::Curve;
 use crate::volatility::Sample;
@@ -47,7 +47,8 @@ pub(super) struct Shock<L> {
 
 /// The recursion at one point, on the stretches of one part of the rows.
 pub(super) struct VectorRecursion<'a, L> {
-    sample: &'a Sample,
+    returns: &'a [Row],
+    regressors: &'a [Row],
     point: &'a Vector,
     part: usize,
     parameters: [L; 5],
@@ -64,16 +65,23 @@ impl<'a, L: Lanes> VectorRecursion<'a, L> {
             zero.splat(point[ALPHA_NEG]),
             zero.splat(point[BETA]),
         ];
-        Self { sample, point, part, parameters, zero }
+        Self {
+            returns: &sample.returns,
+            regressors: &sample.regressors,
+            point,
+            part,
+            parameters,
+            zero,
+        }
     }
 
     #[inline(always)]
     pub(super) fn shock<F: Form>(&self, row: usize) -> Shock<L> {
-        let value = self.zero.load(&self.sample.returns[row][self.part..]);
+        let value = self.zero.load(&self.returns[row][self.part..]);
         if !F::HAS_MEAN {
             return Shock { value, regressor: self.zero };
         }
-        let regressor = self.zero.load(&self.sample.regressors[row][self.part..]);
+        let regressor = self.zero.load(&self.regressors[row][self.part..]);
         Shock { value: value - self.parameters[MEAN] * regressor, regressor }
     }
 
@@ -127,7 +135,7 @@ impl<'a, L: Lanes> VectorRecursion<'a, L> {
     #[inline(always)]
     pub(super) fn start<F: Form>(&self, entry: &mut State<f64>) -> State<L> {
         let zero = self.zero;
-        let Decay { power, sum } = Decay::over(self.sample.returns.len(), self.point[BETA]);
+        let Decay { power, sum } = Decay::over(self.returns.len(), self.point[BETA]);
         let from_zero = self.end_from_zero::<F>(sum);
         let decay = power.value;
         let decay_slope = zero.splat(power.slope);
@@ -166,7 +174,7 @@ impl<'a, L: Lanes> VectorRecursion<'a, L> {
             State { value: zero, first: [zero; 5], with_beta: [zero; 5], with_mean: [zero; 5] };
         // Half of ∂³s/∂α∂β².
         let mut with_beta_twice = [zero; 5];
-        for row in 0..self.sample.returns.len() {
+        for row in 0..self.returns.len() {
             for_each_parameter!(F, index => {
                 with_beta_twice[index] = beta.mul_add(with_beta_twice[index], state.with_beta[index]);
             });
