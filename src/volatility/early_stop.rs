@@ -25,6 +25,8 @@ const SMALL_RESPONSE: f64 = 0.005;
 /// How close to a known maximum a step must aim, and the shares of the gap that it must promise to gain.
 const NEAR_SHARE: f64 = 0.1;
 const PROMISED_SHARES: std::ops::Range<f64> = 0.3..1.5;
+/// Where ν is fitted, much of the gap may be owed to it, and says nothing of which maximum is near.
+const NEAR_SHARE_WITH_DEGREES: f64 = 0.03;
 
 /// Whether the rules here hold, which takes a smooth likelihood of the linear recursion.
 pub(super) fn applies(model: &VolatilityModel, sample: &Sample) -> bool {
@@ -60,5 +62,6 @@ pub(super) fn leads_to(Progress { point, here, step }: Progress<'_>, known: &Est
     }
     let miss = moved(&moved(point, 1.0, &step.direction), -1.0, &known.point);
     let cost_of_miss = 0.5 * dot(&miss, &here.hessian.map(|row| dot(&row, &miss)));
-    cost_of_miss.abs() < NEAR_SHARE * gap
+    let share = if point[INVERSE_DEGREES] > 0.0 { NEAR_SHARE_WITH_DEGREES } else { NEAR_SHARE };
+    cost_of_miss.abs() < share * gap
 }
