@@ -235,15 +235,6 @@ fn main() -> Outcome<()> {
     report_memory(&daemon);
     let text = market.next_bar();
     market.send(&daemon, &text)?;
-    ingest(&daemon, market)?;
-    steady_flow(market, probes)?;
-    let scrapes: Outcome<Vec<f64>> =
-        (0..3).map(|_| timed(|| daemon.request("GET /metrics", ""))).collect();
-    println!("scrape: {:.0} ms", 1e3 * quantile(&mut scrapes?, 0.5));
-    report_memory(&daemon);
-
-    let text = market.next_bar();
-    market.send(&daemon, &text)?;
     drop(daemon);
     let started = Instant::now();
     daemon = Daemon::start(folder, &settings(FIRST_MODEL))?;
@@ -251,19 +242,25 @@ fn main() -> Outcome<()> {
     println!("restart after a kill: {:.1} s", started.elapsed().as_secs_f64());
     report_memory(&daemon);
     market.stream = connect(&daemon, "time,symbol,price")?;
+    let mut model = FIRST_MODEL;
     if has_word("reload") {
-        let mut later_probes = Probes::new(&daemon, market)?;
-        later_probes.follow(probes);
-        reload(&daemon, market, &mut later_probes, folder, &settings(SECOND_MODEL))?;
+        model = SECOND_MODEL;
+        probes.reconnect(&daemon)?;
+        reload(&daemon, market, probes, folder, &settings(model))?;
         report_memory(&daemon);
     }
-    if cluster.is_empty() && count <= 20_000 {
-        // The answer to a change has the book's horizon, which would be all that is timed.
-        let model = if has_word("reload") { SECOND_MODEL } else { FIRST_MODEL };
-        drop(daemon);
-        daemon = Daemon::start(folder, &settings(model).replace("horizon = 10", ""))?;
-        market.stream = connect(&daemon, "time,symbol,price")?;
-        portfolios(&daemon, market)?;
-    }
-    Ok(())
+
+    // Horizons are simulated in the background for a minute after a close, and would be all that is timed from here on.
+    drop(daemon);
+    daemon = Daemon::start(folder, &settings(model).replace("horizon = 10", ""))?;
+    market.stream = connect(&daemon, "time,symbol,price")?;
+    probes.reconnect(&daemon)?;
+    ingest(&daemon, market)?;
+    steady_flow(market, probes)?;
+    let scrapes: Outcome<Vec<f64>> =
+        (0..3).map(|_| timed(|| daemon.request("GET /metrics", ""))).collect();
+    println!("scrape: {:.0} ms", 1e3 * quantile(&mut scrapes?, 0.5));
+    report_memory(&daemon);
+
+    portfolios(&daemon, market)
 }

@@ -15,13 +15,30 @@ use crate::support::Outcome;
 pub struct Probes {
     stream: TcpStream,
     next: usize,
-    /// When each series' provisional breaches were heard of.
-    heard: Arc<Mutex<HashMap<usize, Vec<Instant>>>>,
+    /// When each provisional breach was heard of.
+    heard: Arc<Mutex<HashMap<Fall, Instant>>>,
+}
+
+/// A series and one of its bars, in minutes since 1970.
+#[derive(PartialEq, Eq, Hash)]
+struct Fall {
+    series: usize,
+    bar: u64,
 }
 
 pub struct Probe {
-    series: usize,
+    fall: Fall,
     sent: Instant,
+}
+
+impl Fall {
+    /// From an id like `S12/es_breach/0.99/2020-09-13T12:27:00Z/provisional`.
+    fn of_alert(line: &str) -> Option<Self> {
+        let mut parts = line.split_once("\"id\":\"S")?.1.split('/');
+        let series = parts.next()?.parse().ok()?;
+        let start: jiff::Timestamp = parts.nth(2)?.get(..20)?.parse().ok()?;
+        Some(Self { series, bar: start.as_millisecond() as u64 / MINUTE })
+    }
 }
 
 pub fn quantile(values: &mut [f64], share: f64) -> f64 {
@@ -32,33 +49,30 @@ pub fn quantile(values: &mut [f64], share: f64) -> f64 {
 
 impl Probes {
     pub fn new(daemon: &Daemon, market: &Market) -> Outcome<Self> {
+        Self::from_series(daemon, market.series.len() / 10)
+    }
+
+    /// Goes on with a daemon that has been started again.
+    pub fn reconnect(&mut self, daemon: &Daemon) -> Outcome<()> {
+        Self::from_series(daemon, self.next).map(|probes| *self = probes)
+    }
+
+    fn from_series(daemon: &Daemon, next: usize) -> Outcome<Self> {
         let mut events = TcpStream::connect(&daemon.http)?;
         events.write_all(b"GET /api/v1/events HTTP/1.0\r\n\r\n")?;
         let mut lines = BufReader::new(events).lines().map_while(Result::ok);
         lines.find(|line| line.contains("connected"));
-        let heard = Arc::<Mutex<HashMap<usize, Vec<Instant>>>>::default();
+        let heard = Arc::<Mutex<HashMap<Fall, Instant>>>::default();
         let noted = Arc::clone(&heard);
         std::thread::spawn(move || {
             // Few series breach this by chance, and one that has in a bar raises no second alert.
             let breaches =
                 lines.filter(|it| it.contains("/es_breach/0.99/") && it.contains("provisional"));
-            let series =
-                |line: String| line.split_once("\"id\":\"S")?.1.split_once('/')?.0.parse().ok();
-            for series in breaches.filter_map(series) {
-                let mut heard = noted.lock().unwrap_or_else(PoisonError::into_inner);
-                heard.entry(series).or_default().push(Instant::now());
+            for fall in breaches.filter_map(|line| Fall::of_alert(&line)) {
+                noted.lock().unwrap_or_else(PoisonError::into_inner).insert(fall, Instant::now());
             }
         });
-        Ok(Self {
-            stream: connect(daemon, "time,symbol,price")?,
-            next: market.series.len() / 10,
-            heard,
-        })
-    }
-
-    /// Leaves out the series that have fallen for `earlier` probes.
-    pub fn follow(&mut self, earlier: &Self) {
-        self.next = earlier.next;
+        Ok(Self { stream: connect(daemon, "time,symbol,price")?, next, heard })
     }
 
     /// Does some work, and meanwhile has a series fall by 1.5% in the market's open bar after each `pause`.
@@ -83,7 +97,10 @@ impl Probes {
                     let series = self.next;
                     self.next += 1;
                     let line = format!("{time},S{series},{:.4}\n", 0.985 * price);
-                    probes.push(Probe { series, sent: Instant::now() });
+                    probes.push(Probe {
+                        fall: Fall { series, bar: time / MINUTE },
+                        sent: Instant::now(),
+                    });
                     self.stream.write_all(line.as_bytes())?;
                 }
                 Ok::<_, std::io::Error>(probes)
@@ -99,7 +116,7 @@ impl Probes {
         std::thread::sleep(Duration::from_secs(1));
         let heard = self.heard.lock().unwrap_or_else(PoisonError::into_inner);
         let delay = |probe: &Probe| {
-            let time = heard.get(&probe.series)?.iter().find(|&&time| time > probe.sent)?;
+            let time = heard.get(&probe.fall).filter(|&&time| time > probe.sent)?;
             Some(1e3 * time.duration_since(probe.sent).as_secs_f64())
         };
         let mut delays: Vec<f64> = probes.iter().filter_map(delay).collect();

@@ -28,7 +28,7 @@ impl Daemon {
         std::fs::write(folder.join("bench.toml"), settings)?;
         let mut command = Command::new(env!("CARGO_BIN_EXE_tailwatch"));
         command.args(
-            "run tcp://127.0.0.1:0 --listen 127.0.0.1:0 --config bench.toml --state-dir ."
+            "run tcp://127.0.0.1:0 --listen 127.0.0.1:0 --config bench.toml --state-dir . --adopt-settings"
                 .split(' '),
         );
         let child = command.current_dir(folder).stderr(Stdio::piped()).spawn()?;

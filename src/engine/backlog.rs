@@ -96,6 +96,11 @@ impl Backlog {
         self.batches.keys().next().copied()
     }
 
+    /// The clock when the oldest unfinished batch came.
+    pub(super) fn oldest_time(&self) -> Option<i64> {
+        self.batches.values().next()?.origin.step.now
+    }
+
     pub(super) fn queue(&self, series: usize) -> Option<&SeriesQueue> {
         self.queues.get(&series)
     }

@@ -8,10 +8,10 @@ use rayon::prelude::*;
 
 use super::dirty_set::DirtySet;
 use super::output::RejectedTick;
-use super::prefetch::prefetch;
 use super::series_entry::{SeriesEntry, Step};
 use super::series_set::SeriesSet;
 use crate::market::{Rejection, Symbol, Tick};
+use crate::numeric::prefetch::prefetch;
 use crate::series::SeriesEvent;
 
 /// How many ticks ahead a series is asked for. That is about as long as memory takes to answer.

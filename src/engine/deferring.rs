@@ -4,6 +4,8 @@
 //! still a function of the log. Each series and each portfolio meets what it would have met at once, in
 //! the same order, so no figure depends on it.
 
+use std::time::Duration;
+
 use rayon::prelude::*;
 
 use super::batch::{BatchOutcome, OpenBatch, TickEvent, in_order};
@@ -151,6 +153,15 @@ impl Engine {
 
     pub(crate) fn is_caught_up(&self) -> bool {
         self.backlog.oldest_batch().is_none()
+    }
+
+    /// How long the oldest unfinished input has waited, by the engine's clock.
+    pub(crate) fn backlog_age(&self) -> Duration {
+        let age = self
+            .now
+            .zip(self.backlog.oldest_time())
+            .map_or(0, |(now, then)| now.saturating_sub(then));
+        Duration::from_nanos(age.max(0).unsigned_abs())
     }
 
     /// Whether [`CatchUp::Series`] has anything to do.

@@ -176,6 +176,12 @@ fn a_crash_in_one_series_alerts_before_the_others_are_refitted() {
     assert!(live.output.events.iter().any(is_breach));
     assert_eq!(Vec::from_iter(live.events_by_name().into_keys()), [&symbol(33)]);
     assert!(live.engine.has_waiting_series() && live.output.finished.is_empty());
+
+    let later = Clock::Running(61 * MINUTE + 3 * SECOND);
+    live.apply(later, Input::Deferrable(Deferrable::TimePassed));
+    assert_eq!(live.engine.backlog_age().as_secs(), 3);
+    live.apply(later, Input::CatchUp(CatchUp::Series(Effort::of_refits(40))));
+    assert!(live.engine.is_caught_up() && live.engine.backlog_age().is_zero());
 }
 
 #[test]

@@ -24,7 +24,6 @@ mod message;
 mod model_changes;
 mod output;
 mod partition;
-mod prefetch;
 #[cfg(test)]
 mod range_tests;
 mod remote;

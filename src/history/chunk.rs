@@ -6,6 +6,7 @@ use super::bar::ObservedBar;
 use super::columns::{CHUNK_BARS, Columns};
 use super::packed::PackedBars;
 use crate::market::ReturnKind;
+use crate::numeric::prefetch::prefetch;
 
 /// Up to [`CHUNK_BARS`] bars. A full chunk never changes.
 #[derive(Clone, Debug, Default)]
@@ -96,6 +97,13 @@ impl Chunk {
         }
     }
 
+    /// Starts to load its bars, if they are packed. Those of a live series have left the caches since its last close.
+    pub(super) fn prefetch(&self) {
+        if let Layout::Packed(packed) = &self.layout {
+            prefetch(packed.bytes(), packed.bytes().len());
+        }
+    }
+
     /// Appends those of the `wanted` model returns that lie here.
     pub(super) fn copy_returns(&self, wanted: &Range<u64>, returns: &mut Vec<f64>) {
         let mut copy = |all: &[f64]| self.copy(wanted, all, all, returns);
@@ -106,8 +114,13 @@ impl Chunk {
     }
 
     /// Appends the pooled residuals of those of the `wanted` model returns that lie here, and NaN for
-    /// any that has none.
-    pub(super) fn copy_residuals(&self, wanted: &Range<u64>, residuals: &mut Vec<f64>) {
+    /// any that has none. If `known` holds all the wanted returns, they need not be unpacked again.
+    pub(super) fn copy_residuals(
+        &self,
+        wanted: &Range<u64>,
+        known: &[f64],
+        residuals: &mut Vec<f64>,
+    ) {
         match &self.layout {
             Layout::Plain(columns) if columns.pooled_residuals.len() == columns.len() => {
                 self.copy(wanted, &columns.model_returns, &columns.pooled_residuals, residuals);
@@ -118,7 +131,10 @@ impl Chunk {
                 self.copy(wanted, &columns.model_returns, &all, residuals);
             }
             Layout::Packed(packed) => {
-                let returns = packed.model_returns();
+                let own = known.get(residuals.len()..).and_then(<[f64]>::first_chunk);
+                let is_whole = self.ranks_of(wanted).len() == CHUNK_BARS;
+                let returns =
+                    own.filter(|_| is_whole).copied().unwrap_or_else(|| packed.model_returns());
                 self.copy(wanted, &returns, &packed.pooled_residuals(&returns), residuals);
             }
         }

@@ -171,6 +171,9 @@ pub(crate) fn modelled_bars(seed: u64, kind: ReturnKind) -> Vec<ObservedBar> {
 fn readings(history: &History) -> String {
     let mut residuals = Vec::new();
     let is_whole = history.copy_latest_residuals(750, &mut residuals);
+    let mut from_returns = Vec::new();
+    history.copy_residuals_of(&history.latest_returns(750), &mut from_returns);
+    assert_eq!(format!("{from_returns:?}"), format!("{residuals:?}"));
     let middle = history.bars().nth(330).map_or(0, |bar| bar.period);
     let earlier = bars_in(&history.until(middle, 50));
     let returns = history.latest_returns(750);

@@ -13,6 +13,7 @@ pub(crate) mod matrix;
 pub(crate) mod moments;
 pub(crate) mod newton;
 pub(crate) mod order;
+pub(crate) mod prefetch;
 mod quadratic_program;
 pub(crate) mod quadrature;
 pub(crate) mod random;

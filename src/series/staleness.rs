@@ -18,7 +18,7 @@ const SILENCE_OF_A_BUSY_FEED: Duration = Duration::seconds(3600);
 
 impl Series {
     pub(super) fn is_stale(&self) -> bool {
-        self.monitor.alerts.is_firing(AlertKind::StaleFeed)
+        !self.is_known_fresh && self.monitor.alerts.is_firing(AlertKind::StaleFeed)
     }
 
     /// What the feed has failed to send by `now`, when its last tick came so long ago.
@@ -75,6 +75,7 @@ impl Series {
         if let Some(writer) = &mut self.alert_writer(context) {
             self.monitor.alerts.set_stale(writer, silence);
         }
+        self.is_known_fresh = false;
         self.send_update(context, |_| SeriesChange::Stale(self.is_stale()));
     }
 }

@@ -24,6 +24,8 @@ pub(crate) struct Series {
     /// Whether the latest tick was live; a period made of history alone alerts nobody.
     pub is_live: bool,
     pub has_only_prices: bool,
+    /// Whether it is known not to be stale, which spares a tick a look at its alerts. It is never stored.
+    pub is_known_fresh: bool,
     /// A suspect price that waits for the next.
     pub pending_jump: Option<Box<Admitted>>,
     /// The wild prices that are in use and in doubt, oldest first.
@@ -94,6 +96,7 @@ impl Series {
             arrived: None,
             is_live: false,
             has_only_prices: true,
+            is_known_fresh: false,
             pending_jump: None,
             monitor: Monitor::new(&settings.levels),
             model: SeriesModel::new(settings),

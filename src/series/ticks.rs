@@ -24,6 +24,8 @@ impl Series {
         self.arrived = context.now;
         if self.is_stale() {
             self.set_stale(None, context);
+        } else {
+            self.is_known_fresh = true;
         }
         let has_confirmed_jump = self.take_pending_jump(Some(&tick), context);
         self.prepare_for(&tick, context);

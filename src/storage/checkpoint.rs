@@ -42,7 +42,10 @@ pub(super) fn read<R: PartReader>(parts: &R) -> Result<Option<Restored>, R::Erro
         Ok(series)
     };
     let mut indices = Vec::new();
-    parts.visit(PartKind::Series, None, 0..u64::MAX, &mut |index, _| Ok(indices.push(index)))?;
+    parts.visit(PartKind::Series, None, 0..u64::MAX, &mut |index, _| {
+        indices.push(index);
+        Ok(())
+    })?;
     let series =
         indices.into_par_iter().map(restore_series).collect::<Result<Vec<_>, R::Error>>()?;
     let role = header.role.restore()?;

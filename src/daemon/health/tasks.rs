@@ -7,6 +7,7 @@ use tokio::task::JoinSet;
 
 use crate::daemon::engine_handle::EngineHandle;
 use crate::daemon::query::ResultCache;
+use crate::engine::Engine;
 
 const PROBE_INTERVAL: Duration = Duration::from_millis(200);
 
@@ -27,14 +28,17 @@ pub(in crate::daemon) async fn report_failure(
     results.report(|health| _ = health.failed_sources.insert(source, cause));
 }
 
-/// Notes each time that a single process's apply loop has come through its queue.
+/// Notes each time that a single process's apply loop has come through its queue. Work that it has put
+/// off counts as not applied, or a daemon that is minutes behind would look well.
 pub(in crate::daemon) async fn probe_engine(engine: EngineHandle, results: Arc<ResultCache>) {
+    let mut backlog_age = Duration::ZERO;
     loop {
-        results.report(|health| health.applied_at = Some(Instant::now()));
+        let now = Instant::now();
+        results
+            .report(|health| health.applied_at = Some(now.checked_sub(backlog_age).unwrap_or(now)));
         tokio::time::sleep(PROBE_INTERVAL).await;
-        if engine.read(|_| ()).await.is_err() {
-            return;
-        }
+        let Ok(age) = engine.read(Engine::backlog_age).await else { return };
+        backlog_age = age;
     }
 }
 

@@ -28,7 +28,7 @@ use crate::storage::{EventLog, KeptForecast, Numbered};
 const USUAL_PAGE: usize = 1000;
 const LARGEST_PAGE: usize = 10_000;
 /// The alerts that a stalled event stream holds in memory.
-const EVENTS_AT_ONCE: usize = 16;
+const EVENTS_AT_ONCE: usize = 128;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -200,18 +200,26 @@ pub(super) async fn events(
     let resumed = headers.get("last-event-id").and_then(|value| value.to_str().ok()?.parse().ok());
     let latest = *shared.alerts.borrow();
     let mut cursor = resumed.or(selection.after).map_or(latest, |after| after.min(latest));
-    Ok(event_stream(shared.stopping.clone(), async move |sender| {
+    Ok(event_stream(shared.stopping.clone(), EVENTS_AT_ONCE, async move |sender| {
         // With an id from the start, a client that comes back before its first alert misses none.
         sender.send(Event::default().comment("connected").id(cursor.to_string())).await.ok()?;
         loop {
             shared.alerts.wait_for(|&last| last > cursor).await.map(drop).ok()?;
             let store = shared.store.clone();
-            let read = move || store.page::<Value>(EventLog::Alerts, cursor, EVENTS_AT_ONCE, None);
-            for alert in off_thread(read).await.ok()?.ok()? {
-                cursor = alert.number;
-                if selection.entity().is_none_or(|entity| entity.owns(&alert.record)) {
-                    let event = Event::default().event("alert").id(cursor.to_string());
-                    sender.send(event.data(numbered(alert).to_string())).await.ok()?;
+            let read = move || store.page_as_text(EventLog::Alerts, cursor, EVENTS_AT_ONCE);
+            for Numbered { number, record } in off_thread(read).await.ok()?.ok()? {
+                cursor = number;
+                // A close can raise thousands, so none is parsed without need.
+                let is_owner =
+                    |entity: EntityId<'_>| record.parse().is_ok_and(|alert| entity.owns(&alert));
+                if let Some(members) = record.strip_prefix('{')
+                    && selection.entity().is_none_or(is_owner)
+                {
+                    let event = Event::default().event("alert").id(number.to_string());
+                    sender
+                        .send(event.data(format!("{{\"number\":{number},{members}")))
+                        .await
+                        .ok()?;
                 }
             }
         }

@@ -27,13 +27,14 @@ pub(super) fn json_response(json: impl Into<axum::body::Body>) -> Response {
     ([(header::CONTENT_TYPE, "application/json")], json.into()).into_response()
 }
 
-/// Sends what `produce` puts into a channel as server-sent events, until either side is done. An open
+/// Sends what `produce` puts into a channel for `buffered` events, until either side is done. An open
 /// stream never holds up a shutdown.
 pub(super) fn event_stream<F: Future<Output = Option<()>> + Send + 'static>(
     mut stopping: watch::Receiver<bool>,
+    buffered: usize,
     produce: impl FnOnce(mpsc::Sender<Event>) -> F,
 ) -> Response {
-    let (sender, events) = mpsc::channel(1);
+    let (sender, events) = mpsc::channel(buffered);
     let client = sender.clone();
     let work = produce(sender);
     tokio::spawn(async move {

@@ -11,7 +11,7 @@ use crate::market::Symbol;
 use crate::portfolio::{DoneTurn, PortfolioTurn};
 
 /// How long a turn of refits should take. An alert waits for up to two.
-const TURN: Duration = Duration::from_millis(4);
+const TURN: Duration = Duration::from_millis(5);
 const LEAST_EFFORT: Effort = Effort::of_refits(4);
 const MOST_EFFORT: Effort = Effort::of_refits(512);
 /// The portfolios that are handed out for each thread, so that none idles until the next is.

@@ -39,7 +39,7 @@ struct Threads {
     of_readers: rayon::ThreadPool,
     /// For scrapes and the answers to writes, which no reader may hold up.
     urgent: rayon::ThreadPool,
-    /// For the refits of a reload, which take minutes.
+    /// For the refits of a reload and for series' horizons, which can take minutes.
     background: rayon::ThreadPool,
     /// Readers' jobs wait here and not in the pool, so that those which are given up leave nothing.
     reader_jobs: Arc<Semaphore>,
@@ -47,19 +47,29 @@ struct Threads {
     bootstrap_turn: Arc<Semaphore>,
 }
 
+/// Has the present thread give way to the daemon's others. Only Linux has a priority for each thread.
+fn lower_priority() {
+    #[cfg(target_os = "linux")]
+    {
+        const NICENESS: i32 = 10;
+        _ = rustix::process::nice(NICENESS);
+    }
+}
+
 impl ComputePool {
     pub(crate) fn new() -> std::io::Result<Self> {
         // A panic has been printed by then, and the job's caller learns of it from the missing answer.
-        let pool = || {
-            let builder = rayon::ThreadPoolBuilder::new().panic_handler(drop);
+        let pool = |begin: fn()| {
+            let builder =
+                rayon::ThreadPoolBuilder::new().panic_handler(drop).start_handler(move |_| begin());
             builder.thread_name(|_| "compute".to_owned()).build().map_err(std::io::Error::other)
         };
-        let of_readers = pool()?;
+        let of_readers = pool(|| {})?;
         let threads = Threads {
             reader_jobs: Arc::new(Semaphore::new(of_readers.current_num_threads().max(2))),
             of_readers,
-            urgent: pool()?,
-            background: pool()?,
+            urgent: pool(|| {})?,
+            background: pool(lower_priority)?,
             bootstrap_queue: Arc::new(Semaphore::new(MOST_BOOTSTRAPS)),
             bootstrap_turn: Arc::new(Semaphore::new(1)),
         };
@@ -142,7 +152,6 @@ impl ComputePool {
     /// Keeps all of those worked out, one at a time, so that scrapes and readers seldom wait. Of the
     /// series, it keeps those that have metrics.
     pub(crate) async fn keep_up(self, results: Arc<ResultCache>, series_metrics: Arc<[Pattern]>) {
-        let urgent = self.urgent();
         loop {
             let cache = Arc::clone(&results);
             let patterns = Arc::clone(&series_metrics);
@@ -153,9 +162,11 @@ impl ComputePool {
                 while !entity.id().is_portfolio && results.is_catching_up.load(Ordering::Relaxed) {
                     tokio::time::sleep(REST).await;
                 }
+                let pool =
+                    if entity.id().is_portfolio { self.urgent() } else { self.in_background() };
                 // An earlier one may have taken long enough for this to be out of date.
                 if let Some(result) = results.get(entity.id()) {
-                    _ = urgent.run(move || result.simulate()).await;
+                    _ = pool.run(move || result.simulate()).await;
                 }
             }
             tokio::time::sleep(REST).await;

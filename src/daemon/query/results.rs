@@ -82,7 +82,7 @@ impl ResultCache {
             }
         }
         drop(contents);
-        let renewed = renewed.into_par_iter().with_min_len(64).map(|(index, status)| {
+        let renewed = renewed.into_par_iter().with_min_len(16).map(|(index, status)| {
             (
                 index,
                 CachedResult {

@@ -107,6 +107,7 @@ impl Series {
             has_met_jump: false,
             revisable: Default::default(),
             due_session: None,
+            is_known_fresh: false,
         })
     }
 }

@@ -191,6 +191,7 @@ impl Series {
             has_met_jump: self.has_met_jump.restore()?,
             revisable: Default::default(),
             due_session: None,
+            is_known_fresh: false,
         };
         if !has_cache {
             series.refit(settings);

@@ -3,6 +3,7 @@
 use redb::ReadableTable;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
 use super::database::{ACKNOWLEDGED, EventLog, SINKS};
@@ -61,6 +62,26 @@ impl Store {
                         record: serde_json::from_value(record)?,
                     });
                 }
+            }
+            Ok(page)
+        })
+    }
+
+    /// Up to `limit` of a log's entries after the one numbered `after`, as the JSON in which they are stored.
+    pub(crate) fn page_as_text(
+        &self,
+        log: EventLog,
+        after: u64,
+        limit: usize,
+    ) -> Result<Vec<Numbered<String>>, StorageError> {
+        self.records.read(|transaction| {
+            let mut page = Vec::new();
+            for entry in
+                transaction.open_table(log.table())?.range(after.saturating_add(1)..)?.take(limit)
+            {
+                let (number, bytes) = entry?;
+                let (_, record): (i64, &RawValue) = serde_json::from_slice(bytes.value())?;
+                page.push(Numbered { number: number.value(), record: record.get().to_owned() });
             }
             Ok(page)
         })

@@ -29,7 +29,7 @@ pub(super) async fn stream(
     State(mut shared): State<Shared>,
     Query(choice): Query<OverviewQuery>,
 ) -> Response {
-    event_stream(shared.stopping.clone(), async move |sender| {
+    event_stream(shared.stopping.clone(), 1, async move |sender| {
         while tokio::time::timeout(INTERVAL, shared.warmed_up()).await.is_err() {
             sender.send(Event::default().data(r#"{"is_warming_up":true}"#)).await.ok()?;
         }

@@ -6,7 +6,7 @@ const CACHE_LINE: usize = 64;
 /// Starts to load the first `bytes` of a value, where the processor can be told to.
 #[inline(always)]
 #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
-pub(super) fn prefetch<T>(value: &T, bytes: usize) {
+pub(crate) fn prefetch<T: ?Sized>(value: &T, bytes: usize) {
     #[cfg(target_arch = "x86_64")]
     if let Some(instructions) = pulp::core_arch::x86::Sse::try_new() {
         let start = std::ptr::from_ref(value).cast::<i8>();
