@@ -32,8 +32,11 @@ const SETTINGS: &str =
 const WARM_UP: usize = 2870;
 const FIRST_MODEL: &str = "horizon = 10\nmin_history = 2868";
 const SECOND_MODEL: &str = "horizon = 10\nmin_history = 2000\nmodel = 'garch-gpd'";
-/// Enough to take in a period on which every series also looks for a new maximum, and a full chunk of bars.
+/// Enough to take in a period on which every series also looks for a new maximum, and fills a chunk of bars.
 const CLOSES: usize = 30;
+/// Above so many series, only portfolios have metrics, and there are fewer closes.
+const MANY_SERIES: usize = 20_000;
+const CLOSES_OF_MANY: usize = 12;
 const PROBE_PAUSE: Duration = Duration::from_millis(10);
 
 /// From `/proc`, which counts in hundredths.
@@ -74,7 +77,8 @@ fn closes(daemon: &Daemon, market: &mut Market, probes: &mut Probes, folder: &Pa
     let mut in_checkpoints = Vec::new();
     let mut checkpoints = Vec::new();
     let is_saving = || folder.join("journal.earlier").exists();
-    for _ in 0..CLOSES {
+    let count = if market.series.len() > MANY_SERIES { CLOSES_OF_MANY } else { CLOSES };
+    for _ in 0..count {
         let text = market.next_bar();
         let before = processor_seconds(daemon.child.id());
         let (time, sent) =
@@ -95,7 +99,7 @@ fn closes(daemon: &Daemon, market: &mut Market, probes: &mut Probes, folder: &Pa
         }
     }
     let [usual, worst] = [0.5, 1.0].map(|share| quantile(&mut seconds, share));
-    let each = 1e6 * processor / (CLOSES * market.series.len()) as f64;
+    let each = 1e6 * processor / (count * market.series.len()) as f64;
     println!(
         "all close together: {usual:.2} s, at worst {worst:.2} s; {each:.0} µs of processor time each"
     );
@@ -216,7 +220,7 @@ fn main() -> Outcome<()> {
     let cluster = server.map_or_else(String::new, |server| {
         format!("[cluster]\nservers = ['{server}']\nreplicas = 1")
     });
-    let metrics = if count > 20_000 { "series_metrics = []" } else { "" };
+    let metrics = if count > MANY_SERIES { "series_metrics = []" } else { "" };
     let settings = |model: &str| {
         format!("{SETTINGS}\n{model}\ntime_of_day = {}\n{metrics}\n{cluster}", has_word("candles"))
     };
