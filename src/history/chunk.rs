@@ -114,13 +114,8 @@ impl Chunk {
     }
 
     /// Appends the pooled residuals of those of the `wanted` model returns that lie here, and NaN for
-    /// any that has none. If `known` holds all the wanted returns, they need not be unpacked again.
-    pub(super) fn copy_residuals(
-        &self,
-        wanted: &Range<u64>,
-        known: &[f64],
-        residuals: &mut Vec<f64>,
-    ) {
+    /// any that has none.
+    pub(super) fn copy_residuals(&self, wanted: &Range<u64>, residuals: &mut Vec<f64>) {
         match &self.layout {
             Layout::Plain(columns) if columns.pooled_residuals.len() == columns.len() => {
                 self.copy(wanted, &columns.model_returns, &columns.pooled_residuals, residuals);
@@ -130,12 +125,13 @@ impl Chunk {
                 all.resize(columns.len(), f32::NAN);
                 self.copy(wanted, &columns.model_returns, &all, residuals);
             }
+            Layout::Packed(packed) if self.has_only_returns() => {
+                residuals.extend(
+                    packed.pooled_residuals()[self.ranks_of(wanted)].iter().copied().map(f64::from),
+                );
+            }
             Layout::Packed(packed) => {
-                let own = known.get(residuals.len()..).and_then(<[f64]>::first_chunk);
-                let is_whole = self.ranks_of(wanted).len() == CHUNK_BARS;
-                let returns =
-                    own.filter(|_| is_whole).copied().unwrap_or_else(|| packed.model_returns());
-                self.copy(wanted, &returns, &packed.pooled_residuals(&returns), residuals);
+                self.copy(wanted, &packed.model_returns(), &packed.pooled_residuals(), residuals);
             }
         }
     }

@@ -9,6 +9,7 @@ mod observations;
 mod packed;
 mod periods;
 mod ranges;
+mod residual;
 mod shared;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -21,4 +22,5 @@ pub(crate) use observations::Observations;
 pub(crate) use packed::PackedBars;
 pub(crate) use periods::{Periods, common_step};
 pub(crate) use ranges::Ranges;
+pub(crate) use residual::rounded_residual;
 pub(crate) use shared::{History, HistorySpan};

@@ -1,4 +1,4 @@
-//! What a return is multiplied by to take its time of day, or its volatility, out of it.
+//! What a return is multiplied by to take its time of day out of it.
 
 /// The low bits of a float that a multiplier lacks, which leaves it nine after the point.
 const DROPPED_BITS: u32 = 43;

@@ -1,7 +1,7 @@
 //! A full chunk's bars in a fraction of the room, without loss.
 //!
-//! A model return follows from two closes and a [`Multiplier`], and a pooled residual from that and
-//! another. Only the bars for which that does not give the very same bits keep their floats.
+//! A model return follows from two closes and a [`Multiplier`], and a pooled residual is a whole number of
+//! steps. Only the bars for which that does not give the very same bits keep their floats.
 //!
 //! Stored format 2 holds these bytes as they are. They are, in the forms of `bit_column.rs`:
 //!
@@ -13,7 +13,7 @@
 //! | Three numbers | The first period, the unit of the steps between periods, and the first close in units |
 //! | Two columns | The step from the bar before, of the period and of the close |
 //! | Three columns | 1 if a bar has a range; its high less its close; its close less its low |
-//! | Two columns | The codes of the multipliers, for the model return and for the pooled residual |
+//! | Two columns | The code of the multiplier; the pooled residual in the steps of `residual.rs` |
 //! | A number, and 13 bytes for each | The exceptions: a bar's index, its model return and its residual, little-endian |
 //! | Eight bytes | Zeros |
 
@@ -25,6 +25,7 @@ use super::columns::CHUNK_BARS;
 use super::multiplier::Multiplier;
 use super::observations::POWERS_OF_TEN;
 use super::periods::common_step;
+use super::residual::{from_steps, to_steps};
 use crate::market::{PriceRange, ReturnKind};
 
 const RETURN_KINDS: [ReturnKind; 3] = [ReturnKind::Simple, ReturnKind::Log, ReturnKind::Absolute];
@@ -84,8 +85,8 @@ struct Parts<'a> {
     has_range: BitColumn<'a>,
     above_close: BitColumn<'a>,
     below_close: BitColumn<'a>,
-    return_multipliers: BitColumn<'a>,
-    residual_multipliers: BitColumn<'a>,
+    multipliers: BitColumn<'a>,
+    residual_steps: BitColumn<'a>,
     exceptions: &'a [[u8; EXCEPTION_BYTES]],
 }
 
@@ -143,8 +144,8 @@ impl<'a> Parts<'a> {
             has_range: BitColumn::read(rest)?,
             above_close: BitColumn::read(rest)?,
             below_close: BitColumn::read(rest)?,
-            return_multipliers: BitColumn::read(rest)?,
-            residual_multipliers: BitColumn::read(rest)?,
+            multipliers: BitColumn::read(rest)?,
+            residual_steps: BitColumn::read(rest)?,
             exceptions: {
                 let count = usize::try_from(read_number(rest)?).ok()?;
                 let (exceptions, _) = rest.as_chunks();
@@ -177,21 +178,18 @@ impl<'a> Parts<'a> {
             *close = self.unit.value(*count);
         }
         let mut returns = raw_returns(&closes, self.returns);
-        for (value, code) in returns.iter_mut().zip(&self.return_multipliers.numbers()) {
+        for (value, code) in returns.iter_mut().zip(&self.multipliers.numbers()) {
             *value = Multiplier::from_code(*code).times(*value);
         }
         self.exceptions().for_each(|it| returns[it.index] = it.model_return);
         returns
     }
 
-    fn pooled_residuals(&self, model_returns: &PerBar<f64>) -> PerBar<f32> {
+    fn pooled_residuals(&self) -> PerBar<f32> {
         let mut residuals = [f32::NAN; CHUNK_BARS];
         if self.has_residuals {
-            let codes = self.residual_multipliers.numbers();
-            for (residual, (code, value)) in
-                residuals.iter_mut().zip(codes.iter().zip(model_returns))
-            {
-                *residual = Multiplier::from_code(*code).times(*value) as f32;
+            for (residual, &steps) in residuals.iter_mut().zip(&self.residual_steps.numbers()) {
+                *residual = from_steps(steps);
             }
         }
         self.exceptions().for_each(|it| residuals[it.index] = it.pooled_residual);
@@ -199,8 +197,8 @@ impl<'a> Parts<'a> {
     }
 }
 
-/// The codes of a bar's two multipliers. Any will do for one that is absent.
-#[derive(Clone, Copy, Default)]
+/// The whole numbers that stand for a bar's floats. Any will do for one that is absent.
+#[derive(Clone, Copy)]
 struct Codes {
     of_return: Option<i64>,
     of_residual: Option<i64>,
@@ -210,23 +208,13 @@ impl Codes {
     /// Those that give a bar's floats from its `raw` return, if any do.
     fn of(bar: &ObservedBar, raw: f64, has_residuals: bool) -> Option<Self> {
         let model_return = bar.model_return?;
-        (bar.pooled_residual.is_some() == has_residuals).then_some(())?;
-        let is_zero = |value: f64| value.to_bits() == 0;
-        if is_zero(raw) {
-            let stays_zero = bar.pooled_residual.is_none_or(|residual| is_zero(residual.into()));
-            return (is_zero(model_return) && stays_zero).then(Self::default);
+        let of_residual = if has_residuals { Some(to_steps(bar.pooled_residual?)?) } else { None };
+        if raw.to_bits() == 0 {
+            return (model_return.to_bits() == 0).then_some(Self { of_return: None, of_residual });
         }
-        let of_return = Multiplier::nearest(model_return / raw)?;
-        (of_return.times(raw) == model_return).then_some(())?;
-        let of_residual = match bar.pooled_residual {
-            None => None,
-            Some(residual) => {
-                let multiplier = Multiplier::nearest(f64::from(residual) / model_return)?;
-                (multiplier.times(model_return) as f32 == residual).then_some(())?;
-                Some(multiplier.code())
-            }
-        };
-        Some(Self { of_return: Some(of_return.code()), of_residual })
+        let multiplier = Multiplier::nearest(model_return / raw)?;
+        let of_return = Some(multiplier.code());
+        (multiplier.times(raw) == model_return).then_some(Self { of_return, of_residual })
     }
 }
 
@@ -314,10 +302,9 @@ impl PackedBars {
         Parts::of(&self.0).map_or([f64::NAN; CHUNK_BARS], |parts| parts.model_returns())
     }
 
-    /// The same for the pooled residuals, given those returns.
-    pub(super) fn pooled_residuals(&self, model_returns: &PerBar<f64>) -> PerBar<f32> {
-        let parts = Parts::of(&self.0);
-        parts.map_or([f32::NAN; CHUNK_BARS], |parts| parts.pooled_residuals(model_returns))
+    /// The same for the pooled residuals.
+    pub(super) fn pooled_residuals(&self) -> PerBar<f32> {
+        Parts::of(&self.0).map_or([f32::NAN; CHUNK_BARS], |parts| parts.pooled_residuals())
     }
 
     pub(super) fn bars(&self) -> Vec<ObservedBar> {
@@ -328,7 +315,7 @@ impl PackedBars {
         let above_close = parts.above_close.numbers();
         let below_close = parts.below_close.numbers();
         let model_returns = parts.model_returns();
-        let pooled_residuals = parts.pooled_residuals(&model_returns);
+        let pooled_residuals = parts.pooled_residuals();
         let observed =
             if parts.returns.is_some() { Observation::Price } else { Observation::Return };
         let bar = |index: usize| ObservedBar {

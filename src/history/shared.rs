@@ -182,19 +182,10 @@ impl History {
 
     /// The same for their pooled residuals. Says whether each return has one.
     pub(crate) fn copy_latest_residuals(&self, count: usize, residuals: &mut Vec<f64>) -> bool {
-        self.copy_residuals(count, &[], residuals)
-    }
-
-    /// The same for the latest model returns, which have been copied already.
-    pub(crate) fn copy_residuals_of(&self, returns: &[f64], residuals: &mut Vec<f64>) -> bool {
-        self.copy_residuals(returns.len(), returns, residuals)
-    }
-
-    fn copy_residuals(&self, count: usize, known: &[f64], residuals: &mut Vec<f64>) -> bool {
         let wanted = self.latest_numbers(count);
         residuals.clear();
         residuals.reserve(count.min(self.return_count()));
-        self.chunks_with(&wanted).for_each(|chunk| chunk.copy_residuals(&wanted, known, residuals));
+        self.chunks_with(&wanted).for_each(|chunk| chunk.copy_residuals(&wanted, residuals));
         residuals.iter().filter(|residual| residual.is_nan()).count() == 0
     }
 

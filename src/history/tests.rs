@@ -150,7 +150,7 @@ pub(crate) fn modelled_bars(seed: u64, kind: ReturnKind) -> Vec<ObservedBar> {
             _ => Some(multiple(raw, is_seasonal)),
         };
         let pooled_residual =
-            model_return.filter(|_| is_pooled).map(|value| multiple(1024.0 * value, true) as f32);
+            model_return.filter(|_| is_pooled).map(|value| rounded_residual(value.tanh() * 8.0));
         let range = PriceRange { high: price_of(cents + 3), low: price_of(cents - 5) };
         ObservedBar {
             period,
@@ -171,9 +171,6 @@ pub(crate) fn modelled_bars(seed: u64, kind: ReturnKind) -> Vec<ObservedBar> {
 fn readings(history: &History) -> String {
     let mut residuals = Vec::new();
     let is_whole = history.copy_latest_residuals(750, &mut residuals);
-    let mut from_returns = Vec::new();
-    history.copy_residuals_of(&history.latest_returns(750), &mut from_returns);
-    assert_eq!(format!("{from_returns:?}"), format!("{residuals:?}"));
     let middle = history.bars().nth(330).map_or(0, |bar| bar.period);
     let earlier = bars_in(&history.until(middle, 50));
     let returns = history.latest_returns(750);

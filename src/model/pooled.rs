@@ -54,7 +54,7 @@ pub(crate) fn copy_pooled_residuals(
     coefficients: &Coefficients,
     residuals: &mut Vec<f64>,
 ) {
-    if !history.copy_residuals_of(window, residuals) {
+    if !history.copy_latest_residuals(window.len(), residuals) {
         let mut filter = PooledFilter::default();
         let residual = |&value| filter.take(PooledPeriod::without_range(value), coefficients);
         residuals.clear();

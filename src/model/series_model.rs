@@ -10,7 +10,7 @@ use super::pooled::excursions;
 use super::seasonality::{IntradaySeasonality, TimeSlot};
 use super::summary::MemberForecast;
 use super::zero_run::ZeroRun;
-use crate::history::{History, Multiplier, Observation, ObservedBar};
+use crate::history::{History, Multiplier, Observation, ObservedBar, rounded_residual};
 use crate::market::{Bar, PriceRange};
 use crate::numeric::copy_on_write::CopyOnWrite;
 use crate::settings::Settings;
@@ -106,19 +106,16 @@ impl SeriesModel {
     /// A return with its time of day taken out. Under the pooled filter the factor is rounded, so that the
     /// bar can be packed. The models of the first release keep every digit that they had.
     fn unseasonal(&self, period_return: f64) -> f64 {
-        if self.pooled.is_some() {
-            rounded_multiple(period_return, 1.0 / self.time_of_day_factor)
-        } else {
-            period_return / self.time_of_day_factor
+        match self.pooled.as_ref().and_then(|_| Multiplier::nearest(1.0 / self.time_of_day_factor))
+        {
+            Some(multiplier) => multiplier.times(period_return),
+            None => period_return / self.time_of_day_factor,
         }
     }
 
     /// Has the pooled filter, if there is one, take in a period.
     fn pooled_residual(&mut self, period: PooledPeriod, settings: &Settings) -> Option<f32> {
-        let model_return = period.model_return;
-        let residual = self.pooled.as_mut()?.take(period, settings.coefficients());
-        let ratio = if model_return == 0.0 { 1.0 } else { residual / model_return };
-        Some(rounded_multiple(model_return, ratio) as f32)
+        Some(rounded_residual(self.pooled.as_mut()?.take(period, settings.coefficients())))
     }
 
     /// Makes the next forecast, once a period's return is counted and its bar is in the history.
@@ -213,11 +210,6 @@ impl SeriesModel {
         }
         warnings
     }
-}
-
-/// A value times a ratio, as a packed bar can keep it.
-fn rounded_multiple(value: f64, ratio: f64) -> f64 {
-    Multiplier::nearest(ratio).map_or(ratio * value, |multiplier| multiplier.times(value))
 }
 
 /// The length of the bars in nanoseconds, if they get a time-of-day factor.
