@@ -47,13 +47,16 @@ pub(in crate::daemon) fn open(
     let mut processor = Processor::new(engine, position, log, Arc::clone(&results));
     replay(&mut processor, &contents, &store)?;
     drop(contents);
-    let earlier_store = (!store.alerts_name_their_occasion()?).then(|| Arc::clone(&store));
-    if earlier_store.is_some() {
+    let is_of_earlier_release = !store.alerts_name_their_occasion()?;
+    if is_of_earlier_release {
         processor.drop_occasions();
     }
     folder.mark_format()?;
 
+    // Sinks are registered from here on. A start that is undone has raised nothing for them to miss.
+    store.begin_unjournalled()?;
     let runtime = Handle::current();
+    let starting_store = Arc::clone(&store);
     let run = move || {
         let _lock = folder;
         let mut config = start.config.engine.clone();
@@ -61,7 +64,10 @@ pub(in crate::daemon) fn open(
             keep_positions_held(&mut config, processor.engine().portfolios().configured());
         configure(&mut processor, config, start.forget)?;
         runtime.block_on(processor.checkpoint())?;
-        earlier_store.map(|store| store.begin_naming_occasions()).transpose()?;
+        if is_of_earlier_release {
+            starting_store.begin_naming_occasions()?;
+        }
+        starting_store.begin_unjournalled()?;
         warm_up(&mut processor, start.warm_up, &runtime, &stopping)?;
         runtime.block_on(processor.checkpoint())?;
         _ = start.warmed_up.send(is_deferred.then_some(start.config));

@@ -8,6 +8,7 @@ use super::database::{PART_TABLES, StoreError};
 use super::files::Store;
 use super::forecasts::{ForecastChanges, Retention};
 use super::records::expire;
+use super::unjournalled::{note_passed, savepoints};
 use crate::storage::checkpoint;
 use crate::storage::cluster::Restored;
 use crate::storage::error::StorageError;
@@ -99,13 +100,18 @@ impl Store {
         retention: Retention,
     ) -> Result<(), StorageError> {
         // No replay will make the records up to here again.
-        self.records.write_durably(|transaction| {
-            retention.oldest.map_or(Ok(()), |oldest| expire(transaction, oldest))
+        let savepoints = self.records.write_durably(|transaction| {
+            retention.oldest.map_or(Ok(()), |oldest| expire(transaction, oldest))?;
+            savepoints(transaction)
         })?;
         self.checkpoint.write_in_bulk(|transaction| {
             write_parts(transaction, changes)?;
+            note_passed(transaction, &savepoints)?;
             forecasts.write(transaction, retention)
         })?;
+        if !savepoints.is_empty() {
+            self.end_unjournalled()?;
+        }
         self.note_forecasts_saved();
         Ok(())
     }

@@ -89,7 +89,7 @@ macro_rules! store_errors {
     };
 }
 store_errors!(
-    redb::DatabaseError, redb::TransactionError, redb::TableError, redb::StorageError, redb::CommitError, redb::SetDurabilityError;
+    redb::DatabaseError, redb::TransactionError, redb::TableError, redb::StorageError, redb::CommitError, redb::SetDurabilityError, redb::SavepointError;
     DecodeError, postcard::Error, serde_json::Error
 );
 
@@ -173,13 +173,21 @@ impl DatabaseFile {
         &self,
         work: impl FnOnce(&WriteTransaction) -> Result<T, StoreError>,
     ) -> Result<T, StorageError> {
-        self.write(false, work)
+        self.write(false, |transaction| work(transaction))
     }
 
     pub(super) fn write_durably<T>(
         &self,
         work: impl FnOnce(&WriteTransaction) -> Result<T, StoreError>,
     ) -> Result<T, StorageError> {
+        self.write(true, |transaction| work(transaction))
+    }
+
+    /// Writes durably, with a transaction that can go back to a savepoint.
+    pub(super) fn write_mutably(
+        &self,
+        work: impl FnOnce(&mut WriteTransaction) -> Result<(), StoreError>,
+    ) -> Result<(), StorageError> {
         self.write(true, work)
     }
 
@@ -200,14 +208,14 @@ impl DatabaseFile {
                 }
             });
             let _is_writing = is_writing;
-            self.write(true, work)
+            self.write(true, |transaction| work(transaction))
         })
     }
 
     fn write<T>(
         &self,
         is_durable: bool,
-        work: impl FnOnce(&WriteTransaction) -> Result<T, StoreError>,
+        work: impl FnOnce(&mut WriteTransaction) -> Result<T, StoreError>,
     ) -> Result<T, StorageError> {
         let transact = || {
             let mut transaction = self.database.begin_write()?;
@@ -218,7 +226,7 @@ impl DatabaseFile {
             } else {
                 Durability::None
             })?;
-            let value = work(&transaction)?;
+            let value = work(&mut transaction)?;
             transaction.commit()?;
             Ok(value)
         };

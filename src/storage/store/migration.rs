@@ -21,8 +21,9 @@ const RETURNS: TableDefinition<(&str, u64), &[u8]> = TableDefinition::new("retur
 const PORTFOLIOS: TableDefinition<&str, &[u8]> = TableDefinition::new("books");
 
 impl Store {
-    /// Brings a store of any earlier release up to date.
+    /// Brings a store of any earlier release up to date, and undoes a start that was killed.
     pub(crate) fn migrate(&self, folder: &Folder) -> Result<(), StorageError> {
+        self.end_unjournalled()?;
         self.migrate_format_1(folder)?;
         self.separate_checkpoint()
     }

@@ -11,6 +11,7 @@ mod queries;
 mod records;
 mod separation;
 mod tables_copy;
+mod unjournalled;
 mod unsaved_forecasts;
 
 pub(crate) use database::EventLog;

@@ -8,6 +8,7 @@ use redb::{Key, ReadTransaction, ReadableTable, TableDefinition, TableError, Tab
 
 use super::database::{DatabaseFile, FORECAST_BLOCKS, PART_TABLES, StoreError};
 use super::files::Store;
+use super::unjournalled::PASSED_SAVEPOINTS;
 use crate::storage::backup_stream::{Piece, PieceKind, PieceReader, PieceWriter, unexpected};
 use crate::storage::error::{BackupError, StorageError};
 
@@ -105,8 +106,8 @@ impl Store {
     }
 
     fn insert<K: Key + 'static>(&self, name: &str, entries: &[Piece]) -> Result<(), StorageError> {
-        let is_of_checkpoint =
-            PART_TABLES.iter().chain([&FORECAST_BLOCKS]).any(|it| it.name() == name);
+        let is_of_checkpoint = name == PASSED_SAVEPOINTS.name()
+            || PART_TABLES.iter().chain([&FORECAST_BLOCKS]).any(|it| it.name() == name);
         let file = if is_of_checkpoint { &self.checkpoint } else { &self.records };
         file.write_durably(|transaction| {
             let mut table = transaction.open_table(definition::<K>(name))?;
