@@ -27,6 +27,7 @@ fn the_page_shows_contracts_and_links_only_to_series_that_exist() {
     page.await_true(LINKS_ONLY_THE_STOCK);
 
     page.press("[data-view=stress]", "");
+    page.await_text("None is configured");
     page.press("[name=shocks]", "GOV -50bp");
     page.await_text("-39,909");
     page.await_true(LINKS_ONLY_THE_STOCK);

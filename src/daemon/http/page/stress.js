@@ -55,8 +55,9 @@ function stressView(name) {
   return {
     node: element("div.figures", list, detail, trial),
     async refresh(row) {
-      const { stress } = await requestJson(bookRoute(name));
+      // The form may be sent before the list has come.
       latestRow = row;
+      const { stress } = await requestJson(bookRoute(name));
       const chosen = stress.find((test) => test.name === choices().get("test")) ?? stress[0];
       const money = moneyUpTo(Math.max(...stress.map((test) => Math.abs(test.loss))));
       const cells = (test) => [
