@@ -106,7 +106,13 @@ impl Chunk {
 
     /// Appends those of the `wanted` model returns that lie here.
     pub(super) fn copy_returns(&self, wanted: &Range<u64>, returns: &mut Vec<f64>) {
-        let mut copy = |all: &[f64]| self.copy(wanted, all, all, returns);
+        let mut copy = |all: &[f64]| {
+            if self.has_only_returns() {
+                returns.extend_from_slice(&all[self.ranks_of(wanted)]);
+            } else {
+                self.copy(wanted, all, all, returns);
+            }
+        };
         match &self.layout {
             Layout::Plain(columns) => copy(&columns.model_returns),
             Layout::Packed(packed) => copy(&packed.model_returns()),

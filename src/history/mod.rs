@@ -13,6 +13,7 @@ mod residual;
 mod shared;
 #[cfg(test)]
 pub(crate) mod tests;
+mod varint;
 
 pub(crate) use bar::{Observation, ObservedBar};
 pub(crate) use chunk::{Chunk, Layout};

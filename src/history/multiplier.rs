@@ -15,7 +15,7 @@ impl Multiplier {
         Some(Self::from_code(code as i64)).filter(|it| it.0.is_normal() && it.0 > 0.0)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn from_code(code: i64) -> Self {
         Self(f64::from_bits((code as u64) << DROPPED_BITS))
     }
@@ -25,7 +25,7 @@ impl Multiplier {
         (self.0.to_bits() >> DROPPED_BITS) as i64
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn times(self, value: f64) -> f64 {
         self.0 * value
     }

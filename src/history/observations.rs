@@ -13,6 +13,7 @@
 //! Stored format 2 holds these bytes as they are, so a tag can never change its meaning.
 
 use super::bar::Observation;
+use super::varint::{from_zigzag, read_unsigned, write_unsigned, zigzag};
 
 const PRICE: u64 = 0;
 const RETURN: u64 = 1;
@@ -85,17 +86,12 @@ impl Observations {
             self.last.units = 0;
         }
         let change = decimal.units - self.last.units;
-        self.push_number(tag, (change << 1 ^ change >> 63) as u64);
+        self.push_number(tag, zigzag(change));
         self.last = decimal;
     }
 
     fn push_number(&mut self, tag: u64, payload: u64) {
-        let mut number = payload << TAG_BITS | tag;
-        while number >= 0x80 {
-            self.bytes.push(number as u8 | 0x80);
-            number >>= 7;
-        }
-        self.bytes.push(number as u8);
+        write_unsigned(payload << TAG_BITS | tag, &mut self.bytes);
     }
 
     pub(super) fn shrink_to_fit(&mut self) {
@@ -115,21 +111,9 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    fn number(&mut self) -> Option<u64> {
-        let mut number = 0;
-        for shift in (0..u64::BITS).step_by(7) {
-            let byte = *self.rest.split_off_first()?;
-            number |= u64::from(byte & 0x7f) << shift;
-            if byte < 0x80 {
-                return Some(number);
-            }
-        }
-        None
-    }
-
     fn observation(&mut self) -> Option<Observation> {
         loop {
-            let number = self.number()?;
+            let number = read_unsigned(&mut self.rest)?;
             let tag = number % (1 << TAG_BITS);
             let payload = number >> TAG_BITS;
             let value = match tag {
@@ -140,8 +124,7 @@ impl Reader<'_> {
                 }
                 AS_FLOAT.. => f64::from_le_bytes(self.rest.split_off(..8)?.try_into().ok()?),
                 _ => {
-                    let change = (payload >> 1) as i64 ^ -((payload & 1) as i64);
-                    self.last.units = self.last.units.checked_add(change)?;
+                    self.last.units = self.last.units.checked_add(from_zigzag(payload))?;
                     self.last.value()?
                 }
             };

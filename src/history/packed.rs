@@ -20,13 +20,15 @@
 use std::array::from_fn;
 
 use super::bar::{Observation, ObservedBar};
-use super::bit_column::{BitColumn, PADDING, read_number, write_number};
+use super::bit_column::{BitColumn, PADDING};
 use super::columns::CHUNK_BARS;
 use super::multiplier::Multiplier;
 use super::observations::POWERS_OF_TEN;
 use super::periods::common_step;
 use super::residual::{from_steps, to_steps};
+use super::varint::{read_signed, write_signed};
 use crate::market::{PriceRange, ReturnKind};
+use crate::numeric::lanes::with_widest_instructions;
 
 const RETURN_KINDS: [ReturnKind; 3] = [ReturnKind::Simple, ReturnKind::Log, ReturnKind::Absolute];
 const EXCEPTION_BYTES: usize = 13;
@@ -62,7 +64,7 @@ impl Unit {
         (self.value(count).to_bits() == value.to_bits()).then_some(count)
     }
 
-    #[inline]
+    #[inline(always)]
     fn value(self, count: i64) -> f64 {
         match self {
             Self::Decimal(power) => count as f64 / power,
@@ -98,22 +100,26 @@ struct Exception {
 }
 
 /// The return of each bar from its close and the one before. The first has none before it, and gets 0.
+#[inline(always)]
 fn raw_returns(closes: &PerBar<f64>, returns: Option<ReturnKind>) -> PerBar<f64> {
     let mut raw = [0.0; CHUNK_BARS];
-    let mut fill = |kind: ReturnKind| {
-        for (raw, (&old, &new)) in raw[1..].iter_mut().zip(closes.iter().zip(&closes[1..])) {
-            *raw = kind.between(old, new);
-        }
-    };
     // A loop for each kind lets the common one use vector instructions.
     match returns {
-        Some(ReturnKind::Simple) => fill(ReturnKind::Simple),
-        Some(other) => fill(other),
+        Some(ReturnKind::Simple) => fill_returns(&mut raw, closes, ReturnKind::Simple),
+        Some(other) => fill_returns(&mut raw, closes, other),
         None => return *closes,
     }
     raw
 }
 
+#[inline(always)]
+fn fill_returns(raw: &mut PerBar<f64>, closes: &PerBar<f64>, kind: ReturnKind) {
+    for index in 1..CHUNK_BARS {
+        raw[index] = kind.between(closes[index - 1], closes[index]);
+    }
+}
+
+#[inline(always)]
 fn running_sums(first: i64, unit: i64, steps: BitColumn<'_>) -> PerBar<i64> {
     let mut sums = steps.numbers();
     let mut sum = first;
@@ -133,12 +139,12 @@ impl<'a> Parts<'a> {
     fn of(mut bytes: &'a [u8]) -> Option<Self> {
         let rest = &mut bytes;
         Some(Self {
-            returns: RETURN_KINDS.get(usize::try_from(read_number(rest)?).ok()?).copied(),
-            unit: Unit::of(read_number(rest)?),
-            has_residuals: read_number(rest)? == 1,
-            first_period: read_number(rest)?,
-            period_unit: read_number(rest)?,
-            first_close: read_number(rest)?,
+            returns: RETURN_KINDS.get(usize::try_from(read_signed(rest)?).ok()?).copied(),
+            unit: Unit::of(read_signed(rest)?),
+            has_residuals: read_signed(rest)? == 1,
+            first_period: read_signed(rest)?,
+            period_unit: read_signed(rest)?,
+            first_close: read_signed(rest)?,
             period_steps: BitColumn::read(rest)?,
             close_steps: BitColumn::read(rest)?,
             has_range: BitColumn::read(rest)?,
@@ -147,7 +153,7 @@ impl<'a> Parts<'a> {
             multipliers: BitColumn::read(rest)?,
             residual_steps: BitColumn::read(rest)?,
             exceptions: {
-                let count = usize::try_from(read_number(rest)?).ok()?;
+                let count = usize::try_from(read_signed(rest)?).ok()?;
                 let (exceptions, _) = rest.as_chunks();
                 exceptions.get(..count)?
             },
@@ -168,10 +174,12 @@ impl<'a> Parts<'a> {
         running_sums(self.first_period, self.period_unit, self.period_steps)
     }
 
+    #[inline(always)]
     fn close_counts(&self) -> PerBar<i64> {
         running_sums(self.first_close, 1, self.close_steps)
     }
 
+    #[inline(always)]
     fn model_returns(&self) -> PerBar<f64> {
         let mut closes = [0.0; CHUNK_BARS];
         for (close, count) in closes.iter_mut().zip(&self.close_counts()) {
@@ -185,6 +193,7 @@ impl<'a> Parts<'a> {
         returns
     }
 
+    #[inline(always)]
     fn pooled_residuals(&self) -> PerBar<f32> {
         let mut residuals = [f32::NAN; CHUNK_BARS];
         if self.has_residuals {
@@ -248,7 +257,7 @@ impl PackedBars {
         let kind = RETURN_KINDS.iter().position(|&it| Some(it) == returns);
         let kind = kind.unwrap_or(RETURN_KINDS.len()) as i64;
         for number in [kind, decimals, has_residuals.into(), periods[0], period_unit, counts[0]] {
-            write_number(number, &mut bytes);
+            write_signed(number, &mut bytes);
         }
         for column in [
             steps_of(&periods, period_unit),
@@ -261,7 +270,7 @@ impl PackedBars {
         ] {
             BitColumn::write(&column, &mut bytes)?;
         }
-        write_number(exceptions.len() as i64, &mut bytes);
+        write_signed(exceptions.len() as i64, &mut bytes);
         for index in exceptions {
             bytes.push(index as u8);
             bytes.extend(bars[index].model_return.unwrap_or(f64::NAN).to_le_bytes());
@@ -299,12 +308,20 @@ impl PackedBars {
 
     /// The model return of each bar, and NaN where it has none.
     pub(super) fn model_returns(&self) -> PerBar<f64> {
-        Parts::of(&self.0).map_or([f64::NAN; CHUNK_BARS], |parts| parts.model_returns())
+        let Some(parts) = Parts::of(&self.0) else { return [f64::NAN; CHUNK_BARS] };
+        with_widest_instructions(
+            #[inline(always)]
+            || parts.model_returns(),
+        )
     }
 
     /// The same for the pooled residuals.
     pub(super) fn pooled_residuals(&self) -> PerBar<f32> {
-        Parts::of(&self.0).map_or([f32::NAN; CHUNK_BARS], |parts| parts.pooled_residuals())
+        let Some(parts) = Parts::of(&self.0) else { return [f32::NAN; CHUNK_BARS] };
+        with_widest_instructions(
+            #[inline(always)]
+            || parts.pooled_residuals(),
+        )
     }
 
     pub(super) fn bars(&self) -> Vec<ObservedBar> {
@@ -314,8 +331,8 @@ impl PackedBars {
         let has_range = parts.has_range.numbers();
         let above_close = parts.above_close.numbers();
         let below_close = parts.below_close.numbers();
-        let model_returns = parts.model_returns();
-        let pooled_residuals = parts.pooled_residuals();
+        let model_returns = self.model_returns();
+        let pooled_residuals = self.pooled_residuals();
         let observed =
             if parts.returns.is_some() { Observation::Price } else { Observation::Return };
         let bar = |index: usize| ObservedBar {

@@ -8,7 +8,7 @@ pub(crate) fn rounded_residual(residual: f64) -> f32 {
     from_steps((residual * f64::from(STEPS)).round() as i64)
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn from_steps(steps: i64) -> f32 {
     steps as i32 as f32 / STEPS
 }

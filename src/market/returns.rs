@@ -20,6 +20,7 @@ pub(crate) enum ReturnKind {
 choices!(ReturnKind { Simple => "simple", Log => "log", Absolute => "absolute" });
 
 impl ReturnKind {
+    #[inline(always)]
     pub(crate) fn between(self, old: f64, new: f64) -> f64 {
         match self {
             Self::Simple => new / old - 1.0,

@@ -50,6 +50,23 @@ pub(crate) fn dispatch<K: Kernel>(kernel: K) -> K::Output {
     portable::run(kernel)
 }
 
+/// Does plain `work`, compiled for the widest instructions that this processor has. Only what is inlined
+/// into it gains.
+#[inline]
+pub(crate) fn with_widest_instructions<T>(work: impl FnOnce() -> T) -> T {
+    struct Plain<F>(F);
+
+    impl<T, F: FnOnce() -> T> Kernel for Plain<F> {
+        type Output = T;
+
+        #[inline(always)]
+        fn run<L: Lanes>(self, _: L) -> T {
+            self.0()
+        }
+    }
+    dispatch(Plain(work))
+}
+
 /// Asserts that `work` has the same outcome on each path that this processor has as on the portable one.
 #[cfg(test)]
 #[track_caller]
