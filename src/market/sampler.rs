@@ -170,7 +170,32 @@ impl Sampler {
         Ok(admitted(tick, time, place, rules))
     }
 
-    #[inline]
+    /// Does what [`admit`](Self::admit) would for the commonest tick: a price at a later moment of the open
+    /// bar. It leaves any other alone.
+    #[inline(always)]
+    pub(crate) fn admit_inside_bar(
+        &mut self,
+        tick: &Tick,
+        rules: &Sampling,
+        latest_allowed: i64,
+    ) -> Option<Admitted> {
+        let &Tick { time, kind, value, .. } = tick;
+        let moment = time.nanoseconds();
+        let bar = self.open_bar.filter(|bar| (bar.start..bar.end).contains(&moment))?;
+        let is_plain = matches!(time.form(), TimeForm::Offset(_))
+            && kind == ValueKind::Price
+            && tick.range.is_none()
+            && rules.bar.is_some()
+            && check_value(kind, value, rules.returns).is_ok()
+            && (self.closed_until..=latest_allowed).contains(&moment)
+            && moment > self.latest_moment();
+        is_plain.then(|| {
+            self.note_latest(time, moment, value);
+            Admitted { time, moment, bar: Some(bar), is_price: true, value, range: None }
+        })
+    }
+
+    #[inline(always)]
     fn note_latest(&mut self, time: Time, moment: i64, value: f64) {
         if moment > self.latest_moment() {
             self.latest_values.clear();
@@ -316,12 +341,22 @@ impl Sampler {
     ///
     /// Restating a price that has not split would make up a huge move. Such a split is given back
     /// once, and is waited for during its first day, which a stale quote may open.
+    #[inline(always)]
     pub(crate) fn apply_splits(
         &mut self,
         tick: &Admitted,
         rules: &Sampling,
     ) -> Option<SplitOutcome> {
         let since = std::mem::replace(&mut self.adjusted_until, tick.moment);
+        if rules.splits.is_empty() { None } else { self.apply_splits_since(since, *tick, rules) }
+    }
+
+    fn apply_splits_since(
+        &mut self,
+        since: i64,
+        tick: Admitted,
+        rules: &Sampling,
+    ) -> Option<SplitOutcome> {
         let due = rules.splits.iter().filter_map(|&split| {
             let moment = rules.start_of(split.date, tick.time.form())?;
             (since < moment && moment <= tick.moment).then_some((split, moment))
@@ -348,6 +383,7 @@ impl Sampler {
 
     /// Adds the dividends between the last price and this tick to the open period's return, which must
     /// be the tick's. One that is too large to be true is given back.
+    #[inline(always)]
     pub(crate) fn apply_dividends(
         &mut self,
         tick: &Admitted,
@@ -381,6 +417,7 @@ impl Sampler {
     }
 
     /// Takes a tick into the open period. An earlier period must have been closed first.
+    #[inline(always)]
     pub(crate) fn record(&mut self, tick: &Admitted, returns: ReturnKind) {
         self.open_bar = tick.bar;
         self.ticks_in_bar = self.ticks_in_bar.saturating_add(1);
@@ -405,7 +442,7 @@ impl Sampler {
     }
 
     /// Takes a tick's prices into the open period's range.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn widen_range(&mut self, tick: &Admitted) {
         self.range_before_close = tick.range_before_close(self.range);
         let own = PriceRange::at(tick.value);

@@ -45,17 +45,19 @@ impl Symbol {
             .map_err(|error: SymbolError| error.to_string().replace("symbol", "portfolio's name"))
     }
 
-    /// The symbol of some text, if that is visible ASCII alone and so needs no trimming.
-    #[inline]
-    pub(crate) fn of_plain_text(text: &[u8]) -> Option<Self> {
-        let is_plain = (1..=Self::MAXIMUM_BYTES).contains(&text.len())
-            && text.iter().all(u8::is_ascii_graphic);
-        Some(Self(std::str::from_utf8(text).ok().filter(|_| is_plain)?.into()))
+    /// The symbol of some text that is known to be visible ASCII alone, and so needs no trimming.
+    #[inline(always)]
+    pub(crate) fn of_visible_ascii(text: &str) -> Option<Self> {
+        match text.len() {
+            1..=SmolStr::INLINE_CAP => Some(Self(SmolStr::new_inline(text))),
+            _ => text.parse().ok(),
+        }
     }
 
     pub(crate) const MAXIMUM_BYTES: usize = 128;
 
     /// The symbol as text.
+    #[inline]
     pub fn as_str(&self) -> &str {
         &self.0
     }

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::alert::{AlertKind, AlertStatus, Severity};
 use super::alert_writer::{AlertKey, AlertText, AlertWriter};
-use super::losses::Losses;
+use super::losses::{JudgedLoss, Losses};
 use super::running_backtest::BacktestSummary;
 use crate::market::{Duration, Rejection, Time};
 use crate::model::{NoForecast, RiskMeasures};
@@ -54,6 +54,13 @@ pub(crate) struct AlertState {
     pub lights: Vec<LightAtLevel>,
 }
 
+/// An alert about a running loss that is to be raised.
+struct DueAlert {
+    key: AlertKey,
+    status: AlertStatus,
+    judged: JudgedLoss,
+}
+
 /// A condition that holds.
 #[derive(Clone, Debug)]
 pub(crate) struct FiringAlert {
@@ -83,24 +90,39 @@ impl AlertState {
         losses: Losses<'_>,
         near_var: f64,
     ) {
+        for DueAlert { key, status, judged } in self.due(losses, near_var).collect::<Vec<_>>() {
+            self.announced.push(key);
+            writer.breach(key.kind, status, period, judged);
+        }
+    }
+
+    /// Whether that would raise anything. After a breach, it would not for most ticks.
+    pub(crate) fn has_news(&self, losses: Losses<'_>, near_var: f64) -> bool {
+        self.due(losses, near_var).any(|_| true)
+    }
+
+    /// The alerts that a running loss calls for, and that have not been announced.
+    fn due(&self, losses: Losses<'_>, near_var: f64) -> impl Iterator<Item = DueAlert> {
         let levels = losses.forecast.risk.len();
-        for (index, by_var) in losses.by_level().enumerate() {
+        losses.by_level().enumerate().flat_map(move |(index, by_var)| {
             let by_es = losses.at(index, |risk| risk.es);
             let key = |kind| AlertKey::at(kind, by_var.risk.confidence);
+            let is_new = |kind| !self.announced.contains(&key(kind));
             let is_near = index + 1 == levels
                 && by_var.loss > near_var * by_var.risk.var
                 && !by_var.is_breach()
-                && !self.announced.contains(&key(AlertKind::VarBreach));
-            for (kind, status, judged, is_due) in [
-                (AlertKind::NearVar, AlertStatus::Notice, by_var, is_near),
-                (AlertKind::VarBreach, AlertStatus::Provisional, by_var, by_var.is_breach()),
-                (AlertKind::EsBreach, AlertStatus::Provisional, by_es, by_es.loss > by_es.risk.es),
-            ] {
-                if is_due && self.announce(key(kind)) {
-                    writer.breach(kind, status, period, judged);
-                }
-            }
-        }
+                && is_new(AlertKind::VarBreach);
+            let alert = |kind, status, judged, is_due: bool| {
+                (is_due && is_new(kind)).then(|| DueAlert { key: key(kind), status, judged })
+            };
+            let is_beyond_es = by_es.loss > by_es.risk.es;
+            let all = [
+                alert(AlertKind::NearVar, AlertStatus::Notice, by_var, is_near),
+                alert(AlertKind::VarBreach, AlertStatus::Provisional, by_var, by_var.is_breach()),
+                alert(AlertKind::EsBreach, AlertStatus::Provisional, by_es, is_beyond_es),
+            ];
+            all.into_iter().flatten()
+        })
     }
 
     /// Notes an alert of the open period, and says whether it is the first of its kind there.

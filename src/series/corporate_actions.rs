@@ -9,7 +9,7 @@ use crate::market::{Admitted, SplitOutcome};
 
 impl Series {
     /// Applies the splits and dividends that take effect before a tick.
-    #[inline]
+    #[inline(always)]
     pub(super) fn apply_corporate_actions(
         &mut self,
         tick: &Admitted,

@@ -50,7 +50,7 @@ impl Series {
         is_held_back
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn is_suspect(&self, tick: &Admitted, settings: &Settings) -> bool {
         self.is_jump_from(self.sampler.price, tick, settings)
     }
@@ -63,7 +63,7 @@ impl Series {
             || !self.is_jump_from(nearest.or(self.sampler.last_close), tick, settings)
     }
 
-    #[inline]
+    #[inline(always)]
     fn is_jump_from(&self, previous: Option<f64>, tick: &Admitted, settings: &Settings) -> bool {
         let returns = settings.sampling.returns;
         let previous = previous.filter(|_| tick.is_price);

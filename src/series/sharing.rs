@@ -12,7 +12,7 @@ use crate::settings::Settings;
 
 impl Series {
     /// Tells the portfolios that hold it, if any do, of the change that `change` gives.
-    #[inline]
+    #[inline(always)]
     pub(super) fn send_update(
         &self,
         context: &mut SeriesContext<'_>,

@@ -9,6 +9,7 @@ use crate::market::{Admitted, Sampler, Symbol, Time, TimeForm};
 use crate::model::SeriesModel;
 use crate::monitor::{AlertSubject, AlertWriter, Monitor};
 use crate::numeric::copy_on_write::CopyOnWrite;
+use crate::numeric::prefetch::prefetch;
 use crate::scenario::LONGEST_RECORD;
 use crate::settings::Settings;
 
@@ -30,9 +31,9 @@ pub(crate) struct Series {
     pub pending_jump: Option<Box<Admitted>>,
     /// The wild prices that are in use and in doubt, oldest first.
     pub suspects: Vec<SuspectPrice>,
+    pub symbol: Symbol,
     pub monitor: Monitor,
     pub model: SeriesModel,
-    pub symbol: Symbol,
     pub history: History,
     /// The last closed period, by its start on the series' own clock.
     pub as_of: Option<Time>,
@@ -111,6 +112,17 @@ impl Series {
             revisable: CopyOnWrite::default(),
             has_met_jump: false,
             due_session: None,
+        }
+    }
+
+    /// Starts to load what a tick reads of it after a wild price or an alert.
+    #[inline]
+    pub(crate) fn prefetch_lists(&self) {
+        if let Some(suspect) = self.suspects.last() {
+            prefetch(suspect, size_of_val(suspect));
+        }
+        if let Some(announced) = self.monitor.alerts.announced.first() {
+            prefetch(announced, size_of_val(announced));
         }
     }
 

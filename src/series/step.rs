@@ -27,6 +27,18 @@ pub(crate) struct SeriesContext<'a> {
     pub events: &'a mut Vec<SeriesEvent>,
 }
 
+impl SeriesContext<'_> {
+    /// The latest time that the clock has shown, or the end of time if there is no clock.
+    pub(super) fn present(&self) -> i64 {
+        self.now.map_or(i64::MAX, |now| now.saturating_add(self.set_back))
+    }
+
+    /// The moment after which a tick is of the future.
+    pub(super) fn latest_allowed_moment(&self) -> i64 {
+        self.present().saturating_add(self.settings.feed.future_tolerance)
+    }
+}
+
 pub(crate) enum SeriesEvent {
     Monitor(MonitorEvent),
     JumpDropped {

@@ -7,7 +7,6 @@ use super::step::{Mode, SeriesContext};
 use super::update::{RunningReturn, SeriesChange};
 use crate::market::{Admitted, Bar, Rejection, Tick, TimeForm};
 use crate::monitor::{AlertState, Losses};
-use crate::settings::Settings;
 
 impl Series {
     /// Takes a tick, or says why not.
@@ -16,10 +15,27 @@ impl Series {
         tick: &Tick,
         context: &mut SeriesContext<'_>,
     ) -> Result<(), Rejection> {
-        let tick = match self.admit(tick, context) {
-            Err(Rejection::Late) => return self.take_late_close(tick, context),
-            outcome => outcome?,
-        };
+        let rules = &context.settings.sampling;
+        match self.sampler.admit_inside_bar(tick, rules, context.latest_allowed_moment()) {
+            Some(tick) => self.take(tick, context),
+            None => return self.push_any(tick, context),
+        }
+        Ok(())
+    }
+
+    /// Does the same for a tick of any kind.
+    #[inline(never)]
+    fn push_any(&mut self, tick: &Tick, context: &mut SeriesContext<'_>) -> Result<(), Rejection> {
+        match self.admit(tick, context) {
+            Err(Rejection::Late) => self.take_late_close(tick, context),
+            outcome => outcome.map(|tick| self.take(tick, context)),
+        }
+    }
+
+    /// Takes a tick that has been admitted. It is compiled a second time for those inside a bar, which then skip
+    /// most of it.
+    #[inline(always)]
+    fn take(&mut self, tick: Admitted, context: &mut SeriesContext<'_>) {
         self.has_only_prices &= tick.is_price;
         self.arrived = context.now;
         if self.is_stale() {
@@ -27,11 +43,12 @@ impl Series {
         } else {
             self.is_known_fresh = true;
         }
-        let has_confirmed_jump = self.take_pending_jump(Some(&tick), context);
+        let has_confirmed_jump =
+            self.pending_jump.is_some() && self.take_pending_jump(Some(&tick), context);
         self.prepare_for(&tick, context);
         let is_suspect = !has_confirmed_jump && self.is_suspect(&tick, context.settings);
         if is_suspect && self.holds_back(&tick, context) {
-            return Ok(());
+            return;
         }
         let comes_back = self.test_suspect(&tick, context);
         if !is_suspect || comes_back || self.belongs_in_range(&tick, context.settings) {
@@ -46,7 +63,6 @@ impl Series {
             self.note_official_close(&tick);
         }
         self.record(&tick, context);
-        Ok(())
     }
 
     fn admit(
@@ -54,14 +70,13 @@ impl Series {
         tick: &Tick,
         context: &mut SeriesContext<'_>,
     ) -> Result<Admitted, Rejection> {
-        let Settings { sampling, feed, .. } = context.settings;
-        let now = context.now.map_or(i64::MAX, |now| now.saturating_add(context.set_back));
-        let latest_allowed = now.saturating_add(feed.future_tolerance);
+        let sampling = &context.settings.sampling;
+        let latest_allowed = context.latest_allowed_moment();
         if tick.time.form() == TimeForm::Date {
             // A file's row for today is the day so far. A sender that knows no hours knows best.
             let is_history = context.mode == Mode::History;
             let has_hours = sampling.calendar.has_daily_break();
-            let ended_by = if is_history { now } else { latest_allowed };
+            let ended_by = if is_history { context.present() } else { latest_allowed };
             if (has_hours || is_history && sampling.bar.is_some())
                 && sampling.is_unfinished_session(tick.time, ended_by)
             {
@@ -85,7 +100,6 @@ impl Series {
     }
 
     /// Records the suspect price that was waiting if the `next` tick confirms it, and says whether it did.
-    #[inline]
     fn take_pending_jump(
         &mut self,
         next: Option<&Admitted>,
@@ -101,6 +115,7 @@ impl Series {
     }
 
     /// Ends the period before a tick's own, and readies the forecast and the last price for it.
+    #[inline(always)]
     fn prepare_for(&mut self, tick: &Admitted, context: &mut SeriesContext<'_>) {
         // A date's close replaces the ticks of its own session, and ends any earlier one.
         if self.open_until().is_some_and(|end| tick.moment >= end) {
@@ -117,6 +132,7 @@ impl Series {
         }
     }
 
+    #[inline(always)]
     fn record(&mut self, tick: &Admitted, context: &mut SeriesContext<'_>) {
         self.is_live = context.mode == Mode::Live;
         self.sampler.record(tick, context.settings.sampling.returns);
@@ -133,7 +149,7 @@ impl Series {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn check_running_loss(
         &mut self,
         bar: Bar,
@@ -141,8 +157,15 @@ impl Series {
         context: &mut SeriesContext<'_>,
     ) {
         let near_var = context.settings.alerts.near_var;
+        if self.model.forecast.as_ref().is_ok_and(|it| AlertState::may_alert(loss, it, near_var)) {
+            self.alert_of_running_loss(bar, loss, context);
+        }
+    }
+
+    fn alert_of_running_loss(&mut self, bar: Bar, loss: f64, context: &mut SeriesContext<'_>) {
+        let near_var = context.settings.alerts.near_var;
         if let Ok(forecast) = &self.model.forecast
-            && AlertState::may_alert(loss, forecast, near_var)
+            && self.monitor.alerts.has_news(Losses::actual(loss, forecast), near_var)
             && let Some(writer) = &mut self.alert_writer(context)
         {
             self.monitor.alerts.check_running_loss(

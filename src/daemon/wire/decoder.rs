@@ -43,16 +43,14 @@ impl Decoder {
     /// Reads every whole line that `lines` holds.
     pub(crate) async fn read_lines(&mut self, lines: &mut LineSplitter, rows: &mut Rows) {
         let is_plain = lines.is_plain();
-        while let Some(line) = lines.next() {
-            self.rows_seen += 1;
-            if is_plain
-                && let Line::Whole(bytes) = line
-                && let Some(Header { plain_prices: Some(plain), .. }) = &mut self.header
-                && let Some(tick) = plain.read(bytes)
-            {
-                rows.ticks.push(tick);
-                continue;
+        loop {
+            if is_plain && let Some(Header { plain_prices: Some(plain), .. }) = &mut self.header {
+                let before = rows.ticks.len();
+                lines.offer(|bytes| plain.read_rows(bytes, &mut rows.ticks));
+                self.rows_seen += (rows.ticks.len() - before) as u64;
             }
+            let Some(line) = lines.next() else { return };
+            self.rows_seen += 1;
             let (tick, bytes) = match line {
                 Line::TooLong => (Some(Err(Rejection::Malformed)), &b"(over 64 KiB long)"[..]),
                 Line::Whole(bytes) => {

@@ -40,6 +40,14 @@ impl LineSplitter {
         memchr::memchr(b'"', &self.buffer[self.start..]).is_none()
     }
 
+    /// Lets `take` have whole lines straight from the bytes that wait. It gives the number of bytes in them.
+    pub(super) fn offer(&mut self, take: impl FnOnce(&[u8]) -> usize) {
+        if let Some(&first) = self.buffer.get(self.start).filter(|_| !self.skipping) {
+            self.start += usize::from(std::mem::take(&mut self.after_return) && first == b'\n');
+            self.start += take(&self.buffer[self.start..]);
+        }
+    }
+
     pub(crate) fn next(&mut self) -> Option<Line<'_>> {
         loop {
             let start = self.start;

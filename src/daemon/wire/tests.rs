@@ -39,22 +39,24 @@ fn every_spelling_gives_the_same_tick() {
 
 #[test]
 fn the_quick_way_through_plain_rows_gives_what_the_general_one_does() {
-    let times = ["2024-03-01", "1700000000", " 1700000000 ", "", "x", "1,2"];
-    let symbols = ["A", " A", "", "é", "{A", "A B", "A,B"];
-    let prices = ["1.5", " 1.5", "", "inf", "1e400", "1.5,", "-2", "1,5"];
-    for order in [[0, 1, 2], [1, 0, 2], [2, 1, 0], [0, 2, 1]] {
-        let row = |cells: [&str; 3]| order.map(|column| cells[column]).join(",") + "\n";
+    let times = ["2024-03-01", "1700000000", "17000000001", " 1700000000 ", "", "x", "1,2"];
+    let symbols = ["A", " A", "", "é", "{A", "A B", "A,B", &"L".repeat(24), &"L".repeat(129)];
+    let prices = ["1.5", " 1.5", "", "inf", "1e400", "1.5,", "-2", "1,5", "1e", "1.5x"];
+    let orders = [[0, 1, 2], [1, 0, 2], [2, 1, 0], [0, 2, 1]].repeat(3);
+    for (order, end) in orders.into_iter().zip(["\n", "\r\n", "\r"].repeat(4)) {
+        let row = |cells: [&str; 3]| order.map(|column| cells[column]).join(",") + end;
         let mut text = row(["time", "symbol", "price"]);
         for time in times {
             for symbol in symbols {
                 text.extend(prices.map(|price| row([time, symbol, price])));
             }
         }
-        let quick = decode(&[text.as_bytes()]);
+        let quick = decode(&Vec::from_iter(text.as_bytes().chunks([2999, 31][order[0] % 2])));
         // A quote anywhere sends every row the general way.
         let general = decode(&[(text + &row(["\"time\"", "symbol", "price"])).as_bytes()]);
         assert!(quick.ticks.len() > 20);
         assert_eq!((quick.ticks, quick.refused), (general.ticks, general.refused));
+        assert_eq!(quick.quotes, general.quotes);
     }
 }
 
