@@ -28,6 +28,12 @@ pub(super) struct FollowedUpdate {
     pub factor: u32,
 }
 
+/// An event, with the index of the update that led to it. Those of an input's end come last.
+pub(super) struct PlacedEvent {
+    pub update: u32,
+    pub event: PortfolioEvent,
+}
+
 /// What one input has for one portfolio.
 pub(super) struct Delivery {
     pub batch: BatchId,
@@ -42,7 +48,7 @@ pub(super) struct Delivery {
 
 /// The deliveries that wait, by the indices of their portfolios.
 #[derive(Default)]
-pub(super) struct Backlog {
+pub(super) struct WaitingDeliveries {
     queues: BTreeMap<usize, VecDeque<Arc<Delivery>>>,
     /// How many of each batch wait.
     counts: BTreeMap<BatchId, usize>,
@@ -104,6 +110,28 @@ impl PortfolioJob {
 }
 
 impl Portfolio {
+    /// Takes the updates that it follows of one input.
+    pub(super) fn take_followed(
+        &mut self,
+        followed: &[FollowedUpdate],
+        updates: &[SeriesUpdate],
+        shared: &PortfolioContext<'_>,
+    ) -> Vec<PlacedEvent> {
+        let events = &mut Vec::new();
+        let changed = &mut Default::default();
+        let context = &mut PortfolioContext { events, changed, ..*shared };
+        let mut placed = Vec::new();
+        self.begin_input(context);
+        for &FollowedUpdate { update, factor } in followed {
+            self.take_update(factor as usize, &updates[update as usize], context);
+            placed.extend(context.events.drain(..).map(|event| PlacedEvent { update, event }));
+        }
+        self.flush(context);
+        placed
+            .extend(context.events.drain(..).map(|event| PlacedEvent { update: u32::MAX, event }));
+        placed
+    }
+
     /// Takes in deliveries, each at the time at which it was made.
     pub(super) fn take_deliveries(
         &mut self,
@@ -113,27 +141,23 @@ impl Portfolio {
         let mut events = Vec::new();
         for delivery in deliveries {
             let Delivery { now, past, emits_risk, judges_periods, .. } = **delivery;
-            let changed = &mut Default::default();
-            let context = &mut PortfolioContext {
+            let context = PortfolioContext {
                 settings,
                 judges_periods,
                 now,
                 emits_risk,
                 past,
-                events: &mut events,
-                changed,
+                events: &mut Vec::new(),
+                changed: &mut Default::default(),
             };
-            self.begin_input(context);
-            for &FollowedUpdate { update, factor } in &delivery.followed {
-                self.take_update(factor as usize, &delivery.updates[update as usize], context);
-            }
-            self.flush(context);
+            let placed = self.take_followed(&delivery.followed, &delivery.updates, &context);
+            events.extend(placed.into_iter().map(|placed| placed.event));
         }
         events
     }
 }
 
-impl Backlog {
+impl WaitingDeliveries {
     pub(super) fn is_empty(&self) -> bool {
         self.queues.is_empty()
     }

@@ -6,22 +6,16 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::backlog::{BatchId, Delivery, FollowedUpdate, PortfolioJob, PortfolioTurn};
+use super::backlog::{BatchId, Delivery, FollowedUpdate, PlacedEvent, PortfolioJob, PortfolioTurn};
 use super::set::PortfolioSet;
 use super::state::Portfolio;
-use super::step::{PortfolioContext, PortfolioEvent};
+use super::step::PortfolioContext;
 use crate::market::Symbol;
 use crate::series::{SeriesChange, SeriesUpdate};
 use crate::settings::SettingsBySymbol;
 
 /// The most positions that are repriced before an input's alerts can go out, or on one core.
 const FEW_POSITIONS: usize = if cfg!(test) { 2 } else { 64 };
-
-/// An event, with the index of the update that led to it. Those of an input's end come last.
-struct PlacedEvent {
-    update: u32,
-    event: PortfolioEvent,
-}
 
 /// Whether an update can make a portfolio work out its risk again.
 fn may_reprice(update: &SeriesUpdate) -> bool {
@@ -31,28 +25,6 @@ fn may_reprice(update: &SeriesUpdate) -> bool {
 impl Portfolio {
     fn size(&self) -> usize {
         self.definition.positions.len().max(1)
-    }
-
-    /// Takes the updates that it follows of one input.
-    fn take_followed(
-        &mut self,
-        followed: &[FollowedUpdate],
-        updates: &[SeriesUpdate],
-        shared: &PortfolioContext<'_>,
-    ) -> Vec<PlacedEvent> {
-        let events = &mut Vec::new();
-        let changed = &mut Default::default();
-        let context = &mut PortfolioContext { events, changed, ..*shared };
-        let mut placed = Vec::new();
-        self.begin_input(context);
-        for &FollowedUpdate { update, factor } in followed {
-            self.take_update(factor as usize, &updates[update as usize], context);
-            placed.extend(context.events.drain(..).map(|event| PlacedEvent { update, event }));
-        }
-        self.flush(context);
-        placed
-            .extend(context.events.drain(..).map(|event| PlacedEvent { update: u32::MAX, event }));
-        placed
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::backlog::Backlog;
+use super::backlog::WaitingDeliveries;
 use super::definition::PortfolioDefinitions;
 use super::factor_past::PastFits;
 use super::past::PastRange;
@@ -28,7 +28,7 @@ pub(crate) struct PortfolioSet {
     followed: usize,
     shared_scenarios: SharedScenarios,
     /// It is empty whenever a portfolio is changed otherwise than by a delivery.
-    pub(super) backlog: Backlog,
+    pub(super) backlog: WaitingDeliveries,
 }
 
 /// A portfolio that follows a series, and the series' index among those that it follows.
