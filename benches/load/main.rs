@@ -37,6 +37,9 @@ const CLOSES: usize = 30;
 /// Above so many series, only portfolios have metrics, and there are fewer closes.
 const MANY_SERIES: usize = 20_000;
 const CLOSES_OF_MANY: usize = 12;
+/// Several times what it takes to copy one series for a checkpoint.
+const COPYING_TIME: Duration = Duration::from_micros(15);
+const INGEST_RUNS: usize = 3;
 const PROBE_PAUSE: Duration = Duration::from_millis(10);
 
 /// From `/proc`, which counts in hundredths.
@@ -69,6 +72,19 @@ fn bare_loop(text: &str) -> Outcome<()> {
     })
 }
 
+/// Waits for the end of a checkpoint if one is due, and gives the seconds that it took.
+fn await_checkpoint(folder: &Path, series: usize) -> Option<f64> {
+    let is_saving = || folder.join("journal.earlier").exists();
+    let started = Instant::now();
+    let mut has_begun = false;
+    // It first copies the series, which does not show from outside.
+    while is_saving() || !has_begun && started.elapsed() < COPYING_TIME * series as u32 {
+        has_begun |= is_saving();
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    has_begun.then(|| started.elapsed().as_secs_f64())
+}
+
 /// Closes all series together, each time after the last checkpoint has been written, as a minute allows.
 fn closes(daemon: &Daemon, market: &mut Market, probes: &mut Probes, folder: &Path) -> Outcome<()> {
     let mut seconds = Vec::new();
@@ -76,7 +92,6 @@ fn closes(daemon: &Daemon, market: &mut Market, probes: &mut Probes, folder: &Pa
     let mut in_closes = Vec::new();
     let mut in_checkpoints = Vec::new();
     let mut checkpoints = Vec::new();
-    let is_saving = || folder.join("journal.earlier").exists();
     let count = if market.series.len() > MANY_SERIES { CLOSES_OF_MANY } else { CLOSES };
     for _ in 0..count {
         let text = market.next_bar();
@@ -86,14 +101,8 @@ fn closes(daemon: &Daemon, market: &mut Market, probes: &mut Probes, folder: &Pa
         processor += processor_seconds(daemon.child.id()) - before;
         seconds.push(time);
         in_closes.extend(sent);
-        if is_saving() {
-            let wait = || {
-                while is_saving() {
-                    std::thread::sleep(Duration::from_millis(5));
-                }
-                Ok(())
-            };
-            let (time, sent) = probes.during(market, PROBE_PAUSE, |_| timed(wait))?;
+        let wait = |market: &mut Market| Ok(await_checkpoint(folder, market.series.len()));
+        if let (Some(time), sent) = probes.during(market, PROBE_PAUSE, wait)? {
             checkpoints.push(time);
             in_checkpoints.extend(sent);
         }
@@ -111,15 +120,22 @@ fn closes(daemon: &Daemon, market: &mut Market, probes: &mut Probes, folder: &Pa
     Ok(())
 }
 
-fn ingest(daemon: &Daemon, market: &mut Market) -> Outcome<()> {
+fn ingest(daemon: &Daemon, market: &mut Market, folder: &Path) -> Outcome<()> {
     let count = 10_000_000;
-    let text = market.ticks(count, market.series.len());
-    let before = daemon.accepted()?;
-    let seconds = market.send(daemon, &text)?;
-    let bare = timed(|| bare_loop(&text))?;
-    if daemon.accepted()? != before + count as u64 + 1 {
-        return Err("some ticks were rejected".into());
+    let mut own = Vec::new();
+    let mut bare = Vec::new();
+    // They take turns, since a shared machine's speed drifts.
+    for _ in 0..INGEST_RUNS {
+        let text = market.ticks(count, market.series.len());
+        let before = daemon.accepted()?;
+        own.push(market.send(daemon, &text)?);
+        if daemon.accepted()? != before + count as u64 + 1 {
+            return Err("some ticks were rejected".into());
+        }
+        await_checkpoint(folder, market.series.len());
+        bare.push(timed(|| bare_loop(&text))?);
     }
+    let [seconds, bare] = [own, bare].map(|mut times| quantile(&mut times, 0.5));
     let rate = |seconds: f64| count as f64 / seconds / 1e6;
     println!(
         "ingest: {:.2} million ticks/s, {:.0}% of a bare loop's {:.2}",
@@ -179,7 +195,12 @@ fn reload(
         all_sent.extend(sent);
     }
     println!("a change of model: {:.0} s", started.elapsed().as_secs_f64());
+    let wait = |market: &mut Market| Ok(await_checkpoint(folder, market.series.len()));
+    all_sent.extend(probes.during(market, 4 * PROBE_PAUSE, wait)?.1);
     probes.report("meanwhile", &all_sent);
+    // The probes were stamped at the end of the open bar, and ticks before them would be late.
+    let text = market.next_bar();
+    market.send(daemon, &text)?;
     Ok(())
 }
 
@@ -234,6 +255,7 @@ fn main() -> Outcome<()> {
     let market = &mut Market::with_past(&daemon, count, WARM_UP, has_word("candles"))?;
     println!("{count} series with full windows, after {:.0} s", started.elapsed().as_secs_f64());
     report_memory(&daemon);
+    await_checkpoint(folder, count);
     let probes = &mut Probes::new(&daemon, market)?;
     closes(&daemon, market, probes, folder)?;
     report_memory(&daemon);
@@ -259,7 +281,7 @@ fn main() -> Outcome<()> {
     daemon = Daemon::start(folder, &settings(model).replace("horizon = 10", ""))?;
     market.stream = connect(&daemon, "time,symbol,price")?;
     probes.reconnect(&daemon)?;
-    ingest(&daemon, market)?;
+    ingest(&daemon, market, folder)?;
     steady_flow(market, probes)?;
     let scrapes: Outcome<Vec<f64>> =
         (0..3).map(|_| timed(|| daemon.request("GET /metrics", ""))).collect();

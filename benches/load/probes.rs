@@ -15,8 +15,25 @@ use crate::support::Outcome;
 pub struct Probes {
     stream: TcpStream,
     next: usize,
+    last_report: ProcessorTimes,
     /// When each provisional breach was heard of.
     heard: Arc<Mutex<HashMap<Fall, Instant>>>,
+}
+
+/// The whole machine's time so far, from `/proc`. What its host steals delays alerts too.
+#[derive(Clone, Copy)]
+struct ProcessorTimes {
+    total: f64,
+    stolen: f64,
+}
+
+impl ProcessorTimes {
+    fn now() -> Self {
+        let text = std::fs::read_to_string("/proc/stat").unwrap_or_default();
+        let times = text.split_whitespace().skip(1).take(8).filter_map(|time| time.parse().ok());
+        let times: Vec<f64> = times.collect();
+        Self { total: times.iter().sum(), stolen: times.get(7).copied().unwrap_or(0.0) }
+    }
 }
 
 /// A series and one of its bars, in minutes since 1970.
@@ -72,7 +89,12 @@ impl Probes {
                 noted.lock().unwrap_or_else(PoisonError::into_inner).insert(fall, Instant::now());
             }
         });
-        Ok(Self { stream: connect(daemon, "time,symbol,price")?, next, heard })
+        Ok(Self {
+            stream: connect(daemon, "time,symbol,price")?,
+            next,
+            last_report: ProcessorTimes::now(),
+            heard,
+        })
     }
 
     /// Does some work, and meanwhile has a series fall by 1.5% in the market's open bar after each `pause`.
@@ -112,7 +134,7 @@ impl Probes {
     }
 
     /// Prints how long the alerts of some probes took.
-    pub fn report(&self, occasion: &str, probes: &[Probe]) {
+    pub fn report(&mut self, occasion: &str, probes: &[Probe]) {
         std::thread::sleep(Duration::from_secs(1));
         let heard = self.heard.lock().unwrap_or_else(PoisonError::into_inner);
         let delay = |probe: &Probe| {
@@ -126,5 +148,14 @@ impl Probes {
             delays.len(),
             probes.len()
         );
+        let now = ProcessorTimes::now();
+        let before = std::mem::replace(&mut self.last_report, now);
+        let share = (now.stolen - before.stolen) / (now.total - before.total);
+        if share >= 0.005 {
+            println!(
+                "  the machine's host has held back {:.1}% of its processor time",
+                100.0 * share
+            );
+        }
     }
 }

@@ -33,6 +33,7 @@ mod systemd;
 mod throttle;
 mod timekeeping;
 mod tls;
+mod turn_size;
 mod warm_up;
 mod wire;
 

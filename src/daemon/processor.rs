@@ -10,7 +10,10 @@ use tokio::task::block_in_place;
 use super::engine_handle::EngineRead;
 use super::query::ResultCache;
 use super::rejections::RejectionLog;
-use crate::engine::{Clock, Engine, Event, FinishedBatch, Input, InputError, Output, RejectedTick};
+use super::turn_size::TakenTurn;
+use crate::engine::{
+    CatchUp, Clock, Engine, Event, FinishedBatch, Input, InputError, Output, RejectedTick,
+};
 use crate::market::Tally;
 use crate::portfolio::BatchId;
 use crate::storage::{Receipt, Record, RecordKind, Unsaved};
@@ -24,10 +27,13 @@ pub(super) trait Log {
     /// Waits for the next steps. There are none once the daemon stops.
     async fn receive(&mut self, engine: &Engine) -> Result<Vec<Step<Self::Sender>>, Self::Error>;
 
+    /// Learns how long a turn of refits has taken.
+    fn note_turn(&mut self, turn: TakenTurn);
+
     /// Makes the inputs up to `position` durable, and then keeps their records.
     async fn write(&mut self, records: Vec<Record>, position: u64) -> Result<(), Self::Error>;
 
-    /// Answers the senders, now that all that follows from the inputs up to `position` shows.
+    /// Answers some senders. All that follows from their inputs shows, and from those up to `position`.
     fn acknowledge(
         &mut self,
         answers: Vec<Answer<Self::Sender>>,
@@ -54,6 +60,8 @@ pub(super) trait Log {
 pub(super) enum Step<Sender> {
     Apply(Entry<Sender>),
     Read(EngineRead),
+    /// Copies some of the series that the next checkpoint will need.
+    CopyAhead,
 }
 
 /// An input at its place in the log.
@@ -77,9 +85,11 @@ pub(super) struct Answer<Sender> {
     pub receipt: Receipt,
 }
 
-struct Unanswered<Sender> {
+/// An input of which some work has been put off.
+struct Unfinished<Sender> {
+    position: u64,
     input: Input,
-    origin: Origin<Sender>,
+    origin: Option<Origin<Sender>>,
 }
 
 /// An engine with its log, and all that has followed from inputs and is not yet stored or shown.
@@ -94,8 +104,7 @@ pub(super) struct Processor<L: Log> {
     answers: Vec<Answer<L::Sender>>,
     /// Whether series have been dropped since the results were last shown, and so have new indices.
     has_forgotten: bool,
-    /// The inputs of which some work has been put off, and whose senders wait.
-    unanswered: BTreeMap<BatchId, Unanswered<L::Sender>>,
+    unfinished: BTreeMap<BatchId, Unfinished<L::Sender>>,
     unsaved: Unsaved,
     /// The engine's working time since the last checkpoint, which a replay would take again.
     work: Duration,
@@ -116,7 +125,7 @@ impl<L: Log> Processor<L> {
             records: Vec::new(),
             answers: Vec::new(),
             has_forgotten: false,
-            unanswered: BTreeMap::new(),
+            unfinished: BTreeMap::new(),
             work: Duration::ZERO,
             last_checkpoint: Instant::now(),
             rejections: RejectionLog::default(),
@@ -131,7 +140,8 @@ impl<L: Log> Processor<L> {
         self.position
     }
 
-    /// Runs until the log has no more steps. All the steps that come together share one write.
+    /// Runs until the log has no more steps. The steps that come together share one write, but alerts do not
+    /// wait for a turn of refits.
     pub(super) async fn run(mut self) -> Result<(), L::Error> {
         loop {
             let steps = self.log.receive(&self.engine).await?;
@@ -140,7 +150,16 @@ impl<L: Log> Processor<L> {
             }
             for step in steps {
                 match step {
-                    Step::Apply(entry) => _ = block_in_place(|| self.apply(entry)),
+                    Step::Apply(entry) => {
+                        if matches!(entry.input, Input::CatchUp(_)) && self.has_alerts() {
+                            self.commit().await?;
+                        }
+                        _ = block_in_place(|| self.apply(entry));
+                    }
+                    Step::CopyAhead => {
+                        self.commit().await?;
+                        block_in_place(|| self.unsaved.copy_ahead(&self.engine));
+                    }
                     Step::Read(read) => {
                         self.commit().await?;
                         block_in_place(|| read(&self.engine));
@@ -154,6 +173,10 @@ impl<L: Log> Processor<L> {
         }
     }
 
+    fn has_alerts(&self) -> bool {
+        self.records.iter().any(|record| matches!(record.kind, RecordKind::Alert(_)))
+    }
+
     /// Applies one input. Nobody sees what comes of it before the next [`commit`](Self::commit).
     pub(super) fn apply(
         &mut self,
@@ -162,8 +185,12 @@ impl<L: Log> Processor<L> {
         let batch = self.engine.next_batch();
         let started = Instant::now();
         let outcome = self.engine.apply(clock, &input, &mut self.output);
-        self.work += started.elapsed();
+        let time = started.elapsed();
+        self.work += time;
         self.position = position;
+        if let Input::CatchUp(CatchUp::Series(_)) = input {
+            self.log.note_turn(TakenTurn { time, is_last: !self.engine.has_waiting_series() });
+        }
 
         let events = &mut self.output.events;
         self.has_forgotten |= events.iter().any(|event| matches!(event, Event::SeriesForgotten(_)));
@@ -179,15 +206,17 @@ impl<L: Log> Processor<L> {
             self.engine.now().unwrap_or(0),
         ));
         let receipt = match origin {
-            Some(origin) if matches!(input, Input::Deferrable(_)) => {
-                self.unanswered.insert(batch, Unanswered { input, origin });
+            origin if matches!(input, Input::Deferrable(_)) && outcome.is_ok() => {
+                self.unfinished.insert(batch, Unfinished { position, input, origin });
                 Ok(Tally::default())
             }
             Some(origin) => self.answer(origin, &input, outcome),
             None => outcome.map(|_| Tally::default()),
         };
         for FinishedBatch { id, rejections } in std::mem::take(&mut self.output.finished) {
-            if let Some(Unanswered { input, origin }) = self.unanswered.remove(&id) {
+            if let Some(Unfinished { input, origin: Some(origin), .. }) =
+                self.unfinished.remove(&id)
+            {
                 _ = self.answer(origin, &input, Ok(rejections));
             }
         }
@@ -234,7 +263,9 @@ impl<L: Log> Processor<L> {
             }
             self.unsaved.note_changes(&output);
         }
-        self.log.acknowledge(std::mem::take(&mut self.answers), self.position)
+        let oldest = self.unfinished.values().next();
+        let finished = oldest.map_or(self.position, |oldest| oldest.position.saturating_sub(1));
+        self.log.acknowledge(std::mem::take(&mut self.answers), finished)
     }
 
     /// Saves a checkpoint, and waits until it is safe. The engine must have caught up.

@@ -1,12 +1,13 @@
 //! The async runtime, and the daemon's log.
 
+use tokio::runtime::{Handle, Runtime};
 use tokio::task::JoinSet;
 use tracing_subscriber::prelude::*;
 
 use super::engine_handle::Stopped;
 
 /// Starts the log on standard error, and makes a runtime.
-pub(super) fn start() -> std::io::Result<tokio::runtime::Runtime> {
+pub(super) fn start() -> std::io::Result<Runtime> {
     // A log that cannot be written must not stop the daemon.
     let log = tracing_subscriber::fmt()
         .with_writer(std::io::stderr)
@@ -16,7 +17,34 @@ pub(super) fn start() -> std::io::Result<tokio::runtime::Runtime> {
     let filter =
         tracing_subscriber::filter::Targets::new().with_target("tailwatch", tracing::Level::INFO);
     _ = log.finish().with(filter).try_init();
-    tokio::runtime::Runtime::new()
+    Runtime::new()
+}
+
+/// A runtime beside the daemon's own, which never has more than twice its number of threads.
+pub(super) struct SideRuntime {
+    pub handle: Handle,
+    /// Present until this is dropped.
+    runtime: Option<Runtime>,
+}
+
+impl SideRuntime {
+    pub(super) fn new(name: &str, threads: usize) -> std::io::Result<Self> {
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .worker_threads(threads)
+            .max_blocking_threads(threads)
+            .thread_name(name)
+            .enable_all()
+            .build()?;
+        Ok(Self { handle: runtime.handle().clone(), runtime: Some(runtime) })
+    }
+}
+
+impl Drop for SideRuntime {
+    fn drop(&mut self) {
+        if let Some(runtime) = self.runtime.take() {
+            runtime.shutdown_background();
+        }
+    }
 }
 
 /// Does long work away from the threads that serve connections, unless this is dropped before the work

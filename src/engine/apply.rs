@@ -1,11 +1,11 @@
 //! The one way into the engine.
 
-use super::batch::{Batch, OpenBatch, in_order};
+use super::batch::{Batch, OpenBatch, Order, in_order};
 use super::input::{Clock, CorrectionError, Input, InputError};
 use super::message::PartitionMessage;
 use super::output::{Event, Output, RejectedTick};
 use super::role::{KnownSeries, Role};
-use super::routing::{Handover, Order};
+use super::routing::Handover;
 use super::series_entry::{SeriesEntry, Step};
 use super::state::Engine;
 use crate::market::{Bar, Rejection, Symbol, Tick};
@@ -33,7 +33,7 @@ impl Engine {
             self.catch_up_fully(output);
         }
         match input {
-            Input::Deferrable(input) => self.defer(input, output),
+            Input::Deferrable(input) => self.defer(input, output)?,
             Input::CatchUp(part) => self.catch_up(part, output),
             Input::Ticks(ticks) => return Ok(self.take_ticks(ticks, Mode::Live, output)),
             Input::History(ticks) => {
@@ -130,7 +130,7 @@ impl Engine {
         let batch = self.series.next_batch(ticks, self.step(mode));
         // A backtest gives one tick at a time, which needs no sorting.
         if let [tick] = ticks
-            && let Some(&index) = self.series.indices.get(&tick.symbol)
+            && let Some(index) = self.series.indices.get(tick.symbol.as_str())
         {
             let mut events = Vec::new();
             let outcome =
@@ -207,9 +207,16 @@ impl Engine {
     }
 
     fn pass_time(&mut self, output: &mut Output) {
+        if self.now.is_some() {
+            let step = self.step(Mode::Live);
+            self.for_each_series(output, |entry, events| entry.pass_time(step, events));
+            self.pass_time_in_cluster(output);
+        }
+    }
+
+    /// Tells the portfolios' partition the time. It must have been sent every earlier update.
+    pub(super) fn pass_time_in_cluster(&mut self, output: &mut Output) {
         let Some(now) = self.now else { return };
-        let step = self.step(Mode::Live);
-        self.for_each_series(output, |entry, events| entry.pass_time(step, events));
         match &mut self.role {
             Role::Series(share) if !share.exported.is_empty() => {
                 output.events.push(Event::ToPortfolios(PartitionMessage::Watermark(now)));

@@ -3,17 +3,17 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap, VecDeque};
 
-use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::batch::{BatchOutcome, OpenBatch, TickEvent, WaitingTick};
+use super::batch::{BatchOutcome, LOOK_AHEAD, OpenBatch, TickEvent, WaitingTick};
 use super::dirty_set::DirtySet;
 use super::output::{FinishedBatch, RejectedTick};
 use super::series_entry::SeriesEntry;
 use super::series_queue::{
-    DoneTask, Effort, EffortEstimate, Origin, SeriesQueue, TaskEvent, TaskId, TurnOutcome,
+    BatchHeader, DoneTask, DoneTasks, Effort, EffortEstimate, SeriesQueue, TaskEvent, TaskId, Work,
 };
 use super::series_set::SeriesSet;
+use crate::numeric::prefetch::prefetch;
 use crate::portfolio::BatchId;
 use crate::series::SeriesEvent;
 
@@ -24,8 +24,10 @@ const SMALL_BATCH: usize = 16;
 
 #[derive(Default)]
 pub(super) struct Backlog {
-    /// By the index of their series.
-    queues: HashMap<usize, SeriesQueue>,
+    /// By the index of their series. They stay when they are empty, so that a close need not make them.
+    queues: Vec<SeriesQueue>,
+    /// The number of those that have a task.
+    waiting_series: usize,
     /// The tasks that are likely to alert, then those that portfolios wait for, and then the rest. Each may
     /// also list one that has been done.
     urgent: BinaryHeap<UrgentTask>,
@@ -52,7 +54,7 @@ struct UrgentTask {
 }
 
 struct UnfinishedBatch {
-    origin: Origin,
+    header: BatchHeader,
     size: usize,
     /// The number of its tasks that wait, and of those that are held series'.
     waiting: usize,
@@ -64,7 +66,7 @@ struct UnfinishedBatch {
 
 /// What portfolios are now to hear of one batch.
 pub(super) struct Release {
-    pub origin: Origin,
+    pub header: BatchHeader,
     pub updates: Vec<TickEvent>,
 }
 
@@ -81,7 +83,7 @@ fn is_for_portfolios(event: &SeriesEvent) -> bool {
 
 impl Backlog {
     pub(super) fn has_tasks(&self) -> bool {
-        !self.queues.is_empty()
+        self.waiting_series > 0
     }
 
     pub(super) fn size(&self) -> usize {
@@ -98,11 +100,26 @@ impl Backlog {
 
     /// The clock when the oldest unfinished batch came.
     pub(super) fn oldest_time(&self) -> Option<i64> {
-        self.batches.values().next()?.origin.step.now
+        self.batches.values().next()?.header.step.now
     }
 
     pub(super) fn queue(&self, series: usize) -> Option<&SeriesQueue> {
-        self.queues.get(&series)
+        self.queues.get(series).filter(|queue| !queue.is_empty())
+    }
+
+    /// A series' queue, which must then be given a task.
+    fn queue_to_fill(&mut self, series: usize) -> &mut SeriesQueue {
+        if series >= self.queues.len() {
+            self.queues.resize_with(series + 1, SeriesQueue::default);
+        }
+        self.waiting_series += usize::from(self.queues[series].is_empty());
+        &mut self.queues[series]
+    }
+
+    /// Takes out a series' queue for a turn of so many tasks, if it has any.
+    fn begin_turn(&mut self, index: usize, tasks: usize) -> Option<Turn> {
+        let queue = self.queues.get_mut(index).filter(|queue| tasks > 0 && !queue.is_empty())?;
+        Some(Turn { index, queue: std::mem::take(queue), tasks })
     }
 
     /// Whether the waiting ticks of a batch take no more than an effort, and wait for nothing else.
@@ -122,16 +139,16 @@ impl Backlog {
     /// Gives the events that need not wait.
     pub(super) fn begin(
         &mut self,
-        origin: Origin,
+        header: BatchHeader,
         size: usize,
         outcome: BatchOutcome,
     ) -> Vec<TickEvent> {
         let BatchOutcome { rejections, events: mut updates, .. } = outcome;
         let others = updates.extract_if(.., |it| !is_for_portfolios(&it.event)).collect();
         let batch =
-            UnfinishedBatch { origin, size, waiting: 0, held_waiting: 0, rejections, updates };
-        self.batches.insert(origin.id, batch);
-        self.next_batch = origin.id.next();
+            UnfinishedBatch { header, size, waiting: 0, held_waiting: 0, rejections, updates };
+        self.batches.insert(header.id, batch);
+        self.next_batch = header.id.next();
         self.size += size;
         others
     }
@@ -143,11 +160,16 @@ impl Backlog {
         let mut held = Vec::new();
         let mut others = Vec::new();
         let mut listed = Vec::new();
+        let mut ahead = open.by_series().skip(LOOK_AHEAD);
         for own in open.by_series() {
+            if let Some(later) = ahead.next().map(|own| own[0].series) {
+                prefetch(&series.entries[later], SeriesEntry::QUEUEING_BYTES);
+                self.queues.get(later).inspect(|queue| queue.prefetch());
+            }
             let index = own[0].series;
             let entry = &series.entries[index];
             self.count_tasks(batch, entry, own.len());
-            let queue = self.queues.entry(index).or_default();
+            let queue = self.queue_to_fill(index);
             let of_close = if queue.is_empty() { entry.series.urgency_of_close() } else { 0.0 };
             let ticks = own.iter().map(|waiting| (id_of(waiting), &open.batch.ticks[waiting.tick]));
             let is_past =
@@ -166,14 +188,23 @@ impl Backlog {
         self.others.extend(others);
     }
 
-    /// Puts off showing the clock to the series at `index`.
-    pub(super) fn add_clock(&mut self, batch: BatchId, index: usize, entry: &mut SeriesEntry) {
+    /// Puts off work other than a tick, for the series at `index`.
+    pub(super) fn add_work(
+        &mut self,
+        batch: BatchId,
+        index: usize,
+        entry: &mut SeriesEntry,
+        work: Work,
+    ) {
+        let is_close = matches!(work, Work::PassTime);
         entry.has_backlog = true;
         let task = ListedTask { id: TaskId { batch, index }, series: index };
         self.count_tasks(batch, entry, 1);
-        self.queues.entry(index).or_default().add_clock(task.id);
+        self.queue_to_fill(index).add_work(task.id, work);
         if entry.is_held { &mut self.held } else { &mut self.others }.push_back(task);
-        self.list_if_urgent(task, entry.series.urgency_of_close());
+        if is_close {
+            self.list_if_urgent(task, entry.series.urgency_of_close());
+        }
     }
 
     fn count_tasks(&mut self, batch: BatchId, entry: &SeriesEntry, tasks: usize) {
@@ -203,7 +234,7 @@ impl Backlog {
         // Whether there has been room for all of a series' tasks up to this one.
         let mut take = |ListedTask { id, series }| {
             let has_room = total < effort;
-            let Some(queue) = self.queues.get(&series).filter(|_| has_room) else {
+            let Some(queue) = self.queues.get(series).filter(|_| has_room) else {
                 return has_room;
             };
             queue.lengthen_turn(counts.entry(series).or_default(), id, &mut total, effort)
@@ -214,8 +245,8 @@ impl Backlog {
         for list in [&mut self.held, &mut self.others].into_iter().filter(|_| !only_urgent) {
             while list.pop_front_if(|task| take(*task)).is_some() {}
         }
-        let turn = |(index, tasks)| Some(Turn { index, queue: self.queues.remove(&index)?, tasks });
-        let turns = counts.into_iter().filter(|&(_, tasks)| tasks > 0).filter_map(turn).collect();
+        let turn = |(index, tasks)| self.begin_turn(index, tasks);
+        let turns = counts.into_iter().filter_map(turn).collect();
         self.take_turns(turns, series, changed)
     }
 
@@ -226,9 +257,7 @@ impl Backlog {
         series: &mut SeriesSet,
         changed: &mut DirtySet,
     ) -> Vec<SeriesEvent> {
-        let turn =
-            |index| Some(Turn { index, queue: self.queues.remove(&index)?, tasks: usize::MAX });
-        let turns = indices.filter_map(turn).collect();
+        let turns = indices.filter_map(|index| self.begin_turn(index, usize::MAX)).collect();
         self.take_turns(turns, series, changed)
     }
 
@@ -242,24 +271,23 @@ impl Backlog {
         let indices: Vec<usize> = turns.iter().map(|turn| turn.index).collect();
         changed.extend(indices.iter().copied());
         let entries: Vec<_> = series.some_mut(indices.into_iter()).collect();
-        let origin_of = |id| Some(self.batches.get(&id)?.origin);
+        let header_of = |id| Some(self.batches.get(&id)?.header);
         let take_turn = |(turn, entry): (&mut Turn, &mut SeriesEntry)| {
-            let mut outcome = TurnOutcome::default();
-            turn.queue.take_turn(entry, turn.tasks, origin_of, &mut outcome);
+            let mut outcome = DoneTasks::default();
+            turn.queue.take_turn(entry, turn.tasks, header_of, &mut outcome);
             outcome
         };
         let outcomes: Vec<_> =
-            turns.par_iter_mut().zip(entries).with_max_len(4).map(take_turn).collect();
+            turns.par_iter_mut().zip(entries).with_max_len(2).map(take_turn).collect();
 
         let mut events = Vec::new();
         for (Turn { index, queue, .. }, outcome) in turns.into_iter().zip(outcomes) {
             let is_held = series.entries[index].is_held;
             self.note(outcome, is_held, &mut events);
-            if !queue.is_empty() {
-                self.queues.insert(index, queue);
-            }
+            self.waiting_series -= usize::from(queue.is_empty());
+            self.queues[index] = queue;
         }
-        if self.queues.is_empty() {
+        if !self.has_tasks() {
             self.urgent = BinaryHeap::new();
             self.held = VecDeque::new();
             self.others = VecDeque::new();
@@ -269,7 +297,7 @@ impl Backlog {
     }
 
     /// Notes a series' turn in its batches, and adds the events that need not wait to `events`.
-    fn note(&mut self, outcome: TurnOutcome, is_held: bool, events: &mut Vec<TaskEvent>) {
+    fn note(&mut self, outcome: DoneTasks, is_held: bool, events: &mut Vec<TaskEvent>) {
         for DoneTask { id: TaskId { batch, index }, outcome } in outcome.done {
             if let Some(batch) = self.batches.get_mut(&batch) {
                 batch.waiting -= 1;
@@ -295,7 +323,7 @@ impl Backlog {
     pub(super) fn release(&mut self) -> Vec<Release> {
         let complete = self.batches.values_mut().take_while(|batch| batch.held_waiting == 0);
         let release = |batch: &mut UnfinishedBatch| Release {
-            origin: batch.origin,
+            header: batch.header,
             updates: std::mem::take(&mut batch.updates),
         };
         complete.filter(|batch| !batch.updates.is_empty()).map(release).collect()

@@ -14,8 +14,17 @@ use crate::market::{Rejection, Symbol, Tick};
 use crate::numeric::prefetch::prefetch;
 use crate::series::SeriesEvent;
 
-/// How many ticks ahead a series is asked for. That is about as long as memory takes to answer.
-const LOOK_AHEAD: usize = 6;
+/// How many ticks ahead a series is asked for. That is about twice as long as memory takes to answer, since
+/// the series then tells where its lists are.
+pub(super) const LOOK_AHEAD: usize = 12;
+
+/// Whether updates are put in the order of their ticks' times, as when a file has one symbol's days
+/// after another's. A portfolio would else meet one side of a hedge days before the other.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Order {
+    AsTheyCame,
+    ByTime,
+}
 
 /// The ticks of one input.
 #[derive(Clone, Copy)]
@@ -63,7 +72,7 @@ pub(super) fn in_order(mut events: Vec<TickEvent>) -> Vec<SeriesEvent> {
 
 impl BatchOutcome {
     /// Gives the tick at `index` to a series, and says whether it was taken.
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, entry: &mut SeriesEntry, batch: Batch<'_>, index: usize) -> bool {
         let outcome = entry.push(&batch.ticks[index], batch.number, batch.step, &mut self.latest);
         if let Err(reason) = outcome {
@@ -109,14 +118,17 @@ impl SeriesSet {
     ) -> OpenBatch<'a> {
         let mut outcome = BatchOutcome::default();
         let mut waiting = Vec::new();
-        let known: Vec<Option<usize>> =
-            batch.ticks.iter().map(|tick| self.indices.get(&tick.symbol).copied()).collect();
+        let guesses = self.indices.guesses(batch.ticks);
         for (index, tick) in batch.ticks.iter().enumerate() {
-            if let Some(&Some(ahead)) = known.get(index + LOOK_AHEAD) {
-                prefetch(&self.entries[ahead], SeriesEntry::BUSY_BYTES);
+            let guess = |ahead: usize| guesses.get(index + ahead)?.index();
+            if let Some(far) = guess(LOOK_AHEAD) {
+                prefetch(&self.entries[far], SeriesEntry::BUSY_BYTES);
             }
-            let Some(series) = known[index].or_else(|| self.indices.get(&tick.symbol).copied())
-            else {
+            if let Some(near) = guess(LOOK_AHEAD / 2) {
+                self.entries[near].series.prefetch_lists();
+            }
+            let known = guess(0).filter(|&series| *self.entries[series].symbol() == tick.symbol);
+            let Some(series) = known.or_else(|| self.indices.get(tick.symbol.as_str())) else {
                 match new_entry(&tick.symbol, self.entries.len()) {
                     Err(reason) => outcome.rejections.push(RejectedTick { index, reason }),
                     Ok(mut entry) => {

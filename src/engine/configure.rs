@@ -2,13 +2,18 @@
 
 use std::sync::Arc;
 
+use foldhash::HashMap;
+
+use super::batch::BatchOutcome;
 use super::input::{EngineConfig, InputError};
-use super::model_changes::ModelJob;
+use super::model_changes::{ModelJob, NewSettings, PreparedModels};
 use super::output::Output;
 use super::role::Role;
+use super::series_entry::SeriesEntry;
+use super::series_queue::Work;
 use super::state::Engine;
 use crate::portfolio::{AuditEntry, CONFIGURATION, PortfolioSet, held_by};
-use crate::series::{Mode, Renewal, Renewals, SeriesEvent};
+use crate::series::{Mode, Renewals, SeriesEvent};
 use crate::settings::SettingsBySymbol;
 
 impl Engine {
@@ -21,23 +26,55 @@ impl Engine {
     ) -> Result<(), InputError> {
         let prepared = std::mem::take(&mut self.prepared_models);
         self.check_settings(&config.settings)?;
+        self.put_in_force(config, &prepared, |_| true, output);
+        Ok(())
+    }
+
+    /// Does the same, but puts off the series that no portfolio follows. Each of those takes the settings
+    /// before its next tick.
+    pub(super) fn defer_configuration(
+        &mut self,
+        config: &EngineConfig,
+        output: &mut Output,
+    ) -> Result<(), InputError> {
+        self.catch_up_fully(output);
+        let prepared = std::mem::take(&mut self.prepared_models);
+        self.check_settings(&config.settings)?;
+        // Otherwise a portfolio might take on a series that is still under the old settings.
+        let keeps_holdings = self.settings.instruments == config.settings.instruments
+            && self.portfolios.configured() == config.portfolios;
+        let can_wait = |entry: &SeriesEntry| keeps_holdings && !entry.is_held;
+        let all = self.series.all().iter().enumerate();
+        let waiting: Vec<usize> =
+            all.filter(|(_, it)| can_wait(it)).map(|(index, _)| index).collect();
+        self.put_in_force(config, &prepared, |entry| !can_wait(entry), output);
+
+        let header = self.header_without_ticks();
+        self.backlog.begin(header, waiting.len(), BatchOutcome::default());
+        for index in waiting {
+            let entry = &mut self.series.entries[index];
+            let settings = Arc::clone(config.settings.settings(entry.symbol().as_str()));
+            let work = Work::Reconfigure(NewSettings { settings, prepared: prepared.clone() });
+            self.backlog.add_work(header.id, index, entry, work);
+        }
+        Ok(())
+    }
+
+    /// Puts settings in force that have been checked, for the portfolios and each series that `is_included`.
+    fn put_in_force(
+        &mut self,
+        config: &EngineConfig,
+        prepared: &PreparedModels,
+        is_included: impl Fn(&SeriesEntry) -> bool + Sync,
+        output: &mut Output,
+    ) {
         self.release_remote_updates(output);
         let step = self.step(Mode::Live);
         let events = self.series.for_each(&mut output.changed_series, |entry, events| {
-            let new = Arc::clone(config.settings.settings(entry.symbol().as_str()));
-            let old = std::mem::replace(&mut entry.settings, new);
-            let has_changed = old != entry.settings;
-            if has_changed {
-                let change = prepared.take(entry.symbol());
-                entry
-                    .run(step, events, |series, context| series.reconfigure(&old, change, context));
-                let is_renewed =
-                    events.iter().any(|event| matches!(event, SeriesEvent::Renewed(_)));
-                if entry.is_held && !is_renewed {
-                    events.push(SeriesEvent::Renewed(Box::new(Renewal::of(entry.state()))));
-                }
+            is_included(entry) && {
+                let settings = Arc::clone(config.settings.settings(entry.symbol().as_str()));
+                NewSettings { settings, prepared: prepared.clone() }.apply(entry, step, events)
             }
-            has_changed
         });
         let mut renewals = Renewals::new();
         let mut others = Vec::new();
@@ -57,8 +94,7 @@ impl Engine {
             self.renew(renewals, output);
             let mut held = held_by(&config.portfolios, &config.settings.instruments);
             held.retain(|symbol| self.role.owns(symbol));
-            self.export(held, output);
-            return Ok(());
+            return self.export(held, output);
         }
         if before.instruments != config.settings.instruments {
             self.with_portfolios(output, PortfolioSet::follow_descriptions);
@@ -68,7 +104,6 @@ impl Engine {
             portfolios.configure(&config.portfolios, series, context);
         });
         output.audit(AuditEntry::of_settings(CONFIGURATION, &before, &config.settings));
-        Ok(())
     }
 
     /// The next jobs by which other threads can fit the models of these settings beforehand, unless that
@@ -88,10 +123,17 @@ impl Engine {
 
     fn find_obstacle(&self, settings: &SettingsBySymbol) -> Result<(), String> {
         self.check_settings(settings).map_err(|error| error.to_string())?;
+        // Ticks wait for this, and thousands of series share each pair of settings.
+        let mut alike = HashMap::default();
         self.all_series().iter().try_for_each(|entry| {
             let symbol = entry.symbol();
             let new = settings.settings(symbol.as_str());
-            match entry.series.obstacle_to(&entry.settings, new) {
+            let old = &entry.settings;
+            let compare = || old.sampling == new.sampling && old.feed == new.feed;
+            if *alike.entry([old, new].map(Arc::as_ptr)).or_insert_with(compare) {
+                return Ok(());
+            }
+            match entry.series.obstacle_to(old, new) {
                 None => Ok(()),
                 Some(obstacle) => Err(format!(
                     "the past of {symbol} cannot follow: {obstacle}; restart to apply the change from \

@@ -8,42 +8,75 @@ use std::time::Duration;
 
 use rayon::prelude::*;
 
-use super::batch::{BatchOutcome, OpenBatch, TickEvent, in_order};
-use super::input::{CatchUp, Deferrable};
+use super::batch::{BatchOutcome, OpenBatch, Order, TickEvent, in_order};
+use super::input::{CatchUp, Deferrable, InputError};
 use super::output::Output;
-use super::routing::{Handover, Order};
+use super::role::Role;
+use super::routing::Handover;
 use super::series_entry::SeriesEntry;
-use super::series_queue::{Effort, Origin};
+use super::series_queue::{BatchHeader, Effort, Work};
 use super::state::Engine;
 use crate::market::{Symbol, Tick};
 use crate::portfolio::{BatchId, PortfolioJob};
 use crate::series::Mode;
 
-/// The most refits that an input does before its alerts can go out. They take a few milliseconds.
-const MOST_REFITS_AT_ONCE: u32 = if cfg!(test) { 2 } else { 96 };
+/// An input that needs no more refits puts none off. A dozen inputs may come together, and the last one's
+/// alerts wait for all of them.
+const MOST_REFITS_AT_ONCE: u32 = if cfg!(test) { 2 } else { 24 };
 const MOST_AT_ONCE: Effort = Effort::of_refits(MOST_REFITS_AT_ONCE);
+/// What an input does at once of the urgent work that waits.
+const URGENT_AT_ONCE: Effort = Effort::of_refits(2);
+/// The unfinished ticks from which a cluster's partition catches up at once. Nothing slows the clients that
+/// publish to its log.
+const LARGEST_PARTITION_BACKLOG: usize = if cfg!(test) { 64 } else { 1 << 17 };
 
 impl Engine {
     /// Applies an input, but for what would hold up other alerts.
-    pub(super) fn defer(&mut self, input: &Deferrable, output: &mut Output) {
+    pub(super) fn defer(
+        &mut self,
+        input: &Deferrable,
+        output: &mut Output,
+    ) -> Result<(), InputError> {
         let id = self.backlog.next_batch();
         match input {
             Deferrable::Ticks(ticks) => self.defer_ticks(id, ticks, output),
-            Deferrable::TimePassed => self.defer_time(id, output),
+            Deferrable::TimePassed => self.defer_time(output),
+            Deferrable::Configure(config) => self.defer_configuration(config, output)?,
         }
-        self.work(MOST_AT_ONCE, true, output);
+        self.work(URGENT_AT_ONCE, true, output);
+        if matches!(self.role, Role::Series(_)) && self.backlog.size() > LARGEST_PARTITION_BACKLOG {
+            self.catch_up_fully(output);
+        }
+        Ok(())
+    }
+
+    /// The header of the next input, which has no ticks.
+    pub(super) fn header_without_ticks(&self) -> BatchHeader {
+        BatchHeader {
+            id: self.backlog.next_batch(),
+            number: 0,
+            order: Order::AsTheyCame,
+            step: self.step(Mode::Live),
+            is_resent: false,
+        }
     }
 
     fn defer_ticks(&mut self, id: BatchId, ticks: &[Tick], output: &mut Output) {
         let batch = self.series.next_batch(ticks, self.step(Mode::Live));
         let mut open = self.open_batch(batch, output);
-        let mut origin = Origin { id, number: batch.number, step: batch.step, is_resent: false };
+        let mut header = BatchHeader {
+            id,
+            number: batch.number,
+            order: Order::ByTime,
+            step: batch.step,
+            is_resent: false,
+        };
         let events = if self.backlog.is_light(&open, &self.series, MOST_AT_ONCE) {
             let outcome = self.series.finish_batch(open, &mut output.changed_series);
-            self.backlog.begin(origin, ticks.len(), outcome)
+            self.backlog.begin(header, ticks.len(), outcome)
         } else {
-            origin.is_resent = self.is_resent(&open, output);
-            let events = self.backlog.begin(origin, ticks.len(), std::mem::take(&mut open.outcome));
+            header.is_resent = self.is_resent(&open, output);
+            let events = self.backlog.begin(header, ticks.len(), std::mem::take(&mut open.outcome));
             self.backlog.add_ticks(id, &open, &self.series);
             events
         };
@@ -72,15 +105,15 @@ impl Engine {
     }
 
     /// A series with ticks waiting is not shown the clock, since it has not been silent.
-    fn defer_time(&mut self, id: BatchId, output: &mut Output) {
-        let step = self.step(Mode::Live);
+    fn defer_time(&mut self, output: &mut Output) {
+        let header = self.header_without_ticks();
+        let step = header.step;
         let entries = self.series.entries.par_iter_mut().enumerate().with_min_len(4096);
         let is_due = |entry: &mut SeriesEntry| {
             !entry.has_backlog && entry.run(step, &mut Vec::new(), |it, context| it.is_due(context))
         };
         let due: Vec<usize> =
             entries.filter_map(|(index, it)| is_due(it).then_some(index)).collect();
-        let origin = Origin { id, number: 0, step, is_resent: false };
         let mut outcome = BatchOutcome::default();
         let is_light = due.len() <= MOST_REFITS_AT_ONCE as usize;
         for &index in due.iter().filter(|_| is_light) {
@@ -89,15 +122,21 @@ impl Engine {
             outcome.events.extend(events.into_iter().map(|event| TickEvent { tick: index, event }));
             output.changed_series.insert(index);
         }
-        let events = self.backlog.begin(origin, due.len(), outcome);
+        let events = self.backlog.begin(header, due.len(), outcome);
         self.route_in(Handover::Never, in_order(events), output);
         for &index in due.iter().filter(|_| !is_light) {
-            self.backlog.add_clock(id, index, &mut self.series.entries[index]);
+            self.backlog.add_work(
+                header.id,
+                index,
+                &mut self.series.entries[index],
+                Work::PassTime,
+            );
         }
         self.release_updates(output);
         // Updates that wait in a portfolio may have done so for long enough.
         if !self.backlog.withholds_updates() {
-            self.route_in(Handover::Deferring(Order::AsTheyCame, origin), Vec::new(), output);
+            self.route_in(Handover::Deferring(header), Vec::new(), output);
+            self.pass_time_in_cluster(output);
         }
     }
 
@@ -119,7 +158,7 @@ impl Engine {
             return;
         }
         while self.backlog.has_tasks() {
-            self.work(Effort(u32::MAX), false, output);
+            self.work(Effort::UNLIMITED, false, output);
         }
         self.with_portfolios(output, |portfolios, _, context| portfolios.catch_up(context));
         self.finish_batches(output);
@@ -137,13 +176,7 @@ impl Engine {
 
     fn release_updates(&mut self, output: &mut Output) {
         for release in self.backlog.release() {
-            // The clock's batches have no number.
-            let order = if release.origin.number == 0 { Order::AsTheyCame } else { Order::ByTime };
-            self.route_in(
-                Handover::Deferring(order, release.origin),
-                in_order(release.updates),
-                output,
-            );
+            self.route_in(Handover::Deferring(release.header), in_order(release.updates), output);
         }
     }
 

@@ -7,7 +7,8 @@ use serde_json::json;
 
 use super::testing::{Harness, config};
 use super::{
-    CatchUp, Clock, Deferrable, Effort, Engine, Event, Input, ModelJob, Output, RejectedTick,
+    CatchUp, Clock, Deferrable, Effort, Engine, Event, Input, ModelJob, Output, Partition,
+    PartitionMessage, RejectedTick, Role,
 };
 use crate::instrument::StatedPosition;
 use crate::market::{NANOSECONDS_PER_SECOND as SECOND, Symbol, Tick, Time};
@@ -84,7 +85,19 @@ fn work_that_is_put_off_comes_to_the_same_and_a_replay_does_it_in_the_same_order
         let mut rejections = Vec::new();
         let mut turns: Vec<PortfolioTurn> = Vec::new();
         let mut most_waiting = 0;
-        for _ in 0..400 {
+        for round in 0..400 {
+            if seed % 2 == 1 {
+                deferring.engine.series.indices.spoil_guesses();
+            }
+            if round == 300 {
+                let new = config(
+                    &format!("{SETTINGS}\nconfidence = 0.95\newma_lambda = 0.9"),
+                    portfolios(),
+                );
+                rejections.push(at_once.apply(Clock::Unchanged, Input::Configure(new.clone())));
+                deferring.apply(Clock::Unchanged, Input::Deferrable(Deferrable::Configure(new)));
+                assert!(deferring.engine.has_waiting_series());
+            }
             now += random.below(30) as i64 * SECOND;
             let clock = Clock::Running(now);
             // Now and then the last batch is sent again.
@@ -154,6 +167,54 @@ fn work_that_is_put_off_comes_to_the_same_and_a_replay_does_it_in_the_same_order
             format!("{:?}", deferring.output.events)
         );
     }
+}
+
+#[test]
+fn a_partition_that_puts_work_off_tells_the_portfolios_the_same_and_no_time_too_soon() {
+    let [mut at_once, mut deferring] = [(); 2].map(|()| {
+        let config = config(&format!("{SETTINGS}\ngrace = '1h'\nstale_after = '0s'"), portfolios());
+        let engine = Engine::empty(config.settings.clone(), Role::of(Partition::Series(0), 1));
+        let mut partition = Logged { engine, log: Vec::new(), output: Output::default() };
+        partition.apply(Clock::Unchanged, Input::Configure(config));
+        partition
+    });
+    let random = &mut Random::new(1);
+    for minute in 0..120 {
+        let clock = Clock::Running(minute * MINUTE);
+        let next_tick = |number| tick(number, minute * MINUTE, 100.0 + random.uniform());
+        let ticks: Vec<Tick> = (0..8).map(next_tick).collect();
+        at_once.apply(clock, Input::Ticks(ticks[..].into()));
+        at_once.apply(clock, Input::TimePassed);
+        deferring.apply(clock, Input::Deferrable(Deferrable::Ticks(ticks)));
+        // For a while nobody asks for a turn, as when clients publish far ahead of the worker.
+        if minute < 90 {
+            let effort = Effort::of_refits(random.below(20) as u32);
+            deferring.apply(clock, Input::CatchUp(CatchUp::Series(effort)));
+        }
+        deferring.apply(clock, Input::Deferrable(Deferrable::TimePassed));
+        assert!(deferring.engine.backlog_size() <= 64);
+    }
+    deferring.apply(Clock::Unchanged, Input::nothing());
+
+    let [expected, found] = [&at_once, &deferring].map(|partition| {
+        let mut updates = Vec::new();
+        let mut updates_by_watermark = BTreeMap::new();
+        for event in &partition.output.events {
+            match event {
+                Event::ToPortfolios(PartitionMessage::Update { update, .. }) => {
+                    updates.push(format!("{update:?}"))
+                }
+                Event::ToPortfolios(PartitionMessage::Watermark(time)) => {
+                    updates_by_watermark.insert(*time, updates.len());
+                }
+                _ => {}
+            }
+        }
+        (updates, updates_by_watermark)
+    });
+    assert!(found.0 == expected.0 && found.0.len() > 1000);
+    assert!((20..110).contains(&found.1.len()));
+    assert!(found.1.iter().all(|(time, updates)| expected.1[time] == *updates));
 }
 
 #[test]

@@ -16,6 +16,12 @@ impl DirtySet {
         self.0[word] |= 1 << (index % WORD_BITS);
     }
 
+    pub(crate) fn remove(&mut self, index: usize) {
+        if let Some(word) = self.0.get_mut(index / WORD_BITS) {
+            *word &= !(1 << (index % WORD_BITS));
+        }
+    }
+
     pub(crate) fn extend(&mut self, indices: impl IntoIterator<Item = usize>) {
         indices.into_iter().for_each(|index| self.insert(index));
     }

@@ -64,6 +64,8 @@ pub(crate) enum Input {
 pub(crate) enum Deferrable {
     Ticks(Vec<Tick>),
     TimePassed,
+    /// It first has the engine catch up. If it is refused, it gets no id.
+    Configure(EngineConfig),
 }
 
 /// Some of the work that earlier inputs have put off.

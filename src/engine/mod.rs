@@ -30,6 +30,7 @@ mod remote;
 mod role;
 mod routing;
 mod series_entry;
+mod series_index;
 mod series_queue;
 mod series_set;
 mod state;

@@ -7,13 +7,13 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use foldhash::HashMap;
 
-use super::series_entry::SeriesEntry;
+use super::series_entry::{SeriesEntry, Step};
 use crate::market::Symbol;
-use crate::series::{ModelChange, Series};
+use crate::series::{ModelChange, Renewal, Series, SeriesEvent};
 use crate::settings::{Settings, SettingsBySymbol};
 
 /// The series that one call looks at, since ticks wait meanwhile.
-const MOST_LOOKED_AT: usize = 1024;
+const MOST_LOOKED_AT: usize = 512;
 /// Once a round through all series finds no more that are behind, the rest is done on the spot.
 const FEW_BEHIND: usize = 16;
 /// After so many rounds the bars are taken to close faster than the copies can follow.
@@ -43,12 +43,40 @@ pub(crate) struct ModelJob {
     prepared: PreparedModels,
 }
 
+/// Settings that a series is to move to.
+pub(super) struct NewSettings {
+    pub settings: Arc<Settings>,
+    pub prepared: PreparedModels,
+}
+
+impl NewSettings {
+    /// Moves a series to them, and says whether they differ from its own.
+    pub(super) fn apply(
+        self,
+        entry: &mut SeriesEntry,
+        step: Step,
+        events: &mut Vec<SeriesEvent>,
+    ) -> bool {
+        let old = std::mem::replace(&mut entry.settings, self.settings);
+        let has_changed = old != entry.settings;
+        if has_changed {
+            let change = self.prepared.take(entry.symbol());
+            entry.run(step, events, |series, context| series.reconfigure(&old, change, context));
+            let is_renewed = events.iter().any(|event| matches!(event, SeriesEvent::Renewed(_)));
+            if entry.is_held && !is_renewed {
+                events.push(SeriesEvent::Renewed(Box::new(Renewal::of(entry.state()))));
+            }
+        }
+        has_changed
+    }
+}
+
 impl PreparedModels {
     fn lock(&self) -> MutexGuard<'_, Preparation> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn take(&self, symbol: &Symbol) -> Option<ModelChange> {
+    fn take(&self, symbol: &Symbol) -> Option<ModelChange> {
         self.lock().changes.remove(symbol)
     }
 

@@ -1,9 +1,10 @@
 //! Takes what series have to tell to the output, and to the portfolios wherever they are.
 
+use super::batch::Order;
 use super::message::PartitionMessage;
 use super::output::{Event, Output};
 use super::role::Role;
-use super::series_queue::Origin;
+use super::series_queue::BatchHeader;
 use super::state::Engine;
 use crate::series::{Renewal, Renewals, SeriesEvent, SeriesUpdate};
 
@@ -16,20 +17,12 @@ struct Deliveries {
     later_updates: Vec<SeriesUpdate>,
 }
 
-/// Whether updates are put in the order of their ticks' times, as when a file has one symbol's days
-/// after another's. A portfolio would else meet one side of a hedge days before the other.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Order {
-    AsTheyCame,
-    ByTime,
-}
-
 /// When and in which order portfolios take the updates among some events.
 #[derive(Clone, Copy)]
 pub(super) enum Handover {
     AtOnce(Order),
     /// Large portfolios only queue them, as those of this input.
-    Deferring(Order, Origin),
+    Deferring(BatchHeader),
     /// There are none, and portfolios are left alone.
     Never,
 }
@@ -100,7 +93,7 @@ impl Engine {
     fn hand_over(&mut self, deliveries: Deliveries, handover: Handover, output: &mut Output) {
         let (order, deferring) = match handover {
             Handover::AtOnce(order) => (order, None),
-            Handover::Deferring(order, origin) => (order, Some(origin)),
+            Handover::Deferring(header) => (header.order, Some(header)),
             Handover::Never => return,
         };
         let Deliveries { mut updates, renewals, mut later_updates } = deliveries;
@@ -123,13 +116,13 @@ impl Engine {
     pub(super) fn deliver(
         &mut self,
         updates: &[SeriesUpdate],
-        deferring: Option<Origin>,
+        deferring: Option<BatchHeader>,
         output: &mut Output,
     ) {
         if !self.portfolios.all().is_empty() {
             self.with_portfolios(output, |portfolios, _, context| {
-                context.now = deferring.map_or(context.now, |origin| origin.step.now);
-                portfolios.deliver(updates, deferring.map(|origin| origin.id), context)
+                context.now = deferring.map_or(context.now, |header| header.step.now);
+                portfolios.deliver(updates, deferring.map(|header| header.id), context)
             });
         }
     }

@@ -32,6 +32,8 @@ impl SeriesEntry {
     /// The bytes at its start that hold all that a tick inside a bar reads.
     pub(super) const BUSY_BYTES: usize =
         std::mem::offset_of!(Self, series.model.time_of_day_factor);
+    /// The same for a tick that is put off.
+    pub(super) const QUEUEING_BYTES: usize = std::mem::offset_of!(Self, series.model.blend);
 
     pub(super) fn new(series: Series, settings: &Arc<Settings>, is_held: bool) -> Self {
         Self {

@@ -2,19 +2,25 @@
 
 use std::collections::VecDeque;
 
+use super::batch::Order;
+use super::model_changes::NewSettings;
 use super::series_entry::{SeriesEntry, Step};
 use crate::market::{NANOSECONDS_PER_DAY, Rejection, Tick};
+use crate::numeric::prefetch::prefetch;
 use crate::portfolio::BatchId;
 use crate::series::SeriesEvent;
 
 /// A series with more closes than this in one input is sending its past.
 const MOST_PRESENT_CLOSES: usize = 2;
+/// The tasks for which an empty queue keeps room.
+const KEPT_ROOM: usize = 1;
 
 /// An amount of work, in ticks inside a bar. It is a count and not a time, so a replay does as much.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Effort(pub u32);
 
 impl Effort {
+    pub(crate) const UNLIMITED: Self = Self(u32::MAX);
     const TICK: Self = Self(1);
     const CLOSE_WITHOUT_REFIT: Self = Self(4);
     const REFIT: Self = Self(64);
@@ -30,19 +36,22 @@ impl Effort {
 
 /// What all the work of one input has in common.
 #[derive(Clone, Copy)]
-pub(super) struct Origin {
+pub(super) struct BatchHeader {
     pub id: BatchId,
+    /// The number of its batch of ticks, if it has ticks.
     pub number: u32,
+    pub order: Order,
     pub step: Step,
     /// Whether the whole batch has come before.
     pub is_resent: bool,
 }
 
-enum Work {
+pub(super) enum Work {
     Tick(Tick),
     /// A tick that has been found to have come before.
     Repeat,
     PassTime,
+    Reconfigure(NewSettings),
 }
 
 /// A task's input, and its place there.
@@ -75,7 +84,7 @@ pub(super) struct TaskEvent {
 
 /// What came of some series' tasks.
 #[derive(Default)]
-pub(super) struct TurnOutcome {
+pub(super) struct DoneTasks {
     pub done: Vec<DoneTask>,
     pub events: Vec<TaskEvent>,
 }
@@ -124,6 +133,11 @@ impl SeriesQueue {
         self.tasks.is_empty()
     }
 
+    /// Starts to load the place of its first task.
+    pub(super) fn prefetch(&self) {
+        prefetch(self.tasks.as_slices().0, size_of::<Task>());
+    }
+
     fn ticks(&self) -> impl DoubleEndedIterator<Item = &Tick> {
         self.tasks.iter().filter_map(Task::tick)
     }
@@ -167,16 +181,11 @@ impl SeriesQueue {
         is_past
     }
 
-    pub(super) fn add_clock(&mut self, id: TaskId) {
+    /// Adds work other than a tick.
+    pub(super) fn add_work(&mut self, id: TaskId, work: Work) {
         let effort = Effort::REFIT;
         self.tasks.reserve_exact(1);
-        self.tasks.push_back(Task {
-            id,
-            effort,
-            follows_at_once: false,
-            is_first: false,
-            work: Work::PassTime,
-        });
+        self.tasks.push_back(Task { id, effort, follows_at_once: false, is_first: false, work });
     }
 
     /// Lengthens a turn of the first `count` tasks as far as the task `last`, or until the `total` effort
@@ -202,34 +211,38 @@ impl SeriesQueue {
         &mut self,
         entry: &mut SeriesEntry,
         count: usize,
-        origin_of: impl Fn(BatchId) -> Option<Origin>,
-        outcome: &mut TurnOutcome,
+        header_of: impl Fn(BatchId) -> Option<BatchHeader>,
+        outcome: &mut DoneTasks,
     ) {
         let mut events = Vec::new();
         for _ in 0..count {
-            let Some(origin) = self.tasks.front().and_then(|task| origin_of(task.id.batch)) else {
+            let Some(header) = self.tasks.front().and_then(|task| header_of(task.id.batch)) else {
                 break;
             };
-            self.mark_repeats(entry, origin);
+            self.mark_repeats(entry, header);
             let Some(Task { id, work, .. }) = self.tasks.pop_front() else { break };
             let result = match work {
-                Work::Tick(tick) => entry.push(&tick, origin.number, origin.step, &mut events),
+                Work::Tick(tick) => entry.push(&tick, header.number, header.step, &mut events),
                 Work::Repeat => Err(Rejection::Duplicate),
-                Work::PassTime => Ok(_ = entry.pass_time(origin.step, &mut events)),
+                Work::PassTime => Ok(_ = entry.pass_time(header.step, &mut events)),
+                Work::Reconfigure(new) => Ok(_ = new.apply(entry, header.step, &mut events)),
             };
             outcome.done.push(DoneTask { id, outcome: result });
             let of_task = |event: SeriesEvent| TaskEvent { id, event };
             outcome.events.extend(events.drain(..).map(of_task));
         }
         entry.has_backlog = !self.tasks.is_empty();
+        if self.tasks.is_empty() {
+            self.tasks.shrink_to(KEPT_ROOM);
+        }
     }
 
     /// Finds the ticks of an input that have come before, if the first of them is next.
-    fn mark_repeats(&mut self, entry: &SeriesEntry, origin: Origin) {
+    fn mark_repeats(&mut self, entry: &SeriesEntry, header: BatchHeader) {
         if self.tasks.front().is_some_and(|task| task.is_first) {
-            let own = self.tasks.iter().take_while(|task| task.id.batch == origin.id);
-            let resends = entry.resends(own.filter_map(Task::tick), origin.number);
-            for position in resends.repeats(origin.is_resent) {
+            let own = self.tasks.iter().take_while(|task| task.id.batch == header.id);
+            let resends = entry.resends(own.filter_map(Task::tick), header.number);
+            for position in resends.repeats(header.is_resent) {
                 self.tasks[position].work = Work::Repeat;
             }
         }

@@ -1,10 +1,10 @@
 //! Every series of an engine, and work on many of them at once with the results of a plain loop.
 
-use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::dirty_set::DirtySet;
 use super::series_entry::SeriesEntry;
+use super::series_index::SeriesIndex;
 use crate::market::Symbol;
 use crate::series::{Series, SeriesEvent};
 use crate::settings::SettingsBySymbol;
@@ -13,7 +13,7 @@ use crate::settings::SettingsBySymbol;
 #[derive(Default)]
 pub(super) struct SeriesSet {
     pub entries: Vec<SeriesEntry>,
-    pub indices: HashMap<Symbol, usize>,
+    pub indices: SeriesIndex,
     /// The number of the present batch of ticks.
     pub batch: u32,
 }
@@ -29,7 +29,7 @@ impl SeriesSet {
     }
 
     pub(super) fn add(&mut self, entry: SeriesEntry) {
-        self.indices.insert(entry.symbol().clone(), self.entries.len());
+        self.indices.insert(entry.symbol(), self.entries.len());
         self.entries.push(entry);
     }
 
@@ -38,7 +38,7 @@ impl SeriesSet {
     }
 
     pub(super) fn get(&self, symbol: &str) -> Option<&SeriesEntry> {
-        self.indices.get(symbol).map(|&index| &self.entries[index])
+        self.indices.get(symbol).map(|index| &self.entries[index])
     }
 
     pub(super) fn set_held(&mut self, is_held: impl Fn(&Symbol) -> bool) {
@@ -58,7 +58,10 @@ impl SeriesSet {
     /// Takes out the series that match.
     pub(super) fn remove(&mut self, matches: impl Fn(&Symbol) -> bool) -> Vec<SeriesEntry> {
         let removed = self.entries.extract_if(.., |entry| matches(entry.symbol())).collect();
-        self.indices = self.entries.iter().map(|entry| entry.symbol().clone()).zip(0..).collect();
+        self.indices = SeriesIndex::default();
+        for (index, entry) in self.entries.iter().enumerate() {
+            self.indices.insert(entry.symbol(), index);
+        }
         removed
     }
 

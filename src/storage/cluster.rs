@@ -19,6 +19,9 @@ pub(crate) struct LogProgress {
     pub settings_number: u64,
     /// In a cluster, the latest receipts, for a worker that asks after a take-over.
     pub receipts: VecDeque<KeptReceipt>,
+    /// In a cluster, whether the log has had an input whose work may be put off. Clients' ticks are such
+    /// only from then on, so that a replay numbers the events of an older release as that did.
+    pub has_deferrable_inputs: bool,
 }
 
 #[derive(Clone)]

@@ -125,8 +125,8 @@ pub(crate) fn encode_settings_record_in_format_1(number: u64) -> Vec<u8> {
 
 /// The most bytes that a tick of this symbol takes up in a log record.
 pub(crate) fn largest_tick_size(symbol: &Symbol) -> usize {
-    // Its array, the symbol's length, the time with an offset, the kind and the value.
-    symbol.as_str().len() + 1 + 2 + 16 + 1 + 9
+    // Its array, the symbol's length, the time with an offset, the kind, the value, and a high and a low.
+    symbol.as_str().len() + 1 + 2 + 16 + 1 + 9 + 19
 }
 
 /// The bytes that a message takes up in a log record.

@@ -35,4 +35,4 @@ pub(crate) use journal::{Journal, JournalContents, JournalledInput};
 pub(crate) use kept_forecasts::apply_forecast_entry;
 pub(crate) use record::{EntityId, KeptForecast, Record, RecordKind};
 pub(crate) use store::{EventLog, MirroredRecord, Numbered, Retention, Store};
-pub(crate) use unsaved::{Changes, Unsaved};
+pub(crate) use unsaved::{COPIED_AHEAD_AT_ONCE, Changes, Unsaved};

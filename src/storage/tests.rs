@@ -8,7 +8,7 @@ use super::convert::{Restore, capture};
 use super::parts::PartKind;
 use super::{DecodeError, LogProgress, LogRecord, codec, format2};
 use crate::engine::testing::{Harness, config};
-use crate::engine::{Engine, Input, Partition};
+use crate::engine::{Deferrable, Engine, Input, Partition};
 use crate::history::Chunk;
 use crate::history::tests::{any_bars, history_of, modelled_bars};
 use crate::instrument::StatedPosition;
@@ -159,14 +159,18 @@ fn a_value_of_a_later_format_is_refused_as_such() {
 
 #[test]
 fn no_tick_is_larger_than_its_stated_bound() {
-    let size = |ticks: Vec<Tick>| {
-        codec::encode_log_record(&LogRecord::Input(Input::Ticks(ticks.into()))).len()
-    };
+    let size = |input| codec::encode_log_record(&LogRecord::Input(input)).len();
+    let inputs: [fn(Vec<Tick>) -> Input; 2] =
+        [|ticks| Input::History(ticks.into()), |ticks| Input::Deferrable(Deferrable::Ticks(ticks))];
     let times = ["1", "1901-01-01", "2200-12-31T23:59:59.123456789-11:30", "1700-01-01T00:00:00"];
     for symbol in [name("A"), name(&"Z".repeat(64))] {
         for time in times {
             let tick = Tick::from_price(symbol.clone(), time.parse().unwrap(), 0.1);
-            assert!(size(vec![tick]) - size(Vec::new()) <= codec::largest_tick_size(&symbol));
+            for input_of in inputs {
+                let candle = input_of(vec![tick.clone().with_range(0.3, 0.01)]);
+                let added = size(candle) - size(input_of(Vec::new()));
+                assert!(added <= codec::largest_tick_size(&symbol));
+            }
         }
     }
 }

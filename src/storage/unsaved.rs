@@ -16,14 +16,27 @@ use crate::market::Symbol;
 use crate::portfolio::Portfolio;
 use crate::series::Series;
 
+/// The series that are copied in about a millisecond.
+pub(crate) const COPIED_AHEAD_AT_ONCE: usize = if cfg!(test) { 2 } else { 1024 };
+
 /// What has changed in an engine since its last checkpoint.
 #[derive(Default)]
 pub(crate) struct Unsaved {
+    /// The series that have changed since they were last copied.
     series: DirtySet,
+    /// The copies that have been made ahead, by the indices of their series.
+    copies: Vec<Option<SeriesCopy>>,
+    /// The index from which the next are made.
+    next_copy: usize,
     portfolios: BTreeSet<Symbol>,
     forgotten: BTreeSet<Symbol>,
     /// How far each series was saved, by its index. Nothing is saved of those that are not here.
     saved: Vec<Option<SavedRevision>>,
+}
+
+struct SeriesCopy {
+    series: Box<Series>,
+    revision: SavedRevision,
 }
 
 struct SavedRevision {
@@ -45,7 +58,7 @@ pub(crate) struct Changes {
 
 struct ChangedSeries {
     index: usize,
-    series: Series,
+    series: Box<Series>,
     saved: Option<SavedRevision>,
 }
 
@@ -74,6 +87,7 @@ impl Unsaved {
                 self.forgotten.insert(symbol.clone());
                 // Indices have shifted, and the engine marks every series as changed.
                 self.series = DirtySet::default();
+                self.copies.clear();
                 self.saved.clear();
             }
         }
@@ -84,19 +98,41 @@ impl Unsaved {
         self.portfolios.extend(output.changed_portfolios.iter().cloned());
     }
 
+    /// Copies some changed series, which [`take`](Self::take) then need not unless they change again. All
+    /// changes so far must have been noted.
+    pub(crate) fn copy_ahead(&mut self, engine: &Engine) {
+        let later = self.series.iter().skip_while(|&index| index < self.next_copy);
+        let indices: Vec<usize> = later.take(COPIED_AHEAD_AT_ONCE).collect();
+        self.next_copy = indices.get(COPIED_AHEAD_AT_ONCE - 1).map_or(0, |last| last + 1);
+        self.copy(&indices, engine);
+    }
+
+    fn copy(&mut self, indices: &[usize], engine: &Engine) {
+        let all = engine.all_series();
+        let copy = |&index: &usize| {
+            let series = Box::new(all[index].series.clone());
+            SeriesCopy { revision: SavedRevision::of(&series), series }
+        };
+        let copies: Vec<_> = indices.par_iter().with_min_len(128).map(copy).collect();
+        self.copies.resize_with(all.len(), || None);
+        for (&index, copy) in indices.iter().zip(copies) {
+            self.series.remove(index);
+            self.copies[index] = Some(copy);
+        }
+    }
+
     /// Copies the changes, which then count as saved. The engine must have caught up.
     pub(crate) fn take(&mut self, engine: &Engine, progress: &LogProgress) -> Changes {
         let all = engine.all_series();
-        let indices: Vec<usize> = std::mem::take(&mut self.series).iter().collect();
-        let copy = |index: usize| {
-            let series = all[index].series.clone();
-            ChangedSeries { index, saved: Some(SavedRevision::of(&series)), series }
-        };
-        let mut series: Vec<_> = indices.into_par_iter().with_min_len(256).map(copy).collect();
+        self.copy(&Vec::from_iter(self.series.iter()), engine);
+        self.next_copy = 0;
         self.saved.resize_with(all.len(), || None);
-        for changed in &mut series {
-            std::mem::swap(&mut self.saved[changed.index], &mut changed.saved);
-        }
+        let changed = |(index, copy): (usize, Option<SeriesCopy>)| {
+            let SeriesCopy { series, revision } = copy?;
+            Some(ChangedSeries { index, series, saved: self.saved[index].replace(revision) })
+        };
+        let copies = std::mem::take(&mut self.copies).into_iter().enumerate();
+        let series = copies.filter_map(changed).collect();
         let portfolios = std::mem::take(&mut self.portfolios).into_par_iter().map(|name| {
             let portfolio = engine.portfolios().get(name.as_str()).cloned();
             (name, portfolio)
@@ -168,6 +204,7 @@ impl<W: PartWriter> Encoding<'_, W> {
         &mut self,
         ChangedSeries { index, series, saved }: &ChangedSeries,
     ) -> Result<(), W::Error> {
+        let series = &**series;
         let saved = saved.as_ref();
         let by_index = |kind| PartKey { kind, name: "", number: *index as u64 };
         self.put(by_index(PartKind::Series), &capture::<format2::Series, _>(series))?;
@@ -207,5 +244,42 @@ impl<W: PartWriter> Encoding<'_, W> {
             self.parts.remove(PartKind::Bars, name, 0..oldest)?;
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::testing::Harness;
+    use crate::engine::{Clock, Input};
+    use crate::market::{Tick, Time};
+    use crate::numeric::random::Random;
+    use crate::storage::checkpoint;
+
+    #[test]
+    fn copies_that_are_made_ahead_give_the_checkpoint_of_the_present() {
+        for seed in 0..20 {
+            let random = &mut Random::new(seed);
+            let mut engine = Harness::with_settings("").engine;
+            let mut unsaved = Unsaved::nothing(&engine);
+            for row in 0..40 {
+                let symbol: Symbol = random.below(7).to_string().parse().unwrap();
+                let input = if random.below(20) == 0 && engine.series(symbol.as_str()).is_some() {
+                    Input::RemoveSeries { symbol, source: String::new() }
+                } else {
+                    Input::past_tick(Tick::from_return(symbol, Time::row(row), random.uniform()))
+                };
+                let mut output = Output::default();
+                engine.apply(Clock::Unchanged, &input, &mut output).unwrap();
+                unsaved.note_events(&output.events);
+                unsaved.note_changes(&output);
+                if random.below(3) == 0 {
+                    unsaved.copy_ahead(&engine);
+                }
+            }
+            let progress = LogProgress::default();
+            let written = checkpoint::bytes_of(unsaved.take(&engine, &progress));
+            assert!(written == checkpoint::to_bytes(&engine, &progress), "seed {seed}");
+        }
     }
 }

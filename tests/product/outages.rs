@@ -1,6 +1,9 @@
 //! A cluster whose NATS fails it, and alerts across a hand-over.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::time::Duration;
 
 use async_nats::jetstream::stream::{Config, DiscardPolicy};
 use futures_util::TryStreamExt;
@@ -66,6 +69,69 @@ fn a_server_whose_messages_are_too_small_is_refused() {
     let scratch = Scratch::new();
     tailwatch(&["run", "--listen", "127.0.0.1:0", "--config", &configure(&nats, &scratch, "")])
         .assert_refused(&["262144 bytes", "max_payload"]);
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn many_candles_for_one_partition_are_sent_in_messages_that_fit() {
+    let nats = Nats::start(1, "");
+    let scratch = Scratch::new();
+    let candle = |minute: usize| {
+        let price = 100.123 + (minute % 7) as f64;
+        format!("{},A,{price},{},{}\n", 1_600_000_020 + 60 * minute, price + 0.1, price - 0.1)
+    };
+    let candles: String = (0..40_000).map(candle).collect();
+    let config = configure(&nats, &scratch, "model = 'ewma-normal'\nrefit_every = 100");
+    let worker = Daemon::start(&["run", "--config", &config]);
+    assert_eq!(worker.send(&format!("time,symbol,price,high,low\n{candles}"))["accepted"], 40_000);
+}
+
+/// Passes on what a server says, but not that a request for messages has expired.
+fn relay_without_expiries(server: TcpStream, mut client: TcpStream) -> std::io::Result<()> {
+    let mut server = BufReader::new(server);
+    let mut line = String::new();
+    while server.read_line(&mut line)? > 0 {
+        let is_message = line.starts_with("MSG") || line.starts_with("HMSG");
+        let size = line.split_whitespace().last().filter(|_| is_message);
+        let mut body = vec![0; size.map_or(0, |size| size.parse::<usize>().unwrap() + 2)];
+        server.read_exact(&mut body)?;
+        if !body.starts_with(b"NATS/1.0 408") {
+            client.write_all(&[line.as_bytes(), &body].concat())?;
+        }
+        line.clear();
+    }
+    Ok(())
+}
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_request_for_messages_that_expires_without_a_word_interrupts_no_reader() {
+    let mut nats = Nats::start(1, "");
+    let scratch = Scratch::new();
+    let relay = TcpListener::bind("127.0.0.1:0").unwrap();
+    let server = std::mem::replace(&mut nats.addresses[0], relay.local_addr().unwrap().to_string());
+    let config = configure(&nats, &scratch, "");
+    nats.addresses[0].clone_from(&server);
+    std::thread::spawn(move || {
+        let (client, _) = relay.accept()?;
+        let server = TcpStream::connect(server)?;
+        let mut from_client = client.try_clone()?;
+        let mut to_server = server.try_clone()?;
+        std::thread::spawn(move || std::io::copy(&mut from_client, &mut to_server));
+        relay_without_expiries(server, client)
+    });
+    let worker = Daemon::start(&["run", "--config", &config]);
+    let readers = || {
+        nats.with_client(async |client| {
+            let log = client.get_stream("tailwatch_log_0").await.unwrap();
+            log.consumer_names().try_collect::<BTreeSet<_>>().await.unwrap()
+        })
+    };
+    worker.send(TICK);
+    let before = readers();
+    std::thread::sleep(Duration::from_secs(6));
+    worker.send("time,symbol,price\n2024-01-03,A,2\n");
+    assert!(!before.is_empty() && readers().is_subset(&before));
 }
 
 #[test]

@@ -3,22 +3,24 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use tokio::sync::{mpsc, watch};
+use tokio::sync::{OwnedSemaphorePermit, mpsc, watch};
 use tokio::task::JoinSet;
 
-use super::cursor::{Cursor, StoredMessage};
+use super::cursor::{AT_ONCE, Cursor, StoredMessage};
 use super::error::ClusterError;
 use super::nats::Topic;
 use super::rpc::{PartitionHandle, ReceiptRequest};
+use super::turns::WaitingWork;
 use super::worker::Worker;
 use super::{checkpoints, events, settings};
 use crate::daemon::engine_handle::{Command, EngineHandle, QUEUE_LENGTH};
 use crate::daemon::processor::{Answer, Entry, Log, Origin, Step};
-use crate::daemon::query::{QueryHandler, ResultCache};
+use crate::daemon::query::{HorizonPause, QueryHandler, ResultCache};
 use crate::daemon::rejections::RejectionLog;
 use crate::daemon::runtime::off_thread;
+use crate::daemon::turn_size::{TakenTurn, TurnSize};
 use crate::daemon::wire::{self, Rows};
-use crate::engine::{Clock, Engine, Input, Partition};
+use crate::engine::{Clock, Deferrable, Effort, Engine, Input, Partition};
 use crate::market::{Rejection, Tally};
 use crate::storage::{
     Changes, KeptReceipt, LogProgress, LogRecord, Record, Unsaved, checkpoint, codec,
@@ -31,6 +33,8 @@ const CHECKPOINT_WORK: Duration = Duration::from_secs(2);
 /// The time that publishing takes when there is next to nothing to publish.
 const IDLE_PUBLISHING: Duration = Duration::from_millis(5);
 const KEPT_RECEIPTS: usize = 4096;
+/// How long a turn of refits should take. Each costs a message, so it is longer than in a single process.
+const TURN: Duration = Duration::from_millis(15);
 
 /// Who may want to know what became of an input.
 pub(super) enum Sender {
@@ -58,6 +62,11 @@ pub(super) struct PartitionLog {
     settings_in_force: watch::Sender<u64>,
     since_checkpoint: SinceCheckpoint,
     saving: JoinSet<()>,
+    turn_size: TurnSize,
+    waiting_work: watch::Sender<WaitingWork>,
+    horizon_pause: Option<HorizonPause>,
+    /// The worker's one turn to send a checkpoint, once this partition is about to.
+    checkpoint_turn: Option<OwnedSemaphorePermit>,
     rejections: RejectionLog,
 }
 
@@ -66,8 +75,10 @@ pub(super) struct PartitionLog {
 struct SinceCheckpoint {
     bytes: usize,
     publishing: Duration,
-    /// Whether that checkpoint is in an older format.
-    needs_migration: bool,
+    /// Whether that checkpoint is in an older format, or has older settings. New models take minutes to replay.
+    is_outdated: bool,
+    /// Whether the next has waited too long for a moment with no work left.
+    is_overdue: bool,
 }
 
 impl PartitionLog {
@@ -94,6 +105,10 @@ impl PartitionLog {
             progress,
             since_checkpoint: SinceCheckpoint::default(),
             saving: JoinSet::new(),
+            turn_size: TurnSize::new(TURN),
+            waiting_work: watch::Sender::default(),
+            horizon_pause: None,
+            checkpoint_turn: None,
             rejections: RejectionLog::default(),
         };
         let queries = QueryHandler {
@@ -110,9 +125,14 @@ impl PartitionLog {
         self.settings_in_force.subscribe()
     }
 
+    /// The work that it has put off, as that changes.
+    pub(super) fn waiting_work(&self) -> watch::Receiver<WaitingWork> {
+        self.waiting_work.subscribe()
+    }
+
     /// Has a checkpoint follow the next input, since the last is in an older format.
     pub(super) fn migrate_checkpoint(&mut self) {
-        self.since_checkpoint.needs_migration = true;
+        self.since_checkpoint.is_outdated = true;
     }
 
     async fn entry_of(&mut self, message: StoredMessage) -> Result<Entry<Sender>, ClusterError> {
@@ -136,18 +156,26 @@ impl PartitionLog {
         if *message.subject != self.worker.nats.subject(Topic::Log(self.partition)) {
             let rows = rows_of(&message.payload).await;
             let sender = Sender::Client { unread: self.rejections.of_unread("nats", &rows) };
-            return Ok(entry(
-                Input::Ticks(rows.ticks.into()),
-                Some(Origin { source: "nats".into(), sender }),
-            ));
+            let input = if self.progress.has_deferrable_inputs {
+                Input::Deferrable(Deferrable::Ticks(rows.ticks))
+            } else {
+                Input::Ticks(rows.ticks.into())
+            };
+            return Ok(entry(input, Some(Origin { source: "nats".into(), sender })));
         }
         let source = Arc::clone(&self.source);
         let unreadable =
             |error| ClusterError::unreadable(&format!("record {position} of {source}"), error);
-        Ok(match codec::decode_log_record(&message.payload).map_err(unreadable)? {
-            LogRecord::Input(input @ (Input::TimePassed | Input::Messages { .. })) => {
-                entry(input, None)
-            }
+        let record = codec::decode_log_record(&message.payload).map_err(unreadable)?;
+        self.progress.has_deferrable_inputs |=
+            matches!(record, LogRecord::Input(Input::Deferrable(_)));
+        Ok(match record {
+            LogRecord::Input(
+                input @ (Input::TimePassed
+                | Input::Deferrable(Deferrable::TimePassed)
+                | Input::CatchUp(_)
+                | Input::Messages { .. }),
+            ) => entry(input, None),
             LogRecord::Input(input) => {
                 entry(input, Some(Origin { source, sender: Sender::Worker { position } }))
             }
@@ -157,12 +185,38 @@ impl PartitionLog {
             LogRecord::Settings(number) => {
                 let settings = settings::fetch(&self.worker.nats, number).await?;
                 self.progress.settings_number = number;
+                self.since_checkpoint.is_outdated = true;
                 entry(
                     Input::Configure(settings.engine),
                     Some(Origin { source, sender: Sender::Settings { position } }),
                 )
             }
         })
+    }
+
+    /// The steps of a message and of those that wait behind it. They end with a turn of refits, so that its
+    /// alerts go out before the next.
+    async fn steps_from(
+        &mut self,
+        first: StoredMessage,
+    ) -> Result<Vec<Step<Sender>>, ClusterError> {
+        let mut steps = Vec::new();
+        let mut next = Some(first);
+        while let Some(message) = next {
+            let entry = self.entry_of(message).await?;
+            let is_last = matches!(entry.input, Input::CatchUp(_)) || steps.len() == AT_ONCE;
+            steps.push(Step::Apply(entry));
+            next = if is_last { None } else { self.cursor.messages.try_recv().ok() };
+        }
+        Ok(steps)
+    }
+
+    fn announce_work(&mut self, engine: &Engine) {
+        let is_overdue = self.since_checkpoint.is_overdue;
+        let effort = if is_overdue { Effort::UNLIMITED } else { self.turn_size.effort() };
+        let next_turn = engine.has_waiting_series().then_some(effort);
+        self.waiting_work.send_replace(WaitingWork { position: self.progress.position, next_turn });
+        self.horizon_pause = next_turn.map(|_| self.worker.compute_pool.pause_horizons());
     }
 
     fn answer_receipt_request(&self, ReceiptRequest { position, answer }: ReceiptRequest) {
@@ -186,19 +240,22 @@ impl Log for PartitionLog {
     type Sender = Sender;
     type Error = ClusterError;
 
-    async fn receive(&mut self, _: &Engine) -> Result<Vec<Step<Sender>>, ClusterError> {
+    async fn receive(&mut self, engine: &Engine) -> Result<Vec<Step<Sender>>, ClusterError> {
+        self.announce_work(engine);
         let mut steps = Vec::new();
         while steps.is_empty() {
             tokio::select! {
-                messages = self.cursor.next_batch() => for message in messages {
-                    steps.push(Step::Apply(self.entry_of(message).await?));
-                },
+                Some(message) = self.cursor.messages.recv() => steps = self.steps_from(message).await?,
                 Some(Command::Read(read)) = self.reads.recv() => steps.push(Step::Read(read)),
                 Some(request) = self.receipt_requests.recv() => self.answer_receipt_request(request),
                 Some(saved) = self.saving.join_next() => saved?,
             }
         }
         Ok(steps)
+    }
+
+    fn note_turn(&mut self, turn: TakenTurn) {
+        self.turn_size.note(turn);
     }
 
     /// The inputs are in the stream already. Their records are published before a checkpoint can pass them.
@@ -218,7 +275,8 @@ impl Log for PartitionLog {
         for Answer { origin, receipt } in answers {
             match origin.sender {
                 Sender::Worker { position } => {
-                    receipts.push_back(KeptReceipt { position, receipt })
+                    let place = receipts.partition_point(|kept| kept.position < position);
+                    receipts.insert(place, KeptReceipt { position, receipt });
                 }
                 Sender::Client { unread: mut tally } => {
                     tally.add(&receipt.unwrap_or_default());
@@ -235,19 +293,28 @@ impl Log for PartitionLog {
                 }
             }
         }
-        receipts.drain(..receipts.len().saturating_sub(KEPT_RECEIPTS));
+        // Later ones cannot be asked for yet.
+        let given_out = receipts.partition_point(|kept| kept.position <= position);
+        receipts.drain(..given_out.saturating_sub(KEPT_RECEIPTS));
         self.acknowledged.send_replace(position);
         self.settings_in_force.send_replace(self.progress.settings_number);
         Ok(())
     }
 
-    fn needs_checkpoint(&mut self, _: &Engine, age: Duration, work: Duration) -> bool {
-        let SinceCheckpoint { bytes, publishing, needs_migration } = self.since_checkpoint;
-        let is_due = age > self.worker.checkpoint_every
-            || bytes > CHECKPOINT_BYTES
-            || work + publishing > CHECKPOINT_WORK;
+    fn needs_checkpoint(&mut self, engine: &Engine, age: Duration, work: Duration) -> bool {
+        let SinceCheckpoint { bytes, publishing, is_outdated, .. } = self.since_checkpoint;
+        let is_due = |times: u32| {
+            age > self.worker.checkpoint_every.saturating_mul(times)
+                || bytes > CHECKPOINT_BYTES * times as usize
+                || work + publishing > CHECKPOINT_WORK * times
+        };
         // Two checkpoints at one position would share their subjects.
-        self.saving.is_empty() && bytes > 0 && (is_due || needs_migration)
+        let is_needed = self.saving.is_empty() && bytes > 0 && (is_due(1) || is_outdated);
+        let turn = || Arc::clone(&self.worker.checkpoint_turn).try_acquire_owned().ok();
+        let turn = is_needed.then(turn).flatten();
+        self.since_checkpoint.is_overdue = turn.is_some() && is_due(2);
+        self.checkpoint_turn = turn.filter(|_| engine.is_caught_up());
+        self.checkpoint_turn.is_some()
     }
 
     /// JetStream holds whole checkpoints only, and is sent this one in the background.
@@ -260,9 +327,9 @@ impl Log for PartitionLog {
         let everything = Changes::everything(engine, &self.progress);
         let worker = Arc::clone(&self.worker);
         let partition = self.partition;
+        let turn = self.checkpoint_turn.take();
         self.saving.spawn(async move {
-            // One at a time, since each takes as much memory as its partition.
-            let _turn = worker.checkpoint_turn.lock().await;
+            let _turn = turn;
             if let Ok(bytes) = off_thread(move || checkpoint::bytes_of(everything)).await {
                 checkpoints::save(Arc::clone(&worker.nats), partition, position, bytes).await;
             }

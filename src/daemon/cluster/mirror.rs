@@ -4,12 +4,13 @@ use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
 
 use serde_json::{Value, json};
-use tokio::task::block_in_place;
+use tokio::task::spawn_blocking;
 
 use super::cursor::{Cursor, StoredMessage};
 use super::error::ClusterError;
 use super::nats::{MOST_EVENTS, Topic, token};
 use super::worker::{Mirror, Worker};
+use crate::engine::Partition;
 use crate::monitor::alert::Alert;
 use crate::storage::{EventLog, MirroredRecord, StorageError};
 
@@ -74,6 +75,7 @@ impl Worker {
 fn key_of(message: &StoredMessage) -> Option<String> {
     let id = message.id.as_ref()?;
     let by_subject = || {
+        id.starts_with(&Partition::Portfolios.to_string()).then_some(())?;
         let record: Value = serde_json::from_slice(&message.payload).ok()?;
         let input = id.rsplitn(3, '-').nth(2)?;
         let subject = ["id", "symbol", "time", "confidence"].map(|key| &record[key]);
@@ -112,7 +114,9 @@ pub(super) async fn follow(worker: Arc<Worker>, index: usize) -> Result<(), Clus
                 known.extend(repeats);
             });
         }
-        block_in_place(|| worker.copy(*topic, &messages))?;
+        let copying = Arc::clone(&worker);
+        let topic = *topic;
+        spawn_blocking(move || copying.copy(topic, &messages)).await??;
         position.send_replace(last);
     }
 }

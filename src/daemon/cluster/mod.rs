@@ -22,6 +22,7 @@ mod sender;
 mod settings;
 mod stall;
 mod start;
+mod turns;
 mod waits;
 mod worker;
 

@@ -11,10 +11,10 @@ use super::error::ClusterError;
 use super::log::PartitionLog;
 use super::nats::{Nats, Topic, Wanted};
 use super::worker::Worker;
-use super::{checkpoints, events, rpc, settings};
+use super::{checkpoints, events, rpc, settings, turns};
 use crate::daemon::processor::Processor;
 use crate::daemon::query::{EngineQuery, ResultCache};
-use crate::engine::{Clock, Engine, Input, Output, Partition, Role};
+use crate::engine::{Clock, Deferrable, Engine, Input, Output, Partition, Role};
 use crate::storage::{LogProgress, LogRecord, Record, Restored, checkpoint, codec};
 
 const CLOCK_INTERVAL: Duration = Duration::from_millis(250);
@@ -80,10 +80,13 @@ async fn resume(worker: &Arc<Worker>, partition: Partition) -> Result<(), Cluste
         log.settings_in_force(),
         handle.position.clone(),
     ));
+    tasks.spawn(turns::request(Arc::clone(worker), partition, log.waiting_work()));
     tasks.spawn(report_position(Arc::clone(nats), partition, handle.position.clone()));
     tasks.spawn(rpc::serve(Arc::clone(worker), partition, handle, stream.last_sequence));
+    let mut applying = JoinSet::new();
+    applying.spawn_on(Processor::new(engine, position, log, results).run(), &worker.engines.handle);
     tokio::select! {
-        outcome = Processor::new(engine, position, log, results).run() => outcome,
+        Some(outcome) = applying.join_next() => outcome?,
         Some(Err(panic)) = tasks.join_next() => Err(panic.into()),
     }
 }
@@ -150,8 +153,10 @@ async fn keep_time(
         let is_behind = latest > sent_settings.max(*settings_in_force.borrow());
         let record = if is_behind {
             LogRecord::Settings(latest)
-        } else {
+        } else if partition == Partition::Portfolios {
             LogRecord::Input(Input::TimePassed)
+        } else {
+            LogRecord::Input(Input::Deferrable(Deferrable::TimePassed))
         };
         let payload = codec::encode_log_record(&record).into();
         match worker.nats.try_publish(&subject, None, payload).await {

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use tokio::sync::mpsc;
+use tokio::sync::{Semaphore, mpsc};
 use tokio::task::JoinSet;
 
 use super::error::ClusterError;
@@ -14,11 +14,16 @@ use super::worker::Worker;
 use crate::daemon::engine_handle::{Command, QUEUE_LENGTH};
 use crate::daemon::query::{ApiError, EngineQuery, Entity, decoded};
 use crate::daemon::rejections::RejectionLog;
-use crate::engine::{Input, Partition};
+use crate::engine::{Deferrable, Input, Partition};
 use crate::instrument::Position;
 use crate::market::{Currency, Symbol, Tally, Tick};
 use crate::portfolio::{Change, ChangeError};
 use crate::storage::{ClusterSettings, LogRecord, Receipt, codec};
+
+/// The ticks without a receipt from which sources have to wait. A close must not hold up the ticks after it.
+const MOST_UNFINISHED_TICKS: usize = 1 << 17;
+/// The ticks that a smaller batch counts for, since each takes messages of its own.
+const LEAST_BATCH: usize = 256;
 
 /// A record that has been stored in a log, and may not have been applied yet.
 #[derive(Clone, Copy)]
@@ -34,8 +39,11 @@ pub(super) async fn run(
     has_sent_history: bool,
 ) {
     let mut awaited_receipts = JoinSet::new();
+    let mut awaited_ticks = JoinSet::new();
+    let unfinished_ticks = Arc::new(Semaphore::new(MOST_UNFINISHED_TICKS));
     let mut rejections = RejectionLog::default();
     while let Some(command) = queue.recv().await {
+        while awaited_ticks.try_join_next().is_some() {}
         // A sender may not run further ahead of the partitions than of a local engine.
         while awaited_receipts.len() >= QUEUE_LENGTH {
             awaited_receipts.join_next().await;
@@ -44,10 +52,12 @@ pub(super) async fn run(
         match command {
             Command::Ticks { source, rows, receipt } => {
                 let mut tally = rejections.of_unread(&source, &rows);
-                let sent = worker
-                    .send(rows.ticks, |tick| &tick.symbol, |ticks| Input::Ticks(ticks.into()))
-                    .await;
-                awaited_receipts.spawn(async move {
+                let size = rows.ticks.len().clamp(LEAST_BATCH, MOST_UNFINISHED_TICKS);
+                let room = Arc::clone(&unfinished_ticks).acquire_many_owned(size as u32).await;
+                let input_of = |ticks| Input::Deferrable(Deferrable::Ticks(ticks));
+                let sent = worker.send(rows.ticks, |tick| &tick.symbol, input_of).await;
+                awaited_ticks.spawn(async move {
+                    let _room = room;
                     if let Some(applied) = worker.tally(sent).await {
                         tally.add(&applied);
                         worker.results.count(&source, &tally);
@@ -78,6 +88,7 @@ pub(super) async fn run(
             }
             Command::Reconfigure { config, answer } => {
                 // The ticks that came before must have reached the portfolios.
+                while awaited_ticks.join_next().await.is_some() {}
                 while awaited_receipts.join_next().await.is_some() {}
                 let outcome = worker.adopt(&settings::shared(&worker.nats, &config)).await;
                 _ = answer.send(outcome.map_err(|error| error.to_string()));

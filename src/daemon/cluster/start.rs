@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use tokio::sync::watch;
+use tokio::sync::{Semaphore, watch};
 use tokio::task::{JoinSet, block_in_place};
 
 use super::config::ClusterConfig;
@@ -11,11 +11,12 @@ use super::cursor::Cursor;
 use super::error::ClusterError;
 use super::nats::{Nats, PATIENCE, StreamLimits, Topic};
 use super::worker::{Mirror, Worker};
-use super::{delivery, firing, membership, mirror, sender, settings, stall};
+use super::{delivery, firing, membership, mirror, sender, settings, stall, turns};
 use crate::daemon::backend::{Backend, BackendStart, keep_positions_held};
 use crate::daemon::config::DaemonConfig;
 use crate::daemon::error::DaemonError;
 use crate::daemon::router::QueryRouter;
+use crate::daemon::runtime::SideRuntime;
 use crate::engine::Input;
 use crate::market::Tally;
 use crate::portfolio::held_by;
@@ -26,6 +27,7 @@ pub(in crate::daemon) async fn join(
     config: &DaemonConfig,
     start: BackendStart,
 ) -> Result<Backend, DaemonError> {
+    avoid_huge_pages();
     let limits = StreamLimits {
         replicas: cluster.replicas.get().into(),
         retention: config.retention.0.to_standard(),
@@ -42,13 +44,15 @@ pub(in crate::daemon) async fn join(
         served: Mutex::default(),
         alive: Mutex::default(),
         compute_pool: start.compute_pool.clone(),
+        engines: SideRuntime::new("partitions", turns::most_at_once())?,
         store: Arc::new(Store::in_memory()?),
         last_alert: start.last_alert.clone(),
         mirrors: [Topic::Alerts, Topic::Breaches, Topic::Audit, Topic::Acknowledged]
             .map(|topic| Mirror { topic, position: watch::Sender::new(0) }),
         latest_settings: watch::Sender::new(0),
         checkpoint_every: cluster.checkpoint_every.0.to_standard().max(Duration::from_secs(1)),
-        checkpoint_turn: tokio::sync::Mutex::default(),
+        checkpoint_turn: Arc::new(Semaphore::new(1)),
+        refit_turns: Semaphore::new(turns::most_at_once()),
         series_metrics: config.series_metrics[..].into(),
         kept_forecasts: usize::try_from(config.kept_forecasts).unwrap_or(usize::MAX),
         nats,
@@ -64,6 +68,14 @@ pub(in crate::daemon) async fn join(
         delivers,
         work: Box::pin(work(worker, start, to_adopt, delivering)),
     })
+}
+
+/// A worker has dozens of threads, and with huge pages the allocator's reserves for them would double its memory.
+fn avoid_huge_pages() {
+    #[cfg(target_os = "linux")]
+    {
+        _ = rustix::thread::disable_transparent_huge_pages(true);
+    }
 }
 
 async fn work(

@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use tokio::sync::watch;
+use tokio::sync::{Semaphore, watch};
 
 use super::nats::{Nats, Topic};
 use crate::daemon::query::{ComputePool, ResultCache};
+use crate::daemon::runtime::SideRuntime;
 use crate::engine::Partition;
 use crate::settings::Pattern;
 use crate::storage::Store;
@@ -21,6 +22,9 @@ pub(in crate::daemon) struct Worker {
     /// The names of the workers that are alive.
     pub(super) alive: Mutex<BTreeSet<String>>,
     pub(super) compute_pool: ComputePool,
+    /// Where partitions apply their inputs. On the daemon's own runtime they would wander over dozens of threads,
+    /// for each of which the allocator keeps reserves.
+    pub(super) engines: SideRuntime,
     /// A store in memory, with the whole desk's alerts and breaches.
     pub(super) store: Arc<Store>,
     pub(super) last_alert: watch::Sender<u64>,
@@ -28,8 +32,10 @@ pub(in crate::daemon) struct Worker {
     /// The number of the cluster's latest settings.
     pub(super) latest_settings: watch::Sender<u64>,
     pub(super) checkpoint_every: Duration,
-    /// Held by the partition whose checkpoint is being sent.
-    pub(super) checkpoint_turn: tokio::sync::Mutex<()>,
+    /// Held by the partition whose checkpoint is being sent, since each takes as much memory as its partition.
+    pub(super) checkpoint_turn: Arc<Semaphore>,
+    /// Held by the partitions that have a turn of refits under way.
+    pub(super) refit_turns: Semaphore,
     pub(super) kept_forecasts: usize,
     pub(super) series_metrics: Arc<[Pattern]>,
 }

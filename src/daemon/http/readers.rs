@@ -6,13 +6,13 @@ use std::time::Duration;
 use axum::body::HttpBody;
 use axum::http::header;
 use axum::response::Response;
-use tokio::runtime::Runtime;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::JoinSet;
 
 use super::held_body::holding;
 use crate::daemon::config::DaemonConfig;
 use crate::daemon::query::ApiError;
+use crate::daemon::runtime::SideRuntime;
 
 /// Of each kind: those that run handlers, and those for what handlers do `off_thread`.
 const THREADS: usize = 2;
@@ -22,8 +22,7 @@ const LONGEST_WAIT: Duration = Duration::from_secs(1);
 const UNSENT_KIBIBYTES: u32 = 64 << 10;
 
 pub(super) struct Readers {
-    /// Absent only while it is dropped.
-    runtime: Option<Runtime>,
+    runtime: SideRuntime,
     requests: Arc<Semaphore>,
     event_streams: Arc<Semaphore>,
     unsent_kibibytes: Arc<Semaphore>,
@@ -34,16 +33,10 @@ pub(super) struct Overload(pub &'static str);
 
 impl Readers {
     pub(super) fn new(config: &DaemonConfig) -> std::io::Result<Self> {
-        let runtime = tokio::runtime::Builder::new_multi_thread()
-            .worker_threads(THREADS)
-            .max_blocking_threads(THREADS)
-            .thread_name("reader")
-            .enable_all()
-            .build()?;
         // A page that has its stream needs further connections for its charts.
         let event_streams = (3 * usize::from(config.max_connections.get())).div_ceil(4);
         Ok(Self {
-            runtime: Some(runtime),
+            runtime: SideRuntime::new("reader", THREADS)?,
             requests: Arc::new(Semaphore::new(REQUESTS_AT_ONCE)),
             event_streams: Arc::new(Semaphore::new(event_streams)),
             unsent_kibibytes: Arc::new(Semaphore::new(UNSENT_KIBIBYTES as usize)),
@@ -59,9 +52,7 @@ impl Readers {
         let request = share_of(&self.requests, 1).await;
         let request = request.ok_or(Overload("too many reads are under way"))?;
         let mut task = JoinSet::new();
-        if let Some(runtime) = &self.runtime {
-            task.spawn_on(handler, runtime.handle());
-        }
+        task.spawn_on(handler, &self.runtime.handle);
         let Some(Ok(response)) = task.join_next().await else {
             return Ok(axum::response::IntoResponse::into_response(ApiError::fault(
                 "a request's handler stopped unexpectedly; please report this as a fault",
@@ -82,14 +73,6 @@ impl Readers {
             request
         };
         Ok(holding(response, place))
-    }
-}
-
-impl Drop for Readers {
-    fn drop(&mut self) {
-        if let Some(runtime) = self.runtime.take() {
-            runtime.shutdown_background();
-        }
     }
 }
 

@@ -29,6 +29,7 @@ const USUAL_PAGE: usize = 1000;
 const LARGEST_PAGE: usize = 10_000;
 /// The alerts that a stalled event stream holds in memory.
 const EVENTS_AT_ONCE: usize = 128;
+const RECENT_ALERTS: u64 = 4096;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -204,10 +205,13 @@ pub(super) async fn events(
         // With an id from the start, a client that comes back before its first alert misses none.
         sender.send(Event::default().comment("connected").id(cursor.to_string())).await.ok()?;
         loop {
-            shared.alerts.wait_for(|&last| last > cursor).await.map(drop).ok()?;
+            let last = shared.alerts.wait_for(|&last| last > cursor).await.map(|it| *it).ok()?;
             let store = shared.store.clone();
             let read = move || store.page_as_text(EventLog::Alerts, cursor, EVENTS_AT_ONCE);
-            for Numbered { number, record } in off_thread(read).await.ok()?.ok()? {
+            // The latest are in memory, and another thread would first have to wait for a core.
+            let is_recent = last - cursor < RECENT_ALERTS;
+            let alerts = if is_recent { read() } else { off_thread(read).await.ok()? };
+            for Numbered { number, record } in alerts.ok()? {
                 cursor = number;
                 // A close can raise thousands, so none is parsed without need.
                 let is_owner =

@@ -6,14 +6,13 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::mpsc;
 
-use crate::engine::{CatchUp, Effort, Engine};
+use crate::daemon::turn_size::TurnSize;
+use crate::engine::{CatchUp, Engine};
 use crate::market::Symbol;
 use crate::portfolio::{DoneTurn, PortfolioTurn};
 
-/// How long a turn of refits should take. An alert waits for up to two.
-const TURN: Duration = Duration::from_millis(5);
-const LEAST_EFFORT: Effort = Effort::of_refits(4);
-const MOST_EFFORT: Effort = Effort::of_refits(512);
+/// How long a turn of refits should take. An alert may wait for one.
+const TURN: Duration = Duration::from_millis(6);
 /// The portfolios that are handed out for each thread, so that none idles until the next is.
 const JOBS_PER_THREAD: usize = 3;
 
@@ -24,9 +23,7 @@ struct FinishedJob {
 }
 
 pub(super) struct CatchingUp {
-    effort: Effort,
-    /// When the last turn of refits was handed over, until its end is noted.
-    turn_began: Option<Instant>,
+    pub turn_size: TurnSize,
     threads: rayon::ThreadPool,
     /// The portfolios that those are working on.
     taken: BTreeSet<Symbol>,
@@ -42,8 +39,7 @@ impl CatchingUp {
         let builder = rayon::ThreadPoolBuilder::new().thread_name(|_| "portfolios".to_owned());
         let (finishing, finished) = mpsc::unbounded_channel();
         Ok(Self {
-            effort: Effort::of_refits(32),
-            turn_began: None,
+            turn_size: TurnSize::new(TURN),
             threads: builder.build().map_err(std::io::Error::other)?,
             taken: BTreeSet::new(),
             finishing,
@@ -91,24 +87,5 @@ impl CatchingUp {
         }
         self.turns.iter().for_each(|turn| _ = self.taken.remove(&turn.name));
         (!self.turns.is_empty()).then(|| CatchUp::Portfolios(std::mem::take(&mut self.turns)))
-    }
-
-    /// The input for the next turn of refits. Its time tells nothing of its own if it `is_shared` with many ticks.
-    pub(super) fn series_turn(&mut self, is_shared: bool) -> CatchUp {
-        self.turn_began = (!is_shared).then(Instant::now);
-        CatchUp::Series(if is_shared {
-            MOST_EFFORT.min(Effort(4 * self.effort.0))
-        } else {
-            self.effort
-        })
-    }
-
-    /// Notes that the last inputs have been applied, and sizes the next turn by how long that took.
-    pub(super) fn note_applied(&mut self) {
-        if let Some(began) = self.turn_began.take() {
-            let ratio = TURN.div_duration_f64(began.elapsed()).clamp(0.5, 1.25);
-            self.effort =
-                Effort((f64::from(self.effort.0) * ratio) as u32).clamp(LEAST_EFFORT, MOST_EFFORT);
-        }
     }
 }

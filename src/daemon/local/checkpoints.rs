@@ -35,6 +35,8 @@ pub(super) struct Checkpoints {
     /// The one that is being written, which gives the time that it took.
     saving: JoinSet<Result<Duration, StorageError>>,
     last_duration: Duration,
+    /// Whether the journal has a reload. Its new models were fitted beforehand, and a replay would take minutes for them.
+    has_new_settings: bool,
     last_expiry: Instant,
     /// The clock at the start, and the time that records' ages are then counted to.
     start: ClockReading,
@@ -52,17 +54,27 @@ impl Checkpoints {
             kept_for,
             saving: JoinSet::new(),
             last_duration: Duration::ZERO,
+            has_new_settings: false,
             last_expiry: Instant::now(),
             start,
             trusted_start: start.wall.min(latest_start),
         }
     }
 
+    pub(super) fn note_new_settings(&mut self) {
+        self.has_new_settings = true;
+    }
+
+    pub(super) fn is_saving(&self) -> bool {
+        !self.saving.is_empty()
+    }
+
     /// Whether one is due, when the last is so old and the engine has worked so long since.
     pub(super) fn is_due(&self, journal: &Journal, age: Duration, work: Duration) -> bool {
         let enough_work = DUE_AT_WORK.max(WORK_PER_CHECKPOINT_TIME * self.last_duration);
         self.saving.is_empty()
-            && (journal.bytes > DUE_AT_BYTES
+            && (self.has_new_settings
+                || journal.bytes > DUE_AT_BYTES
                 || work > enough_work
                 || age > DUE_AT_AGE
                 || self.store.unsaved_forecast_bytes() > DUE_AT_FORECAST_BYTES)
@@ -75,6 +87,7 @@ impl Checkpoints {
         changes: Changes,
         journal: &mut Journal,
     ) -> Result<(), StorageError> {
+        self.has_new_settings = false;
         let retention = self.retention(engine.now());
         let drop_earlier_inputs = journal.set_aside()?;
         let store = Arc::clone(&self.store);

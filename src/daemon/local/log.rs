@@ -3,21 +3,22 @@
 //! Ticks and the clock go first. Any other input needs an engine that has caught up, and is held until then.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::JoinHandle;
 
 use super::catching_up::CatchingUp;
+use super::checkpoint_stage::CheckpointStage;
 use super::checkpoints::Checkpoints;
 use crate::daemon::clock::ClockReading;
 use crate::daemon::engine_handle::{Command, QUEUE_LENGTH};
 use crate::daemon::error::DaemonError;
 use crate::daemon::processor::{Answer, Entry, Log, Origin, Step};
-use crate::daemon::query::ResultCache;
+use crate::daemon::query::{ComputePool, HorizonPause, ResultCache};
 use crate::daemon::rejections::RejectionLog;
-use crate::engine::{Clock, Deferrable, Engine, Input};
+use crate::daemon::turn_size::TakenTurn;
+use crate::engine::{CatchUp, Clock, Deferrable, Engine, Input};
 use crate::market::Tally;
 use crate::portfolio::BatchId;
 use crate::storage::{
@@ -33,8 +34,6 @@ const TIME_TO_CATCH_UP: Duration = Duration::from_secs(1);
 /// The unfinished ticks from which senders have to wait: so many, and so many more for each series.
 const LARGEST_BACKLOG: usize = 1 << 16;
 const BACKLOG_PER_SERIES: usize = 8;
-/// The ticks in one round that take as long as a turn of refits.
-const MANY_TICKS: usize = 4096;
 /// The held inputs from which senders have to wait.
 const MOST_HELD: usize = 256;
 
@@ -54,22 +53,26 @@ pub(super) struct Outlets {
     pub store: Arc<Store>,
     pub results: Arc<ResultCache>,
     pub last_alert: watch::Sender<u64>,
+    pub compute_pool: ComputePool,
 }
 
 pub(super) struct LocalLog {
     journal: Journal,
     /// The sync of all that has been journalled, if it has been begun. It runs while the engine works.
     syncing: Option<JoinHandle<Result<(), StorageError>>>,
+    /// Whether all that has been journalled is known to be safe.
+    is_synced: bool,
     commands: mpsc::Receiver<Command>,
     is_closed: bool,
     outlets: Outlets,
     checkpoints: Checkpoints,
     catching_up: CatchingUp,
+    horizon_pause: Option<HorizonPause>,
     /// The inputs that wait for the engine to catch up.
     held: Vec<(Input, Origin<Sender>)>,
     /// While those or a checkpoint wait, the first input that came after them.
     held_before: Option<BatchId>,
-    is_checkpoint_held: bool,
+    checkpoint_stage: CheckpointStage,
     /// The clock at the last input. The first has none before it, and so follows a gap.
     last_time: Option<ClockReading>,
     /// When commands were last taken, and until when the clock waits for what queued up meanwhile.
@@ -96,9 +99,11 @@ impl LocalLog {
             outlets,
             checkpoints,
             catching_up: CatchingUp::new()?,
+            horizon_pause: None,
             held: Vec::new(),
             held_before: None,
-            is_checkpoint_held: false,
+            checkpoint_stage: CheckpointStage::NotDue,
+            is_synced: true,
             last_time: None,
             busy_since: Instant::now(),
             clock_waits_until: Instant::now(),
@@ -117,6 +122,10 @@ impl LocalLog {
         let clock =
             self.last_time.replace(time).map_or(Clock::Resumed(time.wall), |last| time.after(last));
         let position = self.journal.append(clock, &input)?;
+        self.is_synced = false;
+        if let Input::Deferrable(Deferrable::Configure(_)) = input {
+            self.checkpoints.note_new_settings();
+        }
         Ok(Step::Apply(Entry { position, clock, input, origin }))
     }
 
@@ -146,7 +155,8 @@ impl LocalLog {
             }
             Command::Read(read) => return Ok(Some(Step::Read(read))),
             Command::Reconfigure { config, answer } => {
-                hold(Input::Configure(config.engine), "reload", Sender::Reload(answer));
+                let input = Input::Deferrable(Deferrable::Configure(config.engine));
+                hold(input, "reload", Sender::Reload(answer));
             }
             Command::ChangePortfolio { name, change, source, receipt } => {
                 let change = Box::new(change);
@@ -186,7 +196,7 @@ impl LocalLog {
         let count = |command: &Command| {
             if let Command::Ticks { rows, .. } = command { rows.ticks.len() } else { 0 }
         };
-        let has_many_ticks = commands.iter().map(count).sum::<usize>() > MANY_TICKS;
+        let ticks = commands.iter().map(count).sum();
         commands.sort_by_key(|command| matches!(command, Command::ReadClock));
         let mut next_batch = engine.next_batch();
         for command in commands {
@@ -203,14 +213,19 @@ impl LocalLog {
             }
         }
         if engine.has_waiting_series() {
-            let turn = self.catching_up.series_turn(has_many_ticks);
+            let turn = CatchUp::Series(self.catching_up.turn_size.effort());
             steps.push(self.append(Input::CatchUp(turn), None)?);
+        }
+        if self.checkpoint_stage.is_copying() {
+            self.checkpoint_stage.note_copying(ticks);
+            steps.push(Step::CopyAhead);
         }
         Ok(steps)
     }
 
     fn release_held(&mut self, steps: &mut Vec<Step<Sender>>) -> Result<(), StorageError> {
-        self.held_before = self.held_before.filter(|_| self.is_checkpoint_held);
+        self.held_before =
+            self.held_before.filter(|_| self.checkpoint_stage == CheckpointStage::Ready);
         for (input, origin) in std::mem::take(&mut self.held) {
             steps.push(self.append(input, Some(origin))?);
         }
@@ -222,6 +237,7 @@ impl LocalLog {
     async fn next_commands(&mut self, engine: &Engine) -> Vec<Command> {
         let mut commands = Vec::new();
         let has_room = self.has_room(engine);
+        let has_other_work = engine.has_waiting_series() || self.checkpoint_stage.is_copying();
         if has_room {
             let worked = self.busy_since.elapsed();
             if worked > LONG_WORK {
@@ -233,7 +249,7 @@ impl LocalLog {
             count = self.commands.recv_many(&mut commands, QUEUE_LENGTH), if has_room => {
                 self.is_closed = count == 0;
             }
-            () = std::future::ready(()), if engine.has_waiting_series() => {}
+            () = std::future::ready(()), if has_other_work => {}
             () = self.catching_up.portfolio_finished() => {}
         }
         if has_room {
@@ -254,7 +270,8 @@ impl Log for LocalLog {
     async fn receive(&mut self, engine: &Engine) -> Result<Vec<Step<Sender>>, DaemonError> {
         self.checkpoints.check()?;
         self.catching_up.start_jobs(engine);
-        self.outlets.results.is_catching_up.store(engine.has_waiting_series(), Ordering::Relaxed);
+        let is_busy = engine.has_waiting_series() || self.checkpoints.is_saving();
+        self.horizon_pause = is_busy.then(|| self.outlets.compute_pool.pause_horizons());
         let mut steps = Vec::new();
         if engine.is_caught_up() {
             self.release_held(&mut steps)?;
@@ -276,12 +293,17 @@ impl Log for LocalLog {
         Ok(steps)
     }
 
+    fn note_turn(&mut self, turn: TakenTurn) {
+        self.catching_up.turn_size.note(turn);
+    }
+
     async fn write(&mut self, records: Vec<Record>, position: u64) -> Result<(), DaemonError> {
-        self.catching_up.note_applied();
         match self.syncing.take() {
             Some(sync) => sync.await??,
+            None if self.is_synced => {}
             None => self.journal.sync()?,
         }
+        self.is_synced = true;
         self.outlets.store.record(&records, position)?;
         self.has_new_alerts |=
             records.iter().any(|record| matches!(record.kind, RecordKind::Alert(_)));
@@ -290,7 +312,7 @@ impl Log for LocalLog {
     }
 
     fn acknowledge(&mut self, answers: Vec<Answer<Sender>>, _: u64) -> Result<(), DaemonError> {
-        let Outlets { store, results, last_alert } = &self.outlets;
+        let Outlets { store, results, last_alert, .. } = &self.outlets;
         if std::mem::take(&mut self.has_new_alerts) {
             let last = store.last(EventLog::Alerts)?;
             results.report(|health| health.last_alert = last);
@@ -314,14 +336,15 @@ impl Log for LocalLog {
     }
 
     fn needs_checkpoint(&mut self, engine: &Engine, age: Duration, work: Duration) -> bool {
-        self.is_checkpoint_held =
-            self.checkpoints.is_due(&self.journal, age, work + self.catching_up.work);
-        if self.is_checkpoint_held {
+        let is_due = self.checkpoints.is_due(&self.journal, age, work + self.catching_up.work);
+        self.checkpoint_stage.advance(is_due, engine);
+        let is_ready = self.checkpoint_stage == CheckpointStage::Ready;
+        if is_ready {
             self.held_before.get_or_insert(engine.next_batch());
         } else if self.held.is_empty() {
             self.held_before = None;
         }
-        self.is_checkpoint_held && engine.is_caught_up()
+        is_ready && engine.is_caught_up()
     }
 
     fn save(
@@ -332,7 +355,7 @@ impl Log for LocalLog {
     ) -> Result<(), DaemonError> {
         let changes = unsaved.take(engine, &LogProgress { position, ..LogProgress::default() });
         self.checkpoints.begin(engine, changes, &mut self.journal)?;
-        self.is_checkpoint_held = false;
+        self.checkpoint_stage = CheckpointStage::NotDue;
         self.catching_up.work = Duration::ZERO;
         self.report_journal();
         Ok(())

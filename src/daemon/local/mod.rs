@@ -4,6 +4,7 @@
 //! receipt; what the store loses in a crash, the replay makes again.
 
 mod catching_up;
+mod checkpoint_stage;
 mod checkpoints;
 mod log;
 mod start;

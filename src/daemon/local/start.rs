@@ -37,15 +37,19 @@ pub(in crate::daemon) fn open(
         store: Arc::clone(&store),
         results: Arc::clone(&results),
         last_alert: start.last_alert,
+        compute_pool: compute_pool.clone(),
     };
-    let (engine, position) = restore(&store, &start.config.engine.settings)?;
+    // The engine runs on one of the threads of its refits, which saves waking it after each turn.
+    let threads = rayon::ThreadPoolBuilder::new().thread_name(|_| "engine".to_owned());
+    let threads = threads.build().map_err(std::io::Error::other)?;
+    let (engine, position) = threads.install(|| restore(&store, &start.config.engine.settings))?;
     let kept_for =
         KeptFor { nanoseconds: config.retention.0.nanoseconds(), forecasts: config.kept_forecasts };
     let checkpoints = Checkpoints::new(&store, kept_for, engine.now());
     let journal = Journal::open(&folder, &contents, position)?;
     let log = LocalLog::new(journal, start.commands, outlets, checkpoints)?;
     let mut processor = Processor::new(engine, position, log, Arc::clone(&results));
-    replay(&mut processor, &contents, &store)?;
+    threads.install(|| replay(&mut processor, &contents, &store))?;
     drop(contents);
     let is_of_earlier_release = !store.alerts_name_their_occasion()?;
     if is_of_earlier_release {
@@ -85,7 +89,7 @@ pub(in crate::daemon) fn open(
         delivers: watch::Sender::new(true).subscribe(),
         work: Box::pin(async {
             tokio::select! {
-                outcome = tokio::task::spawn_blocking(run) => outcome?,
+                outcome = tokio::task::spawn_blocking(move || threads.install(run)) => outcome?,
                 () = horizons => Ok(()),
             }
         }),

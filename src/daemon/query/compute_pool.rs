@@ -1,12 +1,11 @@
 //! Threads for simulations and other long sums, apart from those that the engine's refits need.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use axum::http::StatusCode;
 use rayon::prelude::*;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 
 use super::api_error::ApiError;
 use super::cached::CachedResult;
@@ -45,6 +44,15 @@ struct Threads {
     reader_jobs: Arc<Semaphore>,
     bootstrap_queue: Arc<Semaphore>,
     bootstrap_turn: Arc<Semaphore>,
+    /// One series' horizon is simulated at a time, however many engines the process has.
+    horizon_turn: Semaphore,
+    /// Nothing is sent through it. Its receivers are the pauses.
+    horizon_pauses: watch::Sender<()>,
+}
+
+/// What an engine holds while it needs every core. Series' horizons wait meanwhile, unless someone asks for one.
+pub(in crate::daemon) struct HorizonPause {
+    _held: watch::Receiver<()>,
 }
 
 /// Has the present thread give way to the daemon's others. Only Linux has a priority for each thread.
@@ -72,6 +80,8 @@ impl ComputePool {
             background: pool(lower_priority)?,
             bootstrap_queue: Arc::new(Semaphore::new(MOST_BOOTSTRAPS)),
             bootstrap_turn: Arc::new(Semaphore::new(1)),
+            horizon_turn: Semaphore::new(1),
+            horizon_pauses: watch::Sender::new(()),
         };
         Ok(Self { threads: Arc::new(threads), lane: Lane::Readers, _bootstrap: None })
     }
@@ -84,6 +94,10 @@ impl ComputePool {
     /// The way to the threads that nobody waits for.
     pub(super) fn in_background(&self) -> Self {
         Self { lane: Lane::Background, ..self.clone() }
+    }
+
+    pub(in crate::daemon) fn pause_horizons(&self) -> HorizonPause {
+        HorizonPause { _held: self.threads.horizon_pauses.subscribe() }
     }
 
     /// The way for one bootstrap, once it is its turn.
@@ -158,12 +172,13 @@ impl ComputePool {
             for entity in
                 off_thread(move || cache.needing_simulation(&patterns)).await.unwrap_or_default()
             {
-                // One-period forecasts come first.
-                while !entity.id().is_portfolio && results.is_catching_up.load(Ordering::Relaxed) {
-                    tokio::time::sleep(REST).await;
-                }
-                let pool =
-                    if entity.id().is_portfolio { self.urgent() } else { self.in_background() };
+                let (pool, _turn) = if entity.id().is_portfolio {
+                    (self.urgent(), None)
+                } else {
+                    let turn = self.threads.horizon_turn.acquire().await;
+                    self.threads.horizon_pauses.closed().await;
+                    (self.in_background(), turn.ok())
+                };
                 // An earlier one may have taken long enough for this to be out of date.
                 if let Some(result) = results.get(entity.id()) {
                     _ = pool.run(move || result.simulate()).await;
@@ -176,7 +191,7 @@ impl ComputePool {
 
 #[cfg(test)]
 mod tests {
-    use std::sync::atomic::AtomicUsize;
+    use std::sync::atomic::{AtomicUsize, Ordering};
     use std::sync::mpsc;
 
     use futures_util::FutureExt;

@@ -12,6 +12,7 @@ mod results;
 pub(super) use api_error::ApiError;
 pub(super) use cached::{CachedResult, Entity};
 pub(super) use compute_pool::ComputePool;
+pub(super) use compute_pool::HorizonPause;
 pub(super) use handler::{EngineQuery, QueryHandler, QueryResponse, decoded};
 pub(super) use health::{DaemonHealth, SinkHealth};
 pub(super) use overview::OverviewQuery;

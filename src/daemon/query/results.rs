@@ -15,14 +15,14 @@ use crate::storage::EntityId;
 
 /// The series that a reader copies while it holds the lock.
 const COPIED_AT_ONCE: usize = 1024;
+/// The fewest snapshots that are worth another thread.
+const MADE_AT_ONCE: usize = 8;
 
 /// The latest result of each series and portfolio, and the daemon's counters. Readers copy what they
 /// need under the lock, which costs a pointer per series, and work on that.
 #[derive(Default)]
 pub(crate) struct ResultCache {
     contents: Mutex<Contents>,
-    /// Whether the engine has work waiting, for which it needs every core.
-    pub(in crate::daemon) is_catching_up: AtomicBool,
     /// Whether a forecast has changed since those were last looked for that need a simulation.
     has_new_forecasts: AtomicBool,
 }
@@ -82,7 +82,7 @@ impl ResultCache {
             }
         }
         drop(contents);
-        let renewed = renewed.into_par_iter().with_min_len(16).map(|(index, status)| {
+        let renewed = renewed.into_par_iter().with_min_len(MADE_AT_ONCE).map(|(index, status)| {
             (
                 index,
                 CachedResult {
@@ -93,16 +93,21 @@ impl ResultCache {
         });
         let renewed: Vec<_> = renewed.collect();
         let has_renewed = !renewed.is_empty();
+        let mut replaced = Vec::with_capacity(renewed.len());
         let results = &mut self.lock().results;
         for (index, result) in renewed {
             if let Some(old) = results.series.get_mut(index) {
-                *old = result;
+                replaced.push(std::mem::replace(old, result));
             } else {
                 results.indices.insert(result.forecast().symbol.clone(), index);
                 results.series.push(result);
             }
         }
         self.has_new_forecasts.fetch_or(has_renewed, Ordering::Relaxed);
+        // Freeing them takes as long as all else that the engine's thread does for a close.
+        if replaced.len() >= MADE_AT_ONCE && rayon::current_num_threads() > 1 {
+            rayon::spawn(|| drop(replaced));
+        }
     }
 
     fn publish_portfolio(&self, engine: &Engine, name: &Symbol) {

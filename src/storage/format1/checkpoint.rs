@@ -133,6 +133,7 @@ pub(in crate::storage) fn restore_partition(
         position: stored.position,
         settings_number: stored.settings_number,
         receipts: stored.receipts.restore()?,
+        has_deferrable_inputs: false,
     };
     Ok(Restored { engine: Engine::from_parts(parts), progress })
 }

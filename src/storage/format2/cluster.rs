@@ -30,6 +30,7 @@ stored! {
         0 position: u64,
         1 settings_number: u64,
         2 receipts: Vec<KeptReceipt>,
+        3 has_deferrable_inputs: Added<bool>,
     }
 
     struct KeptReceipt for cluster::KeptReceipt {

@@ -80,6 +80,8 @@ pub(in crate::storage) enum Input<'a> {
     /// Each portfolio's name, and the number of its deliveries.
     #[n(17)]
     CatchUpPortfolios(#[n(0)] Vec<(String, usize)>),
+    #[n(18)]
+    DeferrableConfigure(#[n(0)] EngineConfig),
 }
 
 /// An array of [`Tick`]s. There may be millions, so they are converted on the way.
@@ -149,6 +151,9 @@ impl<'a> Input<'a> {
                 Self::DeferrableTicks(packed_ticks::pack(ticks).into())
             }
             engine::Input::Deferrable(Deferrable::TimePassed) => Self::DeferrableTimePassed,
+            engine::Input::Deferrable(Deferrable::Configure(config)) => {
+                Self::DeferrableConfigure(capture(config))
+            }
             engine::Input::CatchUp(CatchUp::Series(effort)) => Self::CatchUpSeries(effort.0),
             engine::Input::CatchUp(CatchUp::Portfolios(turns)) => Self::CatchUpPortfolios(
                 turns.iter().map(|turn| (capture(&turn.name), turn.deliveries)).collect(),
@@ -186,6 +191,9 @@ impl Restore<engine::Input> for Input<'_> {
                 engine::Input::Deferrable(Deferrable::Ticks(packed_ticks::unpack(&bytes)?))
             }
             Self::DeferrableTimePassed => engine::Input::Deferrable(Deferrable::TimePassed),
+            Self::DeferrableConfigure(config) => {
+                engine::Input::Deferrable(Deferrable::Configure(config.restore()?))
+            }
             Self::CatchUpSeries(effort) => engine::Input::CatchUp(CatchUp::Series(Effort(effort))),
             Self::CatchUpPortfolios(turns) => {
                 let turn = |(name, deliveries): (String, usize)| {

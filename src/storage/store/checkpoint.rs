@@ -99,7 +99,9 @@ impl Store {
         PendingCheckpoint { changes, forecasts }: PendingCheckpoint,
         retention: Retention,
     ) -> Result<(), StorageError> {
-        // No replay will make the records up to here again.
+        // No replay will make the records up to here again. Alerts wait for this write, so it should
+        // find little left to sync.
+        self.records.sync_ahead();
         let savepoints = self.records.write_durably(|transaction| {
             retention.oldest.map_or(Ok(()), |oldest| expire(transaction, oldest))?;
             savepoints(transaction)

@@ -8,6 +8,7 @@ use redb::{
     Database, Durability, ReadTransaction, ReadableDatabase, TableDefinition, WriteTransaction,
 };
 
+use super::sparse_memory::SparseMemory;
 use crate::storage::error::{DecodeError, StorageError, damaged, unusable};
 use crate::storage::folder::publish;
 
@@ -89,7 +90,7 @@ macro_rules! store_errors {
     };
 }
 store_errors!(
-    redb::DatabaseError, redb::TransactionError, redb::TableError, redb::StorageError, redb::CommitError, redb::SetDurabilityError, redb::SavepointError;
+    redb::DatabaseError, redb::TransactionError, redb::TableError, redb::StorageError, redb::CommitError, redb::SetDurabilityError, redb::SavepointError, redb::CursorError;
     DecodeError, postcard::Error, serde_json::Error
 );
 
@@ -141,9 +142,9 @@ impl DatabaseFile {
     pub(super) fn in_memory(tables: Tables) -> Result<Self, StorageError> {
         let path = PathBuf::from("the store in memory");
         let open = || {
-            let backend = redb::backends::InMemoryBackend::new();
+            let backend = SparseMemory::default();
             let database =
-                Database::builder().set_cache_size(CACHE_BYTES).create_with_backend(backend)?;
+                Database::builder().set_cache_size(CACHE_BYTES / 8).create_with_backend(backend)?;
             initialise(&database, tables).map(|()| database)
         };
         Ok(Self { database: open().map_err(|error| explain(&path, error))?, path })
@@ -178,17 +179,15 @@ impl DatabaseFile {
 
     pub(super) fn write_durably<T>(
         &self,
-        work: impl FnOnce(&WriteTransaction) -> Result<T, StoreError>,
+        work: impl FnOnce(&mut WriteTransaction) -> Result<T, StoreError>,
     ) -> Result<T, StorageError> {
-        self.write(true, |transaction| work(transaction))
+        self.write(true, work)
     }
 
-    /// Writes durably, with a transaction that can go back to a savepoint.
-    pub(super) fn write_mutably(
-        &self,
-        work: impl FnOnce(&mut WriteTransaction) -> Result<(), StoreError>,
-    ) -> Result<(), StorageError> {
-        self.write(true, work)
+    /// Syncs what has been written so far, and keeps no writer waiting. The next durable write is told of
+    /// any failure.
+    pub(super) fn sync_ahead(&self) {
+        _ = std::fs::File::open(&self.path).and_then(|file| file.sync_data());
     }
 
     /// Writes much, durably. The file is synced all along, since a disk that is handed gigabytes at the
@@ -200,11 +199,9 @@ impl DatabaseFile {
         let (is_writing, ended) = mpsc::channel::<()>();
         std::thread::scope(|scope| {
             scope.spawn(move || {
-                let file = std::fs::File::open(&self.path);
                 while ended.recv_timeout(BULK_SYNC_INTERVAL) == Err(mpsc::RecvTimeoutError::Timeout)
                 {
-                    // The commit syncs through a handle of its own, which is told of any failure too.
-                    _ = file.as_ref().map(std::fs::File::sync_data);
+                    self.sync_ahead();
                 }
             });
             let _is_writing = is_writing;

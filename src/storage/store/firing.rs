@@ -3,6 +3,8 @@
 //! They are an index of the log of alerts, which is brought up to date whenever it is read. A
 //! condition stays in it after its alert has expired from the log.
 
+use std::time::Duration;
+
 use redb::{ReadableTable, TableDefinition, WriteTransaction};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
@@ -19,7 +21,7 @@ const FIRING: TableDefinition<&str, &[u8]> = TableDefinition::new("firing");
 /// The number of the last alert that the index has taken in.
 const INDEXED_KEY: &str = "firing_through";
 /// The engine waits to write for as long as this many alerts take.
-const INDEXED_AT_ONCE: usize = 2000;
+const INDEXED_AT_ONCE: usize = 200;
 
 #[derive(Deserialize)]
 struct IncidentStatus {
@@ -41,6 +43,8 @@ impl Store {
             < Some(last)
         {
             self.records.write_lazily(index_some)?;
+            // The lock is not fair, and the engine may be waiting for it.
+            std::thread::sleep(Duration::from_micros(50));
         }
         self.records.read(|transaction| {
             let mut firing = Vec::new();

@@ -10,6 +10,7 @@ mod past;
 mod queries;
 mod records;
 mod separation;
+mod sparse_memory;
 mod tables_copy;
 mod unjournalled;
 mod unsaved_forecasts;

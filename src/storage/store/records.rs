@@ -1,11 +1,13 @@
 //! Writes the records of events to the store, and drops them when their time is up.
 
 use std::collections::BTreeSet;
+use std::ops::Bound;
 
 use redb::{ReadableTable, Table, WriteTransaction};
 use serde::Serialize;
 use serde::de::IgnoredAny;
 use serde_json::Value;
+use serde_json::value::RawValue;
 
 use super::database::{ACKNOWLEDGED, EventLog, META, StoreError};
 use super::files::Store;
@@ -61,34 +63,39 @@ impl Store {
                 .open_table(META)?
                 .insert(EVENTS_KEY, &postcard::to_stdvec(&position)?[..])?;
             let mut breaches = transaction.open_table(EventLog::Breaches.table())?;
-            let mut alerts = transaction.open_table(EventLog::Alerts.table())?;
+            let mut new_breaches = NewEntries::default();
+            let mut new_alerts = NewEntries::default();
+            let mut new_audit = NewEntries::default();
             // Breaches are searched once for all the series that are forgotten together.
             let mut forgotten = BTreeSet::new();
             for Record { time, kind, .. } in records {
                 match kind {
-                    RecordKind::Alert(alert) => append(&mut alerts, *time, alert)?,
-                    RecordKind::Audit(entry) => {
-                        append(&mut transaction.open_table(EventLog::Audit.table())?, *time, entry)?
-                    }
+                    RecordKind::Alert(alert) => new_alerts.add(*time, alert)?,
+                    RecordKind::Audit(entry) => new_audit.add(*time, entry)?,
                     RecordKind::Period(period) => {
                         forget_breaches(&mut breaches, std::mem::take(&mut forgotten))?;
-                        period
-                            .breaches
-                            .iter()
-                            .try_for_each(|breach| append(&mut breaches, *time, breach))?;
+                        period.breaches.iter().try_for_each(|it| new_breaches.add(*time, it))?;
                     }
                     RecordKind::Rejudged(rejudged) => {
+                        new_breaches.append_to(&mut breaches)?;
                         amend_breaches(&mut breaches, &rejudged.amendments)?;
-                        let mut revealed = rejudged.revealed.iter();
-                        revealed.try_for_each(|breach| append(&mut breaches, *time, breach))?;
+                        rejudged.revealed.iter().try_for_each(|it| new_breaches.add(*time, it))?;
                     }
                     RecordKind::DayEnded(ended) => past::keep(transaction, ended)?,
                     RecordKind::PortfolioRemoved(name) => {
                         past::drop_all(transaction, name.as_str())?
                     }
-                    RecordKind::SeriesForgotten(symbol) => _ = forgotten.insert(symbol.as_str()),
+                    RecordKind::SeriesForgotten(symbol) => {
+                        new_breaches.append_to(&mut breaches)?;
+                        forgotten.insert(symbol.as_str());
+                    }
                     RecordKind::ToPortfolios(_) => {}
                 }
+            }
+            new_breaches.append_to(&mut breaches)?;
+            new_alerts.append_to(&mut transaction.open_table(EventLog::Alerts.table())?)?;
+            if !new_audit.0.is_empty() {
+                new_audit.append_to(&mut transaction.open_table(EventLog::Audit.table())?)?;
             }
             forget_breaches(&mut breaches, forgotten)
         })
@@ -99,7 +106,9 @@ impl Store {
     pub(crate) fn raise(&self, alert: &impl Serialize, time: i64) -> Result<u64, StorageError> {
         self.records.write_durably(|transaction| {
             let mut alerts = transaction.open_table(EventLog::Alerts.table())?;
-            append(&mut alerts, time, alert)?;
+            let mut new = NewEntries::default();
+            new.add(time, alert)?;
+            new.append_to(&mut alerts)?;
             Ok(alerts.last()?.map_or(0, |(number, _)| number.value()))
         })
     }
@@ -113,23 +122,24 @@ impl Store {
     ) -> Result<(), StorageError> {
         self.records.write_durably(|transaction| {
             let mut table = transaction.open_table(log.table())?;
+            let mut last = 0;
             for MirroredRecord { number, time, json } in records {
                 let notice =
                     matches!(log, EventLog::Breaches).then(|| serde_json::from_slice(json));
-                let record: Value = match notice {
+                let record: &RawValue = match notice {
                     Some(Ok(BreachNotice::Amend(amendments))) => {
-                        amend_breaches(&mut table, &amendments).map(|()| Value::Null)?
+                        amend_breaches(&mut table, &amendments).map(|()| RawValue::NULL)?
                     }
                     Some(Ok(BreachNotice::Forget(symbol))) => {
                         forget_breaches(&mut table, [symbol.as_str()].into())
-                            .map(|()| Value::Null)?
+                            .map(|()| RawValue::NULL)?
                     }
                     _ => serde_json::from_slice(json)?,
                 };
                 table.insert(number, &serde_json::to_vec(&(time, record))?[..])?;
-                table.retain_in(..=number.saturating_sub(most), |_, _| false)?;
+                last = number;
             }
-            Ok(())
+            Ok(table.retain_in(..=last.saturating_sub(most), |_, _| false)?)
         })
     }
 }
@@ -141,11 +151,33 @@ pub(crate) struct MirroredRecord<'a> {
     pub json: &'a [u8],
 }
 
-fn append(table: &mut LogTable<'_>, time: i64, record: &impl Serialize) -> Result<(), StoreError> {
-    let number = table.last()?.map_or(0, |(last, _)| last.value()) + 1;
-    table.insert(number, &serde_json::to_vec(&(time, record))?[..])?;
-    table.remove(number.saturating_sub(MOST_KEPT))?;
-    Ok(())
+/// Entries on their way to the end of a log. Together they go in several times as fast as one by one.
+#[derive(Default)]
+struct NewEntries(Vec<Vec<u8>>);
+
+impl NewEntries {
+    fn add(&mut self, time: i64, record: &impl Serialize) -> Result<(), StoreError> {
+        self.0.push(serde_json::to_vec(&(time, record))?);
+        Ok(())
+    }
+
+    /// Moves them to a log, and drops those of its oldest that are then too many.
+    fn append_to(&mut self, table: &mut LogTable<'_>) -> Result<(), StoreError> {
+        if self.0.is_empty() {
+            return Ok(());
+        }
+        let mut number = table.last()?.map_or(0, |(last, _)| last.value());
+        let mut end = table.upper_bound_mut(Bound::<u64>::Unbounded)?;
+        for entry in self.0.drain(..) {
+            number += 1;
+            end.insert_before(number, &entry[..])?;
+        }
+        end.close()?;
+        if number > MOST_KEPT {
+            table.retain_in(..=number - MOST_KEPT, |_, _| false)?;
+        }
+        Ok(())
+    }
 }
 
 /// Applies each amendment to the latest breach that it is meant for.

@@ -27,7 +27,7 @@ impl Store {
                 table => table?.iter()?.map(|entry| Ok(entry?.0.value())).collect(),
             }
         })?;
-        self.records.write_mutably(|transaction| {
+        self.records.write_durably(|transaction| {
             let savepoints = savepoints(transaction)?;
             if let Some(&first) = savepoints.iter().filter(|id| !passed.contains(id)).min() {
                 let savepoint = transaction.get_persistent_savepoint(first)?;
