@@ -126,6 +126,7 @@ async fn follow(
     let mut renewals = tokio::time::interval(POLL);
     renewals.set_missed_tick_behavior(MissedTickBehavior::Delay);
     let mut unanswered_renewals = 0;
+    let mut has_more_to_send = false;
     let mut delivered = 0;
     loop {
         let message = tokio::select! {
@@ -135,7 +136,10 @@ async fn follow(
             _ = renewals.tick() => {
                 unanswered_renewals += 1;
                 (unanswered_renewals <= MOST_UNANSWERED_RENEWALS).then_some(())?;
-                request(AT_ONCE).await?;
+                // A server that is behind with its sending would only be handed more and more requests.
+                if !std::mem::take(&mut has_more_to_send) {
+                    request(AT_ONCE).await?;
+                }
                 continue;
             }
         };
@@ -150,6 +154,7 @@ async fn follow(
         let message = jetstream::Message { message, context: nats.context.clone() };
         // A number that is left out was sent, and lost on the way.
         let info = message.info().ok().filter(|info| info.consumer_sequence == delivered)?;
+        has_more_to_send = info.pending >= AT_ONCE as u64;
         let sequence = info.stream_sequence;
         let time = info.published.unix_timestamp_nanos() as i64;
         // A server that is behind starts at its own end, which may be before `position`.

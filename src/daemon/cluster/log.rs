@@ -311,10 +311,12 @@ impl Log for PartitionLog {
         // Two checkpoints at one position would share their subjects.
         let is_needed = self.saving.is_empty() && bytes > 0 && (is_due(1) || is_outdated);
         let turn = || Arc::clone(&self.worker.checkpoint_turn).try_acquire_owned().ok();
-        let turn = is_needed.then(turn).flatten();
-        self.since_checkpoint.is_overdue = turn.is_some() && is_due(2);
-        self.checkpoint_turn = turn.filter(|_| engine.is_caught_up());
-        self.checkpoint_turn.is_some()
+        let turn = self.checkpoint_turn.take().or_else(|| is_needed.then(turn).flatten());
+        // It keeps the turn while it catches up at a stretch, so that one partition does so at a time.
+        let is_overdue = turn.is_some() && is_due(2);
+        self.since_checkpoint.is_overdue = is_overdue;
+        self.checkpoint_turn = turn.filter(|_| is_overdue || engine.is_caught_up());
+        self.checkpoint_turn.is_some() && engine.is_caught_up()
     }
 
     /// JetStream holds whole checkpoints only, and is sent this one in the background.

@@ -83,8 +83,12 @@ async fn resume(worker: &Arc<Worker>, partition: Partition) -> Result<(), Cluste
     tasks.spawn(turns::request(Arc::clone(worker), partition, log.waiting_work()));
     tasks.spawn(report_position(Arc::clone(nats), partition, handle.position.clone()));
     tasks.spawn(rpc::serve(Arc::clone(worker), partition, handle, stream.last_sequence));
+    let threads = match partition {
+        Partition::Series(_) => &worker.series_threads,
+        Partition::Portfolios => &worker.portfolio_threads,
+    };
     let mut applying = JoinSet::new();
-    applying.spawn_on(Processor::new(engine, position, log, results).run(), &worker.engines.handle);
+    applying.spawn_on(Processor::new(engine, position, log, results).run(), &threads.handle);
     tokio::select! {
         Some(outcome) = applying.join_next() => outcome?,
         Some(Err(panic)) = tasks.join_next() => Err(panic.into()),

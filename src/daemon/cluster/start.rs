@@ -44,7 +44,8 @@ pub(in crate::daemon) async fn join(
         served: Mutex::default(),
         alive: Mutex::default(),
         compute_pool: start.compute_pool.clone(),
-        engines: SideRuntime::new("partitions", turns::most_at_once())?,
+        series_threads: SideRuntime::new("partitions", turns::most_at_once())?,
+        portfolio_threads: SideRuntime::new("books", 1)?,
         store: Arc::new(Store::in_memory()?),
         last_alert: start.last_alert.clone(),
         mirrors: [Topic::Alerts, Topic::Breaches, Topic::Audit, Topic::Acknowledged]

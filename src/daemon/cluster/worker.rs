@@ -22,9 +22,11 @@ pub(in crate::daemon) struct Worker {
     /// The names of the workers that are alive.
     pub(super) alive: Mutex<BTreeSet<String>>,
     pub(super) compute_pool: ComputePool,
-    /// Where partitions apply their inputs. On the daemon's own runtime they would wander over dozens of threads,
+    /// Where partitions of series apply their inputs. On the daemon's own runtime they would wander over dozens of threads,
     /// for each of which the allocator keeps reserves.
-    pub(super) engines: SideRuntime,
+    pub(super) series_threads: SideRuntime,
+    /// The portfolios' partition has its own, so that it waits for no other's long input.
+    pub(super) portfolio_threads: SideRuntime,
     /// A store in memory, with the whole desk's alerts and breaches.
     pub(super) store: Arc<Store>,
     pub(super) last_alert: watch::Sender<u64>,
