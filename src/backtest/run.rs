@@ -62,7 +62,7 @@ impl Backtest {
         streams.into_iter().map(replay).collect()
     }
 
-    pub(super) fn new(symbol: Symbol, settings: &Settings) -> Self {
+    pub(super) fn new(symbol: Symbol, settings: &Arc<Settings>) -> Self {
         let mut record =
             Record::new(symbol.clone(), settings.model.to_string(), settings.levels.clone());
         record.horizon = settings.horizon;

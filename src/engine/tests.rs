@@ -185,6 +185,7 @@ fn a_blend_is_the_weighted_mean_of_its_members_and_learns_which_to_trust() {
     let settings = "members = 'gjr-gpd,none-normal'\nrefit_every = 5";
     let clustered = crate::volatility::tests::simulate([2e-6, 0.2, 0.0, 0.78], 6.0, 3000, 1);
     let Forecast { risk, members, .. } = backtest(settings, &clustered).next;
+    let members = members.unwrap().forecasts();
     assert_close(members[0].weight + members[1].weight, 1.0, 1e-12);
     assert!(members[0].weight > 0.75, "{members:?}");
     assert_close(

@@ -12,7 +12,7 @@ use crate::numeric::scalar;
 use crate::settings::{MemberSettings, Settings};
 use crate::tail::Confidence;
 use crate::validation::scoring::fz0;
-use crate::volatility::{PooledFilter, VolatilityFit, VolatilityModel};
+use crate::volatility::{VolatilityFit, VolatilityModel};
 
 /// How fast weight moves to the members that have scored best.
 const LEARNING_RATE: f64 = 0.03;
@@ -183,7 +183,7 @@ impl Blend {
     pub(super) fn member_forecasts(
         &self,
         scale: f64,
-        pooled: Option<&PooledFilter>,
+        range_weight: Option<f64>,
         settings: &Settings,
     ) -> Vec<MemberForecast> {
         let describe = |WeightedMember { member, spec, weight }| {
@@ -197,7 +197,7 @@ impl Blend {
                     |fit| fit.risks(settings).map(|risk| risk.transformed(0.0, scale)).collect(),
                 ),
                 reason: fit.err().map(|reason| reason.to_string()),
-                fit: fit.ok().map(|fit| FitSummary::of(fit, pooled, settings)),
+                fit: fit.ok().map(|fit| FitSummary::of(fit, range_weight, settings)),
             }
         };
         self.weighted_members(settings).map(describe).collect()

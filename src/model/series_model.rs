@@ -1,6 +1,7 @@
 //! From a series' closed periods to a forecast of the next.
 
 use std::cell::RefCell;
+use std::sync::Arc;
 
 use super::blend::{Blend, WeightedFilter};
 use super::measures::RiskMeasures;
@@ -8,7 +9,7 @@ use super::member::Evidence;
 use super::no_forecast::NoForecast;
 use super::pooled::excursions;
 use super::seasonality::{IntradaySeasonality, TimeSlot};
-use super::summary::MemberForecast;
+use super::shown_members::ShownMembers;
 use super::zero_run::ZeroRun;
 use crate::history::{History, Multiplier, Observation, ObservedBar, rounded_residual};
 use crate::market::{Bar, PriceRange};
@@ -181,9 +182,14 @@ impl SeriesModel {
         time_slot_of(bar, previous_end, settings).map_or(1.0, |slot| self.seasonality.factor(slot))
     }
 
-    /// Each member's own forecast.
-    pub(crate) fn member_forecasts(&self, settings: &Settings) -> Vec<MemberForecast> {
-        self.blend.member_forecasts(self.time_of_day_factor, self.pooled.as_deref(), settings)
+    /// The members behind the forecast, if there is one.
+    pub(crate) fn shown_members(&self, settings: &Arc<Settings>) -> Option<ShownMembers> {
+        self.forecast.is_ok().then(|| ShownMembers {
+            blend: self.blend.clone(),
+            time_of_day_factor: self.time_of_day_factor,
+            range_weight: self.pooled.as_ref().map(|it| it.range_weight(settings.coefficients())),
+            settings: Arc::clone(settings),
+        })
     }
 
     /// Fits the forecast to a bar whose time-of-day factor is known, and learns nothing from that bar.

@@ -6,7 +6,6 @@ use serde_json::Value;
 use super::member::MemberFit;
 use crate::settings::Settings;
 use crate::tail::{Risk, TailFit};
-use crate::volatility::PooledFilter;
 
 /// One member's own forecast, and its share in the blend.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -74,12 +73,13 @@ pub(crate) struct PooledSummary {
 }
 
 impl FitSummary {
+    /// `range_weight` is that of the series' pooled filter, if it runs one.
     pub(super) fn of(
         MemberFit { volatility, tail, .. }: &MemberFit,
-        pooled: Option<&PooledFilter>,
+        range_weight: Option<f64>,
         settings: &Settings,
     ) -> Self {
-        let pooled = pooled.filter(|_| volatility.model.filter.is_trained());
+        let range_weight = range_weight.filter(|_| volatility.model.filter.is_trained());
         Self {
             mu: volatility.mu(),
             phi: volatility.phi(),
@@ -90,10 +90,10 @@ impl FitSummary {
             delta: volatility.delta(),
             degrees_of_freedom: volatility.degrees_of_freedom(),
             skew: volatility.skew(),
-            log_likelihood: pooled.is_none().then(|| volatility.log_likelihood()),
-            pooled: pooled.map(|pooled| PooledSummary {
+            log_likelihood: range_weight.is_none().then(|| volatility.log_likelihood()),
+            pooled: range_weight.map(|range_weight| PooledSummary {
                 coefficients: settings.coefficients().fingerprint().to_owned(),
-                range_weight: pooled.range_weight(settings.coefficients()),
+                range_weight,
             }),
             tail: TailParameters::of(tail),
         }

@@ -83,7 +83,7 @@ impl Portfolio {
             settings: Arc::clone(&risk.settings),
             horizon: settings.default.horizon,
             limits: self.definition.limits(),
-            recent: self.monitor.recent.points(),
+            recent: self.monitor.recent.clone(),
             simulation: risk
                 .at_risk()
                 .map(|next| SimulationSource::Ready(Arc::clone(&next.simulation))),

@@ -1,11 +1,9 @@
 //! What is known about the next period, as the JSON shows it.
 
-use std::sync::Arc;
-
 use serde::Serialize;
 
 use crate::market::{Symbol, Time};
-use crate::model::{FitSummary, MemberForecast, NoForecast, RiskMeasures};
+use crate::model::{FitSummary, NoForecast, RiskMeasures, ShownMembers};
 use crate::monitor::BacktestSummary;
 use crate::revaluation::{Interval, ScenarioRisk, Simulation};
 use crate::scenario::TAKEN_AS_FRACTIONS;
@@ -62,8 +60,8 @@ pub struct Forecast {
     pub failed_fits: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) fit: Option<Box<FitSummary>>,
-    #[serde(skip_serializing_if = "<[_]>::is_empty")]
-    pub(crate) members: Arc<[MemberForecast]>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) members: Option<ShownMembers>,
     /// How the forecasts so far have fared.
     pub(crate) backtest: Vec<BacktestSummary>,
     /// Whether the numbers are known to be fractions of a price, and so can be shown in percent.
@@ -80,6 +78,12 @@ pub(crate) struct Horizon {
     /// The usual shortcut: the one-period figures times √periods.
     pub square_root_of_time: Vec<Risk>,
 }
+
+// Programs may rely on these, which follow from the private fields.
+const _: fn() = || {
+    fn is_plain_data<T: Send + Sync + std::panic::UnwindSafe + std::panic::RefUnwindSafe>() {}
+    is_plain_data::<Forecast>();
+};
 
 impl Forecast {
     /// A forecast with these measures, or in the state that their absence means, and nothing else.
@@ -103,7 +107,7 @@ impl Forecast {
             warnings: Vec::new(),
             failed_fits: 0,
             fit: None,
-            members: Arc::default(),
+            members: None,
             backtest: Vec::new(),
             is_fraction: false,
         }

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::forecast::Forecast;
 use super::state::Series;
-use crate::monitor::LossAndVar;
+use crate::monitor::RecentLosses;
 use crate::revaluation::{Interval, IntervalLevel, ScenarioRisk, Simulation};
 use crate::scenario::FactorHistory;
 use crate::settings::{Limits, Settings};
@@ -18,7 +18,7 @@ pub(crate) struct Snapshot {
     pub settings: Arc<Settings>,
     pub horizon: usize,
     pub limits: Limits,
-    pub recent: Vec<LossAndVar>,
+    pub recent: RecentLosses,
     pub simulation: Option<SimulationSource>,
     /// Whether the simulated P&L is kept once the horizon is known. It takes megabytes, and only
     /// contributions need it.
@@ -56,7 +56,7 @@ impl Series {
             settings: Arc::clone(settings),
             horizon: settings.horizon,
             limits: settings.alerts.limits,
-            recent: self.monitor.recent.points(),
+            recent: self.monitor.recent.clone(),
             simulation: history.map(SimulationSource::Series),
             keeps_simulated_pnl: false,
             simulated: OnceLock::new(),

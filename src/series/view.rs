@@ -1,5 +1,7 @@
 //! What is shown of a series.
 
+use std::sync::Arc;
+
 use super::forecast::Forecast;
 use super::state::Series;
 use crate::market::ReturnKind;
@@ -69,7 +71,7 @@ impl Series {
     }
 
     /// The forecast for one period.
-    pub(crate) fn forecast(&self, settings: &Settings) -> Forecast {
+    pub(crate) fn forecast(&self, settings: &Arc<Settings>) -> Forecast {
         let model = &self.model;
         let observations = model.counts.observations;
         let reason = model.forecast.as_ref().err().map(|&reason| {
@@ -80,11 +82,9 @@ impl Series {
             let missing = needed.saturating_sub(observations);
             format!("needs {missing} more returns; it has {observations} of {needed}")
         });
-        let mut members = match model.forecast {
-            Ok(_) => model.member_forecasts(settings),
-            Err(_) => Vec::new(),
-        };
-        let only_member = if settings.model.is_blend() { None } else { members.pop() };
+        let mut members = model.shown_members(settings);
+        let only_member =
+            members.take_if(|_| !settings.model.is_blend()).and_then(|it| it.forecasts().pop());
         Forecast {
             reason,
             model: settings.model.to_string(),
@@ -94,7 +94,7 @@ impl Series {
             warnings: self.warnings(settings),
             failed_fits: model.blend.failed_fits(),
             fit: only_member.and_then(|member| member.fit).map(Box::new),
-            members: members.into(),
+            members,
             backtest: self.monitor.summaries(),
             is_fraction: self.is_fraction(settings),
             ..Forecast::of(self.symbol.clone(), &model.forecast)

@@ -139,7 +139,7 @@ impl BookSection {
             change,
             tables: tables(full, money),
             backtest: backtest(&full.backtest),
-            chart: LossChart::of(&common.recent),
+            chart: LossChart::of(&common.recent.points()),
             findings,
             doubts: doubts(full).map(|doubt| format!("{name}: {doubt}")).collect(),
             currency: currency.unwrap_or_default(),

@@ -75,14 +75,15 @@ impl LimitLine {
 /// What the backtest of a portfolio or a series shows to be amiss. `show` words one of its amounts.
 pub(super) fn of_backtest(snapshot: &Snapshot, show: &dyn Fn(f64) -> String) -> Vec<Finding> {
     let name = &snapshot.forecast.symbol;
-    let breach = snapshot.recent.last().filter(|last| last.loss > last.var).map(|last| Finding {
-        gravity: Gravity::Breach,
-        text: format!(
-            "{name} lost {} in its last judged period, above its VaR of {}",
-            show(last.loss.into()),
-            show(last.var.into())
-        ),
-    });
+    let breach =
+        snapshot.recent.points().pop().filter(|last| last.loss > last.var).map(|last| Finding {
+            gravity: Gravity::Breach,
+            text: format!(
+                "{name} lost {} in its last judged period, above its VaR of {}",
+                show(last.loss.into()),
+                show(last.var.into())
+            ),
+        });
     let mut levels = snapshot.forecast.backtest.iter().rev();
     let failing =
         levels.find(|level| level.failing || level.traffic_light == Some(TrafficLight::Red));

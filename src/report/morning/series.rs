@@ -39,8 +39,9 @@ impl SeriesLine {
             _ => Some(period),
         };
         let or_dash = |value: Option<f64>| value.map_or("-".to_owned(), show);
-        let change =
-            risk.zip(snapshot.recent.last()).map(|(risk, last)| risk.var - f64::from(last.var));
+        let change = risk
+            .zip(snapshot.recent.points().pop())
+            .map(|(risk, last)| risk.var - f64::from(last.var));
         let plus = if change.is_some_and(|change| change > 0.0) { "+" } else { "" };
         let lacking = forecast.reason.iter().map(|reason| format!("no forecast: {reason}"));
         let stale = is_stale.then(|| "its feed is stale".to_owned());

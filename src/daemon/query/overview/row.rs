@@ -156,8 +156,8 @@ impl<'a> Row<'a> {
             spark: result
                 .snapshot()
                 .recent
-                .iter()
-                .copied()
+                .points()
+                .into_iter()
                 .chain(
                     forecast.risk.last().map(|risk| LossAndVar { loss: 0.0, var: risk.var as f32 }),
                 )
