@@ -85,8 +85,8 @@ fn the_pooled_filter_forecasts_from_twenty_returns_and_the_others_join_later() {
         let early =
             self::backtest(&format!("model = '{model}'\nmin_history = 20"), &returns[..100]);
         assert_eq!(early.next.warnings, [""; 0]);
-        assert!(
-            backtest.next.members.unwrap().forecasts().iter().all(|member| member.weight > 0.05)
-        );
+        let members = backtest.next.members.map_or_else(Vec::new, |members| members.forecasts());
+        assert_eq!(members.is_empty(), model != "blend");
+        assert!(members.iter().all(|member| member.weight > 0.05));
     }
 }
